@@ -1,0 +1,32 @@
+"""The errors a user can cause. The command line prints them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class BharatSimError(Exception):
+    """Base of every error whose message is meant for the user."""
+
+
+class ModelError(BharatSimError):
+    """A model is declared wrongly, or one of its rules failed."""
+
+
+class InputError(BharatSimError):
+    """A file, a parameter or an option is wrong."""
+
+
+class GraphError(BharatSimError):
+    """The graph refused an operation, or its database cannot be used."""
+
+
+class ModelWarning(UserWarning):
+    """A model runs, but probably not as its author meant."""
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence, with a leading space, that names the nearest right spelling or all of them."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    if nearest := get_close_matches(name.casefold(), by_folded, n=1):
+        return f" Did you mean {by_folded[nearest[0]]!r}?"
+    return f" Choose from: {', '.join(by_folded.values())}." if by_folded else ""

@@ -1,0 +1,1 @@
+"""The graph as columns in memory."""

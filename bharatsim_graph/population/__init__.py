@@ -1,0 +1,1 @@
+"""Population files, the mappers that turn them into a graph, and the generator."""
