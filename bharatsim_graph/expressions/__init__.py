@@ -1,0 +1,1 @@
+"""The expression tree, its evaluation over columns, and keyed randomness."""

@@ -1,0 +1,92 @@
+"""Random expressions. Each one is a draw of its own; using one object twice reuses its draw."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.functions import exp, log, sqrt, where
+from bharatsim_graph.expressions.tree import Constant, Expression, arithmetic, lift
+from bharatsim_graph.expressions.types import NUMBER
+
+_SHARE_TOLERANCE = 1e-9
+
+
+class Draw(Expression):
+    """A number in [0, 1). It gets its stream and number when a rule takes it."""
+
+    def __init__(self, stream: str | None = None, number: int = 0) -> None:
+        super().__init__(f"draw[{stream!r}, {number}]" if stream else "draw", NUMBER)
+        self.stream = stream
+        self.number = number
+
+
+def chance(probability: object) -> Expression:
+    """True with `probability`."""
+    _require("A probability", probability, lowest=0, highest=1)
+    return lift(probability) > Draw()
+
+
+def choice(shares: Mapping[Any, object]) -> Expression:
+    """One of the keys, by one draw. The shares add up to 1; the last may be `...`, the rest."""
+    if not shares:
+        raise ModelError("choice() needs at least one alternative.")
+    *leading, (last, last_share) = shares.items()
+    given = [share for _, share in leading] + ([] if last_share is ... else [last_share])
+    bounds, valid = [lift(0.0)], lift(True)
+    for share in given:
+        _require("A share", share, lowest=0, highest=1)
+        bounds.append(bounds[-1] + share)
+        valid &= lift(share) >= 0
+    draw, result = Draw(), lift(last)
+    for (alternative, _), bound in reversed(list(zip(leading, bounds[1:], strict=False))):
+        result = where(draw < bound, alternative, result)
+    lowest, highest = 0 if last_share is ... else 1 - _SHARE_TOLERANCE, 1 + _SHARE_TOLERANCE
+    constants = [lifted.value for lifted in map(lift, given) if isinstance(lifted, Constant)]
+    if len(constants) < len(given):  # known only during the run, where a missing value is refused
+        return where(valid & (bounds[-1] >= lowest) & (bounds[-1] <= highest), result, None)
+    if not lowest <= sum(constants) <= highest:
+        raise ModelError(f"The shares of a choice add up to {sum(constants):g}, not to 1.")
+    return result
+
+
+def uniform(low: object = 0.0, high: object = 1.0) -> Expression:
+    """Evenly spread from `low` up to, but without, `high`."""
+    return low + (lift(high) - low) * Draw()
+
+
+def normal(mean: object, sd: object) -> Expression:
+    """Normally distributed."""
+    _require("A standard deviation", sd, lowest=0)
+    return mean + sd * arithmetic("normal", Draw())
+
+
+def exponential(mean: object) -> Expression:
+    """Exponentially distributed."""
+    _require("The mean of an exponential distribution", mean, lowest=0)
+    return -log(1.0 - Draw()) * mean
+
+
+def lognormal(mean: object, sd: object) -> Expression:
+    """Lognormal, with the mean and standard deviation of the values, not of their logarithms."""
+    _require("The mean of a lognormal distribution", mean, lowest=math.ulp(0))
+    _require("A standard deviation", sd, lowest=0)
+    variance = log(1.0 + (lift(sd) / mean) ** 2)
+    return exp(normal(log(mean) - variance / 2, sqrt(variance)))
+
+
+def gamma(mean: object, sd: object) -> Expression:
+    """Gamma distributed, with shape (mean / sd) ** 2."""
+    _require("The mean of a gamma distribution", mean, lowest=math.ulp(0))
+    _require("The standard deviation of a gamma distribution", sd, lowest=math.ulp(0))
+    shape = (lift(mean) / sd) ** 2
+    return arithmetic("gamma", Draw(), shape) * (mean / shape)
+
+
+def _require(what: str, value: object, *, lowest: float, highest: float = math.inf) -> None:
+    lifted = lift(value)
+    if not lifted.type.is_number:
+        raise ModelError(f"{what} must be a number, but {lifted} is {lifted.type}.")
+    if isinstance(lifted, Constant) and not lowest <= (lifted.value or 0) <= highest:
+        allowed = "from 0 to 1" if highest == 1 else "above 0" if lowest else "0 or more"
+        raise ModelError(f"{what} must be {allowed}, not {lifted}.")

@@ -1,0 +1,340 @@
+"""The expression tree: operators that build it, and the checks made as it is built."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from enum import Enum
+from functools import reduce
+from hashlib import blake2b
+from typing import Any, NoReturn
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.types import BOOLEAN, MISSING_INTEGER, ValueType, base_of
+
+MAXIMUM_DEPTH = 150
+_LONGEST_KEY = 200
+_LONGEST_CHAIN = 8  # `is_in` with more values is a set look-up, not a chain of `|`
+
+
+class Expression:
+    """A value for every node of one kind, or one value for the whole simulation.
+
+    Any comparison with a missing value is false, except `!=`, which is the opposite of `==`.
+    Arithmetic on a missing value gives a missing value.
+    """
+
+    __array_ufunc__ = None  # so that `numpy_scalar * expression` comes to `__rmul__`
+    scope: type | None = None  # the kind its operands are evaluated for, if not its own
+
+    def __init__(
+        self,
+        name: str,
+        value_type: ValueType,
+        operands: Sequence[Expression] = (),
+        *,
+        subject: type | None = None,
+        varies: bool = True,
+    ) -> None:
+        self.name = name
+        self.type = value_type
+        self.subject = subject  # the kind of node it reads, if it names one
+        self.varies = varies  # from node to node
+        self._adopt(operands)
+
+    def _adopt(self, operands: Sequence[Expression]) -> None:
+        self.operands = tuple(operands)
+        self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
+        if self.depth > MAXIMUM_DEPTH:
+            raise ModelError(
+                f"An expression is nested more than {MAXIMUM_DEPTH} levels deep. "
+                "Use is_in() for a long list of alternatives."
+            )
+        key = f"{self.name}({', '.join(o.key for o in operands)})" if operands else self.name
+        if len(key) > _LONGEST_KEY:
+            key = f"{key[:60]}...{blake2b(key.encode(), digest_size=16).hexdigest()}"
+        self.key: str = key  # equal for expressions that mean the same
+
+    def __repr__(self) -> str:
+        return self.key
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __bool__(self) -> NoReturn:
+        raise ModelError(
+            f"The expression {self} has no single truth value. Write & for 'and', | for 'or', "
+            "~ for 'not', is_in() for 'in' and where() for 'if', and put each comparison in "
+            "brackets: (Person.age >= 18) & (Person.age < 60)."
+        )
+
+    def equ(self, other: object) -> Expression:
+        """Equal to; the same as `==`."""
+        return _compare("==", self, other)
+
+    def lt(self, other: object) -> Expression:
+        """Less than; the same as `<`."""
+        return _compare("<", self, other)
+
+    def lte(self, other: object) -> Expression:
+        """Less than or equal to; the same as `<=`."""
+        return _compare("<=", self, other)
+
+    def gt(self, other: object) -> Expression:
+        """Greater than; the same as `>`."""
+        return _compare(">", self, other)
+
+    def gte(self, other: object) -> Expression:
+        """Greater than or equal to; the same as `>=`."""
+        return _compare(">=", self, other)
+
+    __lt__, __le__, __gt__, __ge__ = lt, lte, gt, gte
+
+    def __eq__(self, other: object) -> Expression:  # type: ignore[override]
+        return self.equ(other)
+
+    def __ne__(self, other: object) -> Expression:  # type: ignore[override]
+        return ~self.equ(other)
+
+    def is_in(self, values: Iterable[object]) -> Expression:
+        """Equal to one of `values`."""
+        if isinstance(values, str):
+            raise ModelError(f"is_in() takes a list of values, not the one text {values!r}.")
+        tests = [self.equ(value) for value in values]
+        if not tests:
+            return self.is_missing() & False
+        if len(tests) > _LONGEST_CHAIN and all(isinstance(t.operands[1], Constant) for t in tests):
+            return IsIn(self, [value_of(test.operands[1]) for test in tests])
+        return reduce(Expression.__or__, tests)
+
+    def is_missing(self) -> Expression:
+        """True where there is no value."""
+        return Operation("is_missing", BOOLEAN, [self])
+
+    def fill_missing(self, value: object) -> Expression:
+        """This value, or `value` where it is missing."""
+        other = lift(value, self.type)
+        base = common_base([self, other], "fill_missing()")
+        return Operation("fill_missing", ValueType(base, other.type.optional), [self, other])
+
+    def __and__(self, other: object) -> Expression:
+        return Operation("and", BOOLEAN, [condition(self), condition(other)])
+
+    def __or__(self, other: object) -> Expression:
+        return Operation("or", BOOLEAN, [condition(self), condition(other)])
+
+    def __invert__(self) -> Expression:
+        return Operation("not", BOOLEAN, [condition(self)])
+
+    __rand__, __ror__ = __and__, __or__
+
+    def __add__(self, other: object) -> Expression:
+        return arithmetic("+", self, other)
+
+    def __sub__(self, other: object) -> Expression:
+        return arithmetic("-", self, other)
+
+    def __mul__(self, other: object) -> Expression:
+        return arithmetic("*", self, other)
+
+    def __truediv__(self, other: object) -> Expression:
+        return arithmetic("/", self, other, base=float)
+
+    def __floordiv__(self, other: object) -> Expression:
+        return arithmetic("//", self, other)
+
+    def __mod__(self, other: object) -> Expression:
+        return arithmetic("%", self, other)
+
+    def __pow__(self, other: object) -> Expression:
+        return arithmetic("power", self, other, base=float)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __rsub__(self, other: object) -> Expression:
+        return lift(other) - self
+
+    def __rtruediv__(self, other: object) -> Expression:
+        return lift(other) / self
+
+    def __rfloordiv__(self, other: object) -> Expression:
+        return lift(other) // self
+
+    def __rmod__(self, other: object) -> Expression:
+        return lift(other) % self
+
+    def __rpow__(self, other: object) -> Expression:
+        return lift(other) ** self
+
+    def __neg__(self) -> Expression:
+        return self * -1
+
+    def __abs__(self) -> Expression:
+        return arithmetic("abs", self)
+
+
+class Constant(Expression):
+    """One value; None is the missing value of `value_type`."""
+
+    def __init__(self, value: Any, value_type: ValueType) -> None:
+        name = f"{value_type.base.__name__}.{value.name}" if isinstance(value, Enum) else ""
+        super().__init__(name or repr(value), value_type, varies=False)
+        self.value = value
+
+
+class Operation(Expression):
+    """A function of its operands, node by node."""
+
+    def __init__(self, name: str, value_type: ValueType, operands: Sequence[Expression]) -> None:
+        subjects = {operand.subject for operand in operands if operand.subject}
+        if len(subjects) > 1:
+            first, second, *_ = sorted(subject.__name__ for subject in subjects)
+            raise ModelError(
+                f"One expression cannot read both {first} and {second} directly. "
+                "Reach the other through a link, as in Person.home.get(House.size)."
+            )
+        varies = any(operand.varies for operand in operands)
+        subject = subjects.pop() if subjects else None
+        super().__init__(name, value_type, operands, subject=subject, varies=varies)
+
+
+class IsIn(Operation):
+    """Membership of a long list."""
+
+    def __init__(self, operand: Expression, values: list[Any]) -> None:
+        super().__init__(f"is_in{values!r}", BOOLEAN, [operand])
+        self.values = values
+
+
+class TextOrder(Operation):
+    """`<`, `<=`, `>` or `>=` between texts, by Unicode code point."""
+
+
+def value_of(constant: Expression) -> Any:
+    assert isinstance(constant, Constant)
+    return constant.value
+
+
+def lift(value: object, expected: ValueType | None = None) -> Expression:
+    """`value` as an expression. `expected` gives None its type and turns text into a member."""
+    if isinstance(value, Expression):
+        return value
+    if expected and value is None:
+        return Constant(None, ValueType(expected.base, optional=True))
+    if expected and expected.is_enum and type(value) is str:
+        value = expected.member(value)
+    base = base_of(value)
+    if base is None:
+        raise ModelError(
+            f"{value!r} cannot be part of an expression: give a number, a text, true or false, "
+            "an enum member or another expression."
+        )
+    plain = base(value)
+    if base is int and not MISSING_INTEGER < plain < -MISSING_INTEGER:
+        raise ModelError(f"{plain} does not fit in a 64-bit whole number.")
+    if plain != plain:
+        return Constant(None, ValueType(float, optional=True))
+    return Constant(plain, ValueType(base))
+
+
+def condition(value: object) -> Expression:
+    """`value` as an expression that is true or false, never missing."""
+    lifted = lift(value)
+    if lifted.type.base is not bool:
+        raise ModelError(
+            f"{lifted} is {lifted.type}, but a condition is needed. With & and |, put each "
+            "comparison in brackets: (Person.age >= 18) & (Person.age < 60)."
+        )
+    return lifted.equ(True) if lifted.type.optional else lifted
+
+
+def common_base(operands: Sequence[Expression], purpose: str) -> type:
+    bases = {operand.type.base for operand in operands}
+    if bases == {int, float}:
+        return float
+    if len(bases) > 1:
+        described = " with ".join(f"{operand} ({operand.type})" for operand in operands)
+        raise ModelError(f"{purpose} cannot mix {described}.")
+    return bases.pop()
+
+
+def _compare(name: str, left: Expression, other: object) -> Expression:
+    if other is None:
+        raise ModelError(f"To ask whether {left} has no value, write .is_missing().")
+    right = lift(other, left.type)
+    base = common_base([left, right], f"The comparison {name}")
+    if name == "==" or base in (int, float):
+        return Operation(name, BOOLEAN, [left, right])
+    if base is str:
+        return TextOrder(name, BOOLEAN, [left, right])
+    raise ModelError(f"{left} is {left.type}, which has no order. Use == or is_in().")
+
+
+def arithmetic(name: str, *values: object, base: type | None = None) -> Expression:
+    """An operation on numbers, in which true counts as 1 and false as 0."""
+    operands = [lift(value) for value in values]
+    for operand in operands:
+        if not operand.type.is_number and operand.type.base is not bool:
+            raise ModelError(f"{operand} is {operand.type}, but {name} needs numbers.")
+    base = base or (float if any(operand.type.base is float for operand in operands) else int)
+    optional = any(operand.type.optional for operand in operands)
+    if name in ("//", "%"):  # by zero they give a missing value
+        optional |= not (isinstance(operands[1], Constant) and operands[1].value)
+    return Operation(name, ValueType(base, optional), operands)
+
+
+def walk(root: Expression) -> Iterator[Expression]:
+    """Every distinct part of `root`, operands first, from left to right."""
+    seen: set[int] = set()
+
+    def visit(part: Expression) -> Iterator[Expression]:
+        if id(part) not in seen:
+            seen.add(id(part))
+            for operand in part.operands:
+                yield from visit(operand)
+            yield part
+
+    return visit(root)
+
+
+def rewrite(root: Expression, replace: Callable[[Expression], Expression]) -> Expression:
+    """`root` with `replace` applied to each part, operands first. Shared parts stay shared."""
+    done: dict[int, Expression] = {}
+    for part in walk(root):
+        operands = [done[id(operand)] for operand in part.operands]
+        rebuilt = part
+        if any(new is not old for new, old in zip(operands, part.operands, strict=True)):
+            rebuilt = copy.copy(part)
+            rebuilt._adopt(operands)
+        done[id(part)] = replace(rebuilt)
+    return done[id(root)]
+
+
+def conjuncts(pattern: Expression) -> list[Expression]:
+    """The conditions that `pattern` joins with `&`."""
+    if pattern.name != "and":
+        return [pattern]
+    return [part for operand in pattern.operands for part in conjuncts(operand)]
+
+
+def all_of(conditions: Iterable[Expression]) -> Expression:
+    """`conditions` joined with `&`; true if there are none."""
+    needed = [part for part in conditions if part.key != "True"]
+    return reduce(Expression.__and__, needed) if needed else lift(True)
+
+
+def fold(part: Expression) -> Expression:
+    """`part` without the branches that a constant condition rules out; for `rewrite`."""
+    keys = [operand.key for operand in part.operands]
+    if part.name in ("and", "or"):
+        neutral, decisive = ("True", "False") if part.name == "and" else ("False", "True")
+        if decisive in keys:
+            return part.operands[keys.index(decisive)]
+        if neutral in keys:
+            return part.operands[1 - keys.index(neutral)]
+    elif part.name == "not" and keys[0] in ("True", "False"):
+        return lift(keys[0] == "False")
+    elif part.name == "where" and keys[0] in ("True", "False"):
+        branch = part.operands[1 if keys[0] == "True" else 2]
+        return branch if branch.type == part.type else part
+    return part

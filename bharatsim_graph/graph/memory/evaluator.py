@@ -1,0 +1,316 @@
+"""Evaluates expressions over the columns of a store, many nodes at once."""
+
+import operator
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions import programs
+from bharatsim_graph.expressions.lowering import Access, Lowered, lower
+from bharatsim_graph.expressions.tree import (
+    Constant,
+    Expression,
+    IsIn,
+    Operation,
+    TextOrder,
+    all_of,
+    conjuncts,
+    walk,
+)
+from bharatsim_graph.expressions.types import Array, ValueType
+from bharatsim_graph.graph.membership import Membership
+from bharatsim_graph.graph.memory.sums import (
+    fixed_point,
+    from_fixed_point,
+    nonzero_positions,
+    sum_by_group,
+)
+from bharatsim_graph.graph.store import NO_ROW, ROW, Store
+from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.links import BaseLink, Follow, Linked, LinkSum
+from bharatsim_graph.modelling.terms import Own, Sum, Total
+
+_Kept = TypeVar("_Kept")
+_MOST_KEPT = 512
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The nodes that an expression is evaluated for: all of `kind`, or those in `rows`.
+
+    Where a link was followed, `origin` holds the node that each one was reached from.
+    """
+
+    kind: Any
+    rows: Array | None = None
+    origin: "Rows | None" = None
+
+    def at(self, positions: Array) -> "Rows":
+        rows = positions if self.rows is None else self.rows[positions]
+        return Rows(self.kind, rows, self.origin and self.origin.at(positions))
+
+
+class Evaluator:
+    """Knows attributes, links and sums. What it works out is kept until its inputs change."""
+
+    def __init__(self, store: Store, membership: Membership, threads: int = 1) -> None:
+        self.store = store
+        self._membership = membership
+        self._threads = threads
+        self._kept: OrderedDict[Hashable, tuple[Hashable, Any]] = OrderedDict()
+        self._plans: dict[Hashable, Any] = {}
+
+    def values(self, expression: Expression, nodes: Rows, dtype: Any = None) -> Array:
+        """A new array with the value for each of `nodes`, as a column would hold it."""
+        size = self.store.size(nodes.kind) if nodes.rows is None else len(nodes.rows)
+        out = np.empty(size, dtype or expression.type.dtype)
+        if not size:
+            return out
+        if not expression.varies:
+            out[:] = self.single(expression)
+            return out
+        paired = nodes.origin is not None
+        program: Lowered = self._plan(
+            (expression.key, paired), lambda: lower(expression, lambda p: self._access(p, paired))
+        )
+        arguments = [
+            argument for leaf, _ in program.leaves for argument in self._arguments(leaf, nodes)
+        ]
+        if len(program.leaves) > 1 and self.store.size(nodes.kind) >= programs.COMPILE_FROM:
+            programs.run_compiled(program, arguments, nodes.rows, out, self._threads)
+        else:
+            programs.run_with_numpy(program, arguments, nodes.rows, out)
+        return out
+
+    def column(self, expression: Expression, kind: Any) -> Array:
+        """The value for every node of `kind`. The array is shared: do not change it."""
+        if isinstance(expression, Attr):
+            return self.store.column(expression)
+        if isinstance(expression, LinkSum):
+            return self._link_sums(expression)
+        return self.kept(("column", kind), expression, lambda: self.values(expression, Rows(kind)))
+
+    def single(self, expression: Expression) -> Any:
+        """The value of an expression about the whole simulation, as a column would hold it."""
+        if not isinstance(expression, Operation):
+            return self._single_leaf(expression)
+        if isinstance(expression, IsIn | TextOrder):
+            operands = [np.atleast_1d(self.single(operand)) for operand in expression.operands]
+            return self._compare(expression, operands)[0]
+        program: Lowered = self._plan(
+            (expression.key, None), lambda: lower(expression, _access_to_single)
+        )
+        result = programs.run_single(program, [self.single(leaf) for leaf, _ in program.leaves])
+        return expression.type.dtype(result)
+
+    def select(self, kind: Any, pattern: Expression) -> Array:
+        """The rows, ascending, that meet `pattern`. The array is shared: do not change it."""
+        singles, state, rest = self._plan((pattern.key, "select"), lambda: _split(pattern))
+        if not all(self.single(single) for single in singles):
+            return np.empty(0, ROW)
+        nodes = Rows(kind, None if state is None else self._membership.rows(*state))
+        return self.row_numbers(nodes if rest.key == "True" else self.filter(nodes, rest))
+
+    def filter(self, nodes: Rows, pattern: Expression) -> Rows:
+        if pattern.key == "True":
+            return nodes
+        return nodes.at(nonzero_positions(self.values(pattern, nodes).view(np.uint8)))
+
+    def row_numbers(self, nodes: Rows) -> Array:
+        if nodes.rows is None:
+            return np.arange(self.store.size(nodes.kind), dtype=ROW)
+        return nodes.rows
+
+    def follow(self, link: BaseLink[Any], nodes: Rows) -> Rows:
+        """Each node that `link` leads to from each of `nodes`, which become their origin."""
+        rows = self.row_numbers(nodes)
+        if link.to_one:
+            targets = self.store.relations[link][rows]
+            positions = np.flatnonzero(targets != NO_ROW)
+            targets = targets[positions]
+        else:
+            starts, members = self.adjacency(link)
+            sizes = starts[rows + 1] - starts[rows]
+            positions = np.repeat(np.arange(len(rows)), sizes)
+            skipped = starts[rows] - (np.cumsum(sizes) - sizes)
+            targets = members[np.arange(len(positions)) + skipped[positions]]
+        return Rows(link.target, targets, (nodes.origin or Rows(nodes.kind, rows)).at(positions))
+
+    def adjacency(self, link: BaseLink[Any]) -> tuple[Array, Array]:
+        """Row r is linked to `members[starts[r]:starts[r + 1]]`, ascending."""
+
+        def build() -> tuple[Array, Array]:
+            sources, targets = self.store.pairs(link)
+            sizes = np.bincount(sources, minlength=self.store.size(link.source))
+            return np.append(0, np.cumsum(sizes)), targets[np.lexsort((targets, sources))]
+
+        return self._remembered(link, self.store.structure, build)
+
+    def kept(self, role: Hashable, expression: Expression, work: Callable[[], _Kept]) -> _Kept:
+        """The result of `work`, done again only when something `expression` reads has changed."""
+        leaves = self._plan(
+            (expression.key, "reads"),
+            lambda: [p for p in walk(expression) if not isinstance(p, Operation | Constant)],
+        )
+        stamp = (self.store.structure, *map(self._stamp, leaves))
+        return self._remembered((role, expression.key), stamp, work)
+
+    def summands(self, total: Sum) -> tuple[Array, Array | None]:
+        """The rows that a sum is over, and their weights in fixed point."""
+        rows = self._matching(total.kind, total.pattern)
+        return rows, self._weights(total, Rows(total.kind, rows))
+
+    def _matching(self, kind: Any, pattern: Expression) -> Array:
+        return self.select(kind, pattern)
+
+    def _weights(self, total: Sum, nodes: Rows) -> Array | None:
+        weight = total.weight
+        return None if weight is None else fixed_point(weight, self.values(weight, nodes))
+
+    def _remembered(self, key: Hashable, stamp: Hashable, work: Callable[[], _Kept]) -> _Kept:
+        entry = self._kept.pop(key, None)
+        if entry is None or entry[0] != stamp:
+            del entry  # frees the old array before the new one is made
+            entry = stamp, work()
+        self._kept[key] = entry
+        if len(self._kept) > _MOST_KEPT:
+            self._kept.popitem(last=False)
+        result: _Kept = entry[1]
+        return result
+
+    def _plan(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self._plans:
+            if len(self._plans) > 8 * _MOST_KEPT:
+                self._plans.clear()
+            self._plans[key] = make()
+        return self._plans[key]
+
+    def _stamp(self, leaf: Expression) -> Hashable:
+        return self.store.version(leaf) if isinstance(leaf, Attr) else None
+
+    def _access(self, part: Expression, paired: bool) -> Access | None:
+        if not part.varies:
+            return Access.SINGLE
+        if isinstance(part, IsIn | TextOrder | Own):
+            return Access.IN_ORDER
+        if isinstance(part, Operation):
+            return None
+        return Access.THROUGH_INDEX if isinstance(part, Follow) else Access.BY_ROW
+
+    def _arguments(self, leaf: Expression, nodes: Rows) -> tuple[Any, ...]:
+        if not leaf.varies:
+            return (self.single(leaf),)
+        if isinstance(leaf, Attr | LinkSum):
+            return (self.column(leaf, nodes.kind),)
+        if isinstance(leaf, Linked):
+            targets = self.store.relations[leaf.link]
+            return (self.kept("linked", leaf, lambda: targets != NO_ROW),)
+        if isinstance(leaf, Follow):
+            values = self.kept("follow", leaf, lambda: self._followed(leaf))
+            return values, self.store.relations[leaf.link]
+        if isinstance(leaf, IsIn | TextOrder):
+            return (self._compare(leaf, [self.values(each, nodes) for each in leaf.operands]),)
+        if isinstance(leaf, Own) and nodes.origin:
+            return (self.values(leaf.operands[0], nodes.origin),)
+        raise _needs_a_rule(leaf)
+
+    def _followed(self, follow: Follow) -> Array:
+        """The value for each target, then the missing value that NO_ROW finds."""
+        values = self.column(follow.operands[0], follow.link.target)
+        return np.append(values, follow.type.dtype(follow.type.missing))
+
+    def _single_leaf(self, leaf: Expression) -> Any:
+        if isinstance(leaf, Constant):
+            return leaf.type.dtype(self.store.encode_one(leaf.type, leaf.value))
+        if isinstance(leaf, Total):
+            return self.kept("total", leaf, lambda: leaf.type.dtype(self._total(leaf)))
+        raise _needs_a_rule(leaf)
+
+    def _total(self, total: Total) -> Any:
+        if total.weight is None and total.pattern.key == "True":
+            return self.store.size(total.kind)
+        if total.weight is None and (state := state_test(total.pattern)):
+            return self._tally(state[0])[state[1]]
+        rows, weights = self.summands(total)
+        return len(rows) if weights is None else from_fixed_point(total.weight, weights.sum())
+
+    def _tally(self, attribute: Attr[Any]) -> Array:
+        return self._membership.tally(attribute)
+
+    def _link_sums(self, total: LinkSum) -> Array:
+        return self.kept("links", total, lambda: self._sum_over_link(total))
+
+    def _sum_over_link(self, total: LinkSum) -> Array:
+        link = total.link
+        if link.inverse.to_one and not reads_origin(total):
+            groups = self.store.relations[link.stored]
+            rows, weights = self.summands(total)
+        else:
+            sources, targets = self.store.pairs(link)
+            pairs = Rows(link.target, targets, Rows(link.source, sources))
+            if reads_origin(total):
+                pairs = self.filter(pairs, total.pattern)
+                weights = self._weights(total, pairs)
+            else:
+                rows, weights = self.summands(total)
+                position = np.full(self.store.size(link.target), NO_ROW, ROW)
+                position[rows] = np.arange(len(rows))
+                pairs = pairs.at(np.flatnonzero(position[targets] != NO_ROW))
+                weights = None if weights is None else weights[position[pairs.rows]]
+            assert pairs.origin is not None
+            groups = self.row_numbers(pairs.origin)
+            rows = np.arange(len(groups), dtype=ROW)
+        sums = sum_by_group(groups, rows, weights, self.store.size(link.source))
+        return from_fixed_point(total.weight, sums[:-1].astype(np.int64))
+
+    def _compare(self, part: IsIn | TextOrder, operands: list[Array]) -> Array:
+        value_type = part.operands[0].type
+        if isinstance(part, IsIn):
+            listed = ValueType(value_type.base)
+            wanted = [self.store.encode_one(listed, value) for value in part.values]
+            return np.isin(operands[0], wanted)
+        ranks = self.store.texts.ranks()
+        left, right = ranks[operands[0]], ranks[operands[1]]
+        holds: Array = _ORDERS[part.name](left, right) & (left >= 0) & (right >= 0)
+        return holds
+
+
+def state_test(pattern: Expression) -> tuple[Attr[Any], int] | None:
+    """The attribute and the member's position, if `pattern` is `enum attribute == member`."""
+    if pattern.name == "==":
+        attribute, member = pattern.operands
+        if isinstance(attribute, Attr) and isinstance(member, Constant) and member.type.is_enum:
+            return attribute, attribute.type.members.index(member.value)
+    return None
+
+
+def reads_origin(part: Expression) -> bool:
+    """Whether the operands of `part` use `own()`, apart from within sums of their own."""
+    return any(
+        isinstance(operand, Own) or (operand.scope is None and reads_origin(operand))
+        for operand in part.operands
+    )
+
+
+def _split(pattern: Expression) -> tuple[list[Expression], Any, Expression]:
+    """What holds for all or none; the state to start from, if any; and the rest."""
+    parts = conjuncts(pattern)
+    varying = [part for part in parts if part.varies]
+    first = next((part for part in varying if state_test(part)), None)
+    state = None if first is None else state_test(first)
+    rest = all_of(part for part in varying if part is not first)
+    return [part for part in parts if not part.varies], state, rest
+
+
+def _access_to_single(part: Expression) -> Access | None:
+    is_computed = isinstance(part, Operation) and not isinstance(part, IsIn | TextOrder)
+    return None if is_computed else Access.SINGLE
+
+
+def _needs_a_rule(leaf: Expression) -> ModelError:
+    return ModelError(f"{leaf} only has a value in a rule of a running simulation.")

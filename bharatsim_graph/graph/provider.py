@@ -1,0 +1,227 @@
+"""The interface that both graphs offer. It speaks of columns, patterns and batches."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from bharatsim_graph.errors import GraphError
+from bharatsim_graph.expressions.tree import Expression, condition, lift
+from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, base_of
+from bharatsim_graph.graph.changes import Changes, Rewiring, Update
+from bharatsim_graph.graph.frames import frame_column
+from bharatsim_graph.graph.membership import Membership
+from bharatsim_graph.graph.store import Store
+from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.modelling.terms import require_subject
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Ids = Iterable[int]
+Pattern = Expression | bool
+
+
+class GraphProvider(ABC):
+    """Reads see the last commit. Writes wait for `commit`, and then land all or not at all.
+
+    Every provider keeps the graph's columns in `store`. Names with an underscore are for the
+    engine and for subclasses.
+    """
+
+    def __init__(self) -> None:
+        self._open(Store(Schema()))
+
+    def open(self, *kinds: type[Node]) -> Self:
+        """Starts an empty graph of these kinds of node, for use without a simulation."""
+        self._open(Store(Schema(kinds)))
+        self.commit()
+        return self
+
+    def close(self) -> None:
+        """Lets go of what the provider holds. Writes that were not committed are dropped."""
+        self.rollback()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    def fetch_count(self, kind: type[Node], where: Pattern = True) -> int:
+        """How many nodes of `kind` meet `where`."""
+        return self._count(kind, _pattern(where, kind))
+
+    def fetch_nodes(self, kind: type[Node], where: Pattern = True) -> pd.DataFrame:
+        """The nodes that meet `where`: a column per attribute, in the order of their ids."""
+        import pandas as pd
+
+        columns = self._columns(kind, _pattern(where, kind))
+        return pd.DataFrame(
+            {
+                field: frame_column(self._store, attribute.type, columns[field])
+                for field, attribute in self._store.schema.attributes[kind].items()
+            }
+        )
+
+    def fetch_relations(self, link: BaseLink[Any], ids: Ids | None = None) -> pd.DataFrame:
+        """The ids `source` and `target` of each relation, or of those that start at `ids`."""
+        import pandas as pd
+
+        sources, targets = self._pairs(link, None if ids is None else np.unique(_id_column(ids)))
+        order = np.lexsort((targets, sources))
+        return pd.DataFrame({"source": sources[order], "target": targets[order]})
+
+    def fetch_neighbours(self, link: BaseLink[Any], node_id: int) -> list[int]:
+        """The ids that `link` leads to from one node, in order."""
+        return sorted(self._pairs(link, _id_column([node_id]))[1].tolist())
+
+    def neighbour_counts(self, link: BaseLink[Any], where: Pattern = True) -> pd.Series[int]:
+        """For every node that `link` can start at, by id: how many linked nodes meet `where`."""
+        import pandas as pd
+
+        counts = self._neighbour_counts(link, _pattern(where, link.target))
+        index = pd.Index(self._store.ids(link.source), name="id")
+        return pd.Series(counts, index=index, name="count", dtype="int64")
+
+    def create_nodes(self, kind: type[Node], ids: Ids, /, **values: Any) -> None:
+        """Adds nodes. Each of `values` is one value for all, or one each; a link takes ids."""
+        id_column = _id_column(ids)
+        kind._require_fields([*values, "id"])
+        updates, rewirings = self._encoded(kind, id_column, values)
+        columns = {attribute.field: column for attribute, column in updates}
+        self._pending.births.append((kind, {**columns, "id": id_column}))
+        self._pending.rewirings += rewirings
+
+    def update_nodes(self, kind: type[Node], ids: Ids, /, **values: Any) -> None:
+        """Changes attributes and links of committed nodes; `values` are as in `create_nodes`."""
+        id_column = _id_column(ids)
+        rows = self._store.rows(kind, id_column)
+        updates, rewirings = self._encoded(kind, id_column, values)
+        self._pending.updates += [Update(attribute, rows, column) for attribute, column in updates]
+        self._pending.rewirings += rewirings
+
+    def delete_nodes(self, kind: type[Node], ids: Ids) -> None:
+        """Removes committed nodes with their relations."""
+        id_column = _id_column(ids)
+        self._store.rows(kind, id_column)
+        self._pending.deaths.append((kind, id_column))
+
+    def create_relations(self, link: BaseLink[Any], sources: Ids, targets: Ids) -> None:
+        """Links each source to its target. For a `Link` this replaces the old relation."""
+        self._pending.rewirings.append(_rewiring(link, sources, targets, remove=False))
+
+    def delete_relations(self, link: BaseLink[Any], sources: Ids, targets: Ids) -> None:
+        """Removes those of the given relations that exist."""
+        self._pending.rewirings.append(_rewiring(link, sources, targets, remove=True))
+
+    def commit(self) -> None:
+        """Lands the waiting writes. If one is refused, none lands and all are dropped."""
+        self._apply()
+        self._persist(None)
+
+    def rollback(self) -> None:
+        """Drops the waiting writes."""
+        self._pending = Changes()
+
+    def _open(self, store: Store) -> None:
+        """Takes `store` as the whole graph; the next `_persist` makes it last."""
+        self._store = store
+        self._membership = Membership(store)
+        self._pending = Changes()
+
+    def _apply(self) -> None:
+        """Lands the waiting writes in `_store`."""
+        changes, self._pending = self._pending, Changes()
+        if changes.are_structural:
+            self._store.adopt(changes.applied_to_copy(self._store))
+        else:
+            for update in changes.updates:
+                self._membership.apply(update)
+
+    def _claim(self) -> None:  # noqa: B027
+        """Called before a population is read: refuses at once if no run can be stored."""
+
+    def _begin_tick(self, states: Sequence[Attr[Any]]) -> None:  # noqa: B027
+        """Called before each output row, with the attributes that state machines keep."""
+
+    def _persist(  # noqa: B027
+        self, run: Mapping[str, Any] | None, *, final: bool = False
+    ) -> None:
+        """Makes all that `_apply` landed last, with `run`, the properties of the Run node.
+
+        A provider may put that off while `run` is given and `final` is not set.
+        """
+
+    def _counts_itself(self, pattern: Expression) -> bool:
+        """Whether the engine is to ask this provider for `pattern`, not work it out itself."""
+        return False
+
+    @abstractmethod
+    def _count(self, kind: type[Node], pattern: Expression) -> int: ...
+
+    @abstractmethod
+    def _tally(self, attribute: Attr[Any]) -> Array:
+        """How many nodes have each member of an enum attribute, in the order of the members."""
+
+    @abstractmethod
+    def _matching_rows(self, kind: type[Node], pattern: Expression) -> Array:
+        """The rows in `_store`, ascending, of the nodes that meet `pattern`."""
+
+    @abstractmethod
+    def _columns(self, kind: type[Node], pattern: Expression) -> dict[str, Array]:
+        """Every column, as `_store` would hold it, of the nodes that meet `pattern`."""
+
+    @abstractmethod
+    def _pairs(self, link: BaseLink[Any], source_ids: Array | None) -> tuple[Array, Array]:
+        """The source and target ids of relations, in any order."""
+
+    @abstractmethod
+    def _neighbour_counts(self, link: BaseLink[Any], pattern: Expression) -> Array:
+        """For each row of `link.source`: how many linked nodes meet `pattern`."""
+
+    def _encoded(
+        self, kind: type[Node], ids: Array, values: Mapping[str, Any]
+    ) -> tuple[list[tuple[Attr[Any], Array]], list[Rewiring]]:
+        updates, rewirings = [], []
+        for field, given in values.items():
+            each = [given] * len(ids) if given is None or base_of(given) else list(given)
+            if len(each) != len(ids):
+                raise GraphError(f"{len(each)} values of {field} were given for {len(ids)} nodes.")
+            if field in kind._links:
+                rewirings.append(Rewiring(kind._links[field], ids, _id_column(each, optional=True)))
+            elif field == "id":
+                raise GraphError(f"{kind.id} cannot be set: a node is known by its id.")
+            else:
+                attribute = self._store.schema.attribute(kind, field)
+                updates.append((attribute, self._store.encode(attribute, each)))
+        return updates, rewirings
+
+
+def _pattern(where: Pattern, kind: type[Node]) -> Expression:
+    pattern = condition(where)
+    require_subject(pattern, kind, "This query")
+    return pattern
+
+
+def _id_column(ids: Iterable[Any], *, optional: bool = False) -> Array:
+    if isinstance(ids, np.ndarray) and ids.dtype.kind == "i":
+        return ids.astype(np.int64)
+    given = list(ids)
+    for each in given:
+        if not (optional and each is None) and lift(each).type.base is not int:
+            raise GraphError(f"An id is a whole number, not {each!r}.")
+    return np.array([MISSING_INTEGER if each is None else each for each in given], np.int64)
+
+
+def _rewiring(link: BaseLink[Any], sources: Ids, targets: Ids, *, remove: bool) -> Rewiring:
+    source_ids, target_ids = _id_column(sources), _id_column(targets)
+    if len(source_ids) != len(target_ids):
+        raise GraphError(f"{len(source_ids)} sources were given for {len(target_ids)} targets.")
+    return Rewiring(link, source_ids, target_ids, remove)

@@ -1,0 +1,238 @@
+"""A graph as columns. The rows of each kind are in the order of their ids, without gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from bharatsim_graph.errors import GraphError, ModelError
+from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, ValueType
+from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.schema import Schema
+
+NO_ROW = -1
+ROW = np.int32
+Pairs = tuple[Array, Array]
+
+
+class Texts:
+    """Numbers the texts of one graph, so that a column of text is a column of codes."""
+
+    def __init__(self) -> None:
+        self.values: list[str] = []
+        self._codes: dict[str, int] = {}
+
+    def code(self, text: str) -> int:
+        if text not in self._codes:
+            self._codes[text] = len(self.values)
+            self.values.append(text)
+        return self._codes[text]
+
+    def ranks(self) -> Array:
+        """Each code's place in the order of the texts, then -1 for the missing code."""
+        order = sorted(range(len(self.values)), key=self.values.__getitem__)
+        return np.append(np.argsort(order), -1)
+
+
+class Store:
+    """`columns[kind][field]` and `relations[link]`, with versions that tell caches of changes.
+
+    A `Link` is one target row per source row, or NO_ROW. `Links` are an array of two rows,
+    sources and targets, sorted and distinct; a symmetric pair has its lower row first.
+    """
+
+    def __init__(self, schema: Schema, texts: Texts | None = None) -> None:
+        self.schema = schema
+        self.texts = texts or Texts()
+        self.columns: dict[type, dict[str, Array]] = {
+            kind: {field: np.empty(0, each.type.dtype) for field, each in attributes.items()}
+            for kind, attributes in schema.attributes.items()
+        }
+        self.relations: dict[BaseLink[Any], Array] = {
+            link: np.empty(0 if link.to_one else (2, 0), ROW) for link in schema.links
+        }
+        self.next_ids: dict[type, int] = dict.fromkeys(schema.kinds, 1)  # above any id yet used
+        self._clock = count(1)
+        self.structure = 0  # changes with the rows, the relations, or everything at once
+        self._versions: dict[str, int] = {}
+
+    def version(self, attribute: Attr[Any]) -> int:
+        return self._versions.get(attribute.name, 0)
+
+    def touch(self, attribute: Attr[Any]) -> None:
+        self._versions[attribute.name] = next(self._clock)
+
+    def copy(self) -> Store:
+        twin = Store(self.schema, self.texts)
+        for kind, columns in self.columns.items():
+            twin.columns[kind] = {field: column.copy() for field, column in columns.items()}
+        twin.relations = {link: rows.copy() for link, rows in self.relations.items()}
+        twin.next_ids = dict(self.next_ids)
+        return twin
+
+    def adopt(self, other: Store) -> None:
+        """Takes over the contents of `other`, which shares this store's texts."""
+        self.columns, self.relations, self.next_ids = other.columns, other.relations, other.next_ids
+        self.structure = next(self._clock)
+
+    def size(self, kind: type) -> int:
+        return len(self.ids(kind))
+
+    def ids(self, kind: type) -> Array:
+        if kind not in self.columns:
+            raise ModelError(f"This graph has no {kind.__name__} nodes: nothing declares them.")
+        return self.columns[kind]["id"]
+
+    def column(self, attribute: Attr[Any]) -> Array:
+        return self.columns[attribute.owner][attribute.field]
+
+    def find(self, kind: type, ids: Array) -> Array:
+        """The rows of `ids`; NO_ROW for an id that no node has."""
+        known = self.ids(kind)
+        if not len(known):
+            return np.full(len(ids), NO_ROW, ROW)
+        if int(known[-1]) - int(known[0]) == len(known) - 1:  # no gaps, so no search
+            inside = (ids >= known[0]) & (ids <= known[-1])
+            return np.where(inside, ids - known[0], NO_ROW).astype(ROW)
+        rows = np.minimum(np.searchsorted(known, ids), len(known) - 1)
+        return np.where(known[rows] == ids, rows, NO_ROW).astype(ROW)
+
+    def rows(self, kind: type, ids: Array) -> Array:
+        rows = self.find(kind, ids)
+        if len(rows) and rows.min() == NO_ROW:
+            raise GraphError(f"There is no {kind.__name__} with id {ids[rows.argmin()]}.")
+        return rows
+
+    def pairs(self, link: BaseLink[Any]) -> Pairs:
+        """The source and target row of each relation as `link` sees it, in no promised order."""
+        stored = self.relations[link.stored]
+        if link.stored.to_one:
+            sources = np.flatnonzero(stored != NO_ROW).astype(ROW)
+            targets = stored[sources]
+        else:
+            sources, targets = stored
+        if link.symmetric:
+            apart = sources != targets
+            return np.append(sources, targets[apart]), np.append(targets, sources[apart])
+        return (sources, targets) if link.stored is link else (targets, sources)
+
+    def encode_one(self, value_type: ValueType, value: Any) -> Any:
+        """A checked Python value as its column holds it."""
+        if value is None:
+            return value_type.missing
+        if value_type.is_enum:
+            return value_type.members.index(value)
+        return self.texts.code(value) if value_type.base is str else value
+
+    def encode(self, attribute: Attr[Any], values: Iterable[Any]) -> Array:
+        """Python values, checked, as a column. An enum member may be given as its text."""
+        value_type = attribute.type
+        codes = [self.encode_one(value_type, checked_value(attribute, value)) for value in values]
+        return np.array(codes, value_type.dtype)
+
+    def decode(self, value_type: ValueType, column: Array) -> list[Any]:
+        """A column as Python values, with None where one is missing."""
+        values = column.astype(object) if value_type.is_number else None
+        if values is None:
+            is_text = value_type.base is str
+            meanings = self.texts.values if is_text else value_type.members or [False, True]
+            values = np.array([*meanings, None], object)[column.astype(np.intp)]
+        elif value_type.optional:
+            values[value_type.is_missing(column)] = None
+        decoded: list[Any] = values.tolist()
+        return decoded
+
+    def add_nodes(self, kind: type[Node], columns: Mapping[str, Array]) -> None:
+        """Adds nodes in any order. An attribute that `columns` lacks gets its default."""
+        added, before = len(columns["id"]), self.size(kind)
+        if not added:
+            return
+        ids = np.append(self.ids(kind), columns["id"])
+        order: Any = slice(None) if (ids[1:] > ids[:-1]).all() else np.argsort(ids)
+        ids = ids[order]
+        if len(twice := ids[1:][ids[1:] == ids[:-1]]):
+            raise GraphError(f"There is already a {kind.__name__} with id {twice[0]}.")
+        if len(ids) > np.iinfo(ROW).max:
+            raise GraphError(f"A graph holds at most {np.iinfo(ROW).max:,} nodes of one kind.")
+        merged = {"id": ids}
+        for field, attribute in self.schema.attributes[kind].items():
+            if field not in columns and attribute.default is REQUIRED:
+                raise GraphError(f"{attribute} has no default, so it needs a value.")
+            if field != "id":
+                new = columns[field] if field in columns else self._defaults(attribute, added)
+                both = np.append(self.columns[kind][field], new) if before else new
+                merged[field] = np.require(both[order], attribute.type.dtype, "CWO")
+        old_ids, self.columns[kind] = self.ids(kind), merged
+        self.next_ids[kind] = max(self.next_ids[kind], int(ids[-1]) + 1)
+        self._renumber(kind, self.find(kind, old_ids))
+
+    def _defaults(self, attribute: Attr[Any], size: int) -> Array:
+        code = self.encode_one(attribute.type, attribute.default)
+        return np.full(size, code, attribute.type.dtype)
+
+    def remove_nodes(self, kind: type[Node], rows: Array) -> None:
+        """Removes nodes with their relations."""
+        kept = np.ones(self.size(kind), bool)
+        kept[rows] = False
+        self.columns[kind] = {field: column[kept] for field, column in self.columns[kind].items()}
+        self._renumber(kind, np.where(kept, np.cumsum(kept) - 1, NO_ROW).astype(ROW))
+
+    def _renumber(self, kind: type[Node], new_rows: Array) -> None:
+        """Moves the relations along with the rows of `kind`, whose order is kept."""
+        moved = np.append(new_rows, ROW(NO_ROW))
+        for link, stored in self.relations.items():
+            if not link.to_one:
+                ends = zip((link.source, link.target), stored, strict=True)
+                stored = np.stack([moved[rows] if end is kind else rows for end, rows in ends])
+                stored = np.ascontiguousarray(stored[:, (stored != NO_ROW).all(axis=0)])
+            if link.to_one and link.target is kind:
+                stored = moved[stored]
+            if link.to_one and link.source is kind:
+                targets, stored = stored, np.full(self.size(kind), NO_ROW, ROW)
+                stored[new_rows[new_rows != NO_ROW]] = targets[new_rows != NO_ROW]
+            self.relations[link] = stored
+        self.structure = next(self._clock)
+
+    def relate(self, link: BaseLink[Any], source_ids: Array, target_ids: Array) -> None:
+        """Adds relations. A `Link` keeps the last one given; a missing id takes it away."""
+        if link.stored is not link:
+            link, source_ids, target_ids = link.stored, target_ids, source_ids
+        sources, given = self.rows(link.source, source_ids), target_ids != MISSING_INTEGER
+        targets = np.full(len(sources), NO_ROW, ROW)
+        targets[given] = self.rows(link.target, target_ids[given])
+        if link.to_one:
+            self.relations[link][sources] = targets
+        else:
+            new = _packed(link, sources[given], targets[given])
+            self._keep_pairs(link, np.union1d(_packed(link, *self.relations[link]), new))
+        self.structure = next(self._clock)
+
+    def unrelate(self, link: BaseLink[Any], source_ids: Array, target_ids: Array) -> None:
+        """Removes those of the given relations that exist."""
+        if link.stored is not link:
+            link, source_ids, target_ids = link.stored, target_ids, source_ids
+        sources, targets = self.find(link.source, source_ids), self.find(link.target, target_ids)
+        known = (sources != NO_ROW) & (targets != NO_ROW)
+        sources, targets, stored = sources[known], targets[known], self.relations[link]
+        if link.to_one:
+            stored[sources[stored[sources] == targets]] = NO_ROW
+        else:
+            gone = _packed(link, sources, targets)
+            self._keep_pairs(link, np.setdiff1d(_packed(link, *stored), gone))
+        self.structure = next(self._clock)
+
+    def _keep_pairs(self, link: BaseLink[Any], packed: Array) -> None:
+        self.relations[link] = np.stack([packed >> 32, packed & 0xFFFFFFFF]).astype(ROW)
+
+
+def _packed(link: BaseLink[Any], sources: Array, targets: Array) -> Array:
+    """Each pair of rows as one number that sorts by source, then target."""
+    if link.symmetric:
+        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+    packed: Array = sources.astype(np.int64) << 32 | targets
+    return packed

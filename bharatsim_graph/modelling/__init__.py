@@ -1,0 +1,1 @@
+"""What a modeller declares: nodes, schedules, states, actions and interventions."""

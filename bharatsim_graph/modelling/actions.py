@@ -1,0 +1,129 @@
+"""Actions: what a rule does to every node it selects, stated once for all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.tree import Expression
+from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, NUMBER
+from bharatsim_graph.modelling.terms import Term, term
+
+if TYPE_CHECKING:
+    from bharatsim_graph.modelling.links import BaseLink
+    from bharatsim_graph.modelling.nodes import Node
+
+
+class Action:
+    """Base of the actions. `subject` is the kind of node that can perform it, if it names one."""
+
+    subject: type | None = None
+
+
+Act = Action | Callable[..., None]
+Acts = Act | Iterable[Act] | None
+
+
+def as_actions(given: Acts) -> list[Act]:
+    if isinstance(given, Iterable):
+        return [action for item in given for action in as_actions(item)]
+    if given is not None and not isinstance(given, Action) and not callable(given):
+        raise ModelError(
+            f"{given!r} is not an action. Give one such as Person.age.add(1), or a function."
+        )
+    return [] if given is None else [given]
+
+
+class Write(Action):
+    """Sets, or adds to, an attribute or a variable."""
+
+    def __init__(self, target: Expression, value: Term, *, increment: bool = False) -> None:
+        if target.name.endswith(".id"):
+            raise ModelError(f"{target} cannot change: a node is known by its id.")
+        if increment and not target.type.is_number:
+            raise ModelError(f"{target} is {target.type}, so nothing can be added to it.")
+        self.target, self.increment, self.subject = target, increment, target.subject
+        self.value = term(value, target.type, str(target))
+
+
+class Delete(Action):
+    """Removes the node and its relations."""
+
+
+class Create(Action):
+    """Makes `copies` new nodes of `kind` for each node that performs it."""
+
+    def __init__(self, kind: type[Node], copies: Term, values: Mapping[str, Term]) -> None:
+        self.kind = kind
+        self.copies = term(copies, INTEGER, "The number of copies")
+        self.values = {
+            name: term(value, kind._field_type(name), f"{kind.__name__}.{name}")
+            for name, value in values.items()
+        }
+        if "id" in values:
+            raise ModelError("create() numbers the new nodes itself, so it takes no id.")
+        kind._require_fields([*values, "id"])
+
+
+class Relate(Action):
+    """Adds a relation to the node with a given id, or removes it."""
+
+    def __init__(self, link: BaseLink[Any], target: Term, *, remove: bool) -> None:
+        self.link, self.remove, self.subject = link, remove, link.source
+        self.target = term(target, INTEGER, f"The id for {link}")
+
+
+@dataclass(frozen=True)
+class Quota:
+    """At most `limit` nodes act in a tick, or that many for each value of `per`.
+
+    The lowest `priority` goes first, and ties are broken at random. A fraction of a node is
+    dropped. With `exact`, too few candidates are an error.
+    """
+
+    limit: Term
+    priority: Term = field(default=0, kw_only=True)
+    per: Expression | None = field(default=None, kw_only=True)
+    exact: bool = field(default=False, kw_only=True)
+
+
+class ForEach(Action):
+    """Has the nodes of `kind` that meet `when` perform `actions`: all of them, or those linked."""
+
+    def __init__(
+        self,
+        kind: type[Node],
+        actions: Acts,
+        when: Term = True,
+        quota: Quota | None = None,
+        link: BaseLink[Any] | None = None,
+    ) -> None:
+        self.kind, self.actions, self.link = kind, as_actions(actions), link
+        self.subject = link.source if link else None
+        self.when = term(when, BOOLEAN, "The condition")
+        self.limit = term(quota.limit, NUMBER, "A quota's limit") if quota else None
+        self.priority = term(quota.priority, NUMBER, "A quota's priority") if quota else None
+        self.per = quota.per if quota else None
+        self.exact = bool(quota and quota.exact)
+
+
+def for_each(
+    kind: type[Node], *actions: Act, when: Term = True, quota: Quota | None = None
+) -> Action:
+    """An intervention's action that every node of `kind` which meets `when` performs."""
+    return ForEach(kind, actions, when, quota)
+
+
+def create(kind: type[Node], /, copies: Term = 1, **values: Term) -> Action:
+    """The action that gives birth. `values` are attributes, and ids for links.
+
+    They are worked out for the parent; the new node first acts in the next tick.
+    """
+    return Create(kind, copies, values)
+
+
+def delete() -> Action:
+    """The action that removes a node, with its relations, at the end of the tick."""
+    return Delete()

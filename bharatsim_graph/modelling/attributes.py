@@ -1,0 +1,94 @@
+"""Attributes: on the class an expression, on an instance a value."""
+
+from __future__ import annotations
+
+from enum import Enum
+from types import NoneType, UnionType
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, Union, get_args, get_origin, overload
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.tree import Expression, lift
+from bharatsim_graph.expressions.types import ValueType, base_of
+from bharatsim_graph.modelling.actions import Write
+
+if TYPE_CHECKING:
+    from bharatsim_graph.modelling.nodes import Node
+
+_Value = TypeVar("_Value")
+REQUIRED: Any = object()
+
+
+class Attr(Expression, Generic[_Value]):
+    """Declares an attribute: `age: Attr[int]`, `ill: Attr[bool] = False`, `ward: Attr[str | None]`.
+
+    `= Attr(default)` says the same as `= default`, in a form that type checkers accept.
+    """
+
+    owner: type[Node]
+    field: str  # the name of its column
+    is_variable = False  # whether an intervention's write is seen within the same tick
+
+    def __init__(self, default: _Value | Expression = REQUIRED) -> None:
+        self.default: Any = default
+
+    def declare(self, owner: type[Node], field: str, value_type: ValueType) -> Self:
+        self.owner, self.field = owner, field
+        Expression.__init__(self, f"{owner.__name__}.{field}", value_type, subject=owner)
+        if self.default is REQUIRED and value_type.optional:
+            self.default = None
+        if self.default is not REQUIRED and not isinstance(self.default, Expression):
+            self.default = checked_value(self, self.default)
+        return self
+
+    @overload
+    def __get__(self, node: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, node: object, owner: type) -> _Value: ...
+    def __get__(self, node: Any, owner: type) -> Any:
+        return self if node is None else node._values[self.field][node._row]
+
+    def __set__(self, node: object, value: _Value) -> None:
+        raise ModelError(
+            f"{self} cannot be assigned, since writes land at the end of the tick. "
+            f"Call update_param({self.field!r}, value)."
+        )
+
+    def set(self, value: object) -> Write:
+        """The action that gives this attribute `value` at the end of the tick."""
+        return Write(self, value)
+
+    def add(self, amount: object) -> Write:
+        """The action that adds `amount` at the end of the tick. Increments add up."""
+        return Write(self, amount, increment=True)
+
+
+def checked_value(target: Expression, value: object) -> Any:
+    """`value` as the plain Python value that `target` would hold, or an error that says why not."""
+    expected = target.type
+    if type(value) is expected.base and expected.base not in (int, float):
+        return value
+    if value is None or value != value:
+        if expected.optional:
+            return None
+        raise ModelError(f"{target} cannot be missing. Declare it `| None` to allow that.")
+    if base_of(value) is not None and expected.accepts((given := lift(value, expected)).type):
+        return expected.base(given.value)  # type: ignore[attr-defined]
+    raise ModelError(f"{target} is {expected}, so it cannot be {value!r}.")
+
+
+def annotated_type(annotation: Any, name: str) -> ValueType | None:
+    """The type that `Attr[...]` declares; None for any other annotation."""
+    if annotation is not Attr and get_origin(annotation) is not Attr:
+        return None
+    inner = next(iter(get_args(annotation)), None)
+    options = get_args(inner) if get_origin(inner) in (Union, UnionType) else (inner,)
+    bases = [option for option in options if option is not NoneType]
+    base: Any = bases[0] if len(bases) == 1 else None
+    if base not in (bool, int, float, str) and not (
+        isinstance(base, type) and issubclass(base, Enum)
+    ):
+        raise ModelError(
+            f"{name} must be Attr[...] of bool, int, float, str or an enum, with `| None` "
+            "if it may be missing."
+        )
+    return ValueType(base, optional=NoneType in options)

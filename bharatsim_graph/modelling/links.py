@@ -1,0 +1,144 @@
+"""Links: the relations that nodes of one kind have to nodes of another."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.tree import Expression, lift
+from bharatsim_graph.expressions.types import BOOLEAN, ValueType
+from bharatsim_graph.modelling.actions import Act, Action, ForEach, Relate
+from bharatsim_graph.modelling.terms import Sum, Term, require_subject, share
+
+if TYPE_CHECKING:
+    from bharatsim_graph.modelling.nodes import Node
+
+_Target = TypeVar("_Target", bound="Node")
+
+
+class BaseLink(Generic[_Target]):
+    """A relation seen from its `source`. A relation and its inverse are stored once."""
+
+    source: type[Node]
+    target: type[_Target]
+    field: str
+    to_one: bool
+
+    def __init__(
+        self, target: type[_Target] | str, relation: str, *, inverse: str | None = None
+    ) -> None:
+        """`target` is a kind of node; a class that links to itself gives its own name."""
+        self.declared_target = target
+        self.relation = relation
+        self.inverse_name = inverse
+        self.stored: BaseLink[Any] = self  # the direction in which it is kept
+
+    def declare(self, source: type[Node], field: str) -> Self:
+        target: Any = self.declared_target
+        if target in [base.__name__ for base in source.__mro__]:
+            target = source
+        if not hasattr(target, "_links"):
+            raise ModelError(
+                f"{source.__name__}.{field} must link to an Agent or Network class that is "
+                f"defined above it, or to {source.__name__!r} itself, not to {target!r}."
+            )
+        self.source, self.target, self.field = source, target, field
+        if self.symmetric and (self.to_one or target is not source):
+            raise ModelError(f"{self} is its own inverse, so it must be Links to its own class.")
+        self._inverse: Links[Any] = Links(source, self.inverse_name or f"~{self.relation}")
+        self._inverse.source, self._inverse.target = target, source
+        self._inverse.field, self._inverse.stored = f"{field}.inverse", self
+        return self
+
+    def __repr__(self) -> str:
+        return f"{self.stored.source.__name__}.{self.field}"
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether it is its own inverse, as between neighbours."""
+        return self.inverse_name == self.relation
+
+    @property
+    def inverse(self) -> BaseLink[Any]:
+        """The same relation from its other end: `Person.home.inverse` are a house's residents."""
+        if self.stored is not self or self.symmetric:
+            return self.stored
+        return self._inverse
+
+    def exists(self) -> Expression:
+        """True for a node that has this relation."""
+        return Linked(self) if self.to_one else self.count() > 0
+
+    def count(self, where: Term = True) -> Expression:
+        """How many of the linked nodes meet `where`, wherever they are."""
+        return LinkSum(self, where, None)
+
+    def total(self, value: Term, where: Term = True) -> Expression:
+        """The sum of `value` over the linked nodes that meet `where`."""
+        return LinkSum(self, where, value)
+
+    def fraction(self, where: Term) -> Expression:
+        """The share of the linked nodes that meet `where`; 0 if there are none."""
+        return share(self.count(where), self.count())
+
+    def each(self, *actions: Act, when: Term = True) -> Action:
+        """The action that has every linked node which meets `when` perform `actions`."""
+        return ForEach(self.target, actions, when, link=self)
+
+    def connect(self, target_id: Term) -> Action:
+        """The action that links to the node with that id; for a `Link`, in place of the old."""
+        return Relate(self, target_id, remove=False)
+
+    def disconnect(self, target_id: Term) -> Action:
+        """The action that removes the relation to the node with that id, if there is one."""
+        return Relate(self, target_id, remove=True)
+
+
+class Link(BaseLink[_Target]):
+    """At most one linked node: `home = Link(House, "STAYS_AT", inverse="HOUSES")`."""
+
+    to_one = True
+
+    @overload
+    def __get__(self, node: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, node: object, owner: type) -> _Target | None: ...
+    def __get__(self, node: Any, owner: type) -> Any:
+        return self if node is None else next(iter(node.get_connections(self)), None)
+
+    def get(self, value: Expression) -> Expression:
+        """`value` for the linked node; missing if there is none."""
+        return Follow(self, lift(value))
+
+
+class Links(BaseLink[_Target]):
+    """Any number of linked nodes. With `inverse` equal to `relation`, each sees the other."""
+
+    to_one = False
+
+    @overload
+    def __get__(self, node: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, node: object, owner: type) -> list[_Target]: ...
+    def __get__(self, node: Any, owner: type) -> Any:
+        return self if node is None else node.get_connections(self)
+
+
+class Linked(Expression):
+    def __init__(self, link: BaseLink[Any]) -> None:
+        super().__init__(f"{link}.exists", BOOLEAN, subject=link.source)
+        self.link = link
+
+
+class Follow(Expression):
+    def __init__(self, link: BaseLink[Any], value: Expression) -> None:
+        require_subject(value, link.target, f"{link}.get()")
+        value_type = ValueType(value.type.base, optional=True)
+        super().__init__(f"{link}.get", value_type, [value], subject=link.source)
+        self.link, self.scope = link, link.target
+
+
+class LinkSum(Sum):
+    def __init__(self, link: BaseLink[Any], pattern: Term, weight: Term | None) -> None:
+        super().__init__(f"{link}.count", link.target, pattern, weight, subject=link.source)
+        self.link = link

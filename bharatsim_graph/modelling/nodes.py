@@ -1,0 +1,180 @@
+"""The kinds of node: agents and the places they meet in."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+from collections.abc import Iterable
+from typing import Any, ClassVar, Protocol
+
+from bharatsim_graph.errors import ModelError, did_you_mean
+from bharatsim_graph.expressions.tree import Expression
+from bharatsim_graph.expressions.types import INTEGER, ValueType
+from bharatsim_graph.modelling.attributes import REQUIRED, Attr, annotated_type, checked_value
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.terms import Term
+
+
+class NodeAccess(Protocol):
+    """What a node in a running simulation reads and writes through."""
+
+    def __getitem__(self, field: str, /) -> list[Any]: ...
+    def write(self, row: int, field: str, value: object, increment: bool) -> None: ...
+    def connections(self, row: int, relation: str | BaseLink[Any]) -> list[Any]: ...
+    def count(self, row: int, relation: str | BaseLink[Any], where: Term) -> int: ...
+
+
+class _Unconnected(dict[str, list[Any]]):
+    """The values of a node that a row mapper or a rule has made, and that is in no graph yet."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise ModelError("This node is not in a graph yet, so it only has its attributes.")
+
+
+class NodeKind(type):
+    """Suggests the right spelling of an attribute."""
+
+    def __getattr__(cls, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise _unknown_field(cls, name)
+
+
+class UnknownFieldError(ModelError, AttributeError):
+    """No attribute or link has that name."""
+
+
+def _unknown_field(kind: Any, name: str) -> UnknownFieldError:
+    hint = did_you_mean(name, [*kind._attributes, *kind._links])
+    return UnknownFieldError(f"{kind.__name__} has no attribute or link {name!r}.{hint}")
+
+
+def declared_attributes(owner: type) -> dict[str, tuple[ValueType, Any]]:
+    """The type and default of each `Attr` that `owner` itself annotates."""
+    frame, names = inspect.currentframe(), dict(vars(sys.modules.get(owner.__module__, sys)))
+    while frame and frame.f_code.co_name in ("declared_attributes", "__init_subclass__"):
+        frame = frame.f_back
+    names |= {**frame.f_globals, **frame.f_locals} if frame else {}  # where the class is defined
+    declared = {}
+    for name, annotation in inspect.get_annotations(owner).items():
+        label = f"{owner.__name__}.{name}"
+        try:
+            annotation = eval(annotation, names) if isinstance(annotation, str) else annotation
+        except NameError as error:
+            raise ModelError(f"The type of {label} is not known yet: {error}.") from None
+        default = vars(owner).get(name, REQUIRED)
+        if value_type := annotated_type(annotation, label):
+            declared[name] = value_type, default.default if isinstance(default, Attr) else default
+        elif default is REQUIRED and not name.startswith("_"):
+            raise ModelError(f"{label} must be declared as Attr[...], such as Attr[int].")
+    return declared
+
+
+class Node(metaclass=NodeKind):
+    """A node is known by its class name, which is its label, and its `id`."""
+
+    _attributes: ClassVar[dict[str, Attr[Any]]] = {}
+    _links: ClassVar[dict[str, BaseLink[Any]]] = {}
+    _values: NodeAccess
+    _row: int
+    id: Attr[int]
+
+    def __init_subclass__(cls) -> None:
+        inherited = {"id": (INTEGER, REQUIRED)}
+        links: dict[str, BaseLink[Any]] = {}
+        for base in reversed(cls.__bases__):
+            for name, attribute in getattr(base, "_attributes", {}).items():
+                inherited[name] = attribute.type, attribute.default
+            links |= getattr(base, "_links", {})
+        declared = declared_attributes(cls)
+        if declared.get("id", inherited["id"])[0] != INTEGER:
+            raise ModelError(f"{cls.__name__}.id must be Attr[int].")
+        for name, (value_type, _) in inherited.items():
+            if name in vars(cls) and name not in declared:  # a new default
+                declared[name] = value_type, vars(cls)[name]
+        links |= {name: link for name, link in vars(cls).items() if isinstance(link, BaseLink)}
+        cls._attributes, cls._links = {}, {}
+        for name, (value_type, default) in (inherited | declared).items():
+            if isinstance(default, Expression):
+                raise ModelError(
+                    f"The default of {cls.__name__}.{name} must be a plain value. "
+                    "Use Simulation.at_start() for one that is worked out or drawn."
+                )
+            cls._attributes[name] = Attr[Any](default).declare(cls, name, value_type)
+        for name, link in links.items():
+            fresh = type(link)(link.declared_target, link.relation, inverse=link.inverse_name)
+            cls._links[name] = fresh.declare(cls, name)
+        for name, member in (cls._attributes | cls._links).items():
+            setattr(cls, name, member)
+
+    def __init__(self, id: int, **values: object) -> None:
+        """A node to be added to a graph. A link is given as the id of the linked node."""
+        kind = type(self)
+        kind._require_fields([*values, "id"])
+        held = _Unconnected({name: [each.default] for name, each in kind._attributes.items()})
+        for name, value in {**values, "id": id}.items():
+            target = Expression(f"{kind.__name__}.{name}", kind._field_type(name))
+            held[name] = [checked_value(target, value)]
+        self._values, self._row = held, 0  # type: ignore[assignment]
+
+    @classmethod
+    def _field_type(cls, name: str) -> ValueType:
+        if name in cls._attributes:
+            return cls._attributes[name].type
+        if name in cls._links:
+            return ValueType(int, optional=True)
+        raise _unknown_field(cls, name)
+
+    @classmethod
+    def _require_fields(cls, given: Iterable[str]) -> None:
+        names = list(given)
+        for name in names:
+            cls._field_type(name)
+        for name, attribute in cls._attributes.items():
+            if attribute.default is REQUIRED and name not in names:
+                raise ModelError(f"{attribute} has no default, so it needs a value.")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.id})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and type(other) is type(self) and other.id == self.id
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.id))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise ModelError(
+                f"{type(self).__name__}.{name} cannot be assigned, since writes land at the end "
+                f"of the tick. Declare it as an Attr and call update_param({name!r}, value)."
+            )
+        object.__setattr__(self, name, value)
+
+    def update_param(self, name: str, value: object) -> None:
+        """Gives an attribute `value`, or a `Link` another node, at the end of the tick."""
+        self._values.write(self._row, name, value, False)
+
+    def increment_param(self, name: str, amount: float = 1) -> None:
+        """Adds `amount` to an attribute at the end of the tick. Increments add up."""
+        self._values.write(self._row, name, amount, True)
+
+    def get_connections(self, relation: str | BaseLink[Any]) -> list[Any]:
+        """The nodes linked by `relation`, a link or its name, in the order of their ids."""
+        return self._values.connections(self._row, relation)
+
+    def get_connection_count(self, relation: str | BaseLink[Any], where: Term = True) -> int:
+        """How many linked nodes meet `where`, wherever they are in this tick."""
+        return self._values.count(self._row, relation, where)
+
+
+class Agent(Node):
+    """A node that follows a schedule."""
+
+
+class Network(Node):
+    """A place. Its `contact_probability`, a number or an `Attr[float]`, scales the exposure."""
+
+    contact_probability: Any = 1.0

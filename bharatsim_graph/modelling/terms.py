@@ -1,0 +1,190 @@
+"""Expressions that read the running simulation: time, counts, presence and plain functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.functions import where as choose
+from bharatsim_graph.expressions.tree import Constant, Expression, condition, lift
+from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, NUMBER, ValueType
+
+Term = object
+"""A value, an expression, or a plain function of `(agent, context)`."""
+
+
+class Plain(Expression):
+    """A Python function of `(node, context)`, or of `(context)` where there is no node."""
+
+    def __init__(self, function: Callable[..., Any], result: ValueType, stream: str = "") -> None:
+        label = getattr(function, "__name__", "function")
+        super().__init__(f"{label}@{id(function):x}[{stream!r}]", result)
+        self.function = function
+        self.stream = stream
+
+
+def term(value: Term, expected: ValueType, purpose: str) -> Expression:
+    """`value` as an expression of the `expected` type."""
+    if callable(value) and not isinstance(value, type):
+        return Plain(value, ValueType(expected.base, expected.base is not bool))
+    lifted = lift(value, expected)
+    if expected == BOOLEAN:
+        return condition(lifted)
+    if not expected.accepts(lifted.type):
+        raise ModelError(f"{purpose} must be {expected}, but {lifted} is {lifted.type}.")
+    return lifted
+
+
+class Active(Expression):
+    def __init__(self, intervention: str) -> None:
+        super().__init__(f"active[{intervention!r}]", BOOLEAN, varies=False)
+        self.intervention = intervention
+
+
+class Own(Expression):
+    """Its operand's value for the node that a link is followed from."""
+
+    def __init__(self, value: Expression) -> None:
+        super().__init__("own", value.type, [value])
+
+
+class Sum(Expression):
+    """The number of nodes of `kind` that meet a pattern, or the sum of their weights."""
+
+    def __init__(
+        self, name: str, kind: type, pattern: Term, weight: Term | None, **traits: Any
+    ) -> None:
+        operands = [term(pattern, BOOLEAN, "A pattern")]
+        if weight is not None:
+            is_flag = isinstance(weight, Expression) and weight.type.base is bool
+            operands.append(term(lift(weight) * 1 if is_flag else weight, NUMBER, "A weight"))
+        for operand in operands:
+            require_subject(operand, kind, "This count")
+        value_type = ValueType(operands[1].type.base) if weight is not None else INTEGER
+        super().__init__(f"{name}[{kind.__name__}]", value_type, operands, **traits)
+        self.scope = self.kind = kind
+
+    @property
+    def pattern(self) -> Expression:
+        return self.operands[0]
+
+    @property
+    def weight(self) -> Expression | None:
+        return self.operands[1] if len(self.operands) > 1 else None
+
+
+class Total(Sum):
+    """A sum over the whole population."""
+
+
+class HereSum(Sum):
+    """A sum over the agents who are in the same place during this tick."""
+
+
+class HerePlace(Expression):
+    """Its operand's value for the place an agent is in; without one, the contact probability."""
+
+    def __init__(self, value: Expression | None) -> None:
+        if value is None:
+            super().__init__("here.contact_probability", NUMBER)
+        else:
+            super().__init__("here.get", ValueType(value.type.base, optional=True), [value])
+            self.scope = value.subject
+
+
+def require_subject(expression: Expression, kind: type | None, purpose: str) -> None:
+    if expression.subject not in (None, kind):
+        about = f"is about {kind.__name__}" if kind else "is about the whole simulation"
+        raise ModelError(
+            f"{purpose} {about}, but {expression} has a value for each "
+            f"{getattr(expression.subject, '__name__', '')}. "
+            + ("Reach it through a link." if kind else "Use count() or total().")
+        )
+
+
+def _kind_and_pattern(what: Term, where: Term, weight: Term = None) -> tuple[type, Term]:
+    if isinstance(what, type):
+        return what, where
+    for part in (what, where, weight):
+        if isinstance(part, Expression) and part.subject:
+            return part.subject, what if where is True else condition(what) & where
+    raise ModelError("Say which kind of node to count, as in count(Person, pattern).")
+
+
+def count(what: Term, where: Term = True) -> Expression:
+    """How many nodes meet a pattern: `count(infected)`, `count(Person)`, `count(Person, f)`."""
+    return Total("count", *_kind_and_pattern(what, where), None, varies=False)
+
+
+def total(value: Expression, where: Term = True) -> Expression:
+    """The sum of `value` over the nodes that meet `where`. Missing values are left out."""
+    return Total("total", *_kind_and_pattern(where, True, value), value, varies=False)
+
+
+def share(part: Expression, whole: Expression) -> Expression:
+    """`part / whole`; a fraction of nobody is 0."""
+    return choose(whole > 0, part / whole, 0.0)
+
+
+def active(intervention: str) -> Expression:
+    """True while the intervention of that name is active."""
+    return Active(intervention)
+
+
+def own(value: Expression) -> Expression:
+    """Within a sum or an action over a link: `value` for the node the link is followed from."""
+    return Own(value)
+
+
+class Here:
+    """The place an agent is in during this tick, and who else is. An agent counts itself."""
+
+    def count(self, what: Term, where: Term = True) -> Expression:
+        """How many of those present meet a pattern; takes the arguments of `count`."""
+        return HereSum("here.count", *_kind_and_pattern(what, where), None)
+
+    def total(self, value: Expression, where: Term = True) -> Expression:
+        """The sum of `value` over those present who meet `where`."""
+        return HereSum("here.total", *_kind_and_pattern(where, True, value), value)
+
+    def fraction(self, what: Term, where: Term = True) -> Expression:
+        """The share of those present, of the pattern's kind, who meet it."""
+        return self.exposure(what, where, contact_probability=False)
+
+    def exposure(
+        self,
+        what: Term,
+        where: Term = True,
+        *,
+        weight: Term = None,
+        density: bool = False,
+        contact_probability: bool = True,
+    ) -> Expression:
+        """`fraction` times the place's contact probability, each agent counting as its `weight`.
+
+        With `density`, their number in place of their share.
+        """
+        kind, pattern = _kind_and_pattern(what, where, weight)
+        exposure: Expression = HereSum("here.count", kind, pattern, weight)
+        if not density:
+            exposure = share(exposure, self.count(kind))
+        return exposure * HerePlace(None) if contact_probability else exposure
+
+    def get(self, value: Expression) -> Expression:
+        """`value`, such as `Office.closed`, for this place; missing in another kind of place."""
+        if not isinstance(value, Expression) or value.subject is None:
+            raise ModelError("here.get() needs an attribute of a place, such as Office.closed.")
+        return HerePlace(value)
+
+    def is_a(self, kind: Any) -> Expression:
+        """True in a place of that kind."""
+        return ~self.get(kind.id).is_missing()
+
+
+def is_true(pattern: Expression) -> bool:
+    return isinstance(pattern, Constant) and pattern.value is True
+
+
+here = Here()
+step = Expression("step", INTEGER, varies=False)
