@@ -109,7 +109,10 @@ class _Writer:
         names = [f"a{len(self.arguments) + offset}" for offset in range(read.count("{"))]
         self.arguments += names
         self.leaves.append((leaf, access))
-        name, base = self._assign(read.format(*names)), leaf.type.base
+        base, formula = leaf.type.base, read.format(*names)
+        if base is int and access is Access.THROUGH_INDEX:  # counts by place are kept narrow
+            formula = f"np.int64({formula})"
+        name = self._assign(formula)
         if not leaf.type.optional or base is float:
             return _Value(name, None, base)
         missing = self._assign(f"{name} == {leaf.type.missing}")

@@ -48,6 +48,13 @@ class Write(Action):
         self.value = term(value, target.type, str(target))
 
 
+class Call(Action):
+    """Calls a plain function for each node."""
+
+    def __init__(self, function: Callable[..., None], stream: str) -> None:
+        self.function, self.stream = function, stream
+
+
 class Delete(Action):
     """Removes the node and its relations."""
 
@@ -107,6 +114,7 @@ class ForEach(Action):
         self.priority = term(quota.priority, NUMBER, "A quota's priority") if quota else None
         self.per = quota.per if quota else None
         self.exact = bool(quota and quota.exact)
+        self.name = ""  # of its rule, once a simulation has taken it
 
 
 def for_each(

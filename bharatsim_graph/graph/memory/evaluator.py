@@ -49,10 +49,16 @@ class Rows:
     kind: Any
     rows: Array | None = None
     origin: "Rows | None" = None
+    draw_ids: Array | None = None  # what keys their draws, if not their own ids
 
     def at(self, positions: Array) -> "Rows":
         rows = positions if self.rows is None else self.rows[positions]
-        return Rows(self.kind, rows, self.origin and self.origin.at(positions))
+        draw_ids = None if self.draw_ids is None else self.draw_ids[positions]
+        return Rows(self.kind, rows, self.origin and self.origin.at(positions), draw_ids)
+
+    @property
+    def draw_by_row(self) -> bool:
+        return self.origin is None and self.draw_ids is None
 
 
 class Evaluator:
@@ -74,14 +80,15 @@ class Evaluator:
         if not expression.varies:
             out[:] = self.single(expression)
             return out
-        paired = nodes.origin is not None
+        paired = not nodes.draw_by_row
         program: Lowered = self._plan(
             (expression.key, paired), lambda: lower(expression, lambda p: self._access(p, paired))
         )
         arguments = [
             argument for leaf, _ in program.leaves for argument in self._arguments(leaf, nodes)
         ]
-        if len(program.leaves) > 1 and self.store.size(nodes.kind) >= programs.COMPILE_FROM:
+        is_large = nodes.kind and self.store.size(nodes.kind) >= programs.COMPILE_FROM
+        if is_large and len(program.leaves) > 1:
             programs.run_compiled(program, arguments, nodes.rows, out, self._threads)
         else:
             programs.run_with_numpy(program, arguments, nodes.rows, out)
@@ -151,14 +158,21 @@ class Evaluator:
 
         return self._remembered(link, self.store.structure, build)
 
-    def kept(self, role: Hashable, expression: Expression, work: Callable[[], _Kept]) -> _Kept:
-        """The result of `work`, done again only when something `expression` reads has changed."""
-        leaves = self._plan(
-            (expression.key, "reads"),
-            lambda: [p for p in walk(expression) if not isinstance(p, Operation | Constant)],
-        )
-        stamp = (self.store.structure, *map(self._stamp, leaves))
-        return self._remembered((role, expression.key), stamp, work)
+    def kept(
+        self, role: Hashable, expression: Expression, work: Callable[[], _Kept], *also: Expression
+    ) -> _Kept:
+        """The result of `work`, done again only when what the expressions read has changed."""
+        # `role` and `also` cover what a sum or a place value at the root reads besides operands.
+        roots = (*expression.operands, *also) if also else (expression,)
+        stamps = [self._stamp(leaf) for root in roots for leaf in self._leaves(root)]
+        return self._remembered((role, expression.key), (self.store.structure, *stamps), work)
+
+    def _leaves(self, root: Expression) -> list[Expression]:
+        def find() -> list[Expression]:
+            return [part for part in walk(root) if not isinstance(part, Operation | Constant)]
+
+        leaves: list[Expression] = self._plan((root.key, "leaves"), find)
+        return leaves
 
     def summands(self, total: Sum) -> tuple[Array, Array | None]:
         """The rows that a sum is over, and their weights in fixed point."""
@@ -236,8 +250,14 @@ class Evaluator:
             return self.store.size(total.kind)
         if total.weight is None and (state := state_test(total.pattern)):
             return self._tally(state[0])[state[1]]
-        rows, weights = self.summands(total)
-        return len(rows) if weights is None else from_fixed_point(total.weight, weights.sum())
+        if total.weight is None:
+            return self._count(total.kind, total.pattern)
+        _, weights = self.summands(total)
+        assert weights is not None
+        return from_fixed_point(total.weight, weights.sum())
+
+    def _count(self, kind: Any, pattern: Expression) -> int:
+        return len(self.select(kind, pattern))
 
     def _tally(self, attribute: Attr[Any]) -> Array:
         return self._membership.tally(attribute)

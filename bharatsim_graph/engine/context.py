@@ -1,0 +1,91 @@
+"""What a plain function is given besides its node."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from bharatsim_graph.errors import ModelError, did_you_mean
+from bharatsim_graph.expressions.tree import Expression
+from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.schedules import Schedule
+from bharatsim_graph.modelling.terms import Term, count
+from bharatsim_graph.modelling.variables import Variable
+
+if TYPE_CHECKING:
+    from bharatsim_graph.engine.plain import PlainCalls
+
+
+class Context:
+    """Reads see the start of the tick and writes land at its end. Draws are the node's own."""
+
+    step: int
+    dt: float  # days in a tick
+    graph: GraphProvider
+    per_tick_cache: dict[Any, Any]  # emptied at every commit
+
+    def __init__(self, calls: PlainCalls, graph: GraphProvider, dt: float) -> None:
+        self._calls, self.graph, self.dt = calls, graph, dt
+        self.step, self.per_tick_cache = 0, {}
+
+    def uniform(self) -> float:
+        """The next draw, in [0, 1)."""
+        return self._calls.draw()
+
+    def biased_coin_toss(self, probability: float) -> bool:
+        """True with `probability`."""
+        if not 0 <= probability <= 1:
+            self._calls.check_chance(probability)
+        return self._calls.draw() < probability
+
+    def toss(self, probability: float, times: int) -> bool:
+        """Whether any of so many tosses, each true with `probability`, is. It takes one draw."""
+        self._calls.check_chance(probability)
+        return self.biased_coin_toss(1 - (1 - min(probability, 1)) ** times)
+
+    def value(self, expression: Expression) -> Any:
+        """The value of any expression for the node at hand: a count, a variable, a draw."""
+        return self._calls.value(expression)
+
+    def count(self, what: Term, where: Term = True) -> int:
+        """How many nodes meet a pattern; takes the arguments of `count`."""
+        return int(self._calls.value(count(what, where)))
+
+    def is_active(self, intervention: str) -> bool:
+        """Whether the intervention of that name is active."""
+        if intervention not in self._calls.interventions:
+            hint = did_you_mean(intervention, self._calls.interventions)
+            raise ModelError(f"There is no intervention {intervention!r}.{hint}")
+        return intervention in self._calls.evaluator.state.active_since
+
+    def set(self, variable: Variable, value: object) -> None:
+        """Gives a model-wide variable `value`."""
+        self._calls.write(variable, 0, value, False)
+
+    def add(self, variable: Variable, amount: float = 1) -> None:
+        """Adds `amount` to a model-wide variable."""
+        self._calls.write(variable, 0, amount, True)
+
+    def nodes(self, kind: type[Node], where: Term = True) -> list[Any]:
+        """The nodes of `kind` that meet `where`, in the order of their ids."""
+        rows = self._calls.evaluator.select(kind, count(kind, where).operands[0])
+        return [self._calls.node(kind, row) for row in rows.tolist()]
+
+    def schedule_of(self, agent: Node) -> Schedule:
+        """The schedule that `agent` follows in this tick."""
+        return self._calls.evaluator.presence.schedule_of(type(agent), agent._row)
+
+    def place_of(self, agent: Node) -> Any:
+        """The place that `agent` is in during this tick, or None."""
+        place = self._calls.evaluator.presence.place_of(type(agent), agent._row)
+        return place and self._calls.node(*place)
+
+    def create(self, kind: type[Node], /, **values: object) -> int:
+        """Adds a node at the end of the tick and returns its id. A link is given as an id."""
+        node_id = self.graph._pending.next_id(self.graph._store, kind)
+        self.graph.create_nodes(kind, [node_id], **values)
+        return node_id
+
+    def delete(self, node: Node) -> None:
+        """Removes `node`, with its relations, at the end of the tick."""
+        self.graph.delete_nodes(type(node), [node.id])

@@ -1,0 +1,117 @@
+"""A model as declared, and the checks that need all of it."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
+from bharatsim_graph.engine.presence import Timetable
+from bharatsim_graph.errors import ModelError, ModelWarning, did_you_mean
+from bharatsim_graph.expressions.tree import Expression, lift, walk
+from bharatsim_graph.expressions.types import member_text
+from bharatsim_graph.modelling.actions import Action, ForEach
+from bharatsim_graph.modelling.binding import Binder
+from bharatsim_graph.modelling.interventions import Intervention
+from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.modelling.schedules import Schedule, link_to
+from bharatsim_graph.modelling.states import StateMachine
+from bharatsim_graph.modelling.terms import HerePlace, HereSum, count
+from bharatsim_graph.modelling.variables import Variable
+
+
+@dataclass(eq=False)
+class ScheduleRule:
+    schedule: Schedule
+    when: Expression
+    priority: float
+    agent: Any
+    timetable: Timetable | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class BoundIntervention:
+    declared: Intervention
+    when: Expression
+    until: Expression
+    first_time: list[Action]
+    while_active: list[Action]
+
+
+@dataclass(eq=False)
+class Definition:
+    ticks_per_day: int = 2
+    binder: Binder = field(default_factory=Binder)
+    sources: list[tuple[Any, Sequence[Any]]] = field(default_factory=list)
+    schedules: list[ScheduleRule] = field(default_factory=list)
+    setup: list[ForEach] = field(default_factory=list)
+    behaviours: list[ForEach] = field(default_factory=list)
+    machines: list[StateMachine] = field(default_factory=list)
+    interventions: dict[str, BoundIntervention] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
+    conditional: list[tuple[Expression, list[Action]]] = field(default_factory=list)
+    stops: list[Expression] = field(default_factory=list)
+    listeners: list[Listener] = field(default_factory=list)
+    reports: dict[str, Expression] = field(default_factory=dict)
+    outputs: dict[str, tuple[CsvSpec, Moment, int]] = field(default_factory=dict)
+
+    def check(self) -> None:
+        """Refuses what could only be seen once everything was declared."""
+        timetables = self.timetables()
+        for name in sorted(self.binder.interventions_read - set(self.interventions)):
+            hint = did_you_mean(name, self.interventions)
+            raise ModelError(f"active({name!r}) names no intervention.{hint}")
+        for label in sorted(kind.__name__ for kind in self.binder.kinds_that_meet - {*timetables}):
+            raise ModelError(f"A rule reads `here`, but {label} has no schedule.")
+        kinds = self.binder.schema.kinds
+        if any(lift(getattr(k, "contact_probability", 1)).key not in ("1", "1.0") for k in kinds):
+            self._warn_of_unscaled_rates()
+
+    def timetables(self) -> dict[Any, list[Timetable]]:
+        """Each kind's schedules, the one that wins first."""
+        tables: dict[Any, list[Timetable]] = {}
+        ties: Counter[Any] = Counter()
+        for rule in sorted(self.schedules, key=lambda rule: rule.priority):
+            kind = rule.agent = rule.agent or self._only_agent()
+            ties[kind, rule.priority] += 1
+            if rule.timetable is None:
+                self.binder.schema.add_kind(kind)
+                name = f"{kind.__name__} schedule {rule.priority:g}.{ties[kind, rule.priority]}"
+                when = self.binder.expression(rule.when, kind, name)
+                if any(isinstance(part, HereSum | HerePlace) for part in walk(when)):
+                    raise ModelError("A schedule's condition cannot read `here`, which it decides.")
+                places = map(rule.schedule.place_at, range(rule.schedule.period))
+                links = tuple(link_to(kind, place) for place in places)
+                rule.timetable = Timetable(rule.schedule, when, links)
+            tables.setdefault(kind, []).append(rule.timetable)
+        return tables
+
+    def state_columns(self) -> dict[str, Expression]:
+        """A count for each state; a name that two machines share is prefixed by the attribute."""
+        states = [(m.attribute, s) for m in self.machines for s in m.attribute.type.members]
+        uses = Counter(["Step", *self.reports, *(member_text(state) for _, state in states)])
+        columns = {}
+        for attribute, state in states:
+            name = member_text(state)
+            columns[name if uses[name] == 1 else f"{attribute}.{name}"] = count(attribute == state)
+        return columns
+
+    def _only_agent(self) -> Any:
+        agents = [kind for kind in self.binder.schema.kinds if issubclass(kind, Agent)]
+        if len(agents) != 1:
+            raise ModelError("Say whose schedule it is: sim.schedule(..., agent=Person).")
+        return agents[0]
+
+    def _warn_of_unscaled_rates(self) -> None:
+        for machine in self.machines:
+            for transition in (each for listed in machine.transitions.values() for each in listed):
+                parts = [] if transition.rate is None else list(walk(transition.rate))
+                scaled = any(isinstance(part, HerePlace) and not part.operands for part in parts)
+                if not scaled and any(isinstance(part, HereSum) for part in parts):
+                    warnings.warn(
+                        f"The rate of {transition.name!r} ignores the places' contact "
+                        "probabilities. here.exposure() applies them.",
+                        ModelWarning,
+                        stacklevel=2,
+                    )

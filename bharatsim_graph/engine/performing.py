@@ -1,0 +1,114 @@
+"""Performs actions for many nodes at once."""
+
+import numpy as np
+
+from bharatsim_graph.engine.evaluation import TickEvaluator
+from bharatsim_graph.engine.plain import PlainCalls
+from bharatsim_graph.engine.writing import Writer, storable
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.randomness import pair_ids, uniforms_of
+from bharatsim_graph.expressions.tree import Expression, lift
+from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.changes import Rewiring
+from bharatsim_graph.graph.memory.evaluator import Rows
+from bharatsim_graph.graph.store import ROW
+from bharatsim_graph.modelling.actions import Act, Call, Create, ForEach, Relate, Write
+
+NO_NODE = Rows(None, np.zeros(1, ROW))  # stands for the simulation, which acts once
+
+
+class Performer:
+    def __init__(self, evaluator: TickEvaluator, calls: PlainCalls, writer: Writer) -> None:
+        self.evaluator, self.calls, self.writer = evaluator, calls, writer
+
+    def run(self, action: Act, nodes: Rows = NO_NODE) -> None:
+        """Performs `action` as one rule."""
+        self._perform(action, nodes)
+        self.writer.end_rule()
+
+    def values_for(self, target: Expression, value: Expression, nodes: Rows) -> Array:
+        """`value` for `nodes`, as the column of `target` holds it."""
+        if nodes.kind is None:
+            values = np.full(len(self.evaluator.row_numbers(nodes)), self.evaluator.single(value))
+        else:
+            values = self.evaluator.values(value, nodes)
+        return storable(target, value, values, lambda: self._ids(nodes))
+
+    def _ids(self, nodes: Rows) -> Array:
+        return self.evaluator.draw_ids(Rows(nodes.kind, nodes.rows))
+
+    def _perform(self, action: Act, nodes: Rows) -> None:
+        evaluator = self.evaluator
+        if isinstance(action, ForEach):
+            chosen = self._choose(action, nodes)
+            for each in action.actions if len(evaluator.row_numbers(chosen)) else ():
+                self._perform(each, chosen)
+        elif isinstance(action, Call):
+            self.calls.call(action.function, action.stream, nodes)
+        elif isinstance(action, Write):
+            values = self.values_for(action.target, action.value, nodes)
+            writers = evaluator.row_numbers(nodes.origin or nodes)
+            rows = evaluator.row_numbers(nodes)
+            self.writer.write(action.target, writers, rows, values, action.increment)
+        elif isinstance(action, Relate):
+            targets = evaluator.values(action.target, nodes)
+            rewiring = Rewiring(action.link, self._ids(nodes), targets, action.remove)
+            evaluator.graph._pending.rewirings.append(rewiring)
+        elif isinstance(action, Create):
+            self._create(action, nodes)
+        else:
+            evaluator.graph._pending.deaths.append((nodes.kind, self._ids(nodes)))
+
+    def _choose(self, rule: ForEach, nodes: Rows) -> Rows:
+        evaluator = self.evaluator
+        if rule.link is not None:
+            return evaluator.filter(evaluator.follow(rule.link, nodes), rule.when)
+        if nodes.kind is not None:  # a state's action, for those who are in the state
+            return nodes
+        chosen = Rows(rule.kind, evaluator.select(rule.kind, rule.when))
+        return chosen if rule.limit is None else self._within_quota(rule, rule.limit, chosen)
+
+    def _within_quota(self, rule: ForEach, limit: Expression, nodes: Rows) -> Rows:
+        evaluator, size = self.evaluator, len(self.evaluator.row_numbers(nodes))
+        assert rule.priority is not None
+        limits = evaluator.values(limit, nodes) if limit.varies else evaluator.single(limit)
+        if not np.all(limits >= 0):
+            raise ModelError(f"The quota of {rule.name!r} is negative or missing.")
+        limits = np.floor(limits + 1e-9)  # 0.29 * 100 is 29 people, not 28
+        priorities = self.values_for(_PRIORITY, rule.priority, nodes)
+        ties = uniforms_of(evaluator.draw_key(f"{rule.name}/ties", 0), evaluator.draw_ids(nodes))
+        groups = np.zeros(size) if rule.per is None else evaluator.values(rule.per, nodes)
+        order = np.lexsort((ties, priorities, groups))
+        groups, limits = groups[order], np.broadcast_to(limits, size)[order] if size else limits
+        starts, ends = (np.searchsorted(groups, groups, side) for side in ("left", "right"))
+        if rule.exact and np.any((ends - starts if size else 0) < limits):
+            raise ModelError(f"The rule {rule.name!r} has too few candidates for its quota.")
+        return nodes.at(np.sort(order[np.arange(size) - starts < limits]).astype(ROW))
+
+    def _create(self, action: Create, parents: Rows) -> None:
+        evaluator, kind = self.evaluator, action.kind
+        copies = self.values_for(_COPIES, action.copies, parents)
+        if copies.min() < 0:
+            raise ModelError(f"create() cannot make {copies.min()} copies of {kind.__name__}.")
+        positions = np.repeat(np.arange(len(copies)), copies)
+        births = np.arange(len(positions)) - (np.cumsum(copies) - copies)[positions]
+        pending = evaluator.graph._pending
+        ids = pending.next_id(evaluator.store, kind) + np.arange(len(positions))
+        # Each child draws for itself, keyed by its parent and its place among its siblings.
+        mothers = parents.at(positions)
+        keys = pair_ids(evaluator.draw_ids(parents)[positions], births)
+        children = Rows(mothers.kind, mothers.rows, mothers.origin, keys)
+        columns = {"id": ids}
+        for field, value in action.values.items():
+            target = Expression(f"{kind.__name__}.{field}", kind._field_type(field))
+            values = storable(target, value, evaluator.values(value, children), lambda: ids)
+            if field in kind._links:
+                pending.rewirings.append(Rewiring(kind._links[field], ids, values))
+            else:
+                columns[field] = values
+        if len(ids):
+            pending.births.append((kind, columns))
+
+
+_PRIORITY = Expression("A quota's priority", lift(0.0).type)
+_COPIES = Expression("The number of copies", lift(0).type)

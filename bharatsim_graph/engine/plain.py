@@ -1,0 +1,223 @@
+"""Calls plain functions node by node, while all they ask for is worked out by the set."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from bharatsim_graph.engine.context import Context
+from bharatsim_graph.engine.evaluation import TickEvaluator
+from bharatsim_graph.engine.failures import rule_failed
+from bharatsim_graph.engine.writing import Writer
+from bharatsim_graph.errors import ModelError, ModelWarning
+from bharatsim_graph.expressions.draws import Draw
+from bharatsim_graph.expressions.randomness import uniform_of, uniforms_of
+from bharatsim_graph.expressions.tree import Expression, rewrite, walk
+from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.memory.evaluator import Rows
+from bharatsim_graph.graph.store import ROW
+from bharatsim_graph.modelling.attributes import checked_value
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.terms import Plain, Term, require_subject
+
+_BATCHED_DRAWS = 4  # a node's first draws are made for all nodes at once
+_ASKS_BEFORE_ALL = 3  # an expression asked for this often is worked out for all nodes
+
+
+class _Values(dict[str, list[Any]]):
+    """The attributes of one kind as Python lists, each made when it is first read."""
+
+    def __init__(self, calls: PlainCalls, kind: type[Node]) -> None:
+        self._calls, self._kind, self._store = calls, kind, calls.evaluator.store
+        self._counts: dict[Any, list[int]] = {}
+
+    def __missing__(self, field: str) -> list[Any]:
+        attribute, store = self._store.schema.attribute(self._kind, field), self._store
+        self[field] = self._calls.evaluator.kept(
+            "list", attribute, lambda: store.decode(attribute.type, store.column(attribute))
+        )
+        return self[field]
+
+    def write(self, row: int, field: str, value: object, increment: bool) -> None:
+        if field in self._kind._links and not increment:
+            target = value.id if isinstance(value, Node) else value
+            self._calls.context.graph.update_nodes(self._kind, [self["id"][row]], **{field: target})
+        else:
+            self._calls.write(
+                self._store.schema.attribute(self._kind, field), row, value, increment
+            )
+
+    def connections(self, row: int, relation: str | BaseLink[Any]) -> list[Any]:
+        link = self._store.schema.link(self._kind, relation)
+        starts, members = self._calls.evaluator.adjacency(link)
+        rows = members[starts[row] : starts[row + 1]].tolist()
+        return [self._calls.node(link.target, each) for each in rows]
+
+    def count(self, row: int, relation: str | BaseLink[Any], where: Term) -> int:  # type: ignore[override]
+        key = relation, where.key if isinstance(where, Expression) else where
+        if key not in self._counts:
+            total = self._store.schema.link(self._kind, relation).count(where)
+            self._counts[key] = self._calls.evaluator.column(total, self._kind).tolist()
+        return self._counts[key][row]
+
+
+class _Call:
+    """One function's pass over some nodes."""
+
+    __slots__ = ("asked", "draws", "ids", "known", "nodes", "number", "position", "stream")
+
+    def __init__(self, stream: str, nodes: Rows) -> None:
+        self.stream, self.nodes = stream, nodes
+        self.position = self.number = 0
+        self.ids: Array | None = None
+        self.draws: dict[int, list[float]] = {}
+        self.asked: Counter[Any] = Counter()
+        self.known: dict[Any, list[Any]] = {}
+
+
+class PlainCalls:
+    def __init__(
+        self, evaluator: TickEvaluator, writer: Writer, dt: float, interventions: Collection[str]
+    ) -> None:
+        self.evaluator, self.interventions, self._writer = evaluator, interventions, writer
+        self.context = Context(self, evaluator.graph, dt)
+        self._call = _Call("", Rows(None))
+        self._values: dict[type, _Values] = {}
+        self._epoch: Any = None
+        self._writes: dict[Any, tuple[Expression, list[int], list[int], list[Any]]] = {}
+        self._warned: set[str] = set()
+
+    def node(self, kind: type[Node], row: int) -> Any:
+        node = object.__new__(kind)
+        node.__dict__.update(_values=self._values_of(kind), _row=row)
+        return node
+
+    def evaluate(self, function: Plain, nodes: Rows) -> Array:
+        """The function's results as a column."""
+        results = self.call(function.function, function.stream, nodes)
+        if function.type.base is bool and None not in results:
+            return np.array([bool(result) for result in results], bool)
+        if function.type.base is float and set(map(type, results)) <= {float}:
+            return np.array(results, float)
+        label = Expression(f"The result of {function.stream!r}", function.type)
+        if function.type.base is bool:
+            raise ModelError(f"{label} is None, but a condition is needed. Is a return missing?")
+        encode = self.evaluator.store.encode_one
+        codes = [encode(function.type, checked_value(label, result)) for result in results]
+        return np.array(codes, function.type.dtype)
+
+    def call(self, function: Callable[..., Any], stream: str, nodes: Rows) -> list[Any]:
+        """Calls `function` for each of `nodes`, or once with the context alone."""
+        outer, outer_writes = self._call, self._writes
+        self._call = call = _Call(stream, nodes)
+        self._writes = {}
+        context, kind, results = self.context, nodes.kind, []
+        try:
+            if kind is None:
+                results.append(function(context))
+            else:
+                values, new = self._values_of(kind), object.__new__
+                for call.position, row in enumerate(self.evaluator.row_numbers(nodes).tolist()):
+                    call.number = 0
+                    node = new(kind)
+                    fields = node.__dict__
+                    fields["_values"], fields["_row"] = values, row
+                    results.append(function(node, context))
+            self._hand_over_writes(nodes)
+        except Exception as error:
+            actor = (
+                self.node(kind, self.evaluator.row_numbers(nodes)[call.position]) if kind else None
+            )
+            raise rule_failed(error, stream, context.step, actor) from error
+        finally:
+            self._call, self._writes = outer, outer_writes
+        return results
+
+    def draw(self) -> float:
+        call = self._call
+        number = call.number
+        call.number = number + 1
+        if number not in call.draws:
+            if call.ids is None:
+                call.ids = self.evaluator.draw_ids(call.nodes)
+            key = self.evaluator.draw_key(call.stream or None, number)
+            if number >= _BATCHED_DRAWS:
+                return uniform_of(key, call.ids[call.position])
+            call.draws[number] = uniforms_of(key, call.ids).tolist()
+        return call.draws[number][call.position]
+
+    def check_chance(self, probability: float) -> None:
+        if not probability >= 0:
+            raise ModelError(f"A probability cannot be {probability}.")
+        if probability > 1:
+            self.warn_of_certainty(self._call.stream)
+
+    def warn_of_certainty(self, rule: str) -> None:
+        if rule not in self._warned:
+            self._warned.add(rule)
+            warnings.warn(
+                f"The rule {rule!r} has a chance above 1 at step {self.context.step}, which "
+                "counts as 1. Use more ticks a day or a lower rate.",
+                ModelWarning,
+                stacklevel=2,
+            )
+
+    def value(self, expression: Expression) -> Any:
+        call, evaluator = self._call, self.evaluator
+        if (known := call.known.get(expression.key)) is not None:
+            return known[call.position]
+        require_subject(expression, call.nodes.kind, "This function")
+        if any(isinstance(part, Draw) for part in walk(expression)):
+            expression = rewrite(expression, self._numbered)
+            if (known := call.known.get(expression.key)) is not None:
+                return known[call.position]
+        if call.nodes.kind is None:
+            return evaluator.store.decode(
+                expression.type, np.array([evaluator.single(expression)])
+            )[0]
+        call.asked[expression.key] += 1
+        for_all = call.asked[expression.key] >= _ASKS_BEFORE_ALL
+        nodes = call.nodes if for_all else call.nodes.at(np.array([call.position], ROW))
+        values = evaluator.store.decode(expression.type, evaluator.values(expression, nodes))
+        if for_all:
+            call.known[expression.key] = values
+        return values[call.position if for_all else 0]
+
+    def write(self, target: Expression, row: int, value: object, increment: bool) -> None:
+        key = target.name, increment
+        if key not in self._writes:
+            (target.add if increment else target.set)(target)  # type: ignore[attr-defined]
+            self._writes[key] = target, [], [], []
+        if increment and value is None:
+            raise ModelError(f"None cannot be added to {target}.")
+        _, positions, rows, values = self._writes[key]
+        values.append(self.evaluator.store.encode_one(target.type, checked_value(target, value)))
+        positions.append(self._call.position)
+        rows.append(row)
+
+    def _numbered(self, part: Expression) -> Expression:
+        if not isinstance(part, Draw):
+            return part
+        self._call.number += 1
+        return Draw(self._call.stream, self._call.number - 1)
+
+    def _hand_over_writes(self, nodes: Rows) -> None:
+        for (_, increment), (target, positions, rows, values) in self._writes.items():
+            writers = np.array(positions, ROW)
+            if nodes.kind is not None:
+                writers = self.evaluator.row_numbers(nodes.origin or nodes)[writers]
+            column = np.array(values, target.type.dtype)
+            self._writer.write(target, writers, np.array(rows, ROW), column, increment)
+
+    def _values_of(self, kind: type[Node]) -> _Values:
+        epoch = self.evaluator.epoch, self.evaluator.store.structure
+        if self._epoch != epoch:
+            self._epoch, self._values = epoch, {}
+        if kind not in self._values:
+            self._values[kind] = _Values(self, kind)
+        return self._values[kind]

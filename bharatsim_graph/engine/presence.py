@@ -1,0 +1,179 @@
+"""Who is where in this tick."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.functions import where
+from bharatsim_graph.expressions.tree import Expression, all_of, fold, lift, rewrite
+from bharatsim_graph.expressions.types import Array, ValueType
+from bharatsim_graph.graph.memory.evaluator import Rows
+from bharatsim_graph.graph.memory.sums import from_fixed_point, sum_by_group
+from bharatsim_graph.graph.store import NO_ROW, ROW
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.schedules import Schedule
+from bharatsim_graph.modelling.terms import HerePlace, HereSum
+
+if TYPE_CHECKING:
+    from bharatsim_graph.engine.evaluation import TickEvaluator
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """A schedule for one kind of agent, with the link it follows at each step of its period."""
+
+    schedule: Schedule
+    when: Expression
+    links: tuple[BaseLink[Any] | None, ...]
+
+
+class Presence:
+    """Places of every kind are numbered in one sequence; NO_ROW is nowhere."""
+
+    def __init__(self, evaluator: TickEvaluator, timetables: dict[Any, list[Timetable]]) -> None:
+        self._evaluator, self._store = evaluator, evaluator.store
+        self._timetables = timetables  # for each kind, the one that wins first
+        used = [link for each in timetables.values() for table in each for link in table.links]
+        self._place_kinds = list(dict.fromkeys(link.target for link in used if link))
+        self._choices: dict[Any, Expression] = {}
+        for kind, tables in timetables.items():
+            chosen = lift(-1)
+            for position, table in reversed(list(enumerate(tables))):
+                chosen = where(table.when, position, chosen)
+            self._choices[kind] = chosen
+
+    def require_schedules(self) -> None:
+        for kind, tables in self._timetables.items():
+            if all(table.when.key != "True" for table in tables):
+                self._chosen(kind)
+
+    def schedule_of(self, kind: type[Node], row: int) -> Schedule:
+        return self._tables(kind)[self._chosen(kind)[row]].schedule
+
+    def place_of(self, kind: type[Node], row: int) -> tuple[type[Node], int] | None:
+        link = self._links(kind)[self._chosen(kind)[row]]
+        target = NO_ROW if link is None else int(self._store.relations[link][row])
+        return None if link is None or target == NO_ROW else (link.target, target)
+
+    def places(self, kind: type[Node]) -> Array:
+        """The place that each agent of `kind` is in."""
+        links = self._links(kind)
+        return self._evaluator.kept(
+            ("places", kind, links), self._deciding(kind), lambda: self._locate(kind, links)
+        )
+
+    def sums(self, total: HereSum) -> Array:
+        """The sum for each place, then 0 for nowhere."""
+        role = ("here", self._links(total.kind))
+        return self._evaluator.kept(
+            role, total, lambda: self._add_up(total), self._deciding(total.kind)
+        )
+
+    def place_values(self, leaf: HerePlace) -> Array:
+        """The value for each place, then the one for nowhere."""
+        values = [self._value_for(kind, leaf) for kind in self._place_kinds]
+
+        def gather() -> Array:
+            nowhere = leaf.type.missing if leaf.operands else 0.0
+            parts = [
+                np.full(self._store.size(kind), nowhere, leaf.type.dtype)
+                if value is None
+                else self._evaluator.values(value, Rows(kind), leaf.type.dtype)
+                for kind, value in zip(self._place_kinds, values, strict=True)
+            ]
+            joined = np.concatenate([*parts, np.array([nowhere], leaf.type.dtype)])
+            if not leaf.operands and not ((joined >= 0) & (joined <= 1)).all():
+                raise ModelError("Every place's contact_probability must be from 0 to 1.")
+            return joined
+
+        read = [value for value in values if value is not None]
+        return self._evaluator.kept("place values", leaf, gather, *read)
+
+    def _value_for(self, kind: type[Node], leaf: HerePlace) -> Expression | None:
+        if leaf.operands:
+            return leaf.operands[0] if leaf.scope is kind else None
+        return lift(getattr(kind, "contact_probability", 1.0), ValueType(float))
+
+    def _tables(self, kind: type[Node]) -> list[Timetable]:
+        if kind not in self._timetables:
+            raise ModelError(f"{kind.__name__} has no schedule, so it is in no place.")
+        return self._timetables[kind]
+
+    def _links(self, kind: type[Node]) -> tuple[BaseLink[Any] | None, ...]:
+        step = self._evaluator.state.step
+        return tuple(table.links[step % len(table.links)] for table in self._tables(kind))
+
+    def _deciding(self, kind: type[Node]) -> Expression:
+        """What decides the places: nothing, in a slot where all schedules agree."""
+        return _NOTHING if len(set(self._links(kind))) == 1 else self._choices[kind]
+
+    def _chosen(self, kind: type[Node]) -> Array:
+        def choose() -> Array:
+            chosen = self._evaluator.values(self._choices[kind], Rows(kind), np.int16)
+            if len(chosen) and chosen.min() < 0:
+                raise ModelError(
+                    f"{np.count_nonzero(chosen < 0):,} {kind.__name__} agents match no schedule "
+                    f"at step {self._evaluator.state.step}, such as id "
+                    f"{self._store.ids(kind)[chosen.argmin()]}. Add a schedule without `when`."
+                )
+            return chosen
+
+        self._tables(kind)
+        return self._evaluator.kept(("chosen", kind), self._choices[kind], choose)
+
+    def _offset(self, kind: type[Node] | None) -> int:
+        """The number of the first place of `kind`; for None, the number of places."""
+        before = self._place_kinds[: self._place_kinds.index(kind) if kind else None]
+        return sum(self._store.size(each) for each in before)
+
+    def _locate(self, kind: type[Node], links: tuple[BaseLink[Any] | None, ...]) -> Array:
+        places = np.full(self._store.size(kind), NO_ROW, ROW)
+        for link in dict.fromkeys(links):
+            if link is not None:
+                targets = self._store.relations[link]
+                going = targets != NO_ROW
+                if len(set(links)) > 1:
+                    going &= np.array([each is link for each in links]).take(self._chosen(kind))
+                # Arithmetic, since a masked copy would stall on every unpredictable branch.
+                places += going * (targets + ROW(self._offset(link.target) - NO_ROW))
+        return places
+
+    def _add_up(self, total: HereSum) -> Array:
+        size = self._offset(None)
+        if (asked := self._ask_provider(total, size)) is not None:
+            return asked
+        rows, weights = self._evaluator.summands(total)
+        sums = sum_by_group(self.places(total.kind), rows, weights, size)
+        return from_fixed_point(total.weight, sums)
+
+    def _ask_provider(self, total: HereSum, size: int) -> Array | None:
+        """One grouped count for each link that anybody follows in this tick."""
+        evaluator = self._evaluator
+        if total.weight is not None or evaluator.for_provider(total.pattern) is None:
+            return None
+        links, patterns = self._links(total.kind), {}
+        for link in dict.fromkeys(links):
+            going = lift(links[-1] is link)
+            tables = zip(self._tables(total.kind)[:-1], links, strict=False)
+            for table, followed in reversed(list(tables)):
+                going = (table.when | going) if followed is link else (~table.when & going)
+                going = rewrite(going, fold)
+            if link is not None:
+                patterns[link] = evaluator.for_provider(all_of([total.pattern, going]))
+        if any(pattern is None for pattern in patterns.values()):
+            return None
+        sums = np.zeros(size + 1, np.int32)
+        for link, pattern in patterns.items():
+            if pattern is not None and pattern.key != "False":
+                counts = evaluator.graph._neighbour_counts(link.inverse, pattern)
+                start = self._offset(link.target)
+                sums[start : start + len(counts)] += counts.astype(np.int32)
+        return sums
+
+
+_NOTHING = lift(0)

@@ -1,0 +1,53 @@
+"""What a run gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bharatsim_graph.graph.provider import GraphProvider
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#777777", "#000000"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """`tables` holds every output by name, `record` is `run.json`, `graph` the final state."""
+
+    tables: dict[str, pd.DataFrame]
+    record: dict[str, Any]
+    graph: GraphProvider
+    folder: Path | None
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """`Step`, then a column for each state: the state before each tick, then the final one."""
+        return self.tables["counts"]
+
+    def plot(self) -> Figure:
+        """The counts over the days, with interventions shaded."""
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(8, 4.5), layout="constrained")
+        axes, per_day = figure.subplots(), self.record["ticks_per_day"]
+        curves = self.counts.drop(columns="Step").select_dtypes("number")
+        axes.set_prop_cycle(color=_COLOURS * 3, linestyle=[*["-"] * 8, *["--"] * 8, *[":"] * 8])
+        days = (self.counts["Step"] - 1) / per_day
+        shown: dict[str, Any] = {name: axes.plot(days, curves[name])[0] for name in curves}
+        for period in self.record["interventions"]:
+            start, end = (period["start"] - 1) / per_day, (period["end"] - 1) / per_day
+            if end - start < days.iloc[-1]:  # shading the whole run would say nothing
+                shown[period["name"]] = axes.axvspan(start, end, color="0.5", alpha=0.15, lw=0)
+        axes.set(xlabel="Day", ylabel="Count", xmargin=0)
+        axes.set_ylim(bottom=min(0, curves.min().min()) if len(curves.columns) else 0)
+        axes.yaxis.set_major_formatter("{x:,.10g}")
+        axes.spines[["top", "right"]].set_visible(False)
+        if shown:
+            labels = [name.replace("$", r"\$") for name in shown]
+            figure.legend(shown.values(), labels, loc="outside right upper", frameon=False)
+        return figure

@@ -1,0 +1,233 @@
+"""A simulation: all that a model declares, and the way to run it."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar, overload
+
+from bharatsim_graph.engine.definition import BoundIntervention, Definition, ScheduleRule
+from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
+from bharatsim_graph.engine.results import Result
+from bharatsim_graph.engine.running import run_definition
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.tree import Expression
+from bharatsim_graph.expressions.types import BOOLEAN
+from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.modelling.actions import Act, Action, ForEach, Quota, Write, as_actions
+from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.interventions import Intervention
+from bharatsim_graph.modelling.nodes import Agent, Node
+from bharatsim_graph.modelling.schedules import Schedule
+from bharatsim_graph.modelling.states import State, StateMachine
+from bharatsim_graph.modelling.terms import Term, require_subject, term
+from bharatsim_graph.modelling.variables import Variable, node_variable
+from bharatsim_graph.population.mappers import Mapper
+
+_Function = TypeVar("_Function", bound=Callable[..., None])
+
+
+class Simulation:
+    """Collects a model's declarations. It shares nothing with any other, and can be run again."""
+
+    def __init__(self, *, ticks_per_day: int = 2) -> None:
+        self._definition = Definition()
+        self._binder = self._definition.binder
+        self.ticks_per_day = ticks_per_day
+
+    @property
+    def ticks_per_day(self) -> int:
+        """Rates and durations are in days; a tick is this part of one."""
+        return self._definition.ticks_per_day
+
+    @ticks_per_day.setter
+    def ticks_per_day(self, ticks: int) -> None:
+        if not isinstance(ticks, int) or ticks < 1:
+            raise ModelError(f"ticks_per_day must be a whole number, 1 or more, not {ticks!r}.")
+        self._definition.ticks_per_day = ticks
+
+    def ingest(self, *mappers: Mapper, source: Any = None) -> None:
+        """Makes nodes and relations from `source`, a file or a frame; by default the run's own."""
+        for mapper in mappers:
+            for kind in mapper.kinds:
+                self._binder.schema.add_kind(kind)
+        self._definition.sources.append((source, mappers))
+
+    def schedule(
+        self,
+        schedule: Schedule,
+        *,
+        when: Term = True,
+        priority: float | None = None,
+        agent: type[Agent] | None = None,
+    ) -> None:
+        """Of the schedules whose `when` holds, the lowest priority wins, then the first declared.
+
+        The priority is 0 with a condition and last without. `agent` is needed only where neither
+        the condition nor the model leaves just one kind.
+        """
+        schedule.require_whole()
+        pattern = term(when, BOOLEAN, "A schedule's condition")
+        if priority is None:
+            priority = math.inf if when is True else 0
+        rule = ScheduleRule(schedule, pattern, priority, agent or pattern.subject)
+        self._definition.schedules.append(rule)
+
+    def state_machine(self, attribute: Attr[Any], *states: type[State]) -> StateMachine:
+        """A state machine over an enum attribute; `counts.csv` gets a column for each state."""
+        machine = StateMachine(attribute, self._binder)
+        if any(other.attribute is attribute for other in self._definition.machines):
+            raise ModelError(f"{attribute} already has a state machine.")
+        self._binder.schema.add_kind(attribute.owner)
+        self._definition.machines.append(machine)
+        for state in states:
+            machine.add_state(state)
+        return machine
+
+    @overload
+    def behaviour(  # type: ignore[overload-overlap]
+        self, kind: type[Node], /, *, when: Term = ..., quota: Quota | None = ..., name: str = ...
+    ) -> Callable[[_Function], _Function]: ...
+    @overload
+    def behaviour(
+        self,
+        kind: type[Node],
+        /,
+        *actions: Act,
+        when: Term = ...,
+        quota: Quota | None = ...,
+        name: str = ...,
+    ) -> None: ...
+    def behaviour(
+        self,
+        kind: type[Node],
+        /,
+        *actions: Act,
+        when: Term = True,
+        quota: Quota | None = None,
+        name: str = "",
+    ) -> Any:
+        """In every tick, the nodes that meet `when` perform `actions`. Without any, a decorator."""
+
+        def decorate(function: _Function) -> _Function:
+            self.behaviour(kind, function, when=when, quota=quota, name=name)
+            return function
+
+        if not actions:
+            return decorate
+        rule = ForEach(kind, actions, when, quota)
+        self._definition.behaviours.append(self._binder.rule(rule, name or _name_of(rule)))
+        return None
+
+    def at_start(
+        self,
+        kind: type[Node],
+        /,
+        *actions: Act,
+        when: Term = True,
+        quota: Quota | None = None,
+        name: str = "",
+    ) -> None:
+        """Like a behaviour, but once, before step 1. Each one sees what those before it did."""
+        rule = ForEach(kind, actions, when, quota)
+        self._definition.setup.append(self._binder.rule(rule, name or f"start {_name_of(rule)}"))
+
+    def intervention(self, intervention: Intervention) -> None:
+        """Interventions are looked at in the order in which they are added."""
+        name = intervention.name
+        if name in self._definition.interventions:
+            raise ModelError(f"Two interventions are named {name!r}.")
+        self._definition.interventions[name] = BoundIntervention(
+            intervention,
+            self._binder.expression(intervention.when, None, f"{name}/when"),
+            self._binder.expression(intervention.until, None, f"{name}/until"),
+            self._bound(intervention.first_time, f"{name}/first time"),
+            self._bound(intervention.while_active, f"{name}/while active"),
+        )
+
+    @overload
+    def variable(self, name: str, initial: object) -> Variable: ...
+    @overload
+    def variable(self, name: str, initial: object, *, per: type[Node]) -> Attr[Any]: ...
+    def variable(self, name: str, initial: object, *, per: type[Node] | None = None) -> Any:
+        """A variable of the model, or of each node of a kind.
+
+        What an intervention writes to it is seen at once; other writes land with the commit.
+        """
+        if per is not None:
+            self._binder.schema.add_attribute(attribute := node_variable(name, initial, per))
+            return attribute
+        variable = Variable(name, initial)
+        if self._definition.variables.setdefault(variable.name, variable) is not variable:
+            raise ModelError(f"Two variables are named {name!r}.")
+        return variable
+
+    def action_when(self, condition: Term, *actions: Act, name: str) -> None:
+        """Performs `actions` after each tick whose committed state meets `condition`."""
+        test = self._binder.expression(term(condition, BOOLEAN, "A condition"), None, name)
+        self._definition.conditional.append((test, self._bound(as_actions(actions), f"{name}/do")))
+
+    def stop_when(self, condition: Term) -> None:
+        """Ends the run after the first tick whose committed state meets `condition`."""
+        stream = f"stop {len(self._definition.stops) + 1}"
+        test = self._binder.expression(term(condition, BOOLEAN, "A condition"), None, stream)
+        self._definition.stops.append(test)
+
+    def listen(self, listener: Listener) -> None:
+        """Calls the listener's hooks, after those of the listeners added before it."""
+        self._definition.listeners.append(listener)
+
+    def report(self, name: str, value: Expression) -> None:
+        """Adds a column, such as a count or a variable, to `counts.csv`."""
+        require_subject(value, None, f"The column {name!r}")
+        if name in self._definition.reports:
+            raise ModelError(f"Two columns are named {name!r}.")
+        self._definition.reports[name] = self._binder.expression(value, None, f"report {name}")
+
+    def output(self, name: str, spec: CsvSpec, *, at: Moment = "tick", every: int = 1) -> None:
+        """Writes `name`.csv: at the start, at the end, or at the steps that `every` divides."""
+        taken = [each.casefold() for each in ("counts", *self._definition.outputs)]
+        if not re.fullmatch(r"\w[\w -]*", name) or name.casefold() in taken:
+            raise ModelError(f"{name!r} cannot name a table: it is taken, or not a plain word.")
+        if at not in ("tick", "start", "end") or every < 1:
+            raise ModelError("A table is written at 'tick', 'start' or 'end', every 1 or more.")
+        self._definition.outputs[name] = spec, at, every
+
+    def run(
+        self,
+        population: Any = None,
+        *,
+        agents: int | None = None,
+        ticks: int = 200,
+        seed: int = 0,
+        graph: GraphProvider | None = None,
+        out: str | Path | None = None,
+        threads: int | None = None,
+        progress: bool = False,
+        about: Mapping[str, Any] | None = None,
+    ) -> Result:
+        """Runs at most `ticks` ticks on `population`, a file or a frame, or on a made-up town.
+
+        The graph is in memory unless one is given. `out` is a new folder for the run's files, and
+        `about` adds entries to its `run.json`.
+        """
+        return run_definition(
+            self._definition, population, agents, ticks, seed, graph, out, threads, progress, about
+        )
+
+    def _bound(self, actions: list[Act], name: str) -> list[Action]:
+        return [
+            self._binder.action(action, None, f"{name} {position + 1}")
+            for position, action in enumerate(actions)
+        ]
+
+
+def _name_of(rule: ForEach) -> str:
+    if not rule.actions:
+        raise ModelError("A rule needs at least one action.")
+    first = rule.actions[0]
+    if isinstance(first, Write):
+        return f"write {first.target}"
+    return f"{rule.kind.__name__}.{getattr(first, '__name__', type(first).__name__.lower())}"

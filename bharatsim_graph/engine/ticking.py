@@ -1,0 +1,160 @@
+"""The tick loop."""
+
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+
+from bharatsim_graph.engine.definition import BoundIntervention, Definition
+from bharatsim_graph.engine.evaluation import TickEvaluator
+from bharatsim_graph.engine.listeners import Listener
+from bharatsim_graph.engine.performing import NO_NODE, Performer
+from bharatsim_graph.engine.plain import PlainCalls
+from bharatsim_graph.engine.state import RunState
+from bharatsim_graph.engine.transitions import MachineRunner
+from bharatsim_graph.engine.writing import Writer
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.graph.store import ROW
+from bharatsim_graph.modelling.attributes import checked_value
+
+_MOST_ROUNDS = 100  # of enter actions that set off other enter actions
+
+
+class Ticker:
+    """Runs a definition on a graph that holds its population."""
+
+    def __init__(
+        self,
+        definition: Definition,
+        graph: GraphProvider,
+        listeners: Sequence[Listener],
+        about: dict[str, object],
+        seed: int,
+        threads: int,
+    ) -> None:
+        self._definition, self._graph, self._listeners = definition, graph, listeners
+        self._about, dt = about, 1 / definition.ticks_per_day
+        self.state = RunState(seed)
+        for name, variable in definition.variables.items():
+            initial = checked_value(variable, variable.initial)
+            self.state.variables[name] = graph._store.encode_one(variable.type, initial)
+        self._evaluator = TickEvaluator(
+            graph, self.state, definition.timetables(), lambda *a: self._calls.evaluate(*a), threads
+        )
+        self._writer = Writer(self._evaluator)
+        self._calls: PlainCalls = PlainCalls(
+            self._evaluator, self._writer, dt, definition.interventions
+        )
+        self._performer = Performer(self._evaluator, self._calls, self._writer)
+        self._machines = [MachineRunner(each, self._performer, dt) for each in definition.machines]
+        self._structure = graph._store.structure
+
+    def start(self) -> None:
+        for rule in self._definition.setup:
+            self._performer.run(rule)
+            self._apply()
+        for machine in self._machines:
+            codes = self._graph._store.column(machine.attribute)
+            machine.enter(np.arange(len(codes), dtype=ROW), codes)
+        self._commit(final=True)
+        self._tell("on_simulation_start")
+
+    def tick(self) -> bool:
+        """One tick. False if the run is to stop."""
+        self._next_step()
+        self._tell("on_step_start")
+        self._intervene()
+        self._evaluator.presence.require_schedules()
+        for rule in self._definition.behaviours:
+            self._performer.run(rule)
+        for machine in self._machines:
+            if self._structure != self._graph._store.structure:
+                machine.start_missing_timers()
+            machine.tick()
+        self._commit()
+        self._tell("on_step_end")
+        for condition, actions in self._definition.conditional:
+            for action in actions if self._evaluator.single(condition) else ():
+                self._performer.run(action)
+        return not any(self._evaluator.single(condition) for condition in self._definition.stops)
+
+    def finish(self) -> None:
+        self._commit(final=True)
+        self._next_step()
+        self._tell("on_simulation_end")
+        self.state.step -= 1
+        self._commit(final=True)
+
+    def _next_step(self) -> None:
+        self._calls.context.step = self.state.step = self.state.step + 1
+        self._evaluator.epoch += 1
+        self._graph._begin_tick([machine.attribute for machine in self._machines])
+
+    def _tell(self, hook: str) -> None:
+        for listener in self._listeners:
+            if getattr(type(listener), hook, None) is not getattr(Listener, hook):
+                name = f"{type(listener).__name__}.{hook}"
+                self._calls.call(getattr(listener, hook), name, NO_NODE)
+                self._writer.end_rule()
+
+    def _intervene(self) -> None:
+        self._writer.in_intervention = True
+        for name, intervention in self._definition.interventions.items():
+            if name not in self.state.active_since:
+                self._activate(name, intervention)
+            elif self._is_over(intervention, self.state.active_since[name]):
+                self.state.periods.append(
+                    (name, self.state.active_since.pop(name), self.state.step)
+                )
+                self._evaluator.epoch += 1
+            for action in intervention.while_active if name in self.state.active_since else ():
+                self._performer.run(action)
+        self._writer.in_intervention = False
+
+    def _activate(self, name: str, intervention: BoundIntervention) -> None:
+        is_spent = not intervention.declared.repeats and any(
+            period[0] == name for period in self.state.periods
+        )
+        if not is_spent and self._evaluator.single(intervention.when):
+            self.state.active_since[name] = self.state.step
+            self._evaluator.epoch += 1
+            for action in intervention.first_time:
+                self._performer.run(action)
+
+    def _is_over(self, intervention: BoundIntervention, since: int) -> bool:
+        if intervention.declared.ticks is not None:
+            return self.state.step - since >= intervention.declared.ticks
+        return bool(self._evaluator.single(intervention.until))
+
+    def _commit(self, *, final: bool = False) -> None:
+        """Lands the tick. The newborn then enter their first states, as all do before step 1."""
+        for rounds in count():
+            if rounds == _MOST_ROUNDS:
+                raise ModelError(f"Enter actions set each other off for ever at {self.state.step}.")
+            if [machine for machine in self._machines if machine.settle()]:
+                continue
+            births = self._graph._pending.births
+            self._apply()
+            if not births:
+                break
+            for machine in self._machines:
+                kind = machine.attribute.owner
+                self._welcome(machine, [new["id"] for born, new in births if born is kind])
+        self._structure = self._graph._store.structure
+        self._graph._persist({**self._about, "tick": self.state.step}, final=final)
+
+    def _welcome(self, machine: MachineRunner, ids: list[Array]) -> None:
+        if ids:
+            rows = np.sort(self._graph._store.find(machine.attribute.owner, np.concatenate(ids)))
+            rows = rows[rows >= 0]
+            machine.enter(rows, self._graph._store.column(machine.attribute)[rows])
+
+    def _apply(self) -> None:
+        self._writer.end_rule()
+        self._graph._apply()
+        self._writer.land_variables()
+        self._calls.context.per_tick_cache.clear()
+        for machine in self._machines:
+            machine.forget_writes()

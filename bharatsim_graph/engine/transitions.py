@@ -1,0 +1,158 @@
+"""Runs a state machine for one tick."""
+
+from typing import Any
+
+import numpy as np
+
+from bharatsim_graph.engine.performing import Performer
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.draws import Draw
+from bharatsim_graph.expressions.functions import where
+from bharatsim_graph.expressions.tree import Expression, lift
+from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
+from bharatsim_graph.graph.changes import Update
+from bharatsim_graph.graph.memory.evaluator import Rows
+from bharatsim_graph.graph.memory.sums import nonzero_positions
+from bharatsim_graph.modelling.states import StateMachine, Transition
+from bharatsim_graph.modelling.terms import step
+
+_HAPPENS, _CERTAIN, _INVALID = 1, 2, 3
+_NEVER = 2**62
+
+
+class MachineRunner:
+    """A node enters a state by a transition or by any other write; both run its enter actions."""
+
+    def __init__(self, machine: StateMachine, performer: Performer, dt: float) -> None:
+        self.attribute = machine.attribute
+        self._machine, self._performer, self._dt = machine, performer, dt
+        self._evaluator, self._kind = performer.evaluator, machine.attribute.owner
+        self._graph = performer.evaluator.graph
+        self._states = machine.attribute.type.members
+        transitions = [each for listed in machine.transitions.values() for each in listed]
+        self._tests = {transition: self._test(transition) for transition in transitions}
+        self._has_entry = bool(machine.timers) or any(machine.enter_rules.values())
+        self._settled: set[Update] = set()  # this tick's writes whose nodes have entered
+        self._fired: set[Update] = set()
+
+    def _test(self, transition: Transition) -> Expression | None:
+        if transition.timer is not None:
+            return transition.timer <= step
+        if transition.rate is None:
+            return None
+        chance = transition.rate * self._dt
+        drawn = where(chance > 1, _CERTAIN, where(Draw(transition.name) < chance, _HAPPENS, 0))
+        return where(chance >= 0, drawn, _INVALID)
+
+    def tick(self) -> None:
+        for code, state in enumerate(self._states):
+            rules, transitions = self._machine.tick_rules[state], self._machine.transitions[state]
+            if not rules and not transitions:
+                continue
+            rows = self._graph._membership.rows(self.attribute, code)
+            for rule in rules if len(rows) else ():
+                self._performer.run(rule, Rows(self._kind, rows))
+            for transition in transitions:
+                leaving = self._leaving(transition, rows) if len(rows) else rows
+                if len(leaving):
+                    self._leave(transition, leaving)
+                    if transition is not transitions[-1]:
+                        rows = np.delete(rows, np.searchsorted(rows, leaving))
+        self.settle()
+
+    def settle(self) -> bool:
+        """Enters the states that the waiting writes lead to. False if there was nothing new."""
+        writes = [each for each in self._graph._pending.updates if each.attribute is self.attribute]
+        new = [each for each in writes if each not in self._settled]
+        if not new or not self._has_entry:
+            return False
+        rows, codes, fired = _last_writes(new, self._fired)
+        before = self._graph._store.column(self.attribute)
+        if earlier := [each for each in writes if each in self._settled]:
+            before = before.copy()
+            for update in earlier:
+                update.apply_to(before)
+        self._settled.update(new)
+        entering = fired | (codes != before[rows])
+        self.enter(rows[entering], codes[entering])
+        return True
+
+    def forget_writes(self) -> None:
+        self._settled, self._fired = set(), set()
+
+    def enter(self, rows: Array, codes: Array) -> None:
+        for code, state in enumerate(self._states if self._has_entry else ()):
+            nodes = Rows(self._kind, rows[codes == code])
+            if len(self._evaluator.row_numbers(nodes)):
+                self._set_timers(state, nodes)
+                for rule in self._machine.enter_rules[state]:
+                    self._performer.run(rule, nodes)
+
+    def start_missing_timers(self) -> None:
+        """For nodes that were put in a state from outside, by Cypher."""
+        for code, state in enumerate(self._states if self._machine.timers else ()):
+            if any(each.timer is not None for each in self._machine.transitions[state]):
+                rows = self._graph._membership.rows(self.attribute, code)
+                due = self._graph._store.column(self._machine.timers[0])[rows]
+                self._set_timers(state, Rows(self._kind, rows[due == MISSING_INTEGER]))
+
+    def _leaving(self, transition: Transition, rows: Array) -> Array:
+        evaluator, test = self._evaluator, self._tests[transition]
+        nodes = Rows(self._kind, rows)
+        if transition.timer is not None and test is not None:
+            nodes = evaluator.filter(nodes, test)
+        nodes = evaluator.filter(nodes, transition.when)
+        if transition.rate is not None and test is not None:
+            outcomes = evaluator.values(test, nodes, np.uint8)
+            positions = nonzero_positions(outcomes)
+            nodes, outcomes = nodes.at(positions), outcomes[positions]
+            worst = outcomes.max(initial=0)
+            if worst == _INVALID:
+                raise self._invalid("rate", transition, nodes, outcomes.argmax())
+            if worst == _CERTAIN:
+                self._performer.calls.warn_of_certainty(transition.name)
+        self._performer.writer.end_rule()
+        return evaluator.row_numbers(nodes)
+
+    def _leave(self, transition: Transition, rows: Array) -> None:
+        target = Expression(f"The transition {transition.name!r}", self.attribute.type)
+        codes = self._performer.values_for(target, transition.to, Rows(self._kind, rows))
+        self._performer.writer.end_rule()
+        update = Update(self.attribute, rows, codes)
+        self._graph._pending.updates.append(update)
+        self._fired.add(update)
+
+    def _set_timers(self, state: Any, nodes: Rows) -> None:
+        rows = self._evaluator.row_numbers(nodes)
+        timed = [each for each in self._machine.transitions[state] if each.timer is not None]
+        for position, timer in enumerate(self._machine.timers):
+            if position < len(timed):
+                update = Update(timer, rows, self._due(timed[position], nodes))
+            else:
+                update = Update(timer, rows, np.full(len(rows), MISSING_INTEGER))
+            self._graph._pending.updates.append(update)
+
+    def _due(self, transition: Transition, nodes: Rows) -> Array:
+        days = self._evaluator.values(lift(transition.duration) * 1.0, nodes)
+        self._performer.writer.end_rule()
+        if not (days >= 0).all():
+            raise self._invalid("duration", transition, nodes, (days >= 0).argmin())
+        ticks = np.clip(np.floor(days / self._dt + 0.5), 1, _NEVER).astype(np.int64)
+        return self._evaluator.state.step + ticks
+
+    def _invalid(self, role: str, transition: Transition, nodes: Rows, position: Any) -> ModelError:
+        return ModelError(
+            f"The {role} of {transition.name!r} is negative, missing or not a number at step "
+            f"{self._evaluator.state.step}, for {self._kind.__name__}"
+            f"({self._evaluator.draw_ids(nodes)[position]})."
+        )
+
+
+def _last_writes(updates: list[Update], fired: set[Update]) -> tuple[Array, Array, Array]:
+    """For each row that is written, ascending: its last value, and whether a transition gave it."""
+    rows = np.concatenate([update.rows for update in updates])
+    codes = np.concatenate([update.values for update in updates])
+    flags = np.concatenate([np.full(len(update.rows), update in fired) for update in updates])
+    order = np.argsort(rows, kind="stable")
+    last = order[np.diff(rows[order], append=-1) != 0]
+    return rows[last], codes[last], flags[last]

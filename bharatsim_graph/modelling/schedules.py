@@ -1,0 +1,81 @@
+"""Schedules: where an agent is at each step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.nodes import Node
+
+HOUR, DAY, WEEK = 1, 24, 168  # in ticks, for a simulation of 24 ticks a day
+
+Place = type[Node] | BaseLink[Any] | None
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A `period` cut into slots of one `unit`, both in ticks.
+
+    The slot at step t is `(t // unit) % (period // unit)`.
+    """
+
+    period: int
+    unit: int = 1
+    entries: tuple[tuple[Place | Schedule, int, int], ...] = ()
+
+    def __post_init__(self) -> None:
+        whole = isinstance(self.period, int) and isinstance(self.unit, int)
+        if not whole or not 0 < self.unit <= self.period or self.period % self.unit:
+            raise ModelError(
+                f"A schedule's period ({self.period}) must be a whole number of its units "
+                f"({self.unit}), both in ticks."
+            )
+
+    def add(self, place: Place | Schedule, first: int, last: int) -> Schedule:
+        """A new schedule in which slots `first` to `last`, both included, are spent in `place`.
+
+        That is a kind of place, a link, a shorter schedule, or None to meet nobody.
+        """
+        slots = self.period // self.unit
+        if not 0 <= first <= last < slots:
+            raise ModelError(
+                f"Slots {first} to {last} do not fit a schedule of slots 0 to {slots - 1}."
+            )
+        for _, start, end in self.entries:
+            if first <= end and start <= last:
+                raise ModelError(f"Slot {max(first, start)} of a schedule is filled twice.")
+        if isinstance(place, Schedule):
+            place.require_whole()
+            if self.unit % place.period:
+                raise ModelError(
+                    f"A schedule of {place.period} ticks does not fit a slot of {self.unit}."
+                )
+        elif not (place is None or isinstance(place, BaseLink) or hasattr(place, "_links")):
+            raise ModelError(f"{place!r} is not a kind of place, a link or a schedule.")
+        return replace(self, entries=(*self.entries, (place, first, last)))
+
+    def require_whole(self) -> None:
+        filled = {slot for _, first, last in self.entries for slot in range(first, last + 1)}
+        if gaps := sorted(set(range(self.period // self.unit)) - filled):
+            raise ModelError(f"A schedule has a gap: nothing is added for slot {gaps[0]}.")
+
+    def place_at(self, step: int) -> Place:
+        """What was added for the slot that `step` falls in."""
+        slot = step // self.unit % (self.period // self.unit)
+        place = next(place for place, first, last in self.entries if first <= slot <= last)
+        return place.place_at(step) if isinstance(place, Schedule) else place
+
+
+def link_to(kind: type[Node], place: Place) -> BaseLink[Any] | None:
+    """The one link that takes an agent of `kind` to `place`."""
+    if place is None:
+        return None
+    links = [each for each in kind._links.values() if each.to_one and place in (each, each.target)]
+    if len(links) == 1:
+        return links[0]
+    name = getattr(place, "__name__", place)
+    if links:
+        raise ModelError(f"{links[0]} and {links[1]} both lead to {name}. Schedule one of them.")
+    raise ModelError(f"A schedule sends {kind.__name__} to {name}, but it has no such Link.")

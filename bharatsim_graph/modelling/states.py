@@ -1,0 +1,178 @@
+"""State machines over an enum attribute."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, ClassVar, TypeVar
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.draws import choice
+from bharatsim_graph.expressions.tree import Constant, Expression
+from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, ValueType, member_text
+from bharatsim_graph.modelling.actions import Act, ForEach
+from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value
+from bharatsim_graph.modelling.binding import Binder
+from bharatsim_graph.modelling.nodes import declared_attributes
+from bharatsim_graph.modelling.terms import Term, term
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    name: str
+    when: Expression
+    to: Expression
+    rate: Expression | None
+    duration: Expression | None
+    timer: Attr[Any] | None  # holds the step at which the duration is over
+
+
+class StateMachine:
+    """In each tick a node runs its state's per-tick actions and the first transition that holds."""
+
+    def __init__(self, attribute: Attr[Any], binder: Binder) -> None:
+        if not isinstance(attribute, Attr) or not attribute.type.is_enum or attribute.type.optional:
+            raise ModelError(f"A state machine needs an enum attribute, not {attribute}.")
+        self.attribute = attribute
+        states = attribute.type.members
+        self.transitions: dict[Enum, list[Transition]] = {state: [] for state in states}
+        self.enter_rules: dict[Enum, list[ForEach]] = {state: [] for state in states}
+        self.tick_rules: dict[Enum, list[ForEach]] = {state: [] for state in states}
+        self.timers: list[Attr[Any]] = []
+        self._binder = binder
+
+    def transition(
+        self,
+        source: Enum,
+        to: Term,
+        *,
+        rate: Term = None,
+        after: Term = None,
+        when: Term = True,
+        name: str | None = None,
+    ) -> None:
+        """Leaves `source` where `when` holds: at once, at `rate` per day, or `after` some days.
+
+        `to` is a state, a mapping of states to their shares, an expression or a function. The
+        days are drawn on entry and rounded to whole ticks, at least one. `name` keys the draws.
+        """
+        source = checked_value(self.attribute, source)
+        if rate is not None and after is not None:
+            raise ModelError("A transition takes a rate or a duration (after), not both.")
+        target = term(choice(to) if isinstance(to, Mapping) else to, self.attribute.type, "A state")
+        targets = list(to) if isinstance(to, Mapping) else [to] if isinstance(to, Enum) else []
+        label = " or ".join(member_text(checked_value(self.attribute, each)) for each in targets)
+        name = name or f"{self._name(source)} to {label or 'another state'}"
+
+        def bound(value: Term, expected: ValueType, role: str) -> Expression:
+            expression = term(value, expected, f"The {role} of {name!r}")
+            if isinstance(expression, Constant) and expected == NUMBER and expression.value < 0:
+                raise ModelError(f"The {role} of {name!r} cannot be negative: {expression}.")
+            # A plain condition that tosses a coin makes the very draw that a rate would.
+            stream = name if role == "condition" and rate is None else f"{name}/{role}"
+            return self._binder.expression(expression, self.attribute.owner, stream)
+
+        if rate is not None:
+            self._binder.claim(name)
+        transition = Transition(
+            name,
+            bound(when, BOOLEAN, "condition"),
+            bound(target, self.attribute.type, "target"),
+            None if rate is None else bound(rate, NUMBER, "rate"),
+            None if after is None else bound(after, NUMBER, "duration"),
+            None if after is None else self._timer(source),
+        )
+        self.transitions[source].append(transition)
+
+    def on_enter(self, state: Enum, *actions: Act, name: str | None = None) -> None:
+        """Runs `actions` in the tick in which a node enters `state`, or starts or is born in it."""
+        self._add(self.enter_rules, state, actions, name or f"{self._name(state)} enter")
+
+    def on_tick(self, state: Enum, *actions: Act, name: str | None = None) -> None:
+        """Runs `actions` in every tick that a node begins in `state`."""
+        self._add(self.tick_rules, state, actions, name or f"{self._name(state)} tick")
+
+    def add_state(self, state: type[State]) -> None:
+        """Adds the data, actions and transitions of a state class."""
+        if state._of != self.attribute.name:
+            raise ModelError(f"{state.__name__} is a state of {state._of}, not {self.attribute}.")
+        value, name = state._value, self._name(state._value)
+        if state._data:
+            resets = [data.set(first) for data, first in state._data]
+            self.on_enter(value, *resets, name=f"{name} data")
+        if state.enter_action is not State.enter_action:
+            self.on_enter(value, state._for_agent(state.enter_action))
+        if state.per_tick_action is not State.per_tick_action:
+            self.on_tick(value, state._for_agent(state.per_tick_action))
+        for method in vars(state).values():
+            if options := getattr(method, "_transition", None):
+                to, given = options
+                when = state._for_agent(method)
+                self.transition(value, to, when=when, name=given or f"{name} {method.__name__}")
+
+    def _name(self, state: Enum) -> str:
+        return f"{self.attribute}: {member_text(checked_value(self.attribute, state))}"
+
+    def _add(self, rules: dict[Enum, list[ForEach]], state: Enum, actions: Any, name: str) -> None:
+        rule = self._binder.rule(ForEach(self.attribute.owner, actions), name)
+        rules[checked_value(self.attribute, state)].append(rule)
+
+    def _timer(self, source: Enum) -> Attr[Any]:
+        """A node is in one state at a time, so the states share their timers."""
+        position = sum(each.timer is not None for each in self.transitions[source])
+        if position == len(self.timers):
+            field = f"{self.attribute.field}_due" + (f"_{position + 1}" if position else "")
+            timer = Attr[Any]().declare(self.attribute.owner, field, ValueType(int, optional=True))
+            self._binder.schema.add_attribute(timer)
+            self.timers.append(timer)
+        return self.timers[position]
+
+
+class State:
+    """A state as a class: `class Ill(State, of=Person.health, value=Health.ILL)`.
+
+    Its `Attr`s are its own data, kept for each agent and reset on entry to their defaults, which
+    may be drawn. Methods marked with `@transition` are tried in the order they are written.
+    """
+
+    _of: ClassVar[str]
+    _value: ClassVar[Enum]
+    _data: ClassVar[list[tuple[Attr[Any], Term]]]
+
+    def __init_subclass__(cls, *, of: Attr[Any], value: Enum) -> None:
+        cls._of, cls._value, cls._data = of.name, checked_value(of, value), []
+        for name, (value_type, default) in declared_attributes(cls).items():
+            field = f"{cls._value.name.lower()}_{name}"
+            data = Attr[Any]().declare(of.owner, field, ValueType(value_type.base, optional=True))
+            cls._data.append((data, None if default is REQUIRED else default))
+            setattr(cls, name, data)
+
+    def __init__(self, agent: Any) -> None:
+        self._values, self._row = agent._values, agent._row
+
+    def enter_action(self, agent: Any, context: Any) -> None:
+        """Runs in the tick in which `agent` enters this state."""
+
+    def per_tick_action(self, agent: Any, context: Any) -> None:
+        """Runs in every tick that `agent` begins in this state."""
+
+    def update_param(self, name: str, value: object) -> None:
+        """Gives this state's own attribute `value` at the end of the tick."""
+        self._values.write(self._row, f"{self._value.name.lower()}_{name}", value, False)
+
+    @classmethod
+    def _for_agent(cls, method: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda agent, context: method(cls(agent), agent, context)
+
+
+def transition(to: Term, *, name: str | None = None) -> Callable[[_Method], _Method]:
+    """Marks a `State` method of `(agent, context)` as the condition for going `to` a state."""
+
+    def mark(method: _Method) -> _Method:
+        method._transition = to, name  # type: ignore[attr-defined]
+        return method
+
+    return mark
