@@ -42,6 +42,7 @@ class BoundIntervention:
 @dataclass(eq=False)
 class Definition:
     ticks_per_day: int = 2
+    about: dict[str, Any] = field(default_factory=lambda: {"model": None, "parameters": {}})
     binder: Binder = field(default_factory=Binder)
     sources: list[tuple[Any, Sequence[Any]]] = field(default_factory=list)
     schedules: list[ScheduleRule] = field(default_factory=list)

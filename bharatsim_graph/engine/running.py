@@ -6,7 +6,6 @@ import json
 import os
 import platform
 import time
-from collections.abc import Mapping
 from contextlib import ExitStack
 from enum import Enum
 from importlib.metadata import version
@@ -43,7 +42,6 @@ def run_definition(
     out: str | Path | None,
     threads: int | None,
     progress: bool,
-    about: Mapping[str, Any] | None,
 ) -> Result:
     began = time.perf_counter()
     definition.check()
@@ -62,9 +60,7 @@ def run_definition(
         graph._open(_populate(definition, population, agents, seed))
         record = {
             "format_version": FORMAT_VERSION,
-            "model": None,
-            "parameters": {},
-            **(about or {}),
+            **definition.about,
             "seed": seed,
             "ticks_per_day": definition.ticks_per_day,
             "population": {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
@@ -206,15 +206,13 @@ class Simulation:
         out: str | Path | None = None,
         threads: int | None = None,
         progress: bool = False,
-        about: Mapping[str, Any] | None = None,
     ) -> Result:
         """Runs at most `ticks` ticks on `population`, a file or a frame, or on a made-up town.
 
-        The graph is in memory unless one is given. `out` is a new folder for the run's files, and
-        `about` adds entries to its `run.json`.
+        The graph is in memory unless one is given. `out` is a new folder for the run's files.
         """
         return run_definition(
-            self._definition, population, agents, ticks, seed, graph, out, threads, progress, about
+            self._definition, population, agents, ticks, seed, graph, out, threads, progress
         )
 
     def _bound(self, actions: list[Act], name: str) -> list[Action]:

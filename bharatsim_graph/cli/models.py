@@ -1,0 +1,31 @@
+"""`bharatsim models`."""
+
+import dataclasses
+import sys
+
+import click
+
+
+@click.command()
+@click.argument("model", required=False)
+def models(model: str | None) -> None:
+    """List the built-in models and their parameters, or those of MODEL."""
+    from bharatsim_graph.models.catalogue import BUILT_IN, load_model
+
+    for name in [model] if model else BUILT_IN:
+        loaded = load_model(name)
+        summary = (sys.modules[loaded.parameters.__module__].__doc__ or "").partition("\n")[0]
+        fields = dataclasses.fields(loaded.parameters)
+        click.echo(f"{click.style(loaded.name, bold=True)}  {summary if fields else ''}")
+        for field in fields:
+            setting = f"{field.name}={_shown(field.default)}"
+            click.echo(f"  {setting:<28} {field.metadata.get('meaning', '')}".rstrip())
+        click.echo()
+
+
+def _shown(value: object) -> str:
+    if value is dataclasses.MISSING:
+        return "?"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.6g}" if isinstance(value, float) else str(getattr(value, "value", value))

@@ -1,0 +1,55 @@
+"""A model: a `define` function with its parameters."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from bharatsim_graph.engine.failures import described
+from bharatsim_graph.engine.results import Result
+from bharatsim_graph.engine.simulation import Simulation
+from bharatsim_graph.errors import InputError, ModelError
+from bharatsim_graph.modelling.parameters import build_parameters
+
+
+@dataclasses.dataclass(frozen=True)
+class _NoParameters:
+    pass
+
+
+class Model:
+    """`define(sim, parameters)` declares the model; `parameters` is a dataclass, if it has any."""
+
+    def __init__(
+        self, define: Callable[..., None], parameters: type | None = None, *, name: str = ""
+    ) -> None:
+        if parameters is not None and not dataclasses.is_dataclass(parameters):
+            raise ModelError(f"{parameters.__name__} must be marked @dataclass.")
+        self.define = define
+        self.parameters: Any = parameters or _NoParameters
+        self.name = name or define.__name__
+
+    def simulation(self, parameters: Mapping[str, object] | None = None) -> Simulation:
+        """The model declared with these parameter values, to add to or to run."""
+        values, simulation = build_parameters(self.parameters, parameters or {}), Simulation()
+        takes_parameters = len(inspect.signature(self.define).parameters) > 1
+        try:
+            self.define(simulation, *[values] * takes_parameters)
+            simulation._definition.check()
+        except InputError:
+            raise
+        except Exception as error:
+            raise ModelError(f"The model {self.name} is wrong: {described(error)}") from error
+        about = {"model": self.name, "parameters": dataclasses.asdict(values)}
+        simulation._definition.about = about
+        return simulation
+
+    def run(
+        self,
+        population: Any = None,
+        *,
+        parameters: Mapping[str, object] | None = None,
+        **options: Any,
+    ) -> Result:
+        """Declares the model and runs it; the options are those of `Simulation.run`."""
+        return self.simulation(parameters).run(population, **options)

@@ -1,0 +1,90 @@
+"""What the compartment models share: homes, offices and schools, or one place for all."""
+
+from dataclasses import dataclass
+
+from bharatsim_graph import (
+    Agent,
+    Attr,
+    Column,
+    Expression,
+    InputError,
+    Link,
+    Network,
+    Nodes,
+    Schedule,
+    Simulation,
+    parameter,
+)
+
+
+class House(Network):
+    ward: Attr[str | None]
+    latitude: Attr[float | None]
+    longitude: Attr[float | None]
+
+
+class Office(Network): ...
+
+
+class School(Network): ...
+
+
+class PublicPlace(Network): ...
+
+
+class Town(Network): ...
+
+
+class Resident(Agent):
+    age: Attr[int | None]
+    home = Link(House, "STAYS_AT", inverse="HOUSES")
+    office = Link(Office, "WORKS_AT", inverse="EMPLOYER_OF")
+    school = Link(School, "STUDIES_AT", inverse="TEACHES")
+    public_place = Link(PublicPlace, "VISITS", inverse="HOSTS")
+    town = Link(Town, "LIVES_IN", inverse="HOME_OF")
+
+
+@dataclass(frozen=True)
+class TownParameters:
+    initial_infected: float = parameter(0.01, "chance to start infected", minimum=0, maximum=1)
+    well_mixed: bool = parameter(False, "everyone in one place")
+    ticks_per_day: int = parameter(2, "ticks in a day; even unless well mixed", minimum=1)
+    keep: str = parameter("", "further columns to keep on each Person, separated by commas")
+
+
+@dataclass(frozen=True)
+class WellMixedParameters(TownParameters):
+    well_mixed: bool = parameter(True, "everyone in one place")
+
+
+def settle(
+    sim: Simulation, person: type[Resident], p: TownParameters, stays_home: Expression | None = None
+) -> None:
+    """Reads the population, and has it spend the first half of each day at home."""
+    sim.ticks_per_day = day = p.ticks_per_day
+    keep = [name.strip() for name in p.keep.split(",") if name.strip()]
+    if p.well_mixed:
+        sim.ingest(Nodes(person, age=Column("age", optional=True, minimum=0), town=1, keep=keep))
+        sim.schedule(Schedule(1).add(Town, 0, 0), agent=person)
+        if stays_home is not None:
+            sim.schedule(Schedule(1).add(None, 0, 0), when=stays_home)
+        return
+    places = {name: Column(name, optional=True) for name in ("office", "school", "public_place")}
+    address = {
+        name: Column(name, optional=True, may_differ=True)
+        for name in ("ward", "latitude", "longitude")
+    }
+    sim.ingest(
+        Nodes(person, age=Column("age", minimum=0), home="house", keep=keep, **places),
+        Nodes(House, key="house", **address),
+    )
+    if day % 2:
+        raise InputError(f"A day of home and work needs an even ticks_per_day, not {day}.")
+    halves = Schedule(day, day // 2)
+    at_home, morning = halves.add(House, 0, 1), halves.add(House, 0, 0)
+    pupil = person.school.exists() & (~person.office.exists() | (person.age < 18))
+    if stays_home is not None:
+        sim.schedule(at_home, when=stays_home, priority=1)
+    sim.schedule(morning.add(School, 1, 1), when=pupil, priority=2)
+    sim.schedule(morning.add(Office, 1, 1), when=person.office.exists(), priority=3)
+    sim.schedule(at_home, agent=person)
