@@ -1,0 +1,47 @@
+"""Where a Neo4j database is, and who may use it."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Self
+
+from bharatsim_graph.errors import InputError
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The address of a database and the login for it. An empty password means no login."""
+
+    uri: str
+    username: str = "neo4j"
+    password: str = field(default="", repr=False)
+    database: str = "neo4j"
+
+    def __post_init__(self) -> None:
+        # Messages quote the address, so it must hold no secret.
+        if "@" in self.uri:
+            raise InputError(
+                "A Neo4j address cannot hold a login. "
+                "Give that apart, as NEO4J_USERNAME and NEO4J_PASSWORD."
+            )
+
+    @classmethod
+    def from_environment(cls) -> Self | None:
+        """The connection that the NEO4J_* variables give, or None if NEO4J_URI is not set."""
+        uri = os.environ.get("NEO4J_URI", "").strip()
+        if not uri:
+            return None
+        return cls(
+            uri,
+            os.environ.get("NEO4J_USERNAME") or cls.username,
+            os.environ.get("NEO4J_PASSWORD", ""),
+            os.environ.get("NEO4J_DATABASE") or cls.database,
+        )
+
+    def environment(self) -> dict[str, str]:
+        """The variables that lead to this connection, the password among them."""
+        return {
+            "NEO4J_URI": self.uri,
+            "NEO4J_USERNAME": self.username,
+            "NEO4J_PASSWORD": self.password,
+            "NEO4J_DATABASE": self.database,
+        }

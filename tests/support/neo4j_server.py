@@ -1,0 +1,151 @@
+"""A real Neo4j for the tests: always their own, never the user's."""
+
+import os
+import secrets
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+
+from bharatsim_graph.errors import GraphError
+from bharatsim_graph.graph.neo4j.connection import Connection
+from bharatsim_graph.graph.neo4j.database import Database
+from bharatsim_graph.graph.neo4j.server import ManagedServer
+from bharatsim_graph.graph.neo4j.server.compose import docker_obstacle
+from bharatsim_graph.graph.neo4j.server.jars import cache_jars
+from bharatsim_graph.graph.neo4j.server.java import JavaRunner
+from bharatsim_graph.graph.neo4j.server.settings import NEO4J_VERSION
+
+HEAP, PAGE_CACHE = "1g", "256m"
+_SERVER_FIXTURES = {"neo4j_connection", "java_runner"}
+_USERS_FOLDER = ManagedServer().folder
+_docker_obstacle = cache(docker_obstacle)
+
+
+def pytest_report_header():
+    if obstacle := _docker_obstacle():
+        return f"neo4j: by Java; the Compose test is left out, as {obstacle}"
+    return "neo4j: by Docker"
+
+
+def pytest_ignore_collect(collection_path):
+    if collection_path.name == "test_compose_engine.py" and _docker_obstacle():
+        return True
+    return None
+
+
+def pytest_itemcollected(item):
+    if _SERVER_FIXTURES.intersection(getattr(item, "fixturenames", ())):
+        item.add_marker(pytest.mark.neo4j)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _without_users_server(tmp_path_factory):
+    """Of session scope, so that it also holds for fixtures that outlive a test."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            if name.startswith(("NEO4J_", "BHARATSIM_NEO4J_")):
+                patch.delenv(name)
+        patch.setenv("BHARATSIM_NEO4J_HEAP", HEAP)
+        patch.setenv("BHARATSIM_NEO4J_PAGE_CACHE", PAGE_CACHE)
+        homes = tmp_path_factory.mktemp("homes")
+        patch.setenv("BHARATSIM_HOME", str(homes))
+        yield homes
+        ManagedServer(homes).down()
+
+
+@pytest.fixture(autouse=True)
+def bharatsim_home(_without_users_server):
+    """The test's own BHARATSIM_HOME. A server that it starts there is stopped after it."""
+    home = _without_users_server / secrets.token_hex(6)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BHARATSIM_HOME", str(home))
+        yield home
+    ManagedServer(home).down()
+
+
+def _require_java(folder):
+    obstacle = JavaRunner(folder).obstacle()
+    if not obstacle:
+        try:
+            cache_jars(print)
+        except GraphError as error:
+            obstacle = str(error)
+    if obstacle:
+        pytest.skip(f"No Neo4j can be had: {obstacle}")
+
+
+@pytest.fixture
+def java_runner(bharatsim_home, monkeypatch):
+    """Makes the managed server use Java, also where Docker runs."""
+    _require_java(bharatsim_home)
+    monkeypatch.setenv("BHARATSIM_NEO4J_RUNNER", "java")
+
+
+@contextmanager
+def _kept_server(home):
+    server = ManagedServer(home)
+    if server.folder == _USERS_FOLDER:
+        pytest.fail("BHARATSIM_TEST_SERVER_HOME is your own home, whose data tests would erase")
+    connection = server.up()
+    with FileLock(server.folder / "tests.lock"):  # two test runs would erase each other's nodes
+        yield connection
+
+
+@contextmanager
+def _container():
+    from testcontainers.neo4j import Neo4jContainer
+
+    password = secrets.token_hex(16)
+    container = (
+        Neo4jContainer(f"neo4j:{NEO4J_VERSION}-community", password=password)
+        .with_env("NEO4J_server_memory_heap_max__size", HEAP)
+        .with_env("NEO4J_server_memory_pagecache_size", PAGE_CACHE)
+        .with_env("NEO4J_dbms_usage__report_enabled", "false")
+    )
+    with container:
+        yield Connection(container.get_connection_url(), password=password)
+
+
+@contextmanager
+def _temporary_server(home):
+    _require_java(home)
+    server = ManagedServer(home)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BHARATSIM_NEO4J_RUNNER", "java")
+        connection = server.up()
+    try:
+        yield connection
+    finally:
+        server.down()
+
+
+@pytest.fixture(scope="session")
+def neo4j_connection(_without_users_server, tmp_path_factory):
+    """The one server of this test run, with whatever earlier tests left in it."""
+    if home := os.environ.get("BHARATSIM_TEST_SERVER_HOME"):
+        server = _kept_server(Path(home))
+    elif not _docker_obstacle():
+        server = _container()
+    else:
+        server = _temporary_server(tmp_path_factory.mktemp("server"))
+    with server as connection:
+        yield connection
+
+
+@pytest.fixture
+def neo4j(neo4j_connection):
+    """The connection to a database without nodes. Indexes and constraints stay."""
+    with Database(neo4j_connection) as database:
+        database.autocommit("MATCH (n) CALL (n) { DETACH DELETE n } IN TRANSACTIONS OF 10000 ROWS")
+    return neo4j_connection
+
+
+@pytest.fixture
+def neo4j_env(neo4j, monkeypatch):
+    """As `neo4j`, and the NEO4J_* variables lead there."""
+    for name, value in neo4j.environment().items():
+        monkeypatch.setenv(name, value)
+    return neo4j
