@@ -28,6 +28,8 @@ from bharatsim_graph.expressions.functions import (
 )
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.graph.neo4j.connection import Connection
+from bharatsim_graph.graph.neo4j.querying import query
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.modelling.actions import Quota, create, delete, for_each
 from bharatsim_graph.modelling.attributes import Attr
@@ -44,6 +46,7 @@ from bharatsim_graph.modelling.schedules import DAY, HOUR, WEEK, Schedule
 from bharatsim_graph.modelling.states import State, StateMachine, transition
 from bharatsim_graph.modelling.terms import active, count, here, own, step, total
 from bharatsim_graph.models.catalogue import load_model
+from bharatsim_graph.population.synthesis import synthesise
 
 __all__ = [
     "DAY",
@@ -52,6 +55,7 @@ __all__ = [
     "Agent",
     "Attr",
     "BharatSimError",
+    "Connection",
     "Context",
     "CsvSpec",
     "Expression",
@@ -99,8 +103,10 @@ __all__ = [
     "normal",
     "own",
     "parameter",
+    "query",
     "sqrt",
     "step",
+    "synthesise",
     "total",
     "transition",
     "uniform",

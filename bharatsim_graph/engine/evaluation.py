@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.errors import ModelError
 from bharatsim_graph.engine.presence import Presence, Timetable
 from bharatsim_graph.engine.state import RunState
+from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.lowering import Access
 from bharatsim_graph.expressions.randomness import pair_ids, stream_key, uniform_of
@@ -91,7 +91,7 @@ class TickEvaluator(Evaluator):
         if isinstance(leaf, Attr):
             return self.store.version(leaf)
         if isinstance(leaf, Active | Variable):
-            return self._single_leaf(leaf).item()
+            return bytes(self._single_leaf(leaf).tobytes())
         return self.epoch if isinstance(leaf, _OF_THE_MOMENT) or leaf.key == step.key else None
 
     def _access(self, part: Expression, paired: bool) -> Access | None:

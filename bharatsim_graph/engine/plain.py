@@ -58,7 +58,7 @@ class _Values(dict[str, list[Any]]):
         rows = members[starts[row] : starts[row + 1]].tolist()
         return [self._calls.node(link.target, each) for each in rows]
 
-    def count(self, row: int, relation: str | BaseLink[Any], where: Term) -> int:  # type: ignore[override]
+    def count(self, row: int, relation: str | BaseLink[Any], where: Term) -> int:
         key = relation, where.key if isinstance(where, Expression) else where
         if key not in self._counts:
             total = self._store.schema.link(self._kind, relation).count(where)

@@ -53,7 +53,7 @@ class Presence:
                 self._chosen(kind)
 
     def schedule_of(self, kind: type[Node], row: int) -> Schedule:
-        return self._tables(kind)[self._chosen(kind)[row]].schedule
+        return self._tables(kind)[int(self._chosen(kind)[row])].schedule
 
     def place_of(self, kind: type[Node], row: int) -> tuple[type[Node], int] | None:
         link = self._links(kind)[self._chosen(kind)[row]]

@@ -38,7 +38,7 @@ class Result:
         curves = self.counts.drop(columns="Step").select_dtypes("number")
         axes.set_prop_cycle(color=_COLOURS * 3, linestyle=[*["-"] * 8, *["--"] * 8, *[":"] * 8])
         days = (self.counts["Step"] - 1) / per_day
-        shown: dict[str, Any] = {name: axes.plot(days, curves[name])[0] for name in curves}
+        shown: dict[str, Any] = {str(name): axes.plot(days, curves[name])[0] for name in curves}
         for period in self.record["interventions"]:
             start, end = (period["start"] - 1) / per_day, (period["end"] - 1) / per_day
             if end - start < days.iloc[-1]:  # shading the whole run would say nothing

@@ -48,11 +48,9 @@ def run_definition(
     folder = None if out is None else Path(out)
     _check_options(definition, population, agents, ticks, seed, folder)
     graph = graph or MemoryProvider()
-    specs = {"counts": (values_table(definition.state_columns() | definition.reports), "tick", 1)}
-    outputs = [
-        TableOutput(name, *spec, folder)  # type: ignore[arg-type]
-        for name, spec in (specs | definition.outputs).items()
-    ]
+    counts = values_table(definition.state_columns() | definition.reports)
+    outputs = [TableOutput("counts", counts, "tick", 1, folder)]
+    outputs += [TableOutput(name, *spec, folder) for name, spec in definition.outputs.items()]
     with ExitStack() as stack:
         bar = stack.enter_context(_progress_bar(progress))
         task = bar.add_task("Loading", total=None)

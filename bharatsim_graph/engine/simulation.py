@@ -87,7 +87,7 @@ class Simulation:
         return machine
 
     @overload
-    def behaviour(  # type: ignore[overload-overlap]
+    def behaviour(
         self, kind: type[Node], /, *, when: Term = ..., quota: Quota | None = ..., name: str = ...
     ) -> Callable[[_Function], _Function]: ...
     @overload

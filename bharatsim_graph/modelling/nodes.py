@@ -117,7 +117,7 @@ class Node(metaclass=NodeKind):
         for name, value in {**values, "id": id}.items():
             target = Expression(f"{kind.__name__}.{name}", kind._field_type(name))
             held[name] = [checked_value(target, value)]
-        self._values, self._row = held, 0  # type: ignore[assignment]
+        self._values, self._row = held, 0
 
     @classmethod
     def _field_type(cls, name: str) -> ValueType:

@@ -6,6 +6,7 @@ from bharatsim_graph import (
     Agent,
     Attr,
     Column,
+    Context,
     Expression,
     InputError,
     Link,
@@ -40,6 +41,7 @@ class Resident(Agent):
     home = Link(House, "STAYS_AT", inverse="HOUSES")
     office = Link(Office, "WORKS_AT", inverse="EMPLOYER_OF")
     school = Link(School, "STUDIES_AT", inverse="TEACHES")
+    teaches_at = Link(School, "TEACHES_AT", inverse="STAFFED_BY")
     public_place = Link(PublicPlace, "VISITS", inverse="HOSTS")
     town = Link(Town, "LIVES_IN", inverse="HOME_OF")
 
@@ -49,6 +51,7 @@ class TownParameters:
     initial_infected: float = parameter(0.01, "chance to start infected", minimum=0, maximum=1)
     well_mixed: bool = parameter(False, "everyone in one place")
     ticks_per_day: int = parameter(2, "ticks in a day; even unless well mixed", minimum=1)
+    teachers: bool = parameter(False, "a workplace id that is a school's id means that school")
     keep: str = parameter("", "further columns to keep on each Person, separated by commas")
 
 
@@ -82,9 +85,28 @@ def settle(
         raise InputError(f"A day of home and work needs an even ticks_per_day, not {day}.")
     halves = Schedule(day, day // 2)
     at_home, morning = halves.add(House, 0, 1), halves.add(House, 0, 0)
-    pupil = person.school.exists() & (~person.office.exists() | (person.age < 18))
+    works = person.office.exists()
+    if p.teachers:
+        _move_teachers(sim, person)
+        works |= person.teaches_at.exists()
+        sim.schedule(
+            morning.add(person.teaches_at, 1, 1), when=person.teaches_at.exists(), priority=3
+        )
+    pupil = person.school.exists() & (~works | (person.age < 18))
     if stays_home is not None:
         sim.schedule(at_home, when=stays_home, priority=1)
-    sim.schedule(morning.add(School, 1, 1), when=pupil, priority=2)
+    sim.schedule(morning.add(person.school, 1, 1), when=pupil, priority=2)
     sim.schedule(morning.add(Office, 1, 1), when=person.office.exists(), priority=3)
     sim.schedule(at_home, agent=person)
+
+
+def _move_teachers(sim: Simulation, person: type[Resident]) -> None:
+    """Replaces each office that has a school's id by that school."""
+
+    def become_schools(school: School, context: Context) -> None:
+        for office in context.nodes(Office, Office.id == school.id):
+            staff = [worker.id for worker in office.get_connections(person.office.inverse)]
+            context.graph.update_nodes(person, staff, teaches_at=school.id)
+            context.delete(office)
+
+    sim.at_start(School, become_schools)

@@ -1,0 +1,35 @@
+import pytest
+
+from bharatsim_graph import CsvSpec, InputError, bands, counts_table, nodes_table
+from tests.support.village import House, Person, Status, residents, village
+
+
+def test_counts_by_age_band_and_place_and_the_location_level_table(graph):
+    sim = village()
+    sim.at_start(Person, Person.state.set(Status.I), when=Person.id == 3)
+    groups = {"Age": bands(Person.age, {0: "0-29", 30: "30+"}), "House": Person.home.get(House.id)}
+    sim.output("groups", counts_table(Person.state, groups), at="end")
+    columns = {
+        "PlaceType": "House",
+        "LocationID": House.id,
+        "N <45": residents.count(Person.age < 45),
+    }
+    sim.output("houses", nodes_table(House, columns), at="start")
+    tables = sim.run(ticks=2, graph=graph).tables
+    assert tables["groups"].to_numpy().tolist() == [
+        [3, "0-29", 1, 2, 0, 0, 0],
+        [3, "30+", 1, 0, 0, 1, 0],
+        [3, "30+", 2, 3, 0, 0, 0],
+    ]
+    assert tables["houses"].to_numpy().tolist() == [["House", 1, 3], ["House", 2, 1]]
+
+
+def test_a_table_is_written_as_text_and_no_folder_is_overwritten(tmp_path):
+    sim = village()
+    spec = CsvSpec(["Step", "Note", "State"], lambda context: [[context.step, "=1+1", Status.I]])
+    sim.output("notes", spec, every=2)
+    sim.run(ticks=3, out=tmp_path)
+    expected = "Step,Note,State\n2,'=1+1,Infected\n4,'=1+1,Infected\n"
+    assert (tmp_path / "notes.csv").read_text() == expected
+    with pytest.raises(InputError, match="not empty"):
+        sim.run(out=tmp_path)

@@ -1,0 +1,50 @@
+import re
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+from click.testing import CliRunner
+
+import bharatsim_graph
+from bharatsim_graph.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_of(page):
+    return "\n".join(
+        re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    )
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda p: p.name)
+def test_the_code_of_each_page_runs(page, request, tmp_path, monkeypatch):
+    code = code_of(page)
+    if re.search(r"Neo4jProvider|\bquery\(", code):
+        request.getfixturevalue("neo4j_env")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "__main__", script := ModuleType("__main__"))
+    exec(compile(code, page.name, "exec"), vars(script))
+
+
+def test_the_tutorial_is_a_model_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs/tutorial.md"
+    Path("flu.py").write_text(code_of(page))
+    command = re.search(r"^bharatsim (run .*)$", page.read_text(), re.MULTILINE)[1]
+    assert CliRunner().invoke(main, command, catch_exceptions=False).exit_code == 0
+    files = {path.name for path in Path("lockdown").iterdir()}
+    assert files == {"counts.csv", "by_age.csv", "curves.png", "run.json"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_has_every_public_name():
+    reference = (ROOT / "docs/api.md").read_text()
+    assert [n for n in bharatsim_graph.__all__ if not re.search(rf"[`@]{n}\b", reference)] == []

@@ -1,0 +1,1 @@
+"""Checks the built-in models against their equations; `python -m validation` draws them."""
