@@ -1,0 +1,53 @@
+"""What the generator assumes where it has no data."""
+
+from dataclasses import dataclass, fields
+from math import inf
+from numbers import Real
+
+from bharatsim_graph.errors import InputError
+
+_SHARES = ("enrolment", "health_workers", "essential_workers", "public_transport", "adherence")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assumptions:
+    """Round figures that come from no census or survey. Set those that matter to a study."""
+
+    first_school_age: float = 5
+    last_school_age: float = 17
+    enrolment: float = 0.9  # share of the children of school age
+    school_size: float = 400  # mean
+    workplace_size: float = 20  # mean
+    workplace_spread: float = 1.2  # standard deviation of the logarithm of the size
+    people_per_public_place: float = 1_000
+    people_per_hospital: float = 30_000
+    # A place's pull falls by a factor of e over each such distance.
+    work_decay_km: float = 4
+    school_decay_km: float = 1
+    public_place_decay_km: float = 1
+    hospital_decay_km: float = 2
+    health_workers: float = 0.01  # share of workers
+    essential_workers: float = 0.1  # share of workers, the health workers among them
+    public_transport: float = 0.25  # share of workers
+    adherence: float = 0.7  # mean
+    town_density: float = 10_000  # people per square kilometre of a made-up town
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            name, value = field.name, getattr(self, field.name)
+            low, high = _limits(name)
+            if not isinstance(value, Real) or not low <= float(value) <= high or value == inf:
+                wanted = f"of at least {low:g}" if high == inf else f"from {low:g} to {high:g}"
+                raise InputError(f"{name} must be a number {wanted}, not {value!r}.")
+        if self.first_school_age > self.last_school_age:
+            raise InputError("first_school_age is above last_school_age.")
+
+
+def _limits(name: str) -> tuple[float, float]:
+    if name in _SHARES:
+        return 0, 1
+    if name == "workplace_spread":
+        return 0, 3
+    if name.endswith("_age"):
+        return 0, inf
+    return (0.01 if name.endswith("_km") else 1), inf

@@ -1,0 +1,212 @@
+"""The steps from marginals to a table of people."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from os import PathLike
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.synthesis import occupations
+from bharatsim_graph.population.synthesis.assumptions import Assumptions
+from bharatsim_graph.population.synthesis.households import Households, fit_households
+from bharatsim_graph.population.synthesis.marginals import SEXES, Marginals
+from bharatsim_graph.population.synthesis.places import Places, choose_places
+from bharatsim_graph.population.synthesis.report import FitReport, measure_fit
+from bharatsim_graph.population.synthesis.result import SyntheticPopulation
+from bharatsim_graph.population.synthesis.traits import Prevalence, Survey
+from bharatsim_graph.population.synthesis.wards import Wards, make_up_town
+
+Source = str | PathLike[str] | pd.DataFrame
+
+_DEFAULT_AGENTS = 10_000
+_MOST_AGENTS = 2**31 - 1  # ids are 32-bit
+
+
+def synthesise(
+    agents: int | None = None,
+    *,
+    seed: int = 0,
+    marginals: Source | Sequence[Source] = (),
+    wards: str | PathLike[str] | Mapping[str, Any] | None = None,
+    ward_population: Source | None = None,
+    ward_property: str = "name",
+    survey: Source | None = None,
+    prevalence: Source | None = None,
+    assumptions: Assumptions | None = None,
+) -> SyntheticPopulation:
+    """Make exactly `agents` people, the same ones for the same arguments.
+
+    `agents` defaults to the total of `ward_population`, else to that of the ages in `marginals`,
+    else to 10,000. Whatever `marginals` leaves out comes from the Census of India 2011. `wards`
+    (GeoJSON, named by `ward_property`) and `ward_population` come together; without them the town
+    is made up. `survey` and `prevalence` add columns. A table is a file or a frame.
+
+    Raises `InputError` for a wrong input, and for marginals that no plausible families can meet.
+    """
+    if not isinstance(seed, Integral):
+        raise InputError(f"The seed must be a whole number, not {seed!r}.")
+    if (wards is None) != (ward_population is None):
+        raise InputError(
+            "Ward boundaries and ward populations come together: give both or neither."
+        )
+    assumed = assumptions or Assumptions()
+    targets = Marginals()
+    town: Wards | None = None
+    respondents: Survey | None = None
+    conditions: Prevalence | None = None
+    # READ
+
+    if agents is None:
+        in_wards = round(town.people.sum()) if town else 0
+        agents = in_wards if in_wards > 101 else targets.people or _DEFAULT_AGENTS  # not shares
+    if not isinstance(agents, Integral) or not 1 <= agents <= _MOST_AGENTS:
+        raise InputError(
+            f"The number of agents must be a whole number from 1 to {_MOST_AGENTS:,}, "
+            f"not {agents!r}."
+        )
+    town = town or make_up_town(agents, assumed.town_density, _stream(seed, "town"))
+    people = fit_households(int(agents), targets, _stream(seed, "households"))
+    columns = _daily_lives(people, town, targets, assumed, seed)
+    notes = _add_traits(columns, people, respondents, conditions, seed)
+    frame = pd.DataFrame(columns, copy=False)
+    fit = measure_fit(people, columns["WorkPlaceID"] > 0, targets, town)
+    return SyntheticPopulation(
+        frame,
+        town.boundaries.to_geojson(),
+        FitReport(fit, frame, targets, town, assumed, seed, notes),
+    )
+
+
+def _stream(seed: int, concern: str) -> np.random.Generator:
+    """A stream for each concern, so that changing one option leaves the other columns alone."""
+    return np.random.default_rng([crc32(concern.encode()), int(seed) % 2**64])
+
+
+def _daily_lives(
+    people: Households, town: Wards, targets: Marginals, assumed: Assumptions, seed: int
+) -> dict[str, Any]:
+    agents = len(people.ages)
+    houses_by_ward = town.settle(people.sizes)
+    houses = town.scatter(houses_by_ward, _stream(seed, "homes"))
+    house = np.repeat(np.arange(len(houses), dtype=np.int32), people.sizes)
+    ward = np.repeat(np.arange(len(houses_by_ward), dtype=np.int32), houses_by_ward)[house]
+
+    pupils = occupations.pick_pupils(people, assumed, _stream(seed, "pupils"))
+    workers = occupations.pick_workers(people, pupils, targets.work, _stream(seed, "workers"))
+    adult_workers = workers & (people.ages >= 18)
+    staff = round(assumed.health_workers * np.count_nonzero(workers))
+    health = occupations.pick(adult_workers, staff, _stream(seed, "health workers"))
+    others = workers & ~health
+    more = round(assumed.essential_workers * np.count_nonzero(workers)) - np.count_nonzero(health)
+    essential = health | occupations.pick(others, int(more), _stream(seed, "essential workers"))
+    riders = occupations.pick_share(workers, assumed.public_transport, _stream(seed, "transport"))
+
+    def choose(kind: str, who: Any, size: float, decay: float, spread: float = 0.0) -> Places:
+        chosen = choose_places(
+            houses[house[who]],
+            town,
+            _stream(seed, kind),
+            mean_size=size,
+            decay_km=decay,
+            spread=spread,
+        )
+        ids = np.zeros(agents, dtype=np.int32)
+        ids[who] = chosen.ids
+        return Places(ids, chosen.points)
+
+    offices = choose(
+        "workplaces",
+        others,
+        assumed.workplace_size,
+        assumed.work_decay_km,
+        assumed.workplace_spread,
+    )
+    schools = choose("schools", pupils, assumed.school_size, assumed.school_decay_km, 0.4)
+    public = choose(
+        "public places", slice(None), assumed.people_per_public_place, assumed.public_place_decay_km
+    )
+    hospitals = choose_places(
+        houses,
+        town,
+        _stream(seed, "hospitals"),
+        mean_size=assumed.people_per_hospital * len(houses) / agents,
+        decay_km=assumed.hospital_decay_km,
+    )
+    hospital = hospitals.ids[house]
+    # A staffed hospital is also a workplace, so that a model without hospitals sends them to work.
+    staffed, staff_of = np.unique(hospital[health], return_inverse=True)
+    offices.ids[health] = len(offices.points) + staff_of
+    offices = Places(offices.ids, np.vstack([offices.points, hospitals.points[staffed]]))
+
+    return {
+        "Agent_ID": np.arange(1, agents + 1, dtype=np.int32),
+        "Age": people.ages,
+        "SexLabel": _categories(people.female.view(np.int8), SEXES),
+        "HHID": house + 1,
+        "H_Lat": houses[house, 1],
+        "H_Lon": houses[house, 0],
+        "AdminUnitName": _categories(ward, list(town.boundaries.polygons)),
+        **_place_columns(offices, "WorkPlaceID", "W_Lat", "W_Lon"),
+        **_place_columns(schools, "school_id", "school_lat", "school_long"),
+        **_place_columns(public, "public_place_id", "public_place_lat", "public_place_long"),
+        "HospitalID": hospital,
+        "HealthWorker": health.view(np.int8),
+        "essential_worker": essential.view(np.int8),
+        "Adherence_to_Intervention": occupations.draw_adherence(
+            agents, assumed.adherence, _stream(seed, "adherence")
+        ),
+        "PublicTransport_Jobs": riders.view(np.int8),
+    }
+
+
+def _categories(codes: NDArray[Any], names: Sequence[str]) -> Any:
+    return pd.Categorical.from_codes(codes, pd.Index(names), validate=False)
+
+
+def _place_columns(places: Places, key: str, latitude: str, longitude: str) -> dict[str, Any]:
+    longitudes, latitudes = np.ascontiguousarray(places.points.T)
+    return {key: places.ids, latitude: latitudes[places.ids], longitude: longitudes[places.ids]}
+
+
+def _add_traits(
+    columns: dict[str, Any],
+    people: Households,
+    survey: Survey | None,
+    prevalence: Prevalence | None,
+    seed: int,
+) -> list[str]:
+    """Add the drawn columns, and return what the report should say of them."""
+    drawn = {}
+    if survey:
+        answers = survey.draw(people, _stream(seed, "survey"))
+        drawn = {name: (survey.source, values) for name, values in answers.items()}
+    if prevalence:
+        for name in prevalence.shares:
+            if name.casefold() in map(str.casefold, drawn):
+                raise InputError(f"{prevalence.source}: the survey has a column {name!r} too.")
+            drawn[name] = (
+                prevalence.source,
+                prevalence.draw(name, people, _stream(seed, f"has {name}")),
+            )
+    notes, gaps = [], []
+    for name, (source, values) in drawn.items():
+        if name.casefold() in map(str.casefold, columns):
+            notes.append(f"{name} of {source} is left out: the generator makes that column.")
+            continue
+        columns[name] = values
+        empty = np.count_nonzero(values.isna())
+        notes.append(f"{name} is drawn from {source}; it is empty for {empty:,} people.")
+        if empty:
+            gaps.append(f"{name} ({empty:,} people)")
+    if gaps:
+        warnings.warn(
+            f"Left empty, for want of a figure for that age and sex: {', '.join(gaps)}.",
+            stacklevel=3,
+        )
+    return notes
