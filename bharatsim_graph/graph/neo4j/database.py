@@ -37,6 +37,8 @@ class Database:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         try:
+            if not connection.uri.lower().startswith(("bolt", "neo4j")):
+                raise ValueError("not Bolt")  # the driver would try HTTP, which needs an extra
             self._driver = neo4j.GraphDatabase.driver(
                 connection.uri,
                 auth=(connection.username, connection.password) if connection.password else None,

@@ -51,16 +51,17 @@ def first_password(password: str) -> str:
 
 def replace_first_password(connection: Connection) -> None:
     """Change the stand-in for the real password, unless that has been done."""
-    first = first_password(connection.password)
     try:
+        Database(connection).close()
+    except GraphError as error:
+        if not isinstance(error.__cause__, AuthError):
+            raise
+        first = first_password(connection.password)
         with Database(replace(connection, password=first)) as database:
             database.autocommit(
                 "ALTER CURRENT USER SET PASSWORD FROM $first TO $real",
                 {"first": first, "real": connection.password},
             )
-    except GraphError as error:
-        if not isinstance(error.__cause__, AuthError):
-            raise
 
 
 class ComposeRunner:
@@ -89,11 +90,15 @@ class ComposeRunner:
     def is_running(self, state: ServerState) -> bool:
         return not self.obstacle() and bool(self._compose("ps", "--quiet", "--status", "running"))
 
+    def holds_port(self, state: ServerState) -> bool:
+        """Docker binds the port before the container starts."""
+        return True
+
     def stop(self, state: ServerState) -> None:
         self._compose("down", "--timeout", str(STOP_SECONDS))
 
     def last_words(self) -> str:
-        return self._compose("logs", "--no-color", "--tail", "5") or "It gave no reason."
+        return self._compose("logs", "--no-color", "--tail", "5") or "it gave no reason"
 
     def _compose(self, *arguments: str, **variables: str) -> str:
         file = str(shipped_path("docker-compose.yml"))

@@ -44,6 +44,7 @@ _SETTINGS = {
     "db.tx_log.rotation.retention_policy": "false",  # else a long run's logs fill the disk
     "db.tx_log.preallocate": "false",  # else an empty server takes 512 MB of disk
     "db.transaction.monitor.check.interval": "500ms",  # how late a timeout may strike
+    "internal.dbms.bolt.netty_server_shutdown_quiet_period": "0",  # else stopping idles for 10 s
 }
 
 
@@ -53,6 +54,7 @@ class JavaRunner:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._console = folder / "logs" / "console.log"
+        self._child: subprocess.Popen[bytes] | None = None
 
     def obstacle(self) -> str | None:
         """Why this machine cannot run the server this way, if it cannot."""
@@ -85,7 +87,7 @@ class JavaRunner:
         )
         if not (self._folder / "data" / "dbms" / "auth.ini").exists():
             self._set_initial_password(password)
-        process = self._launch(
+        self._child = process = self._launch(
             f"-Xmx{memory.heap}m",
             _SERVER_CLASS,
             f"--home-dir={self._folder}",
@@ -98,10 +100,22 @@ class JavaRunner:
         """A pid may since have gone to another program, so its command line must match too."""
         if not state.pid:
             return False
+        if self._child and self._child.pid == state.pid:  # a command line is blank during exec
+            return self._child.returncode is None
         try:
             return f"--home-dir={self._folder}" in psutil.Process(state.pid).cmdline()
         except psutil.Error:
             return False
+
+    def holds_port(self, state: ServerState) -> bool:
+        """Until it does, whoever answers there is not this server."""
+        try:
+            sockets = psutil.Process(state.pid).net_connections("tcp")
+        except psutil.Error:
+            return False
+        return any(
+            own.status == psutil.CONN_LISTEN and own.laddr.port == state.port for own in sockets
+        )
 
     def stop(self, state: ServerState) -> None:
         if not self.is_running(state):
@@ -117,12 +131,12 @@ class JavaRunner:
 
     def last_words(self) -> str:
         """The likeliest cause of a failure, and where to read more."""
-        lines = (
-            self._console.read_text(errors="replace").splitlines() if self._console.exists() else []
-        )
-        causes = [line for line in lines if re.search(r"Caused by|ERROR|Error|Exception", line)]
-        cause = (causes or lines or ["It gave no reason."])[-1].strip()
-        return f"{cause} (logs: {self._console.parent})"
+        logs = [self._console, self._console.with_name("neo4j.log")]
+        for log in filter(Path.exists, logs):
+            last_start = log.read_text(errors="replace").rpartition("Starting...")[2]
+            if causes := re.findall(r"(?m)^\S.*(?:ERROR|Error|Exception).*|^Error.*", last_start):
+                return f"{causes[-1].removeprefix('Caused by: ')} (see {log})"
+        return f"it gave no reason (see {self._console.parent})"
 
     def _set_initial_password(self, password: str) -> None:
         # Java reads arguments from an @file, which keeps the password out of the process list.

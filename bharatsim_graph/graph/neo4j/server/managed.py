@@ -66,13 +66,13 @@ class ManagedServer:
             if not self._password_file.exists() and not self._runner_of_data():
                 write_private(self._password_file, secrets.token_hex(16) + "\n")
             self._report(f"Starting Neo4j with {name.title()}.")
-            state = self._runners[name].start(self._password(), memory, self._report)
             try:
-                state.save(self._state_file)
-                return self._wait_for(state)
-            except BaseException:
-                self._runners[name].stop(state)
-                raise
+                return self._start(name, memory)
+            except GraphError as error:
+                if "already in use" not in str(error).lower():
+                    raise
+            # Another program took the port in the seconds that Neo4j needs before it binds.
+            return self._start(name, memory)
 
     def down(self) -> bool:
         """Stop the server and keep its data. Returns whether it was running."""
@@ -92,6 +92,15 @@ class ManagedServer:
             return None
         browser_url = f"http://{LOOPBACK}:{state.browser_port}" if state.browser_port else None
         return ServerStatus(self._connection(state), state.runner, browser_url)
+
+    def _start(self, name: str, memory: Memory) -> Connection:
+        state = self._runners[name].start(self._password(), memory, self._report)
+        try:
+            state.save(self._state_file)
+            return self._wait_for(state)
+        except BaseException:
+            self._runners[name].stop(state)
+            raise
 
     def _lock(self) -> FileLock:
         return FileLock(self.folder / "server.lock")
@@ -149,36 +158,29 @@ class ManagedServer:
         runner = self._runners[state.runner]
         connection = self._connection(state)
         deadline = time.monotonic() + START_SECONDS
-        while True:
-            try:
-                if self._accepts(connection):
-                    return connection
-                if state.runner == "docker":
-                    replace_first_password(connection)
-                    if self._accepts(connection):
-                        return connection
-                break
-            except GraphError as error:
-                if not runner.is_running(state):
-                    raise GraphError(f"Neo4j failed to start: {runner.last_words()}") from error
-                if time.monotonic() > deadline:
-                    raise GraphError(
-                        f"Neo4j did not answer within {START_SECONDS} s: {runner.last_words()}"
-                    ) from error
-            time.sleep(0.25)
-        raise GraphError(
-            f"Neo4j at {state.uri} refused the password in {self._password_file}. "
-            "If you changed the password, write the new one there."
-        )
+        while runner.is_running(state):
+            if runner.holds_port(state) and self._answers(connection, state):
+                return connection
+            if time.monotonic() > deadline:
+                raise GraphError(
+                    f"Neo4j did not answer in {START_SECONDS} s: {runner.last_words()}"
+                )
+            time.sleep(0.2)
+        raise GraphError(f"Neo4j failed to start: {runner.last_words()}")
 
-    @staticmethod
-    def _accepts(connection: Connection) -> bool:
+    def _answers(self, connection: Connection, state: ServerState) -> bool:
+        """False while the server starts. A refused password is an error, as waiting cannot help."""
         try:
+            if state.runner == "docker":
+                replace_first_password(connection)
             Database(connection).close()
         except GraphError as error:
-            if isinstance(error.__cause__, AuthError):
+            if not isinstance(error.__cause__, AuthError):
                 return False
-            raise
+            raise GraphError(
+                f"Neo4j at {state.uri} refused the password in {self._password_file}. "
+                "If you changed the password, write the new one there."
+            ) from error
         return True
 
 

@@ -1,0 +1,86 @@
+"""`bharatsim query`: Cypher, or a named query, against the stored graph."""
+
+import json
+from typing import Any
+
+import click
+
+
+@click.command()
+@click.argument("cypher_or_name", metavar="CYPHER|NAME", required=False)
+@click.option(
+    "--param",
+    "assignments",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help="A value for $NAME, read as JSON if it is JSON, else as text.",
+)
+@click.option(
+    "--format",
+    "layout",
+    type=click.Choice(["table", "csv", "json"]),
+    default="table",
+    show_default=True,
+)
+@click.option("--write", is_flag=True, help="Let the query change the database.")
+@click.option(
+    "--timeout",
+    metavar="S",
+    type=click.FloatRange(min=0),
+    help="Stop the query after S seconds; 0 sets no limit.  [default: 60]",
+)
+@click.option("--list", "list_names", is_flag=True, help="List the named queries.")
+def query(
+    cypher_or_name: str | None,
+    assignments: tuple[str, ...],
+    layout: str,
+    write: bool,
+    timeout: float | None,
+    list_names: bool,
+) -> None:
+    """Ask Neo4j a question in Cypher, or run a named query."""
+    from bharatsim_graph.cli.query_output import print_result
+    from bharatsim_graph.graph.neo4j.database import QUERY_TIMEOUT, Database
+    from bharatsim_graph.graph.neo4j.named_queries import resolve
+    from bharatsim_graph.graph.neo4j.server import connect
+
+    if list_names == (cypher_or_name is not None):
+        raise click.UsageError("Give either a query or --list.")
+    if cypher_or_name is None:
+        print_result(["name", "description", "parameters"], _listing(layout), layout)
+        return
+    cypher, parameters = resolve(cypher_or_name, _parameters(assignments))
+    seconds = QUERY_TIMEOUT if timeout is None else timeout or None
+    with Database(connect()) as database:
+        names, records = database.table(cypher, parameters, write=write, timeout=seconds)
+    print_result(names, records, layout)
+
+
+def _listing(layout: str) -> list[tuple[str, str, object]]:
+    from bharatsim_graph.graph.neo4j.named_queries import named_queries
+
+    rows: list[tuple[str, str, object]] = []
+    for named in named_queries().values():
+        fields = {name: vars(parameter) for name, parameter in named.parameters.items()}
+        prose = " ".join(
+            f"{name}={json.dumps(parameter.default)}: {parameter.description}"
+            for name, parameter in named.parameters.items()
+        )
+        rows.append((named.name, named.description, fields if layout == "json" else prose))
+    return rows
+
+
+def _parameters(assignments: tuple[str, ...]) -> dict[str, Any]:
+    parameters: dict[str, Any] = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        name = name.strip()
+        if not name or not equals:
+            raise click.BadParameter(f"{assignment!r} is not NAME=VALUE.", param_hint="--param")
+        if name in parameters:
+            raise click.BadParameter(f"{name!r} is given twice.", param_hint="--param")
+        try:
+            parameters[name] = json.loads(text, parse_constant=str)  # "NaN" is not JSON
+        except (ValueError, RecursionError):
+            parameters[name] = text
+    return parameters

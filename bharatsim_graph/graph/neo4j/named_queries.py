@@ -1,0 +1,92 @@
+"""The documented queries in cypher/, whose files also run when pasted into Neo4j Browser.
+
+A file opens with a comment that describes it. Each parameter follows as a comment and its
+default, written in what JSON and Cypher share:
+
+    // The people of one ward.
+
+    // The ward's name.
+    :param ward => "Aundh";
+
+    MATCH ...
+"""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.graph.neo4j.shipped_files import shipped_path
+
+_COMMENT = r"((?:[ \t]*//.*\n)+)"
+_DESCRIPTION = re.compile(rf"\s*{_COMMENT}")
+_PARAMETER = re.compile(rf"\s*{_COMMENT}:param +(\w+) *=> *(.+);[ \t]*\n")
+
+
+@dataclass(frozen=True)
+class QueryParameter:
+    description: str
+    default: Any
+
+
+@dataclass(frozen=True)
+class NamedQuery:
+    name: str
+    description: str
+    parameters: Mapping[str, QueryParameter]
+    cypher: str
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        text = path.read_text(encoding="utf-8-sig")
+        heading = _DESCRIPTION.match(text)
+        if not heading:
+            raise InputError(f"{path} must open with a // comment that describes it.")
+        parameters = {}
+        position = heading.end()
+        while declared := _PARAMETER.match(text, position):
+            comment, name, default = declared.groups()
+            try:
+                parameters[name] = QueryParameter(_prose(comment), json.loads(default))
+            except ValueError as error:
+                raise InputError(f"{path}: the default of {name!r} is not JSON.") from error
+            position = declared.end()
+        cypher = text[position:].strip().removesuffix(";")
+        if re.search(r"^\s*:param", cypher, re.MULTILINE):
+            raise InputError(
+                f"{path}: write each parameter before the query, as a // comment of its own "
+                "and then `:param name => default;`."
+            )
+        return cls(path.stem, _prose(heading[1]), parameters, cypher)
+
+    def with_defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A value for every parameter. A name that the query lacks is an error."""
+        for name in given:
+            if name not in self.parameters:
+                hint = did_you_mean(name, self.parameters)
+                raise InputError(f"The query {self.name} has no parameter {name!r}.{hint}")
+        return {name: given.get(name, known.default) for name, known in self.parameters.items()}
+
+
+def _prose(comment: str) -> str:
+    return " ".join(re.sub(r"(?m)^\s*//", "", comment).split())
+
+
+def named_queries() -> dict[str, NamedQuery]:
+    """Every file of cypher/ by its name, but for the schema, which is not a query."""
+    paths = sorted(shipped_path("cypher").glob("*.cypher"))
+    return {path.stem: NamedQuery.read(path) for path in paths if path.stem != "schema"}
+
+
+def resolve(cypher_or_name: str, parameters: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The Cypher to send and its parameters. A single word is taken for a name."""
+    name = cypher_or_name.strip()
+    if not re.fullmatch(r"[\w.-]+", name):
+        return cypher_or_name, dict(parameters)
+    known = named_queries()
+    if name not in known:
+        raise InputError(f"No query is named {name!r}.{did_you_mean(name, known)}")
+    return known[name].cypher, known[name].with_defaults(parameters)

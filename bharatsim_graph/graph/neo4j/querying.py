@@ -1,0 +1,29 @@
+"""Asking the stored graph a question from Python."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from bharatsim_graph.graph.neo4j.connection import Connection
+from bharatsim_graph.graph.neo4j.database import QUERY_TIMEOUT, Database
+from bharatsim_graph.graph.neo4j.named_queries import resolve
+from bharatsim_graph.graph.neo4j.server import connect
+
+
+def query(
+    cypher_or_name: str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    connection: Connection | None = None,
+    write: bool = False,
+    timeout: float | None = QUERY_TIMEOUT,
+) -> pd.DataFrame:
+    """The result of a Cypher statement or a named query, read-only unless `write`.
+
+    Without a connection it asks the server of NEO4J_URI, else the running managed one.
+    `timeout` is in seconds; None leaves the limit to the server.
+    """
+    cypher, values = resolve(cypher_or_name, parameters or {})
+    with Database(connection or connect()) as database:
+        return database.frame(cypher, values, write=write, timeout=timeout)

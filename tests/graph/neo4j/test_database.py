@@ -1,0 +1,173 @@
+import logging
+import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from bharatsim_graph.errors import GraphError, InputError
+from bharatsim_graph.graph.neo4j.connection import Connection
+from bharatsim_graph.graph.neo4j.database import Database
+
+ID = 5200000000001
+
+
+@pytest.fixture
+def database(neo4j):
+    with Database(neo4j) as opened:
+        yield opened
+
+
+def node_count(database):
+    return database.read("MATCH (n) RETURN count(n)")[0][0]
+
+
+def test_what_is_written_is_read_back(database):
+    database.write("CREATE (:Thing {id: $id})", {"id": ID})
+    assert database.read("MATCH (n:Thing {id: $id}) RETURN n.id AS id", {"id": ID})[0]["id"] == ID
+
+
+@pytest.mark.parametrize(
+    "cypher",
+    [
+        "CREATE (:Thing)",
+        "CALL () { CREATE (:Thing) } IN TRANSACTIONS",
+        "CREATE INDEX FOR (n:Thing) ON n.id",
+        "CREATE USER extra SET PASSWORD 'abcdefghij'",
+    ],
+)
+def test_the_server_holds_a_read_read_only(database, cypher):
+    with pytest.raises(GraphError, match="read-only"):
+        database.read(cypher)
+    assert node_count(database) == 0
+
+
+def test_a_failed_transaction_leaves_nothing(database):
+    def work(transaction):
+        transaction.run("CREATE (:Thing)").consume()
+        transaction.run("RETURN 1 / 0").consume()
+
+    with pytest.raises(GraphError, match="by zero"):
+        database.transaction(work)
+    assert node_count(database) == 0
+
+
+def test_a_deadlocked_transaction_is_tried_again(database):
+    database.write("CREATE (:Thing {id: 0, n: 0}), (:Thing {id: 1, n: 0})")
+    increment = "MATCH (t:Thing {id: $id}) SET t.n = t.n + 1"
+    both_hold_a_lock = threading.Barrier(2, timeout=60)
+    attempts = []
+
+    def cross(first):
+        def work(transaction):
+            attempts.append(first)
+            transaction.run(increment, id=first).consume()
+            if attempts.count(first) == 1:
+                both_hold_a_lock.wait()
+            transaction.run(increment, id=1 - first).consume()
+            return first
+
+        return database.transaction(work)
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(cross, [0, 1])) == [0, 1]
+    assert len(attempts) > 2
+    assert database.read("MATCH (t:Thing) RETURN collect(t.n)")[0][0] == [2, 2]
+
+
+def test_a_transaction_too_large_for_memory_is_not_tried_again(database):
+    attempts = []
+
+    def work(transaction):
+        attempts.append(1)
+        hoard = "UNWIND range(1, 100000) AS i RETURN size(collect($text + toString(i)))"
+        transaction.run(hoard, text="x" * 100_000).consume()
+
+    with pytest.raises(GraphError, match="too little memory"):
+        database.transaction(work)
+    assert len(attempts) == 1
+
+
+def test_autocommit_runs_statements_that_commit_by_themselves(database):
+    database.autocommit("UNWIND range(1, 5) AS i CALL (i) { CREATE (:Thing) } IN TRANSACTIONS")
+    assert node_count(database) == 5
+
+
+def test_a_frame_keeps_whole_numbers_beside_nulls(database):
+    columns = {
+        "id": [ID, None],
+        "age": [3, 4],
+        "ill": [True, None],
+        "risk": [1, 0.5],
+        "ward": ["Aundh", None],
+        "mixed": [2**60 + 1, 0.5],
+        "lists": [[1, 2], [3, 4]],
+    }
+    returned = ", ".join(f"${name}[i] AS {name}" for name in columns)
+    frame = database.frame(f"UNWIND [0, 1] AS i RETURN {returned}", columns)
+    kinds = ["Int64", "int64", "boolean", "float64", "str", "object", "object"]
+    assert list(map(str, frame.dtypes)) == kinds
+    assert frame["id"].tolist() == [ID, pd.NA]
+    assert frame["mixed"].tolist() == columns["mixed"]
+    assert frame["lists"].tolist() == columns["lists"]
+
+
+def test_a_frame_holds_nodes_and_paths_whole(database):
+    frame = database.frame("CREATE p = (a:Thing {id: 7})-[:NEAR]->() RETURN a, p", write=True)
+    assert frame["a"][0]["id"] == 7
+    assert frame["p"][0].relationships[0].type == "NEAR"
+
+
+def test_an_empty_frame_has_its_columns(database):
+    frame = database.frame("MATCH (n) RETURN n.id AS id, n.age AS age")
+    assert (list(frame), len(frame)) == (["id", "age"], 0)
+
+
+def test_notifications_reach_no_log(database, caplog):
+    with caplog.at_level(logging.INFO):
+        assert database.read("MATCH (a:Unheard), (b:Unseen) RETURN id(a), b.unknown") == []
+    assert not caplog.records
+
+
+def test_a_slow_query_is_stopped(database):
+    slow = "UNWIND range(1, 30000) AS a UNWIND range(1, 30000) AS b RETURN sum(a + b)"
+    with pytest.raises(GraphError, match=r"timeout of 0\.2 s"):
+        database.read(slow, timeout=0.2)
+
+
+def test_the_database_is_still_usable_after_mistakes(database):
+    with pytest.raises(GraphError, match=r"not valid.*RETRN"):
+        database.read("RETRN 1")
+    with pytest.raises(InputError, match="cannot take"):
+        database.read("RETURN $x", {"x": 2**70})
+    with pytest.raises(InputError, match="above 0"):
+        database.read("RETURN 1", timeout=-1)
+    with pytest.raises(InputError, match="empty"):
+        database.read(" ")
+    assert node_count(database) == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"password": "mistaken"}, "refused the password"), ({"database": "lost"}, "no database")],
+)
+def test_a_wrong_login_is_named_on_opening(neo4j, change, message):
+    with pytest.raises(GraphError, match=message) as raised:
+        Database(replace(neo4j, **change))
+    assert "mistaken" not in str(raised.value)
+
+
+def test_no_server_is_named_on_opening():
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        uri = f"bolt://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(GraphError, match=f"No Neo4j answers at {uri}"):
+            Database(Connection(uri))
+
+
+@pytest.mark.parametrize("form", ["{}", "http://{}", "bolted://{}"])
+def test_an_address_that_is_not_bolt_is_refused(neo4j, form):
+    with pytest.raises(GraphError, match="not a Neo4j address"):
+        Database(replace(neo4j, uri=form.format(neo4j.uri.partition("//")[2])))
