@@ -59,6 +59,10 @@ class _Values(dict[str, list[Any]]):
         return [self._calls.node(link.target, each) for each in rows]
 
     def count(self, row: int, relation: str | BaseLink[Any], where: Term) -> int:
+        if callable(where):  # often a new function for each node, so nothing can be kept
+            link, evaluator = self._store.schema.link(self._kind, relation), self._calls.evaluator
+            linked = evaluator.follow(link, Rows(self._kind, np.array([row], ROW)))
+            return sum(map(bool, self._calls.call(where, "", linked)))
         key = relation, where.key if isinstance(where, Expression) else where
         if key not in self._counts:
             total = self._store.schema.link(self._kind, relation).count(where)

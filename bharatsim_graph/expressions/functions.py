@@ -19,7 +19,9 @@ from bharatsim_graph.expressions.types import ValueType
 
 def where(test: object, then: object, otherwise: object) -> Expression:
     """`then` where `test` holds, else `otherwise`. Either may be None, for a missing value."""
-    known = lift(otherwise if then is None or type(then) is str else then, ValueType(float))
+    # None, and text that names an enum member, take their type from the other branch.
+    is_vague = then is None or (type(then) is str and otherwise is not None)
+    known = lift(otherwise if is_vague else then, ValueType(float))
     branches = [lift(then, known.type), lift(otherwise, known.type)]
     optional = any(branch.type.optional for branch in branches)
     value_type = ValueType(common_base(branches, "where()"), optional)

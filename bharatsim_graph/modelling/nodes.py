@@ -60,11 +60,13 @@ def declared_attributes(owner: type) -> dict[str, tuple[ValueType, Any]]:
     declared = {}
     for name, annotation in inspect.get_annotations(owner).items():
         label = f"{owner.__name__}.{name}"
+        default = vars(owner).get(name, REQUIRED)
+        if isinstance(default, BaseLink):
+            continue
         try:
             annotation = eval(annotation, names) if isinstance(annotation, str) else annotation
         except NameError as error:
             raise ModelError(f"The type of {label} is not known yet: {error}.") from None
-        default = vars(owner).get(name, REQUIRED)
         if value_type := annotated_type(annotation, label):
             declared[name] = value_type, default.default if isinstance(default, Attr) else default
         elif default is REQUIRED and not name.startswith("_"):
