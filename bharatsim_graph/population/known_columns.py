@@ -1,0 +1,53 @@
+"""The roles that columns play in a population file, and the names they go by."""
+
+import unicodedata
+from functools import lru_cache
+
+
+def _coordinates(prefix: str, *places: str) -> dict[str, tuple[str, ...]]:
+    return {
+        prefix + axis: tuple(f"{place}_{ending}".lstrip("_") for place in places for ending in ends)
+        for axis, ends in (
+            ("latitude", ("Lat", "Latitude")),
+            ("longitude", ("Lon", "Long", "Lng", "Longitude")),
+        )
+    }
+
+
+# A role's own name is a spelling too.
+SPELLINGS: dict[str, tuple[str, ...]] = {
+    "id": ("Agent_ID", "Person_ID", "Citizen_ID"),
+    "age": (),
+    "sex": ("SexLabel", "Gender"),
+    "house": ("HHID", "HID", "HouseID", "HouseholdID", "HomeID", "Household"),
+    "office": ("WorkPlaceID", "OfficeID", "Workplace"),
+    "school": ("SchoolID",),
+    "public_place": ("PublicPlaceID",),
+    "hospital": ("HospitalID",),
+    "ward": ("AdminUnitName", "VillTownName", "WardName"),
+    "job": ("JobLabel", "JobType"),
+    "essential_worker": ("IsEssentialWorker",),
+    "adherence": ("Adherence_to_Intervention",),
+    "public_transport": ("PublicTransport_Jobs", "UsesPublicTransport"),
+    **_coordinates("", "H", "Home", "House", ""),
+    **_coordinates("office_", "W", "WorkPlace", "Office"),
+    **_coordinates("school_", "School"),
+    **_coordinates("public_place_", "PublicPlace"),
+    **_coordinates("hospital_", "Hospital"),
+    **_coordinates("ward_", "AdminUnit", "Ward"),
+}
+
+
+@lru_cache(maxsize=4096)
+def fold(name: str) -> str:
+    """A name without its case, spacing and punctuation. Vowel signs and the like stay."""
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    return "".join(each for each in plain if unicodedata.category(each)[0] in "LMN") or plain
+
+
+_ROLES = {fold(name): role for role, names in SPELLINGS.items() for name in (role, *names)}
+
+
+def role_of(name: str) -> str | None:
+    """The role that a column of this name plays, if it is a known one."""
+    return _ROLES.get(fold(name))

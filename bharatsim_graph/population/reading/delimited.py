@@ -1,0 +1,147 @@
+"""CSV and its kin. Arrow parses; the slower `csv` module looks at the top and finds lines."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.reading.cells import Cells, TextColumns
+from bharatsim_graph.population.reading.encodings import (
+    declared_encoding,
+    fall_back,
+    open_bytes,
+    open_text,
+)
+from bharatsim_graph.population.reading.headers import find_header, is_blank, usual_width
+
+_DELIMITERS = "\t;|,"  # the comma last: it loses a tie, since it also occurs inside numbers
+_TOP_LINES = 200
+_BLOCK_BYTES = 4 << 20
+
+Record = tuple[int, int, list[str]]  # first line, last line, fields
+
+
+class DelimitedCells(Cells):
+    unit = "line"
+    delimiter: str
+
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self.name, self._path = str(path), path.absolute()
+        declared = declared_encoding(path, encoding)
+        try:
+            self._load(declared or "utf-8")
+        except UnicodeError:
+            self._load(fall_back(path, declared))
+
+    def chunks(self, position: int) -> Iterator[pa.Array]:
+        return self._columns.chunks(position)
+
+    def line(self, row: int) -> int:
+        return next(islice(self._body(), row, None))[0]
+
+    def _load(self, encoding: str) -> None:
+        self._encoding = encoding
+        self._read_top()
+        self._columns, self.length = TextColumns(len(self.headers)), 0
+        has_line_breaks = False
+        try:
+            for batch in map(_without_blank_rows, self._batches()):
+                has_line_breaks = has_line_breaks or any(map(_has_line_break, batch.columns))
+                self._columns.append(batch)
+                self.length += len(batch)
+        except pa.ArrowInvalid as error:
+            if "invalid UTF8" in str(error):
+                raise UnicodeError from error
+            self._check_rows()
+            if next(self._body(), None):
+                raise InputError(f"{self.name} cannot be read: {error}") from error
+        if has_line_breaks:  # a stray quote swallows the rows below it
+            self._check_rows()
+
+    def _read_top(self) -> None:
+        with open_text(self._path, self._encoding, "strict") as file:
+            lines = list(islice(file, _TOP_LINES))
+        if lines and (hint := re.fullmatch(r'"?sep=([\t -~])"?[,;\s]*', lines[0])):
+            self.delimiter, lines[0] = hint[1], "\n"
+        else:
+            self.delimiter = max(_DELIMITERS, key=lambda each: self._regularity(lines, each))
+        top = list(self._records(lines, self.delimiter))
+        header = find_header(self.name, [fields for _, _, fields in top])
+        _, self._header_line, self.headers = top[header]
+
+    def _regularity(self, lines: list[str], delimiter: str) -> float:
+        rows = [fields for _, _, fields in self._records(lines, delimiter)]
+        split = [row for row in rows if len(row) > 1]
+        if 2 * len(split) >= min(len(rows), 4) > 0 and (delimiter == "," or len(split) > 1):
+            return usual_width(split)[1]
+        return len(split) / (len(rows) + 1) + (0.25 if delimiter == "," else 0)
+
+    def _batches(self) -> Iterator[pa.RecordBatch]:
+        names = [str(position) for position in range(len(self.headers))]
+        reading = pa.csv.ReadOptions(
+            column_names=names,
+            skip_rows=self._header_line,
+            encoding=self._encoding,
+            block_size=_BLOCK_BYTES,
+            use_threads=False,
+        )
+        padding = f'{self.delimiter} \t\xa0"\x1a'
+        parsing = pa.csv.ParseOptions(
+            delimiter=self.delimiter,
+            newlines_in_values=True,
+            invalid_row_handler=lambda row: "error" if row.text.strip(padding) else "skip",
+        )
+        converting = pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
+        with (
+            open_bytes(self._path) as stream,
+            pa.csv.open_csv(stream, reading, parsing, converting) as batches,
+        ):
+            yield from batches
+
+    def _records(
+        self, lines: Iterable[str], delimiter: str, *, strict: bool = False, above: int = 0
+    ) -> Iterator[Record]:
+        reader, last = csv.reader(lines, delimiter=delimiter, strict=strict), above
+        try:
+            for fields in reader:
+                first, last = last + 1, above + reader.line_num
+                if not is_blank(fields):
+                    yield first, last, fields
+        except csv.Error as error:
+            raise InputError(
+                f"{self.name}, line {last + 1}: a quotation mark is not closed where its field "
+                f"ends ({error})."
+            ) from error
+
+    def _body(self, *, strict: bool = False) -> Iterator[Record]:
+        with open_text(self._path, self._encoding) as file:
+            lines = islice(file, self._header_line, None)
+            yield from self._records(lines, self.delimiter, strict=strict, above=self._header_line)
+
+    def _check_rows(self) -> None:
+        for line, _, fields in self._body(strict=True):
+            if len(fields) != len(self.headers):
+                raise InputError(
+                    f"{self.name}, line {line}: {len(fields)} fields, but the header on line "
+                    f"{self._header_line} has {len(self.headers)}."
+                )
+
+
+def _without_blank_rows(batch: pa.RecordBatch) -> pa.RecordBatch:
+    blank = pa.scalar(True)
+    for column in batch.columns:
+        blank = pc.and_(blank, pc.equal(pc.utf8_trim_whitespace(column), ""))
+        if not pc.any(blank).as_py():
+            return batch
+    return batch.filter(pc.invert(blank))
+
+
+def _has_line_break(column: pa.Array) -> bool:
+    content = bytes(column.buffers()[2] or b"")
+    return b"\n" in content or b"\r" in content

@@ -1,0 +1,219 @@
+"""A table whose columns are found by any spelling and read with their types checked."""
+
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.known_columns import role_of
+from bharatsim_graph.population.reading.cells import Cells
+from bharatsim_graph.population.reading.column import Column
+from bharatsim_graph.population.reading.headers import named_columns
+from bharatsim_graph.population.reading.names import Names
+from bharatsim_graph.population.reading.values import MISSING_INTEGER, CellError
+
+_T = TypeVar("_T")
+_FRACTIONAL_ROLES = ("latitude", "longitude", "adherence")
+
+
+class Table:
+    """What `read_table` gives. Rows count from 0, in the source's order, without blank ones.
+
+    The typed columns take a name as `require` does and give a new array. A wrong cell raises
+    InputError with its place and cause, and so does a missing one unless `optional` is set.
+    """
+
+    def __init__(self, cells: Cells) -> None:
+        headers = named_columns(cells)
+        self._cells, self._names = cells, Names(cells.name, headers)
+        self._columns = {at: Column(cells, at, header) for at, header in headers.items()}
+
+    @property
+    def name(self) -> str:
+        """What messages call the source."""
+        return self._cells.name
+
+    @property
+    def columns(self) -> list[str]:
+        """The source's own headers."""
+        return list(self._names.headers.values())
+
+    def __len__(self) -> int:
+        return self._cells.length
+
+    def __repr__(self) -> str:
+        return f"<Table {self.name!r}: {len(self):,} rows of {', '.join(self.columns)}>"
+
+    def find(self, name: str) -> str | None:
+        """The column for a name: an override, else that name, else a spelling of its role."""
+        position = self._names.find(name)
+        return None if position is None else self._columns[position].header
+
+    def require(self, name: str) -> str:
+        """As `find`, but an absent column is an error that gives the nearest name."""
+        return self._column(name).header
+
+    def keys(self, name: str, *, optional: bool = False) -> NDArray[np.int64]:
+        """Ids, with every digit. If optional, 0 and empty cells give MISSING_INTEGER."""
+        values = self._read(name, partial(Column.integers, are_keys=True))
+        if optional:
+            values[values == 0] = MISSING_INTEGER
+        self._check(name, values, values == MISSING_INTEGER, optional)
+        return values
+
+    def unique_keys(self, name: str) -> NDArray[np.int64]:
+        """Ids of which none may occur twice."""
+        values = self.keys(name)
+        ordered = np.sort(values)
+        if (ordered[1:] == ordered[:-1]).any():
+            second = int(pd.Index(values).duplicated().argmax())
+            first = self.line(int(np.argmax(values == values[second])))
+            cause = f"the id {values[second]} is already on {self._cells.unit} {first}."
+            raise self.error(second, name, cause)
+        return values
+
+    def integers(
+        self,
+        name: str,
+        *,
+        optional: bool = False,
+        minimum: float | None = None,
+        maximum: float | None = None,
+    ) -> NDArray[np.int64]:
+        """Whole numbers within inclusive bounds; a missing one is MISSING_INTEGER."""
+        values = self._read(name, Column.integers)
+        self._check(name, values, values == MISSING_INTEGER, optional, minimum, maximum)
+        return values
+
+    def numbers(
+        self,
+        name: str,
+        *,
+        optional: bool = False,
+        minimum: float | None = None,
+        maximum: float | None = None,
+    ) -> NDArray[np.float64]:
+        """Finite numbers within inclusive bounds; a missing one is NaN."""
+        values = self._read(name, Column.numbers)
+        self._check(name, values, np.isnan(values), optional, minimum, maximum)
+        return values
+
+    def booleans(self, name: str, *, optional: bool = False) -> NDArray[np.int8]:
+        """1 for true, 0 for false, -1 for missing."""
+        values = self._read(name, Column.booleans)
+        self._check(name, values, values < 0, optional)
+        return values
+
+    def texts(self, name: str, *, optional: bool = False) -> tuple[NDArray[np.int32], list[str]]:
+        """A code for each row (-1 for an empty cell), and the texts in order of appearance."""
+        codes, texts = self._column(name).texts()
+        self._check(name, codes, codes < 0, optional)
+        return codes, texts
+
+    def kind(self, name: str) -> type:
+        """The narrowest of bool, int, float and str that holds all of a column's values."""
+        kind = self._column(name).kind
+        is_fractional = (role_of(name) or "").endswith(_FRACTIONAL_ROLES)
+        return float if kind is int and is_fractional else kind
+
+    def to_frame(self) -> pd.DataFrame:
+        """All columns in their inferred types; ints and bools with gaps get nullable ones."""
+        arrays = {position: _pandas_array(column) for position, column in self._columns.items()}
+        return pd.DataFrame(arrays).set_axis(self.columns, axis="columns")
+
+    def rows(self) -> Iterator[Mapping[str, str]]:
+        """Each row as trimmed text, numbers in their plain spelling, looked up as by `require`."""
+        positions, headers = list(self._columns), self.columns
+        locate = cache(lambda name: positions.index(self._names.require(name)))
+        for cells in zip(*(column.cleaned() for column in self._columns.values()), strict=True):
+            yield _Row(cells, headers, locate, self._names)
+
+    def line(self, row: int) -> int:
+        """A row's line in the file, or its number from 1 where there are no lines.
+
+        This is for messages: it reads a text file again as far as that row.
+        """
+        if not 0 <= row < len(self):
+            raise IndexError(f"{self.name} has no row {row}")
+        return self._cells.line(int(row))
+
+    def error(self, row: int, column: str | None, cause: str) -> InputError:
+        """An error, for the caller to raise, that names the file, the line and the column."""
+        where = "" if column is None else f", column {self.find(column) or column!r}"
+        return InputError(f"{self.name}, {self._cells.unit} {self.line(row)}{where}: {cause}")
+
+    def _with_roles(self, columns: Mapping[str, str]) -> "Table":
+        table = copy(self)
+        table._names = self._names.with_roles(columns)
+        return table
+
+    def _column(self, name: str) -> Column:
+        return self._columns[self._names.require(name)]
+
+    def _read(self, name: str, convert: Callable[[Column], _T]) -> _T:
+        try:
+            return convert(self._column(name))
+        except CellError as error:
+            raise self.error(error.row, name, error.cause) from None
+
+    def _check(
+        self,
+        name: str,
+        values: NDArray[Any],
+        missing: NDArray[np.bool_],
+        optional: bool,
+        minimum: float | None = None,
+        maximum: float | None = None,
+    ) -> None:
+        if not optional and missing.any():
+            raise self.error(int(missing.argmax()), name, "a value is missing.")
+        for bound, beyond, words in ((minimum, np.less, "least"), (maximum, np.greater, "most")):
+            if bound is not None and (outside := beyond(values, bound) & ~missing).any():
+                row = int(outside.argmax())
+                raise self.error(row, name, f"{values[row]} must be at {words} {bound}.")
+
+
+class _Row(Mapping[str, str]):
+    __slots__ = ("_cells", "_headers", "_locate", "_names")
+
+    def __init__(
+        self, cells: tuple[str, ...], headers: list[str], locate: Callable[[str], int], names: Names
+    ) -> None:
+        self._cells, self._headers, self._locate, self._names = cells, headers, locate, names
+
+    def __getitem__(self, name: str) -> str:
+        return self._cells[self._locate(name)]
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and self._names.find(name) is not None
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401 - this is `get`
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._headers)
+
+    def __len__(self) -> int:
+        return len(self._headers)
+
+    def __repr__(self) -> str:
+        return repr(dict(zip(self._headers, self._cells, strict=True)))
+
+
+def _pandas_array(column: Column) -> Any:
+    if column.kind is float:
+        return column.numbers()
+    if column.kind is int:
+        whole = column.integers()
+        missing = whole == MISSING_INTEGER
+        return pd.arrays.IntegerArray(whole, missing) if missing.any() else whole
+    if column.kind is bool:
+        truths = column.booleans()
+        return pd.arrays.BooleanArray(truths > 0, truths < 0) if (truths < 0).any() else truths > 0
+    codes, texts = column.texts()
+    return pd.array(texts, dtype="str").take(codes, allow_fill=True)

@@ -1,0 +1,156 @@
+"""A chunk of cells as typed values. Arrow converts the plain ones, Python each distinct other."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from bharatsim_graph.population.reading.numerals import MISSING_WORDS, is_rounded, plain_numeral
+
+MISSING_INTEGER = int(np.iinfo(np.int64).min)
+
+TRUTH_WORDS = {"true": 1, "false": 0, "yes": 1, "no": 0}
+_TRUTHS = {
+    **dict.fromkeys(MISSING_WORDS, -1),
+    **TRUTH_WORDS,
+    **dict.fromkeys(["1", "t", "y", "on", "हाँ", "हां", "होय", "wahr", "vrai", "verdadero"], 1),
+    **dict.fromkeys(["0", "f", "n", "off", "नहीं", "नाही", "falsch", "faux", "falso"], 0),
+}
+_EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}  # whole numbers, by the bits of a float
+
+
+class CellError(Exception):
+    """A cell is refused. The table adds where it is."""
+
+    def __init__(self, cause: str, row: int = 0) -> None:
+        self.cause, self.row = cause, row
+
+
+def as_text(chunk: pa.Array) -> pa.Array:
+    """The cells as trimmed text; a missing one is empty."""
+    if pa.types.is_floating(chunk.type):
+        chunk = pc.if_else(pc.is_nan(chunk), None, chunk)
+    try:
+        text = chunk.cast(pa.string())
+    except pa.ArrowException:
+        text = pa.array([None if cell is None else str(cell) for cell in chunk.to_pylist()], "utf8")
+    return pc.utf8_trim_whitespace(text.fill_null(""))
+
+
+def to_integers(chunk: pa.Array, mark: str, *, are_keys: bool = False) -> NDArray[np.int64]:
+    if pa.types.is_floating(chunk.type):
+        return _whole_floats(chunk)
+    with suppress(pa.ArrowInvalid):
+        if pa.types.is_integer(chunk.type):
+            return _filled(chunk.cast(pa.int64()), MISSING_INTEGER)
+        digits = _empty_as_null(as_text(chunk))
+        if not _are_digits(digits):
+            digits = pc.replace_substring_regex(digits, f"^([0-9]+)[{mark}]0*$", r"\1")
+        if _are_digits(digits):
+            return _filled(digits.cast(pa.int64()), MISSING_INTEGER)
+    return each_distinct(chunk, lambda cell: _integer(cell, mark, are_keys), np.int64)
+
+
+def to_numbers(chunk: pa.Array, mark: str) -> NDArray[np.float64]:
+    with suppress(pa.ArrowInvalid):
+        plain = chunk
+        if not (pa.types.is_float64(chunk.type) or pa.types.is_integer(chunk.type)):
+            plain = _empty_as_null(as_text(chunk))
+            if mark == ",":  # a point now groups digits, and must fail the cast
+                plain = pc.replace_substring(pc.replace_substring(plain, ".", "_"), ",", ".")
+        values = _filled(plain.cast(pa.float64()), math.nan)
+        if not np.isinf(values).any():
+            return values
+    return each_distinct(chunk, lambda cell: _number(cell, mark), np.float64)
+
+
+def to_booleans(chunk: pa.Array) -> NDArray[np.int8]:
+    return each_distinct(chunk, _boolean, np.int8)
+
+
+def each_distinct(chunk: pa.Array, convert: Callable[[str], object], dtype: type) -> NDArray[Any]:
+    """Convert every cell, with one call for each distinct text."""
+    encoded = as_text(chunk).dictionary_encode()
+    codes, values = encoded.indices.to_numpy(), []
+    for code, cell in enumerate(encoded.dictionary.to_pylist()):
+        try:
+            values.append(convert(cell))
+        except CellError as error:
+            raise CellError(error.cause, int(np.argmax(codes == code))) from None
+    converted: NDArray[Any] = np.array(values, dtype)[codes]
+    return converted
+
+
+def _empty_as_null(text: pa.Array) -> pa.Array:
+    is_empty = pc.equal(text, "")
+    return pc.if_else(is_empty, None, text) if pc.any(is_empty).as_py() else text
+
+
+def _are_digits(text: pa.Array) -> bool:
+    return bool(pc.all(pc.ascii_is_decimal(text), min_count=0).as_py())
+
+
+def _filled(chunk: pa.Array, missing: float) -> NDArray[Any]:
+    values: NDArray[Any] = chunk.fill_null(missing).to_numpy()
+    return values
+
+
+def _whole_floats(chunk: pa.Array) -> NDArray[np.int64]:
+    values = _filled(chunk.cast(pa.float64()), math.nan)
+    missing = np.isnan(values)
+    values = np.where(missing, 0, values)
+    for is_wrong, cause in (
+        (values != np.floor(values), "is not a whole number."),
+        (
+            np.abs(values) >= _EXACT_BELOW[chunk.type.bit_width],
+            "is a float too large to have kept all its digits. Store the column as integers.",
+        ),
+    ):
+        if is_wrong.any():
+            row = int(is_wrong.argmax())
+            raise CellError(f"{values[row]} {cause}", row)
+    return np.where(missing, MISSING_INTEGER, values.astype(np.int64))
+
+
+def _integer(cell: str, mark: str, is_key: bool) -> int:
+    numeral = plain_numeral(cell, mark)
+    if numeral == "":
+        return MISSING_INTEGER
+    if numeral is None or (value := int(Decimal(numeral))) != Decimal(numeral):
+        raise CellError(f"{cell!r} is not a whole number.")
+    if is_key and is_rounded(numeral):
+        raise CellError(
+            f"{cell!r} is an id that a spreadsheet has rounded, so its last digits are lost. "
+            "Export it again from the original, with the column formatted as text."
+        )
+    if abs(value) >= -MISSING_INTEGER:
+        raise CellError(f"{cell!r} is too large for a 64-bit whole number.")
+    return value
+
+
+def _number(cell: str, mark: str) -> float:
+    numeral = plain_numeral(cell.removesuffix("%").rstrip() or cell, mark)
+    if numeral == "":
+        return math.nan
+    if numeral is None or math.isinf(float(numeral)):
+        other = "," if mark == "." else "."
+        hint = f" The column's decimal mark is {mark!r}." if plain_numeral(cell, other) else ""
+        raise CellError(f"{cell!r} is not a number.{hint}")
+    if cell.endswith("%"):
+        raise CellError(f"{cell!r} is a percentage. Write it as a plain number, such as 0.5.")
+    return float(numeral)
+
+
+def _boolean(cell: str) -> int:
+    word = cell.casefold()
+    if word not in _TRUTHS and word[1:].rstrip("0") in (".", ","):
+        word = word[0]
+    if word not in _TRUTHS:
+        raise CellError(f"{cell!r} is neither true nor false. Write true/false, yes/no or 1/0.")
+    return _TRUTHS[word]
