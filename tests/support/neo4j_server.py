@@ -96,7 +96,7 @@ def _kept_server(home):
 
 @contextmanager
 def _container():
-    from testcontainers.neo4j import Neo4jContainer
+    from testcontainers.community.neo4j import Neo4jContainer
 
     password = secrets.token_hex(16)
     container = (

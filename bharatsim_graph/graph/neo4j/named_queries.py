@@ -41,7 +41,10 @@ class NamedQuery:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        text = path.read_text(encoding="utf-8-sig")
+        try:
+            text = path.read_text(encoding="utf-8-sig")
+        except UnicodeDecodeError as error:
+            raise InputError(f"{path} must be saved as UTF-8.") from error
         heading = _DESCRIPTION.match(text)
         if not heading:
             raise InputError(f"{path} must open with a // comment that describes it.")

@@ -55,6 +55,11 @@ def test_a_malformed_file_is_refused(tmp_path, text, message):
         read(tmp_path, text)
 
 
+def test_another_encoding_is_refused(tmp_path):
+    with pytest.raises(InputError, match="UTF-8"):
+        read(tmp_path, TEXT, encoding="utf-16")
+
+
 @pytest.mark.parametrize("name", named_queries())
 def test_every_named_query_runs_read_only_with_its_defaults(neo4j, name):
     assert len(query(name, connection=neo4j).columns) > 0
