@@ -28,7 +28,7 @@ class Names:
 
     def find(self, name: str) -> int | None:
         role = role_of(name)
-        if role in self.overrides:
+        if role is not None and role in self.overrides:
             return self.overrides[role]
         candidates = self._named(name) or [
             position

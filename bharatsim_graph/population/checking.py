@@ -1,0 +1,168 @@
+"""What a population file holds, and what looks wrong with it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.known_columns import SPELLINGS
+from bharatsim_graph.population.reading import MISSING_INTEGER, Table
+
+_OLDEST_AGE = 120
+_FEWEST_TO_JUDGE = 20  # among fewer people, one place may well hold most
+_SAME_ADDRESS_DEGREES = 1e-5  # about a metre
+
+
+class _Place(NamedTuple):
+    label: str
+    relation: str | None
+
+
+_PLACES = {
+    "house": _Place("House", "STAYS_AT"),
+    "office": _Place("Office", "WORKS_AT"),
+    "school": _Place("School", "STUDIES_AT"),
+    "public_place": _Place("PublicPlace", "VISITS"),
+    "hospital": _Place("Hospital", None),
+}
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Kinds of node and relation that the file lacks are left out."""
+
+    nodes: dict[str, int]
+    relations: dict[str, int]
+    columns: dict[str, str]  # the file's column for each role
+    other_columns: list[str]
+    sizes: dict[str, dict[str, float]]  # people in a place, by label
+    warnings: list[str]
+
+
+class _Members(NamedTuple):
+    keys: NDArray[np.int64]
+    sizes: NDArray[np.intp]
+
+
+def check_population(table: Table) -> Findings:
+    """Count a population's nodes and relations. Raises InputError at the first wrong cell."""
+    columns = {role: column for role in SPELLINGS if (column := table.find(role))}
+    people = len(table.unique_keys("id"))
+    if not people:
+        raise InputError(f"{table.name} has a header but no people.")
+    places = {role: _members(table, role) for role in _PLACES if role in columns}
+    places = {role: members for role, members in places.items() if len(members.keys)}
+    return Findings(
+        nodes={"Person": people} | {_PLACES[role].label: len(places[role].keys) for role in places},
+        relations={
+            relation: int(members.sizes.sum())
+            for role, members in places.items()
+            if (relation := _PLACES[role].relation)
+        },
+        columns=columns,
+        other_columns=[column for column in table.columns if column not in columns.values()],
+        sizes={_PLACES[role].label: _distribution(places[role].sizes) for role in places},
+        warnings=[
+            *_absent_columns(table),
+            *_odd_values(table, columns),
+            *_crowded_places(places, people),
+            *_two_addresses(table, columns),
+            *_shared_ids(table, places),
+        ],
+    )
+
+
+def _members(table: Table, role: str) -> _Members:
+    keys = table.keys(role, optional=role != "house")
+    return _Members(*np.unique(keys[keys != MISSING_INTEGER], return_counts=True))
+
+
+def _distribution(sizes: NDArray[np.intp]) -> dict[str, float]:
+    names = ("min", "p25", "median", "p75", "max")
+    quartiles = np.percentile(sizes, [0, 25, 50, 75, 100]).tolist()
+    return dict(zip(names, quartiles, strict=True)) | {"mean": round(float(sizes.mean()), 2)}
+
+
+def _absent_columns(table: Table) -> Iterator[str]:
+    for role in ("age", "house"):
+        try:
+            table.require(role)
+        except InputError as error:
+            yield f"{error} Most models need it."
+
+
+def _odd_values(table: Table, columns: dict[str, str]) -> Iterator[str]:
+    for role in columns:
+        if role in ("essential_worker", "public_transport"):
+            table.booleans(role, optional=True)
+        elif role == "age":
+            yield from _outside(table, role, table.integers(role, minimum=0), 0, _OLDEST_AGE)
+        elif role == "adherence":
+            yield from _outside(table, role, table.numbers(role, optional=True), 0, 1)
+        elif role.endswith(("latitude", "longitude")):
+            limit = 90 if role.endswith("latitude") else 180
+            yield from _outside(table, role, table.numbers(role, optional=True), -limit, limit)
+
+
+def _outside(table: Table, role: str, values: NDArray[Any], low: int, high: int) -> Iterator[str]:
+    rows = np.flatnonzero((values < low) | (values > high))
+    if len(rows):
+        cause = f"{values[rows[0]]} is outside {low} to {high} (rows like it: {len(rows):,})."
+        yield str(table.error(rows[0], role, cause))
+
+
+def _crowded_places(places: dict[str, _Members], people: int) -> Iterator[str]:
+    for role, (keys, sizes) in places.items():
+        label, largest = _PLACES[role].label, sizes.argmax()
+        # A small town's one hospital or market does serve everyone.
+        is_shared = role in ("hospital", "public_place") and keys[largest] > 0
+        if people >= _FEWEST_TO_JUDGE and 2 * sizes[largest] > people and not is_shared:
+            yield (
+                f"{label} {keys[largest]} holds {sizes[largest]:,} of the {people:,} people. "
+                "If that id stands for none, the model will still have them all meet there."
+            )
+        elif keys[0] < 0:
+            yield (
+                f"{label} {keys[0]} is read as a place, and holds {sizes[0]:,}. "
+                "Only 0 or an empty cell means none, and everyone needs a house."
+            )
+
+
+def _two_addresses(table: Table, columns: dict[str, str]) -> Iterator[str]:
+    roles = [role for role in ("latitude", "longitude", "ward") if role in columns]
+    if "house" not in columns or not roles:
+        return
+    keys, house = np.unique(table.keys("house"), return_inverse=True)
+    differs = np.zeros(len(keys), bool)
+    for role in roles:
+        if role == "ward":
+            codes, _ = table.texts(role, optional=True)
+            values = np.where(codes < 0, np.nan, codes)
+        else:
+            values = table.numbers(role, optional=True)
+        low, high = np.full((2, len(keys)), np.nan)
+        np.fmin.at(low, house, values)
+        np.fmax.at(high, house, values)
+        differs |= high - low > _SAME_ADDRESS_DEGREES
+    if differs.any():
+        row = int(differs[house].argmax())
+        cause = (
+            f"the members of house {keys[house[row]]} have different addresses "
+            f"(houses like it: {differs.sum():,} of {len(keys):,})."
+        )
+        yield str(table.error(row, "house", cause))
+
+
+def _shared_ids(table: Table, places: dict[str, _Members]) -> Iterator[str]:
+    if "office" not in places or "school" not in places:
+        return
+    offices, schools = places["office"], places["school"]
+    if (shared := np.isin(offices.keys, schools.keys)).any():
+        yield (
+            f"School ids also occur in {table.require('office')!r}: {shared.sum():,} of "
+            f"{len(schools.keys):,}, with {offices.sizes[shared].sum():,} workers. They are read "
+            "as separate places. If those workers are the teachers, run with --set teachers=true."
+        )
