@@ -9,12 +9,12 @@ from typing import Any
 from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
 from bharatsim_graph.engine.presence import Timetable
 from bharatsim_graph.errors import ModelError, ModelWarning, did_you_mean
-from bharatsim_graph.expressions.tree import Expression, lift, walk
+from bharatsim_graph.expressions.tree import Expression, walk
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.modelling.actions import Action, ForEach
 from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.interventions import Intervention
-from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.modelling.nodes import Agent, scales_contact
 from bharatsim_graph.modelling.schedules import Schedule, link_to
 from bharatsim_graph.modelling.states import StateMachine
 from bharatsim_graph.modelling.terms import HerePlace, HereSum, count
@@ -65,8 +65,7 @@ class Definition:
             raise ModelError(f"active({name!r}) names no intervention.{hint}")
         for label in sorted(kind.__name__ for kind in self.binder.kinds_that_meet - {*timetables}):
             raise ModelError(f"A rule reads `here`, but {label} has no schedule.")
-        kinds = self.binder.schema.kinds
-        if any(lift(getattr(k, "contact_probability", 1)).key not in ("1", "1.0") for k in kinds):
+        if any(map(scales_contact, self.binder.schema.kinds)):
             self._warn_of_unscaled_rates()
 
     def timetables(self) -> dict[Any, list[Timetable]]:

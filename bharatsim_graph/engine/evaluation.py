@@ -97,6 +97,8 @@ class TickEvaluator(Evaluator):
     def _access(self, part: Expression, paired: bool) -> Access | None:
         if isinstance(part, Draw):
             return Access.DRAW_IN_ORDER if paired else Access.DRAW_BY_ROW
+        if self.presence.is_the_same_everywhere(part):
+            return Access.SINGLE
         if isinstance(part, HereSum | HerePlace):
             return Access.THROUGH_INDEX
         return Access.IN_ORDER if isinstance(part, Plain) else super()._access(part, paired)
@@ -107,6 +109,8 @@ class TickEvaluator(Evaluator):
             return self.draw_key(leaf.stream, leaf.number), ids
         if isinstance(leaf, HereSum):
             return self.presence.sums(leaf), self.presence.places(nodes.kind)
+        if self.presence.is_the_same_everywhere(leaf):
+            return (np.float64(1),)
         if isinstance(leaf, HerePlace):
             return self.presence.place_values(leaf), self.presence.places(nodes.kind)
         if isinstance(leaf, Plain):

@@ -3,7 +3,7 @@
 import traceback
 from pathlib import Path
 
-from bharatsim_graph.errors import BharatSimError, ModelError
+from bharatsim_graph.errors import BharatSimError, GraphError, ModelError
 
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -28,4 +28,5 @@ def rule_failed(error: Exception, rule: str, step: int, node: object = None) -> 
         return RuleError(str(error))
     actor = "" if node is None else f" for {node}"
     name = rule.split("/")[0]
-    return RuleError(f"The rule {name!r} failed at step {step}{actor}: {described(error)}")
+    failure = GraphError if isinstance(error, GraphError) else RuleError
+    return failure(f"The rule {name!r} failed at step {step}{actor}: {described(error)}")

@@ -35,8 +35,25 @@ class _Values(dict[str, list[Any]]):
     def __init__(self, calls: PlainCalls, kind: type[Node]) -> None:
         self._calls, self._kind, self._store = calls, kind, calls.evaluator.store
         self._counts: dict[Any, list[int]] = {}
+        self._structure = self._store.structure
+
+    @property
+    def is_current(self) -> bool:
+        return self._structure == self._store.structure
+
+    def forget(self) -> None:
+        self.clear()
+        self._counts.clear()
+
+    def _require_current(self) -> None:
+        if not self.is_current:
+            raise ModelError(
+                f"This {self._kind.__name__} was kept from before nodes or relations changed. "
+                "Keep its id, and fetch it again with context.nodes()."
+            )
 
     def __missing__(self, field: str) -> list[Any]:
+        self._require_current()
         attribute, store = self._store.schema.attribute(self._kind, field), self._store
         self[field] = self._calls.evaluator.kept(
             "list", attribute, lambda: store.decode(attribute.type, store.column(attribute))
@@ -44,6 +61,7 @@ class _Values(dict[str, list[Any]]):
         return self[field]
 
     def write(self, row: int, field: str, value: object, increment: bool) -> None:
+        self._require_current()
         if field in self._kind._links and not increment:
             target = value.id if isinstance(value, Node) else value
             self._calls.context.graph.update_nodes(self._kind, [self["id"][row]], **{field: target})
@@ -53,12 +71,14 @@ class _Values(dict[str, list[Any]]):
             )
 
     def connections(self, row: int, relation: str | BaseLink[Any]) -> list[Any]:
+        self._require_current()
         link = self._store.schema.link(self._kind, relation)
         starts, members = self._calls.evaluator.adjacency(link)
         rows = members[starts[row] : starts[row + 1]].tolist()
         return [self._calls.node(link.target, each) for each in rows]
 
     def count(self, row: int, relation: str | BaseLink[Any], where: Term) -> int:
+        self._require_current()
         if callable(where):  # often a new function for each node, so nothing can be kept
             link, evaluator = self._store.schema.link(self._kind, relation), self._calls.evaluator
             linked = evaluator.follow(link, Rows(self._kind, np.array([row], ROW)))
@@ -117,6 +137,7 @@ class PlainCalls:
 
     def call(self, function: Callable[..., Any], stream: str, nodes: Rows) -> list[Any]:
         """Calls `function` for each of `nodes`, or once with the context alone."""
+        self._refresh()
         outer, outer_writes = self._call, self._writes
         self._call = call = _Call(stream, nodes)
         self._writes = {}
@@ -218,10 +239,17 @@ class PlainCalls:
             column = np.array(values, target.type.dtype)
             self._writer.write(target, writers, np.array(rows, ROW), column, increment)
 
-    def _values_of(self, kind: type[Node]) -> _Values:
+    def _refresh(self) -> None:
+        """A node that a user has kept reads today's values, or says that it no longer can."""
         epoch = self.evaluator.epoch, self.evaluator.store.structure
         if self._epoch != epoch:
-            self._epoch, self._values = epoch, {}
+            self._epoch = epoch
+            for values in self._values.values():
+                values.forget()
+            self._values = {k: values for k, values in self._values.items() if values.is_current}
+
+    def _values_of(self, kind: type[Node]) -> _Values:
+        self._refresh()
         if kind not in self._values:
             self._values[kind] = _Values(self, kind)
         return self._values[kind]

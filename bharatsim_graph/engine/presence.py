@@ -10,12 +10,12 @@ import numpy as np
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.functions import where
 from bharatsim_graph.expressions.tree import Expression, all_of, fold, lift, rewrite
-from bharatsim_graph.expressions.types import Array, ValueType
+from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.memory.evaluator import Rows
-from bharatsim_graph.graph.memory.sums import from_fixed_point, sum_by_group
+from bharatsim_graph.graph.memory.sums import sum_by_group
 from bharatsim_graph.graph.store import NO_ROW, ROW
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.nodes import Node, contact_probability, scales_contact
 from bharatsim_graph.modelling.schedules import Schedule
 from bharatsim_graph.modelling.terms import HerePlace, HereSum
 
@@ -74,6 +74,12 @@ class Presence:
             role, total, lambda: self._add_up(total), self._deciding(total.kind)
         )
 
+    def is_the_same_everywhere(self, leaf: Expression) -> bool:
+        """Whether `leaf` is the contact probability, and that is 1 in every place."""
+        if not isinstance(leaf, HerePlace) or leaf.operands:
+            return False
+        return not any(map(scales_contact, self._place_kinds))
+
     def place_values(self, leaf: HerePlace) -> Array:
         """The value for each place, then the one for nowhere."""
         values = [self._value_for(kind, leaf) for kind in self._place_kinds]
@@ -97,7 +103,7 @@ class Presence:
     def _value_for(self, kind: type[Node], leaf: HerePlace) -> Expression | None:
         if leaf.operands:
             return leaf.operands[0] if leaf.scope is kind else None
-        return lift(getattr(kind, "contact_probability", 1.0), ValueType(float))
+        return contact_probability(kind)
 
     def _tables(self, kind: type[Node]) -> list[Timetable]:
         if kind not in self._timetables:
@@ -148,8 +154,7 @@ class Presence:
         if (asked := self._ask_provider(total, size)) is not None:
             return asked
         rows, weights = self._evaluator.summands(total)
-        sums = sum_by_group(self.places(total.kind), rows, weights, size)
-        return from_fixed_point(total.weight, sums)
+        return sum_by_group(self.places(total.kind), rows, weights, size)
 
     def _ask_provider(self, total: HereSum, size: int) -> Array | None:
         """One grouped count for each link that anybody follows in this tick."""

@@ -177,6 +177,8 @@ class Simulation:
 
     def listen(self, listener: Listener) -> None:
         """Calls the listener's hooks, after those of the listeners added before it."""
+        if not isinstance(listener, Listener):
+            raise ModelError(f"{listener!r} is not an instance of a class that extends Listener.")
         self._definition.listeners.append(listener)
 
     def report(self, name: str, value: Expression) -> None:

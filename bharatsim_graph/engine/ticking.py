@@ -94,7 +94,7 @@ class Ticker:
 
     def _tell(self, hook: str) -> None:
         for listener in self._listeners:
-            if getattr(type(listener), hook, None) is not getattr(Listener, hook):
+            if getattr(type(listener), hook) is not getattr(Listener, hook):
                 name = f"{type(listener).__name__}.{hook}"
                 self._calls.call(getattr(listener, hook), name, NO_NODE)
                 self._writer.end_rule()

@@ -1,5 +1,6 @@
 """Collects the writes of one rule, and queues them in the order that decides conflicts."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,6 @@ from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.changes import Update
-from bharatsim_graph.graph.memory.sums import fixed_point, from_fixed_point
 from bharatsim_graph.modelling.attributes import Attr
 
 
@@ -61,9 +61,8 @@ class Writer:
         variables: dict[str, Any] = evaluator.state.variables
         for variable, values, increment in self._variables:
             if increment:
-                variables[variable.name] += from_fixed_point(
-                    variable, fixed_point(variable, values).sum()
-                ).item()
+                add_up = math.fsum if variable.type.base is float else sum  # exact, so in any order
+                variables[variable.name] += add_up(values.tolist())
             else:
                 variables[variable.name] = values[-1].item()
         for update in self._node_variables:

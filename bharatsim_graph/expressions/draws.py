@@ -1,4 +1,4 @@
-"""Random expressions. Each one is a draw of its own; using one object twice reuses its draw."""
+"""Random expressions. Each is a draw of its own, unless one expression uses it twice."""
 
 import math
 from collections.abc import Mapping

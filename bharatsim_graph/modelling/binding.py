@@ -58,8 +58,8 @@ class Binder:
         bound, kind = copy.copy(rule), rule.kind
         bound.name = name
         # Whichever decides, the condition or a plain function, draws from the rule's own name.
-        is_plain = not all(isinstance(action, Action) for action in rule.actions)
-        bound.when = self.expression(rule.when, kind, f"{name}/when" if is_plain else name, origin)
+        plain = [action for action in rule.actions if not isinstance(action, Action)]
+        bound.when = self.expression(rule.when, kind, f"{name}/when" if plain else name, origin)
         for role in ("limit", "priority", "per"):
             if (value := getattr(rule, role)) is not None:
                 setattr(bound, role, self.expression(value, kind, f"{name}/{role}"))
@@ -67,14 +67,14 @@ class Binder:
             self.claim(f"{name}/ties")
             if bound.limit is not None and bound.limit.varies and rule.per is None:
                 raise ModelError(f"The quota of {name!r} needs one limit, or a `per` to go by.")
-        bound.actions = [self.action(action, kind, name, origin) for action in rule.actions]
+        later = {id(action): f"{name}/function {n}" for n, action in enumerate(plain[1:], 2)}
+        bound.actions = [self.action(a, kind, later.get(id(a), name), origin) for a in rule.actions]
         return bound
 
     def action(self, action: Act, kind: Any, name: str, origin: type | None = None) -> Action:
         if not isinstance(action, Action):
-            stream = name if name not in self._streams else f"{name}/{action.__name__}"
-            self.claim(stream)
-            return Call(action, stream)
+            self.claim(name)
+            return Call(action, name)
         if kind is None and action.subject:  # an intervention's action for every node of a kind
             return self.rule(ForEach(action.subject, action), name)
         if action.subject not in (None, kind):

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any, ClassVar, Protocol
 
 from bharatsim_graph.errors import ModelError, did_you_mean
-from bharatsim_graph.expressions.tree import Expression
+from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import INTEGER, ValueType
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr, annotated_type, checked_value
 from bharatsim_graph.modelling.links import BaseLink
@@ -180,3 +180,14 @@ class Network(Node):
     """A place. Its `contact_probability`, a number or an `Attr[float]`, scales the exposure."""
 
     contact_probability: Any = 1.0
+
+
+def contact_probability(kind: type[Node]) -> Expression:
+    value = getattr(kind, "contact_probability", 1.0)
+    if callable(value) or isinstance(value, property):
+        raise ModelError(f"{kind.__name__}.contact_probability must be a number or an Attr[float].")
+    return lift(value)
+
+
+def scales_contact(kind: type[Node]) -> bool:
+    return contact_probability(kind).key not in ("1", "1.0")

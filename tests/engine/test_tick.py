@@ -136,3 +136,23 @@ def test_a_plain_function_reads_counts_and_keeps_a_cache_for_the_tick(graph):
     result = sim.run(ticks=2, graph=graph)
     assert final(result, "score") == [2, 2, 2, 0, 0, 0]
     assert final(result, "level") == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1, 1e15])
+def test_a_sum_is_right_at_any_scale(scale):
+    sim = village()
+    sim.at_start(House, House.contact_probability.set(residents.total(Person.age * scale) / scale))
+    sim.report("sum", total(Person.age * scale / 7))
+    result = sim.run(ticks=0)
+    assert result.counts["sum"][0] / scale == pytest.approx(30, rel=1e-12)
+    assert final(result, "contact_probability", House) == pytest.approx([60, 150], rel=1e-12)
+
+
+def test_a_node_that_is_kept_stays_fresh_until_the_graph_changes_shape():
+    sim, kept, scores = village(2), [], []
+    sim.behaviour(Person, Person.score.add(1), lambda person, _: kept.append(person))
+    sim.behaviour(Person, delete(), when=(step == 3) & (Person.id == 1))
+    sim.action_when(True, lambda _: scores.append(kept[1].score), name="look")
+    with pytest.raises(ModelError, match="fetch it again"):
+        sim.run()
+    assert scores == [1, 2]

@@ -23,12 +23,7 @@ from bharatsim_graph.expressions.tree import (
 )
 from bharatsim_graph.expressions.types import Array, ValueType
 from bharatsim_graph.graph.membership import Membership
-from bharatsim_graph.graph.memory.sums import (
-    fixed_point,
-    from_fixed_point,
-    nonzero_positions,
-    sum_by_group,
-)
+from bharatsim_graph.graph.memory.sums import Weights, nonzero_positions, sum_by_group
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink, Follow, Linked, LinkSum
@@ -174,7 +169,7 @@ class Evaluator:
         leaves: list[Expression] = self._plan((root.key, "leaves"), find)
         return leaves
 
-    def summands(self, total: Sum) -> tuple[Array, Array | None]:
+    def summands(self, total: Sum) -> tuple[Array, Weights | None]:
         """The rows that a sum is over, and their weights in fixed point."""
         rows = self._matching(total.kind, total.pattern)
         return rows, self._weights(total, Rows(total.kind, rows))
@@ -182,9 +177,9 @@ class Evaluator:
     def _matching(self, kind: Any, pattern: Expression) -> Array:
         return self.select(kind, pattern)
 
-    def _weights(self, total: Sum, nodes: Rows) -> Array | None:
+    def _weights(self, total: Sum, nodes: Rows) -> Weights | None:
         weight = total.weight
-        return None if weight is None else fixed_point(weight, self.values(weight, nodes))
+        return None if weight is None else Weights.of(weight, self.values(weight, nodes))
 
     def _remembered(self, key: Hashable, stamp: Hashable, work: Callable[[], _Kept]) -> _Kept:
         entry = self._kept.pop(key, None)
@@ -254,7 +249,7 @@ class Evaluator:
             return self._count(total.kind, total.pattern)
         _, weights = self.summands(total)
         assert weights is not None
-        return from_fixed_point(total.weight, weights.sum())
+        return weights.scaled(weights.units.sum())
 
     def _count(self, kind: Any, pattern: Expression) -> int:
         return len(self.select(kind, pattern))
@@ -281,12 +276,12 @@ class Evaluator:
                 position = np.full(self.store.size(link.target), NO_ROW, ROW)
                 position[rows] = np.arange(len(rows))
                 pairs = pairs.at(np.flatnonzero(position[targets] != NO_ROW))
-                weights = None if weights is None else weights[position[pairs.rows]]
+                weights = None if weights is None else weights.at(position[pairs.rows])
             assert pairs.origin is not None
             groups = self.row_numbers(pairs.origin)
             rows = np.arange(len(groups), dtype=ROW)
         sums = sum_by_group(groups, rows, weights, self.store.size(link.source))
-        return from_fixed_point(total.weight, sums[:-1].astype(np.int64))
+        return sums[:-1].astype(total.type.dtype)
 
     def _compare(self, part: IsIn | TextOrder, operands: list[Array]) -> Array:
         value_type = part.operands[0].type

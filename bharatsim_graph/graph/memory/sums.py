@@ -1,5 +1,8 @@
 """Sums over nodes. They are integer or fixed-point, so that no order of adding changes them."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
 from bharatsim_graph.errors import ModelError
@@ -7,32 +10,44 @@ from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
 
-_UNITS_PER_ONE = 2.0**24
+_BITS = 62  # of a sum, leaving room for the sign and for rounding
 
 
-def fixed_point(weight: Expression, values: Array) -> Array:
-    """`values` as whole numbers that can all be added up. A missing one counts as 0."""
-    values = np.where(weight.type.is_missing(values), 0, values)
-    if weight.type.base is float:
-        values = np.rint(values * _UNITS_PER_ONE)
-    if not np.abs(values).sum(dtype=np.float64) < 2.0**62:
-        raise ModelError(f"The sum of {weight} is too large. Use a larger unit.")
-    return values.astype(np.int64)
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """Whole numbers of a `unit`; None where the weights were whole to begin with."""
+
+    units: Array
+    unit: float | None
+
+    @classmethod
+    def of(cls, weight: Expression, values: Array) -> "Weights":
+        """With the finest unit in which all can be added up. A missing value counts as 0."""
+        values = np.where(weight.type.is_missing(values), 0, values)
+        most = float(np.abs(values).max(initial=0)) * len(values)
+        if not most < (2.0**_BITS if weight.type.base is int else math.inf):
+            raise ModelError(f"The sum of {weight} is too large.")
+        if weight.type.base is int:
+            return cls(values, None)
+        unit = math.ldexp(1.0, max(math.frexp(most)[1] - _BITS, -1000))
+        return cls(np.rint(values / unit).astype(np.int64), unit)
+
+    def at(self, positions: Array) -> "Weights":
+        return Weights(self.units[positions], self.unit)
+
+    def scaled(self, sums: Array) -> Array:
+        return sums if self.unit is None else sums * self.unit
 
 
-def from_fixed_point(weight: Expression | None, sums: Array) -> Array:
-    return sums / _UNITS_PER_ONE if weight is not None and weight.type.base is float else sums
-
-
-def sum_by_group(groups: Array, rows: Array, weights: Array | None, size: int) -> Array:
+def sum_by_group(groups: Array, rows: Array, weights: Weights | None, size: int) -> Array:
     """For each of `size` groups: how many of `rows` are in it, or the sum of their `weights`.
 
     One more entry, which is 0, is the one that group -1 finds.
     """
     sums = np.zeros(size + 1, np.int32 if weights is None else np.int64)
-    _add_up(sums, groups, rows, weights)
+    _add_up(sums, groups, rows, None if weights is None else weights.units)
     sums[-1] = 0
-    return sums
+    return sums if weights is None else weights.scaled(sums)
 
 
 @compiled
