@@ -17,6 +17,7 @@ _COMMANDS = [
     "models",
     "db",
     "query",
+    "synth",
     "check",
 ]
 

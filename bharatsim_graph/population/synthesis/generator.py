@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from os import PathLike
+from pathlib import Path
 from typing import Any
 from zlib import crc32
 
@@ -12,17 +12,24 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.boundaries import read_boundaries
+from bharatsim_graph.population.known_columns import fold, role_of
+from bharatsim_graph.population.reading import read_table
 from bharatsim_graph.population.synthesis import occupations
 from bharatsim_graph.population.synthesis.assumptions import Assumptions
+from bharatsim_graph.population.synthesis.families import ADULT
 from bharatsim_graph.population.synthesis.households import Households, fit_households
+from bharatsim_graph.population.synthesis.marginal_tables import read_marginals
 from bharatsim_graph.population.synthesis.marginals import SEXES, Marginals
 from bharatsim_graph.population.synthesis.places import Places, choose_places
 from bharatsim_graph.population.synthesis.report import FitReport, measure_fit
 from bharatsim_graph.population.synthesis.result import SyntheticPopulation
+from bharatsim_graph.population.synthesis.trait_tables import read_prevalence, read_survey
 from bharatsim_graph.population.synthesis.traits import Prevalence, Survey
+from bharatsim_graph.population.synthesis.ward_tables import read_wards
 from bharatsim_graph.population.synthesis.wards import Wards, make_up_town
 
-Source = str | PathLike[str] | pd.DataFrame
+Source = str | Path | pd.DataFrame
 
 _DEFAULT_AGENTS = 10_000
 _MOST_AGENTS = 2**31 - 1  # ids are 32-bit
@@ -33,7 +40,7 @@ def synthesise(
     *,
     seed: int = 0,
     marginals: Source | Sequence[Source] = (),
-    wards: str | PathLike[str] | Mapping[str, Any] | None = None,
+    wards: str | Path | Mapping[str, Any] | None = None,
     ward_population: Source | None = None,
     ward_property: str = "name",
     survey: Source | None = None,
@@ -56,11 +63,14 @@ def synthesise(
             "Ward boundaries and ward populations come together: give both or neither."
         )
     assumed = assumptions or Assumptions()
-    targets = Marginals()
-    town: Wards | None = None
-    respondents: Survey | None = None
-    conditions: Prevalence | None = None
-    # READ
+    tables = [marginals] if isinstance(marginals, str | Path | pd.DataFrame) else marginals
+    targets = read_marginals(map(read_table, tables))
+    town = None
+    if wards is not None and ward_population is not None:
+        boundaries = read_boundaries(wards, ward_property)
+        town = read_wards(boundaries, read_table(ward_population), ward_property)
+    respondents = None if survey is None else read_survey(read_table(survey))
+    conditions = None if prevalence is None else read_prevalence(read_table(prevalence))
 
     if agents is None:
         in_wards = round(town.people.sum()) if town else 0
@@ -99,7 +109,7 @@ def _daily_lives(
 
     pupils = occupations.pick_pupils(people, assumed, _stream(seed, "pupils"))
     workers = occupations.pick_workers(people, pupils, targets.work, _stream(seed, "workers"))
-    adult_workers = workers & (people.ages >= 18)
+    adult_workers = workers & (people.ages >= ADULT)
     staff = round(assumed.health_workers * np.count_nonzero(workers))
     health = occupations.pick(adult_workers, staff, _stream(seed, "health workers"))
     others = workers & ~health
@@ -109,7 +119,8 @@ def _daily_lives(
 
     def choose(kind: str, who: Any, size: float, decay: float, spread: float = 0.0) -> Places:
         chosen = choose_places(
-            houses[house[who]],
+            houses,
+            house[who],
             town,
             _stream(seed, kind),
             mean_size=size,
@@ -133,6 +144,7 @@ def _daily_lives(
     )
     hospitals = choose_places(
         houses,
+        np.arange(len(houses), dtype=np.int32),
         town,
         _stream(seed, "hospitals"),
         mean_size=assumed.people_per_hospital * len(houses) / agents,
@@ -188,15 +200,16 @@ def _add_traits(
         drawn = {name: (survey.source, values) for name, values in answers.items()}
     if prevalence:
         for name in prevalence.shares:
-            if name.casefold() in map(str.casefold, drawn):
+            if _meaning(name) in map(_meaning, drawn):
                 raise InputError(f"{prevalence.source}: the survey has a column {name!r} too.")
             drawn[name] = (
                 prevalence.source,
                 prevalence.draw(name, people, _stream(seed, f"has {name}")),
             )
+    generated = set(map(_meaning, columns))
     notes, gaps = [], []
     for name, (source, values) in drawn.items():
-        if name.casefold() in map(str.casefold, columns):
+        if _meaning(name) in generated:
             notes.append(f"{name} of {source} is left out: the generator makes that column.")
             continue
         columns[name] = values
@@ -210,3 +223,8 @@ def _add_traits(
             stacklevel=3,
         )
     return notes
+
+
+def _meaning(column: str) -> str:
+    """The same for two names that a reader of the file would take for one column."""
+    return role_of(column) or fold(column)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.synthesis.families import Families, draw_families
-from bharatsim_graph.population.synthesis.marginals import OLDEST, SEXES, Floats, Marginals
+from bharatsim_graph.population.synthesis.marginals import OLDEST, SEXES, Band, Floats, Marginals
 from bharatsim_graph.population.synthesis.rounding import apportion
 
 _MOST_ROUNDS = 1_000
@@ -29,18 +29,25 @@ def fit_households(agents: int, marginals: Marginals, random: np.random.Generato
     size_shares = marginals.size_shares()
     every_size = np.arange(len(size_shares))
     mean_size = float(np.sum(size_shares * every_size))
-    candidates = np.ceil(size_shares * np.clip(agents // 4, 6_000, 60_000)).astype(np.int64)
-    candidates[size_shares > 0] += 100
-    families = draw_families(np.repeat(every_size, candidates), random)
 
     # Bands are cut finer, lest the fit heap people at one end of them or at coming of age.
     starts = {*range(25), *range(25, 85, 5), 90}
     starts |= {edge for band in marginals.ages.bands for edge in (band.low, band.span.stop) if edge}
     edges = np.array(sorted(start for start in starts if start <= OLDEST))
     shares = np.add.reduceat(marginals.age_sex_shares(), edges).ravel()
-    members = _members_by_cell(families, edges)
-    weights = _update_weights(members, families.sizes, shares * mean_size, size_shares, agents)
-    _check_fit(np.einsum("f,fc->c", weights, members) / mean_size, shares, edges, marginals)
+
+    # A few candidates are quick and nearly always do; unusual marginals need the rarer families.
+    for pool in (int(np.clip(agents // 4, 6_000, 60_000)), 120_000):
+        candidates = np.ceil(size_shares * pool + (size_shares > 0) * pool / 60).astype(np.int64)
+        families = draw_families(np.repeat(every_size, candidates), random)
+        members = _members_by_cell(families, edges)
+        weights = _update_weights(members, families.sizes, shares * mean_size, size_shares, agents)
+        fitted = np.einsum("f,fc->c", weights, members) / mean_size
+        beyond = np.abs(fitted - shares) - np.maximum(0.01 * shares, 2e-4)
+        if beyond.max() <= 0 and abs(fitted.sum() - 1) < 1e-9:
+            break
+    else:
+        raise _no_fit(int(beyond.argmax()), fitted, shares, edges, marginals)
 
     counts = apportion(int(np.ceil(agents / mean_size)), size_shares, random)
     while np.sum(counts * every_size) < agents:
@@ -84,7 +91,7 @@ def _update_weights(
 
     `targets` are people per household. A family is scaled once for each member in the cell.
     """
-    weights = (~members[:, targets == 0].any(axis=1)).astype(np.float64)
+    weights = np.where(members[:, targets == 0].any(axis=1), 0.0, 1.0)
     cells = []
     for target, column in zip(targets, members.T, strict=True):
         if len(rows := np.flatnonzero(column * weights)):
@@ -107,19 +114,16 @@ def _update_weights(
     return weights
 
 
-def _check_fit(
-    fitted: Floats, shares: Floats, edges: NDArray[np.int64], marginals: Marginals
-) -> None:
-    beyond = np.abs(fitted - shares) - np.maximum(0.01 * shares, 2e-4)
-    if beyond.max() > 0 or abs(fitted.sum() - 1) > 1e-9:
-        cell = int(beyond.argmax())
-        low, stop = np.append(edges, OLDEST + 1)[cell // 2 :][:2]
-        raise InputError(
-            f"No mix of plausible families has both the ages of {marginals.ages.source} and the "
-            f"household sizes of {marginals.sizes.source}: {SEXES[cell % 2].lower()}s aged "
-            f"{low}-{stop - 1} should be {shares[cell]:.2%} of people and come to "
-            f"{fitted[cell]:.2%}. Every household needs an adult, and every child a parent."
-        )
+def _no_fit(
+    cell: int, fitted: Floats, shares: Floats, edges: NDArray[np.int64], marginals: Marginals
+) -> InputError:
+    low, stop = np.append(edges, OLDEST + 1)[cell // 2 :][:2]
+    return InputError(
+        f"No mix of plausible families was found with both the ages of {marginals.ages.source} and "
+        f"the household sizes of {marginals.sizes.source}: {SEXES[cell % 2].lower()}s aged "
+        f"{Band(low, stop - 1)} should be {shares[cell]:.2%} of people and come to "
+        f"{fitted[cell]:.2%}. Check that the two tables describe the same people."
+    )
 
 
 def _exchange(

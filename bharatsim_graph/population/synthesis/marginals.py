@@ -112,7 +112,7 @@ class Marginals:
     def people(self) -> int | None:
         """The total of the user's own ages, unless they are shares or percentages."""
         total = round(self.ages.counts.sum())
-        return total if self.ages is not _CENSUS_AGES and total > 101 else None
+        return total if self.ages.source != _CENSUS and total > 101 else None
 
     def size_shares(self) -> Floats:
         """The share of households of each size, indexed by size."""

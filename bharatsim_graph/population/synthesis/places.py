@@ -22,7 +22,8 @@ class Places:
 
 
 def choose_places(
-    homes: Points,
+    houses: Points,
+    homes: NDArray[np.int32],
     wards: Wards,
     random: np.random.Generator,
     *,
@@ -30,7 +31,9 @@ def choose_places(
     decay_km: float,
     spread: float = 0.0,
 ) -> Places:
-    """Build places where people live and send one chooser from each of `homes` to one of them.
+    """Build places where people live and send each chooser to one of them.
+
+    `homes` gives each chooser's row in `houses`.
 
     This is a gravity model, balanced so that places fill up to about their lognormal sizes.
     Distances are those between small zones, which keeps the work linear in the population.
@@ -42,9 +45,11 @@ def choose_places(
     sites = wards.scatter(apportion(count, wards.people, random), random)
     seats = 1 + apportion(len(homes) - count, random.lognormal(0, spread, count), random)
 
-    home_zone, origins = _zones(homes, decay_km)
+    house_zone, origins = _zones(houses, decay_km)
+    home_zone = house_zone[homes]
     site_zone, destinations = _zones(sites, decay_km)
-    demand, supply = np.bincount(home_zone), np.bincount(site_zone, seats).astype(np.int64)
+    demand = np.bincount(home_zone, minlength=len(origins))
+    supply = np.bincount(site_zone, seats).astype(np.int64)
     east = (origins[:, :1] - destinations[:, 0]) * np.cos(np.radians(origins[:, 1:]))
     distance = np.hypot(east, origins[:, 1:] - destinations[:, 1]) * KM_PER_DEGREE
     # Counted from the nearest place, so that a remote home's weights do not all vanish.

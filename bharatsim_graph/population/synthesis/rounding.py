@@ -10,4 +10,5 @@ def apportion(
     """Split `total` by `weights`: each part is right on average and always within 1 of that."""
     cumulative = np.cumsum(weights)
     reached = np.floor(cumulative / cumulative[-1] * total + random.random()).astype(np.int64)
-    return np.diff(np.minimum(reached, total), prepend=0)
+    parts: NDArray[np.int64] = np.diff(np.minimum(reached, total), prepend=0)
+    return parts

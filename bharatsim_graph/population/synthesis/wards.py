@@ -28,7 +28,8 @@ class Wards:
         """How many of the households, taken in order, each ward gets."""
         middles = np.cumsum(sizes) - sizes / 2
         limits = np.cumsum(self.people) / self.people.sum() * sizes.sum()
-        return np.diff(np.searchsorted(middles, limits), prepend=0)
+        counts: NDArray[np.int64] = np.diff(np.searchsorted(middles, limits), prepend=0)
+        return counts
 
     def scatter(self, counts: NDArray[np.int64], random: np.random.Generator) -> Points:
         """So many points in each ward, ward by ward, spread evenly over its area."""

@@ -1,0 +1,73 @@
+"""`bharatsim synth`: make a synthetic population."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bharatsim_graph.errors import InputError, did_you_mean
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.option(
+    "--agents",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="How many people. Default: the total of the wards, else of the ages, else 10000.",
+)
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="NAME.csv, NAME.csv.gz or NAME.parquet.",
+)
+@click.option("--seed", default=0, show_default=True, help="The same seed gives the same file.")
+@click.option(
+    "--marginals",
+    type=_FILE,
+    multiple=True,
+    help="A table of household sizes, ages, sexes or work participation; repeat for each. "
+    "Default: the Census of India 2011.",
+)
+@click.option("--wards", type=_FILE, help="Ward boundaries in GeoJSON. Default: a made-up town.")
+@click.option("--ward-population", type=_FILE, help="A table of each ward's name and population.")
+@click.option(
+    "--ward-property", default="name", show_default=True, help="What names a ward in the GeoJSON."
+)
+@click.option("--survey", type=_FILE, help="Respondents' age and sex, and columns to draw.")
+@click.option("--prevalence", type=_FILE, help="Shares with each condition, by age and sex.")
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Change an assumption, such as enrolment=0.95. The report lists them all.",
+)
+@click.option("--report/--no-report", default=True, help="Write NAME.report.html (the default).")
+@click.option("--replace", is_flag=True, help="Write over existing files.")
+def synth(out: Path, settings: tuple[str, ...], report: bool, replace: bool, **inputs: Any) -> None:
+    """Make a synthetic population, with its wards and a report of the fit."""
+    from dataclasses import fields
+
+    from bharatsim_graph.population.synthesis import Assumptions, synthesise
+    from bharatsim_graph.population.synthesis.result import claim_paths
+
+    known = [field.name for field in fields(Assumptions)]
+    assumptions = Assumptions(**dict(_parse(setting, known) for setting in settings))
+    claim_paths(out, report=report, replace=replace)
+    population = synthesise(assumptions=assumptions, **inputs)
+    written = population.write(out, report=report, replace=replace)
+    click.echo(str(population.report))
+    click.echo(f"Wrote {', '.join(map(str, written))}", err=True)
+
+
+def _parse(setting: str, known: list[str]) -> tuple[str, float]:
+    name, _, value = (part.strip() for part in setting.partition("="))
+    if name not in known:
+        raise InputError(f"There is no assumption {name!r}.{did_you_mean(name, known)}")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise InputError(f"--set {name} needs a number, as in {name}=1, not {value!r}.") from None

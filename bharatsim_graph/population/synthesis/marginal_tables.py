@@ -1,0 +1,177 @@
+"""The user's marginals, from simple tables or from BharatSim's form with two header rows."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.known_columns import fold, role_of
+from bharatsim_graph.population.reading import Table, read_table
+from bharatsim_graph.population.synthesis.labels import (
+    AGE_COLUMNS,
+    SEX_WORDS,
+    find_column,
+    parse_band,
+    parse_column,
+    parse_sex,
+    require_column,
+)
+from bharatsim_graph.population.synthesis.marginals import (
+    EVERY_AGE,
+    LARGEST_HOUSEHOLD,
+    SEXES,
+    Band,
+    Marginal,
+    Marginals,
+)
+
+_SIZE_COLUMNS = ("size", "household size", "hhsize")
+_COUNT_COLUMNS = ("count", "people", "persons", "population", "share", "percent", "total")
+_WORK_COLUMNS = ("work_participation", "work participation rate")
+_CALLED = {"sizes": "household sizes", "ages": "ages", "sexes": "sexes", "work": "work"}
+
+
+class _Entry(NamedTuple):
+    band: Band
+    sex: int | None
+    value: float
+    error: Callable[[str], InputError]  # names the entry's place in its file
+
+
+def read_marginals(tables: Iterable[Table]) -> Marginals:
+    """The Census's marginals, with those that the tables give in their place."""
+    given: dict[str, Marginal] = {}
+    notes: list[str] = []
+    for table in tables:
+        for kind, entries in _two_header_entries(table, notes) or _simple_entries(table):
+            if kind in given:
+                raise _given_twice(given[kind].source, table.name, kind)
+            given[kind] = _assemble(table.name, kind, entries)
+    census = Marginals()
+    ages, sexes = given.get("ages", census.ages), given.get("sexes")
+    if sexes and ages.counts.shape[1] == 2:
+        if "ages" in given:
+            raise _given_twice(ages.source, sexes.source, "sexes")
+        ages = replace(ages, counts=ages.counts.sum(axis=1, keepdims=True))
+    sizes, work = given.get("sizes", census.sizes), given.get("work", census.work)
+    return Marginals(sizes, ages, sexes, work, tuple(notes))
+
+
+def _given_twice(first: str, second: str, kind: str) -> InputError:
+    return InputError(f"{first} and {second} both give the {_CALLED[kind]}. Leave one out.")
+
+
+def _simple_entries(table: Table) -> list[tuple[str, list[_Entry]]]:
+    size, age = find_column(table, _SIZE_COLUMNS), find_column(table, AGE_COLUMNS)
+    sex, work = table.find("sex"), find_column(table, _WORK_COLUMNS)
+    banded = size or age
+    if not (banded or sex) or (size and (age or sex)) or (work and banded):
+        raise InputError(
+            f"{table.name} is not a table of household sizes (size, households), ages (age, male, "
+            "female), sexes (sex, count) or work (sex, work_participation). "
+            f"It has: {', '.join(table.columns)}."
+        )
+    bands = parse_column(table, banded, parse_band) if banded else [*EVERY_AGE] * len(table)
+    sexes = parse_column(table, sex, parse_sex) if sex else [None] * len(table)
+
+    def entries(column: str, of_sex: int | None = None) -> Iterator[_Entry]:
+        counts = table.numbers(column, minimum=0)
+        for row, (band, its_sex) in enumerate(zip(bands, sexes, strict=True)):
+            if band and (its_sex is not None or not sex):
+                error = partial(table.error, row, work or banded or sex)
+                yield _Entry(band, its_sex if sex else of_sex, counts[row], error)
+
+    if size:
+        return [("sizes", [*entries(require_column(table, ("households", *_COUNT_COLUMNS)))])]
+    if work:
+        return [("work", [*entries(work)])]
+    if not sex and any(find_column(table, words) for words in SEX_WORDS):
+        males, females = (require_column(table, words) for words in SEX_WORDS)
+        return [("ages", [*entries(males, 0), *entries(females, 1)])]
+    return [("ages" if age else "sexes", [*entries(require_column(table, _COUNT_COLUMNS))])]
+
+
+def _two_header_entries(table: Table, notes: list[str]) -> list[tuple[str, list[_Entry]]]:
+    """Nothing unless a variable's name is repeated above its categories."""
+    variables = [re.sub(r"\.\d+$", "", name) for name in table.columns]  # pandas numbers repeats
+    repeated = [name for name in dict.fromkeys(variables) if variables.count(name) > 1]
+    kinds = {name: kind for name in repeated if (kind := _kind_of(name))}
+    if not kinds:
+        return []
+    if len(table) != 2:
+        raise InputError(
+            f"{table.name}: with a repeated header, a row of categories and one row of counts "
+            f"must follow, not {len(table)} rows. Keep the counts of one area."
+        )
+    if unfitted := [name for name in repeated if name not in kinds]:
+        notes.append(f"Not fitted, from {table.name}: {', '.join(unfitted)}.")
+    found: dict[str, list[_Entry]] = {name: [] for name in kinds}
+    for name, (label, count) in zip(variables, table.to_frame().T.to_numpy(), strict=True):
+        if name in kinds:
+            found[name].append(
+                _two_header_entry(table, kinds[name], str(label), count, found[name])
+            )
+    return [(kinds[name], entries) for name, entries in found.items()]
+
+
+def _kind_of(variable: str) -> str | None:
+    if fold(variable) in map(fold, _SIZE_COLUMNS):
+        return "sizes"
+    return {"age": "ages", "sex": "sexes"}.get(role_of(variable) or "")
+
+
+def _two_header_entry(
+    table: Table, kind: str, label: str, cell: object, before: list[_Entry]
+) -> _Entry:
+    def error(cause: str, row: int = 0) -> InputError:
+        return table.error(row, None, f"under {label!r}, {cause}")
+
+    try:
+        count = read_table(pd.DataFrame({"count": [cell]})).numbers("count", minimum=0)[0]
+    except InputError:
+        raise error(f"{cell!r} is not a count of 0 or more.", 1) from None
+    try:
+        if kind == "sexes":
+            return _Entry(EVERY_AGE[0], parse_sex(label), count, error)
+        text = re.sub(r"(?i)^(hhsize|age)[_ ]?", "", label)
+        # `hhsize_710` is 7 to 10: the lower end is known from the band before.
+        low = str((before[-1].band.high or 0) + 1 if before else 1)
+        high = text.removeprefix(low)
+        if kind == "sizes" and text.isdecimal() and high not in ("", text) and int(high) > int(low):
+            text = f"{low}-{high}"
+        return _Entry(parse_band(text), None, count, error)
+    except ValueError as cause:
+        raise error(str(cause)) from None
+
+
+def _assemble(source: str, kind: str, entries: list[_Entry]) -> Marginal:
+    if not entries or (kind != "work" and not any(entry.value for entry in entries)):
+        raise InputError(f"{source}: its counts of {_CALLED[kind]} add up to 0.")
+    first = {entry.band: entry for entry in sorted(entries, key=lambda entry: entry.band.low)}
+    bands = tuple(first)
+    counts = np.full((len(bands), 1 if entries[0].sex is None else 2), np.nan)
+    for entry in entries:
+        cell = bands.index(entry.band), entry.sex or 0
+        if not np.isnan(counts[cell]):
+            raise entry.error("this category is given twice. Keep the rows of one area.")
+        if kind == "work" and entry.value > 1:
+            raise entry.error(f"{entry.value:g} must be a share from 0 to 1, not a percentage.")
+        ends = entry.band.low, entry.band.high or entry.band.low
+        if kind == "sizes" and not (ends[0] >= 1 and ends[1] <= LARGEST_HOUSEHOLD):
+            raise entry.error(f"a household's size must be from 1 to {LARGEST_HOUSEHOLD}.")
+        counts[cell] = entry.value
+    for band, sex in np.argwhere(np.isnan(counts)):
+        raise first[bands[band]].error(f"the figure for {SEXES[sex].lower()}s is missing.")
+    for before, band in pairwise((Band(-1, -1), *bands)):
+        if before.high is None or band.low <= before.high:
+            raise first[band].error(f"{band} overlaps {before}.")
+        if kind == "ages" and band.low > before.high + 1:
+            gap = Band(before.high + 1, band.low - 1)
+            raise first[band].error(f"no band holds the age {gap}. Give 0 if there is nobody.")
+    return Marginal(source, bands, counts)
