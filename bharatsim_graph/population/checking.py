@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.known_columns import SPELLINGS
+from bharatsim_graph.population.known_columns import SPELLINGS, fold
 from bharatsim_graph.population.reading import MISSING_INTEGER, Table
+from bharatsim_graph.population.reading.numerals import plain_numeral
 
 _OLDEST_AGE = 120
 _FEWEST_TO_JUDGE = 20  # among fewer people, one place may well hold most
@@ -55,6 +56,7 @@ def check_population(table: Table) -> Findings:
         raise InputError(f"{table.name} has a header but no people.")
     places = {role: _members(table, role) for role in _PLACES if role in columns}
     places = {role: members for role, members in places.items() if len(members.keys)}
+    others = [column for column in table.columns if column not in columns.values()]
     return Findings(
         nodes={"Person": people} | {_PLACES[role].label: len(places[role].keys) for role in places},
         relations={
@@ -63,11 +65,12 @@ def check_population(table: Table) -> Findings:
             if (relation := _PLACES[role].relation)
         },
         columns=columns,
-        other_columns=[column for column in table.columns if column not in columns.values()],
+        other_columns=others,
         sizes={_PLACES[role].label: _distribution(places[role].sizes) for role in places},
         warnings=[
             *_absent_columns(table),
             *_odd_values(table, columns),
+            *_numbers_kept_as_text(table, others),
             *_crowded_places(places, people),
             *_two_addresses(table, columns),
             *_shared_ids(table, places),
@@ -100,11 +103,35 @@ def _odd_values(table: Table, columns: dict[str, str]) -> Iterator[str]:
             table.booleans(role, optional=True)
         elif role == "age":
             yield from _outside(table, role, table.integers(role, minimum=0), 0, _OLDEST_AGE)
+        elif role in ("sex", "ward", "job"):
+            yield from _near_twins(table, role)
         elif role == "adherence":
             yield from _outside(table, role, table.numbers(role, optional=True), 0, 1)
         elif role.endswith(("latitude", "longitude")):
             limit = 90 if role.endswith("latitude") else 180
             yield from _outside(table, role, table.numbers(role, optional=True), -limit, limit)
+
+
+def _near_twins(table: Table, role: str) -> Iterator[str]:
+    codes, texts = table.texts(role, optional=True)
+    first: dict[str, str] = {}
+    for code, text in enumerate(texts):
+        if (twin := first.setdefault(fold(text), text)) != text:
+            cause = f"{text!r} and {twin!r} are read as different values."
+            yield str(table.error(int(np.argmax(codes == code)), role, cause))
+            return
+
+
+def _numbers_kept_as_text(table: Table, others: list[str]) -> Iterator[str]:
+    for column in others:
+        if others.count(column) == 1 and table.kind(column) is str:
+            codes, texts = table.texts(column, optional=True)
+            is_number = np.array([*(bool(plain_numeral(text, ".")) for text in texts), False])
+            if 2 * is_number[codes].sum() > (codes >= 0).sum():
+                try:
+                    table.numbers(column, optional=True)
+                except InputError as error:
+                    yield f"{error} So the whole column is read as text."
 
 
 def _outside(table: Table, role: str, values: NDArray[Any], low: int, high: int) -> Iterator[str]:

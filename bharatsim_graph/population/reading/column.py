@@ -1,9 +1,9 @@
 """One column of a table: its decimal mark, its kind and its values."""
 
-import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from functools import cached_property, partial
 from itertools import islice
 from typing import Any
@@ -17,6 +17,7 @@ from bharatsim_graph.population.reading.cells import Cells
 from bharatsim_graph.population.reading.numerals import (
     AMBIGUOUS,
     MISSING_WORDS,
+    is_rounded,
     plain_numeral,
     shown_mark,
 )
@@ -31,6 +32,7 @@ from bharatsim_graph.population.reading.values import (
 )
 
 _SAMPLE_ROWS = 1000
+_INVISIBLE = str.maketrans("\r\xa0\u202f", "\n  ", "\u200b\ufeff")
 
 
 class Column:
@@ -84,7 +86,11 @@ class Column:
 
     def _plain_number(self, cell: str) -> str:
         numeral = plain_numeral(cell, self._mark) or ""
-        return numeral if "e" in numeral.lower() else re.sub(r"\.0*$|(\.\d*?)0+$", r"\1", numeral)
+        if "e" in numeral.lower():
+            if self.kind is int and is_rounded(numeral):
+                return numeral  # spelled out, it would pass for an id
+            numeral = f"{Decimal(numeral):f}"
+        return numeral.rstrip("0").rstrip(".") if "." in numeral else numeral
 
     def _chunks(self) -> Iterator[pa.Array]:
         return self._cells.chunks(self._position)
@@ -153,4 +159,4 @@ def _is_text(chunk: pa.Array) -> bool:
 
 
 def _plain_text(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell.replace("\r\n", "\n").replace("\r", "\n"))
+    return unicodedata.normalize("NFC", cell.replace("\r\n", "\n").translate(_INVISIBLE))

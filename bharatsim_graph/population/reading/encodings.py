@@ -46,7 +46,7 @@ def declared_encoding(path: Path, given: str | None) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
-    if b"\0" not in start or given not in (None, "utf-16"):
+    if start.count(0) < 2 or given not in (None, "utf-16"):
         return given
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > max(len(start) // 16, 8 * min(even, odd)):
@@ -58,7 +58,7 @@ def fall_back(path: Path, declared: str | None) -> str:
     """The code page for a file that failed to decode: a guess, so it comes with a warning."""
     if declared is not None:
         raise _undecodable(path, declared)
-    if _first_fault(path, "cp1252"):
+    if _first_fault(path, "cp1252") or _is_mostly_utf8(path):
         raise _undecodable(path, "utf-8")
     line, field = _first_fault(path, "utf-8") or (1, "")
     guess = field.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
@@ -68,6 +68,16 @@ def fall_back(path: Path, declared: str | None) -> str:
         stacklevel=2,
     )
     return "cp1252"
+
+
+def _is_mostly_utf8(path: Path) -> bool:
+    faults = letters = 0
+    with open_text(path, "utf-8", "surrogateescape") as file:
+        while text := file.read(1 << 20):
+            undecoded = len(_UNDECODED.findall(text))
+            faults += undecoded
+            letters += len(text) - len(text.encode("ascii", "ignore")) - undecoded
+    return letters > faults
 
 
 def _undecodable(path: Path, encoding: str) -> InputError:

@@ -11,6 +11,7 @@ MISSING_WORDS = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", 
 AMBIGUOUS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 _SPREADSHEET_TEXT = re.compile(r"""="(.*)"|"(.*)"|'(.*)""")
+_SIGNS = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c", "--+.,", "\u200b\u200e\u200f\ufeff")
 _NUMERALS = {
     mark: re.compile(
         rf"([-+]?)(\d*|[1-9]\d{{0,2}}(?:[{grouping} '\u2019]\d{{2,3}})*[{grouping} '\u2019]\d{{3}})"
@@ -54,5 +55,5 @@ def _in_ascii(cell: str) -> str:
         cell = "".join(match.groups(""))
     if cell.isascii():
         return cell
-    cell = re.sub(r"\s", " ", cell).replace("\u2212", "-")
+    cell = re.sub(r"\s", " ", cell).translate(_SIGNS)
     return re.sub(r"\d", lambda digit: str(unicodedata.decimal(digit[0])), cell)

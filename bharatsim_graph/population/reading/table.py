@@ -202,7 +202,7 @@ class _Row(Mapping[str, str]):
         return len(self._headers)
 
     def __repr__(self) -> str:
-        return repr(dict(zip(self._headers, self._cells, strict=True)))
+        return repr(list(zip(self._headers, self._cells, strict=True)))
 
 
 def _pandas_array(column: Column) -> Any:
