@@ -49,7 +49,7 @@ def pick_workers(
             raise InputError(
                 f"{work.source}: {share:.1%} of {SEXES[sex].lower()}s should work, but only "
                 f"{available / everyone:.1%} are aged {min(_WORK_ODDS)}-{max(_WORK_ODDS)} and out "
-                "of school. Work participation is a share of the people of all ages."
+                "of school. Give a table of work participation, as a share of people of all ages."
             )
         keenness = log_odds[people.ages[among]] + random.logistic(size=available)
         workers |= _highest(among, keenness, round(share * everyone))

@@ -53,6 +53,7 @@ def _household_sizes(axes: Axes, rows: pd.DataFrame) -> None:
     axes.bar(rows["category"], rows["share"], label="Generated")
     axes.plot(rows["category"], rows["target"], "k_", markersize=18, label="Target")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.tick_params("x", labelsize="small")
     axes.set(title="Household size", xlabel="Members", ylabel="Share of households")
 
 
