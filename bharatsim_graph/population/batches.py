@@ -1,0 +1,76 @@
+"""What a mapper makes of a table: nodes and relations as columns that remember their rows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.store import Store
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.population.reading import Table
+
+
+@dataclass(frozen=True)
+class Values:
+    """One value for each entry of a batch, as a store holds it."""
+
+    array: Array
+    column: str | None = None  # where in the table they come from
+    given: Array | None = None  # false where a row says nothing; None if all rows say something
+    may_differ: bool = False
+
+
+@dataclass(frozen=True)
+class Batch:
+    table: Table
+    rows: Array | None  # each entry's row of the table; None if the entries are the rows
+
+    def _row(self, entry: int) -> int:
+        return int(entry if self.rows is None else self.rows[entry])
+
+    def error(self, entry: int, column: str | None, cause: str) -> InputError:
+        return self.table.error(self._row(entry), column, cause)
+
+    def place(self, entry: int) -> str:
+        return f"line {self.table.line(self._row(entry))} of {self.table.name}"
+
+
+@dataclass(frozen=True)
+class NodeBatch(Batch):
+    kind: type[Node]
+    ids: Values
+    attributes: dict[str, Values]
+
+
+@dataclass(frozen=True)
+class RelationBatch(Batch):
+    link: BaseLink[Any]  # in the direction in which it is stored
+    sources: Values
+    targets: Values
+
+
+class Mapper(ABC):
+    """Turns the rows of a table into nodes and relations."""
+
+    @property
+    @abstractmethod
+    def kinds(self) -> tuple[type[Node], ...]:
+        """The kinds of node that a graph must be able to hold for this mapper."""
+
+    @property
+    def declared_kinds(self) -> tuple[type[Node], ...]:
+        """The kinds whose nodes it makes; an id that links to one of them must name a node."""
+        return self.kinds
+
+    def extend(self, schema: Schema, table: Table) -> None:
+        """Adds to `schema` what this mapper will fill from `table`."""
+        for kind in self.kinds:
+            schema.add_kind(kind)
+
+    @abstractmethod
+    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+        """The table's nodes and relations, with texts numbered by `store`."""

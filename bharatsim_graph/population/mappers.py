@@ -1,0 +1,236 @@
+"""The column-wise mappers: which columns of a table are which nodes and relations."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.types import MISSING_CODE, MISSING_INTEGER, Array, ValueType
+from bharatsim_graph.graph.store import Store
+from bharatsim_graph.modelling.attributes import REQUIRED, Attr
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.population.batches import Batch, Mapper, NodeBatch, RelationBatch, Values
+from bharatsim_graph.population.reading import Table
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table, and what its cells may hold. The bounds are inclusive.
+
+    With `optional` the column may be absent or a cell empty: an attribute then has its default,
+    and in a column of ids 0 also means none. With `may_differ` the rows of one place may
+    disagree: the lowest value is taken, whatever the order of the rows.
+    """
+
+    name: str
+    _: KW_ONLY
+    optional: bool = False
+    minimum: float | None = None
+    maximum: float | None = None
+    may_differ: bool = False
+
+
+class Nodes(Mapper):
+    """A node of `kind` for each row, known by `key`: a column, or one id for all rows.
+
+    `fields` map attributes and links to columns; a link may also be given one id. An attribute
+    without a default is read from the column of its own name unless it is named here. `keep`
+    lists further columns, which become attributes named in snake case, or maps names to them.
+    """
+
+    def __init__(
+        self,
+        kind: type[Node],
+        /,
+        key: str | Column | int = "id",
+        keep: Iterable[str | Column] | Mapping[str, str | Column] = (),
+        **fields: str | Column | int,
+    ) -> None:
+        Schema([kind])
+        if "id" in fields:
+            raise ModelError(f"Name the column of {kind.__name__}'s ids with key=, not id=.")
+        self._kind, self._key = kind, _id_source(key, f"The key of {kind.__name__}")
+        self._kept = _kept_columns(kind, keep)
+        self._links: dict[BaseLink[Any], Column | int] = {}
+        self._attributes = {
+            name: Column(name)
+            for name, attribute in kind._attributes.items()
+            if attribute.default is REQUIRED and name != "id"
+        }
+        for name, source in fields.items():
+            member = getattr(kind, name)
+            if name in kind._links:
+                self._links[member] = _id_source(source, str(member))
+            else:
+                kind._field_type(name)
+                self._attributes[name] = _attribute_column(member, source)
+
+    @property
+    def kinds(self) -> tuple[type[Node], ...]:
+        return (self._kind,)
+
+    def extend(self, schema: Schema, table: Table) -> None:
+        super().extend(schema, table)
+        for name, column in self._kept.items():
+            if name not in schema.attributes[self._kind] and _is_present(table, column):
+                value_type = ValueType(table.kind(column.name), optional=True)
+                schema.add_attribute(Attr[Any]().declare(self._kind, name, value_type))
+
+    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+        if not _is_present(table, self._key):
+            return
+        all_ids = _ids(table, self._key)
+        rows = _rows_with(all_ids)
+        attributes = {
+            name: _values(table, column, store.schema.attribute(self._kind, name), store, rows)
+            for name, column in (self._attributes | self._kept).items()
+            if _is_present(table, column)
+        }
+        yield NodeBatch(table, rows, self._kind, _select(all_ids, rows), attributes)
+        for link, source in self._links.items():
+            if _is_present(table, source):
+                yield _relations(table, link, all_ids, _ids(table, source))
+
+
+class Relations(Mapper):
+    """A relation for each row of an edge list, between the ids in two columns."""
+
+    def __init__(
+        self, link: BaseLink[Any], source: str | Column | int, target: str | Column | int
+    ) -> None:
+        if not isinstance(link, BaseLink):
+            raise ModelError(f"Relations needs a link, such as Person.home, not {link!r}.")
+        self._link = link
+        self._ends = [_id_source(end, f"An end of {link}") for end in (source, target)]
+
+    @property
+    def kinds(self) -> tuple[type[Node], ...]:
+        return tuple(dict.fromkeys((self._link.source, self._link.target)))
+
+    @property
+    def declared_kinds(self) -> tuple[type[Node], ...]:
+        return ()
+
+    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+        present = [end for end in self._ends if _is_present(table, end)]
+        if present == self._ends:
+            yield _relations(table, self._link, *(_ids(table, end) for end in self._ends))
+
+
+def _column(given: object, purpose: str) -> Column:
+    if not isinstance(given, str | Column):
+        raise ModelError(f"{purpose} needs the name of a column, not {given!r}.")
+    return Column(given) if isinstance(given, str) else given
+
+
+def _id_source(given: object, purpose: str) -> Column | int:
+    return given if type(given) is int else _column(given, purpose)
+
+
+def _attribute_column(attribute: Attr[Any], given: object) -> Column:
+    column = _column(given, str(attribute))
+    if column.optional and attribute.default is REQUIRED:
+        raise ModelError(f"{attribute} has no default, so its column cannot be optional.")
+    if (column.minimum, column.maximum) != (None, None) and not attribute.type.is_number:
+        raise ModelError(f"{attribute} is {attribute.type}, so its column cannot have bounds.")
+    return column
+
+
+def _kept_columns(
+    kind: type[Node], keep: Iterable[str | Column] | Mapping[str, str | Column]
+) -> dict[str, Column]:
+    if isinstance(keep, Mapping):
+        named = [(name, _column(given, "keep")) for name, given in keep.items()]
+    else:
+        listed = [keep] if isinstance(keep, str | Column) else keep
+        columns = dict.fromkeys(_column(given, "keep") for given in listed)
+        named = [(_snake_case(column.name), column) for column in columns]
+    taken = [*kind._attributes, *kind._links]
+    for name, column in named:
+        if not name or name in taken:
+            raise ModelError(
+                f"The column {column.name!r} cannot be kept as {kind.__name__}.{name}. "
+                f"Give it a name of its own: keep={{'name': {column.name!r}}}."
+            )
+        taken.append(name)
+    return dict(named)
+
+
+def _snake_case(header: str) -> str:
+    parted = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", header)
+    return re.sub(r"[\x00-/:-@\[-`{-\x7f]+", "_", parted).strip("_").lower()  # ASCII punctuation
+
+
+def _is_present(table: Table, source: Column | int) -> bool:
+    """False for an optional column that is absent; an error for any other absent one."""
+    if isinstance(source, int):
+        return True
+    return (table.find if source.optional else table.require)(source.name) is not None
+
+
+def _ids(table: Table, source: Column | int) -> Values:
+    if isinstance(source, int):
+        return Values(np.full(len(table), source, np.int64))
+    ids = table.keys(source.name, optional=source.optional)
+    if (source.minimum, source.maximum) != (None, None):
+        low = -np.inf if source.minimum is None else source.minimum
+        high = np.inf if source.maximum is None else source.maximum
+        if (outside := ((ids < low) | (ids > high)) & (ids != MISSING_INTEGER)).any():
+            row = int(outside.argmax())
+            raise table.error(row, source.name, f"{ids[row]} must be from {low} to {high}.")
+    return Values(ids, source.name, may_differ=source.may_differ)
+
+
+def _rows_with(*ids: Values) -> Array | None:
+    """The rows in which none of `ids` is missing; None if that is all of them."""
+    present = np.logical_and.reduce([each.array != MISSING_INTEGER for each in ids])
+    return None if present.all() else np.flatnonzero(present).astype(np.int32)
+
+
+def _select(values: Values, rows: Array | None) -> Values:
+    return values if rows is None else replace(values, array=values.array[rows])
+
+
+def _relations(table: Table, link: BaseLink[Any], *ends: Values) -> RelationBatch:
+    rows = _rows_with(*ends)
+    sources, targets = ends if link.stored is link else reversed(ends)
+    return RelationBatch(table, rows, link.stored, _select(sources, rows), _select(targets, rows))
+
+
+def _values(
+    table: Table, column: Column, attribute: Attr[Any], store: Store, rows: Array | None
+) -> Values:
+    cells = _cells(table, column, attribute.type, store)
+    cells = cells if rows is None else cells[rows]
+    empty, given = attribute.type.is_missing(cells), None
+    if empty.any() and (column.optional or attribute.default is None):
+        given = ~empty
+    elif empty.any() and not attribute.type.optional:
+        row = empty.argmax() if rows is None else rows[empty.argmax()]
+        raise table.error(int(row), column.name, "a value is missing.")
+    array = cells.astype(attribute.type.dtype, copy=False)
+    return Values(array, column.name, given, column.may_differ)
+
+
+def _cells(table: Table, column: Column, value_type: ValueType, store: Store) -> Array:
+    """The whole column, with the type's missing value for an empty cell."""
+    if value_type.is_number:
+        read = table.integers if value_type.base is int else table.numbers
+        return read(column.name, optional=True, minimum=column.minimum, maximum=column.maximum)
+    if value_type.base is bool:
+        return table.booleans(column.name, optional=True)
+    codes, texts = table.texts(column.name, optional=True)
+    recoded = []
+    for code, text in enumerate(texts):
+        try:
+            value = value_type.member(text) if value_type.is_enum else text
+        except ModelError as error:
+            raise table.error(int(np.argmax(codes == code)), column.name, str(error)) from None
+        recoded.append(store.encode_one(value_type, value))
+    cells: Array = np.array([*recoded, MISSING_CODE], value_type.dtype)[codes]
+    return cells

@@ -1,0 +1,164 @@
+"""BharatSim's row mapper: a Python function that turns each row into nodes and relations."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from bharatsim_graph.errors import BharatSimError, ModelError
+from bharatsim_graph.expressions.randomness import stream_key, uniform_of
+from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.store import Store
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.population.batches import Batch, Mapper, NodeBatch, RelationBatch, Values
+from bharatsim_graph.population.reading import Table
+
+
+@dataclass(frozen=True)
+class Relation:
+    """`Relation(Person, 7, "STAYS_AT", House, 3)`. A relation and its inverse are one."""
+
+    source: type[Node]
+    source_id: int
+    relation: str
+    target: type[Node]
+    target_id: int
+
+    def __post_init__(self) -> None:
+        for kind, node_id in ((self.source, self.source_id), (self.target, self.target_id)):
+            if not (isinstance(kind, type) and issubclass(kind, Node)):
+                raise ModelError(f"A relation joins two kinds of node, and {kind!r} is not one.")
+            if not isinstance(node_id, Integral) or abs(int(node_id)) >= 2**63:
+                raise ModelError(
+                    f"The id of a {kind.__name__} must be a whole number of 64 bits, "
+                    f"not {node_id!r}."
+                )
+
+
+class GraphData:
+    """The nodes and relations of one row."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.relations: list[Relation] = []
+
+    def add_node(self, node: Node) -> Self:
+        if not isinstance(node, Node):
+            raise ModelError(f"add_node takes a node, such as Person(7, age=30), not {node!r}.")
+        self.nodes.append(node)
+        return self
+
+    def add_relations(self, *relations: Relation) -> Self:
+        if not all(isinstance(relation, Relation) for relation in relations):
+            raise ModelError("add_relations takes each Relation as an argument of its own.")
+        self.relations += relations
+        return self
+
+
+class RowContext:
+    """Chance for one row: it depends on the seed and the row's key, never on its position."""
+
+    def __init__(self, stream: Callable[[int], np.uint64], key: int | None) -> None:
+        self._stream, self._key, self._draws = stream, key, 0
+
+    def uniform(self) -> float:
+        """The row's next draw, in [0, 1)."""
+        if self._key is None:
+            raise ModelError(
+                "A row mapper that draws must name the column that identifies a row: "
+                'Rows(function, ..., key="Agent_ID").'
+            )
+        self._draws += 1
+        return float(uniform_of(self._stream(self._draws - 1), self._key))
+
+    def biased_coin_toss(self, probability: float) -> bool:
+        """True with that probability."""
+        if not 0 <= probability <= 1:
+            raise ModelError(f"A probability must be from 0 to 1, not {probability}.")
+        return self.uniform() < probability
+
+
+class Rows(Mapper):
+    """Calls `function(row, context)` for each row, which maps column names to text.
+
+    It returns a `GraphData` with nodes of the given `kinds`; an empty one leaves the row out.
+    A function that draws needs `key`, the column of whole numbers that its draws depend on.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Mapping[str, str], RowContext], GraphData],
+        *kinds: type[Node],
+        key: str | None = None,
+    ) -> None:
+        if isinstance(function, type) or not callable(function):
+            raise ModelError("Rows takes a function first, then the kinds of node it makes.")
+        Schema(kinds)
+        self._function, self._kinds, self._key = function, kinds, key
+
+    @property
+    def kinds(self) -> tuple[type[Node], ...]:
+        return self._kinds
+
+    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+        keys = [None] * len(table) if self._key is None else table.keys(self._key).tolist()
+        stream = cache(lambda number: stream_key(seed, "ingest", 0, number))
+        gathered = _Gathered(store, self._kinds)
+        for number, (row, key) in enumerate(zip(table.rows(), keys, strict=True)):
+            try:
+                gathered.add(number, self._function(row, RowContext(stream, key)))
+            except Exception as error:
+                cause = str(error) if isinstance(error, BharatSimError) else repr(error)
+                raise table.error(number, None, f"the row mapper failed: {cause}") from error
+        return gathered.batches(table)
+
+
+class _Gathered:
+    """The rows' nodes and relations so far, as a list for each column."""
+
+    def __init__(self, store: Store, kinds: tuple[type[Node], ...]) -> None:
+        self._store, self._link = store, cache(store.schema.link)
+        self._rows: dict[type[Node], list[int]] = {kind: [] for kind in kinds}
+        self._cells: dict[type[Node], dict[str, list[Any]]] = {
+            kind: {field: [] for field in kind._attributes} for kind in kinds
+        }
+        self._relations: dict[BaseLink[Any], list[int]] = defaultdict(list)  # row, source, target
+
+    def add(self, row: int, data: object) -> None:
+        if not isinstance(data, GraphData):
+            raise ModelError(f"It must return a GraphData, not {data!r}.")
+        for node in data.nodes:
+            self._add_node(row, node)
+        for each in data.relations:
+            link = self._link(each.source, each.relation, each.target)
+            ends = each.source_id, each.target_id
+            self._relations[link.stored] += row, *(ends if link.stored is link else ends[::-1])
+
+    def _add_node(self, row: int, node: Node) -> None:
+        kind = type(node)
+        values: Any = node._values
+        if kind not in self._rows:
+            raise ModelError(f"It made a {kind.__name__}, so list that class in Rows(...).")
+        self._rows[kind].append(row)
+        for field, cells in self._cells[kind].items():
+            cells.append(self._store.encode_one(kind._attributes[field].type, values[field][0]))
+        for field, link in kind._links.items():
+            if field in values and values[field][0] is not None:
+                self._relations[link] += row, node.id, values[field][0]
+
+    def batches(self, table: Table) -> Iterator[Batch]:
+        for kind, rows in self._rows.items():
+            columns = {
+                field: Values(np.array(cells, kind._attributes[field].type.dtype))
+                for field, cells in self._cells[kind].items()
+            }
+            yield NodeBatch(table, np.array(rows, np.int32), kind, columns.pop("id"), columns)
+        for link, numbers in self._relations.items():
+            triples: Array = np.array(numbers, np.int64).reshape(-1, 3).T
+            yield RelationBatch(table, triples[0], link, Values(triples[1]), Values(triples[2]))
