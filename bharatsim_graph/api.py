@@ -29,6 +29,7 @@ from bharatsim_graph.expressions.functions import (
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.graph.memory.provider import MemoryProvider
 from bharatsim_graph.graph.neo4j.connection import Connection
+from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from bharatsim_graph.graph.neo4j.querying import query
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.modelling.actions import Quota, create, delete, for_each
@@ -46,6 +47,9 @@ from bharatsim_graph.modelling.schedules import DAY, HOUR, WEEK, Schedule
 from bharatsim_graph.modelling.states import State, StateMachine, transition
 from bharatsim_graph.modelling.terms import active, count, here, own, step, total
 from bharatsim_graph.models.catalogue import load_model
+from bharatsim_graph.population.mappers import Column, Nodes, Relations
+from bharatsim_graph.population.reading import read_table
+from bharatsim_graph.population.row_mapping import GraphData, Relation, Rows
 from bharatsim_graph.population.synthesis import synthesise
 
 __all__ = [
@@ -55,10 +59,12 @@ __all__ = [
     "Agent",
     "Attr",
     "BharatSimError",
+    "Column",
     "Connection",
     "Context",
     "CsvSpec",
     "Expression",
+    "GraphData",
     "GraphError",
     "GraphProvider",
     "InputError",
@@ -71,10 +77,15 @@ __all__ = [
     "Model",
     "ModelError",
     "ModelWarning",
+    "Neo4jProvider",
     "Network",
+    "Nodes",
     "OffsetBasedIntervention",
     "Quota",
+    "Relation",
+    "Relations",
     "Result",
+    "Rows",
     "Schedule",
     "Simulation",
     "SingleInvocationIntervention",
@@ -104,6 +115,7 @@ __all__ = [
     "own",
     "parameter",
     "query",
+    "read_table",
     "sqrt",
     "step",
     "synthesise",

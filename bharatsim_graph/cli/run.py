@@ -108,6 +108,8 @@ def _summarise(result: Result) -> None:
         table.add_row(Text(str(name)), *(f"{figure:,.10g}" for figure in figures))
     if table.rows:
         Console().print(table)
+    nodes = (f"{size:,} {label}" for label, size in record["population"]["nodes"].items() if size)
+    click.echo(f"The population: {', '.join(nodes)}.", err=True)
     click.echo(
         f"Ran {record['ticks']:,} ticks in {record['seconds']['ticks']:.1f} s, after "
         f"{record['seconds']['load']:.1f} s of loading. The results are in {result.folder}.",

@@ -1,5 +1,6 @@
 """What the compartment models share: homes, offices and schools, or one place for all."""
 
+import warnings
 from dataclasses import dataclass
 
 from bharatsim_graph import (
@@ -10,6 +11,8 @@ from bharatsim_graph import (
     Expression,
     InputError,
     Link,
+    Listener,
+    ModelWarning,
     Network,
     Nodes,
     Schedule,
@@ -60,6 +63,19 @@ class WellMixedParameters(TownParameters):
     well_mixed: bool = parameter(True, "everyone in one place")
 
 
+class _WarnIfNobodyGoesOut(Listener):
+    """Those columns are optional, so an unknown spelling would otherwise pass unnoticed."""
+
+    def on_simulation_start(self, context: Context) -> None:
+        if not context.count(Office) + context.count(School):
+            warnings.warn(
+                "The population has no offices or schools, so everyone stays at home. If it has "
+                "them under other names, give --column office=NAME and --column school=NAME.",
+                ModelWarning,
+                stacklevel=1,
+            )
+
+
 def settle(
     sim: Simulation, person: type[Resident], p: TownParameters, stays_home: Expression | None = None
 ) -> None:
@@ -83,6 +99,7 @@ def settle(
     )
     if day % 2:
         raise InputError(f"A day of home and work needs an even ticks_per_day, not {day}.")
+    sim.listen(_WarnIfNobodyGoesOut())
     halves = Schedule(day, day // 2)
     at_home, morning = halves.add(House, 0, 1), halves.add(House, 0, 0)
     works = person.office.exists()

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bharatsim_graph import load_model, read_table
+from bharatsim_graph import ModelWarning, load_model, read_table
 from bharatsim_graph.models.catalogue import BUILT_IN
 from bharatsim_graph.models.sir import Person
 from bharatsim_graph.models.town import Office
@@ -67,3 +67,9 @@ def test_teachers_go_to_their_school_only_when_asked(real_data, teachers, staff,
     graph = load_model("sir").run(path, parameters={"teachers": teachers}, ticks=2).graph
     assert len(graph.fetch_relations(Person.teaches_at)) == staff
     assert graph.fetch_count(Office) == offices
+
+
+def test_a_population_without_offices_or_schools_gets_a_warning():
+    people = pd.DataFrame({"id": [1], "age": [30], "house": [1], "Employer": [7]})
+    with pytest.warns(ModelWarning, match="--column office=NAME"):
+        load_model("sir").run(people, ticks=1)
