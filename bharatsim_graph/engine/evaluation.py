@@ -74,8 +74,8 @@ class TickEvaluator(Evaluator):
             self.select(kind, pattern) if asked is None else self.graph._matching_rows(kind, asked)
         )
 
-    def _tally(self, attribute: Attr[Any]) -> Array:
-        return self.graph._tally(attribute)
+    def _count_member(self, attribute: Attr[Any], code: int) -> int:
+        return self.graph._count_member(attribute, code)
 
     def _count(self, kind: Any, pattern: Expression) -> int:
         asked = self.for_provider(pattern)

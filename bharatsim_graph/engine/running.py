@@ -55,6 +55,7 @@ def run_definition(
         bar = stack.enter_context(_progress_bar(progress))
         task = bar.add_task("Loading", total=None)
         graph._claim()
+        stack.callback(graph._release)
         graph._open(_populate(definition, population, agents, seed))
         record = {
             "format_version": FORMAT_VERSION,

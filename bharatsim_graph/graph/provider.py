@@ -148,6 +148,9 @@ class GraphProvider(ABC):
     def _claim(self) -> None:  # noqa: B027
         """Called before a population is read: refuses at once if no run can be stored."""
 
+    def _release(self) -> None:  # noqa: B027
+        """Called when a run has ended, however it did: another may now claim the graph."""
+
     def _begin_tick(self, states: Sequence[Attr[Any]]) -> None:  # noqa: B027
         """Called before each output row, with the attributes that state machines keep."""
 
@@ -162,6 +165,10 @@ class GraphProvider(ABC):
     def _counts_itself(self, pattern: Expression) -> bool:
         """Whether the engine is to ask this provider for `pattern`, not work it out itself."""
         return False
+
+    def _count_member(self, attribute: Attr[Any], code: int) -> int:
+        """One entry of `_tally`, which may cost less than all of them."""
+        return int(self._tally(attribute)[code])
 
     @abstractmethod
     def _count(self, kind: type[Node], pattern: Expression) -> int: ...

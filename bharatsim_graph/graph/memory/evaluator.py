@@ -244,7 +244,7 @@ class Evaluator:
         if total.weight is None and total.pattern.key == "True":
             return self.store.size(total.kind)
         if total.weight is None and (state := state_test(total.pattern)):
-            return self._tally(state[0])[state[1]]
+            return self._count_member(*state)
         if total.weight is None:
             return self._count(total.kind, total.pattern)
         _, weights = self.summands(total)
@@ -254,8 +254,8 @@ class Evaluator:
     def _count(self, kind: Any, pattern: Expression) -> int:
         return len(self.select(kind, pattern))
 
-    def _tally(self, attribute: Attr[Any]) -> Array:
-        return self._membership.tally(attribute)
+    def _count_member(self, attribute: Attr[Any], code: int) -> int:
+        return int(self._membership.tally(attribute)[code])
 
     def _link_sums(self, total: LinkSum) -> Array:
         return self.kept("links", total, lambda: self._sum_over_link(total))

@@ -1,0 +1,233 @@
+"""The provider that keeps the graph in Neo4j and counts there."""
+
+from __future__ import annotations
+
+import sys
+import weakref
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bharatsim_graph.errors import GraphError, InputError
+from bharatsim_graph.expressions.tree import Expression
+from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.graph.neo4j import questions
+from bharatsim_graph.graph.neo4j.connection import Connection
+from bharatsim_graph.graph.neo4j.database import Database, Parameters
+from bharatsim_graph.graph.neo4j.naming import check_names
+from bharatsim_graph.graph.neo4j.reading import read_columns, read_pairs, read_store
+from bharatsim_graph.graph.neo4j.server import connect
+from bharatsim_graph.graph.neo4j.snapshot import Snapshot
+from bharatsim_graph.graph.neo4j.stored_run import Send, Statement, StoredRun
+from bharatsim_graph.graph.neo4j.translation import translates
+from bharatsim_graph.graph.neo4j.writing import all_changes, send_all
+from bharatsim_graph.graph.store import Store
+from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.nodes import Node
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Neo4jProvider(MemoryProvider):
+    """The graph in Neo4j, with a mirror of its columns in memory.
+
+    Without a `connection` it uses the NEO4J_* variables, else the managed server, which it starts.
+    A database that holds an earlier run is refused unless `replace` is set. With `sync_every`
+    above 1 the ticks run on the mirror, and their net changes are committed every so many ticks.
+    """
+
+    def __init__(
+        self, connection: Connection | None = None, *, replace: bool = False, sync_every: int = 1
+    ) -> None:
+        if not hasattr(sync_every, "__index__") or sync_every < 1:
+            raise InputError(f"sync_every must be a whole number, 1 or more, not {sync_every!r}.")
+        super().__init__()
+        self._replace, self._sync_every = replace, sync_every
+        connection = connection or connect(start=True, report=partial(print, file=sys.stderr))
+        self._run = StoredRun(Database(connection))
+        self._disconnect = weakref.finalize(self, self._run.close)
+
+    @property
+    def statements(self) -> int:
+        """How many Cypher statements it has sent to read and write the graph."""
+        return self._run.statements
+
+    def close(self) -> None:
+        """Disconnects. The graph stays in the database, and reads go on from the mirror."""
+        super().close()
+        self._disconnect()
+
+    def query(self, cypher: str, parameters: Parameters = None) -> pd.DataFrame:
+        """The result of read-only Cypher. It sees the last commit, whatever `sync_every` is."""
+        self._catch_up()
+        self._run.statements += 1
+        return self._run.database.frame(cypher, parameters)
+
+    def execute(self, cypher: str, parameters: Parameters = None) -> pd.DataFrame:
+        """Commits a Cypher write at once, and gives its result. The simulation sees it.
+
+        It is undone if it leaves a graph that the model's classes cannot hold.
+        """
+        from bharatsim_graph.graph.neo4j.result_frames import result_frame
+
+        if self._pending:
+            raise GraphError(
+                "execute() cannot run while writes wait for a commit. Call it after commit(), "
+                "or in a listener's on_step_end."
+            )
+        if self._snapshot is None:
+            raise GraphError("There is no graph to change yet: call open(), or start a run.")
+        self._catch_up()
+
+        def work(send: Send) -> tuple[pd.DataFrame, Store]:
+            def ask(question: Statement) -> Any:
+                return send(question._replace(cypher=f"{question.cypher} RETURN answer")).value()[0]
+
+            try:
+                result = send(Statement(cypher, parameters or {}))
+            except (OverflowError, TypeError, ValueError) as error:
+                raise InputError(f"Neo4j cannot take this statement: {error}") from error
+            frame = result_frame(list(result.keys()), list(result))
+            self._run.require_own_node(send)
+            return frame, read_store(ask, self._store)
+
+        frame, stored = self._run.commit(work, {})
+        self._mirror(stored)
+        return frame
+
+    def _open(self, store: Store) -> None:
+        check_names(store.schema)
+        super()._open(store)
+        self._snapshot: Snapshot | None = None  # until the ingestion
+        self._properties: Mapping[str, Any] = {}  # for the Run node
+        self._is_put_off = False
+        self._tallies: dict[str, Array] = {}
+
+    def _claim(self) -> None:
+        self._require_connection()
+        self._run.claim(replace=self._replace)
+
+    def _release(self) -> None:
+        self._run.lease.release()
+
+    def _persist(self, run: Mapping[str, Any] | None, *, final: bool = False) -> None:
+        self._properties = run or self._properties
+        if self._snapshot is None:
+            self._ingest()
+        elif run and not final and run["tick"] % self._sync_every:
+            self._is_put_off = True
+        else:
+            self._write(self._snapshot)
+
+    def _ingest(self) -> None:
+        self._claim()
+        self._run.begin(self._store.schema)
+        for write in all_changes(Store(self._store.schema), self._store):
+            self._run.commit(partial(send_all, [write]), {})
+        self._run.commit(partial(send_all, []), {**self._properties, "complete": True})
+        self._snapshot = Snapshot(self._store)
+
+    def _write(self, snapshot: Snapshot) -> None:
+        self._tallies.clear()
+        self._is_put_off = False
+        try:
+            self._require_connection()
+            self._run.commit(lambda send: send_all(snapshot.changes(), send), self._properties)
+        except BaseException:
+            self._properties = {}  # they describe a tick that did not land
+            snapshot.restore_mirror()
+            raise
+        snapshot.catch_up()
+
+    def _catch_up(self) -> None:
+        self._require_connection()
+        if self._snapshot and (self._is_put_off or self._snapshot.is_behind()):
+            self._write(self._snapshot)
+
+    def _require_connection(self) -> None:
+        if not self._disconnect.alive:
+            raise GraphError("This Neo4jProvider is closed. Make a new one.")
+
+    def _mirror(self, stored: Store) -> None:
+        self._store.adopt(stored)
+        self._snapshot = Snapshot(self._store)
+        self._tallies.clear()
+
+    def _begin_tick(self, states: Sequence[Attr[Any]]) -> None:
+        self._tallies.clear()
+        if not self._is_current():
+            return
+        for state in states:
+            self._tallies[state.name] = self._count_members(state)
+        if all(np.array_equal(self._tallies[s.name], self._membership.tally(s)) for s in states):
+            return
+        stored = read_store(self._run.ask, self._store)
+        for kind in {update.attribute.owner for update in self._pending.updates}:
+            if not np.array_equal(stored.ids(kind), self._store.ids(kind)):
+                raise GraphError(
+                    f"Another client added or removed {kind.__name__} nodes while writes to them "
+                    "waited for a commit. Use execute() for such changes."
+                )
+        self._mirror(stored)
+
+    def _count_members(self, attribute: Attr[Any]) -> Array:
+        labelled, sizes = self._run.ask(questions.tally(attribute, own_only=False))
+        if labelled != self._store.size(attribute.owner):  # the user has nodes with this label
+            _, sizes = self._run.ask(questions.tally(attribute, own_only=True))
+        return np.array(sizes, np.int64)
+
+    def _is_current(self, *, variables: bool = False) -> bool:
+        """Whether reads go to the database. Node variables may run ahead of it within a tick."""
+        if self._sync_every > 1 or self._snapshot is None or not self._disconnect.alive:
+            return False
+        return not self._snapshot.is_behind(variables=variables)
+
+    def _counts_itself(self, pattern: Expression) -> bool:
+        return self._is_current() and translates(pattern)
+
+    def _count(self, kind: type[Node], pattern: Expression) -> int:
+        if not self._counts_itself(pattern) or kind not in self._store.columns:
+            return super()._count(kind, pattern)
+        return int(self._run.ask(questions.count(kind, pattern)))
+
+    def _tally(self, attribute: Attr[Any]) -> Array:
+        if not self._counts_itself(attribute):
+            return super()._tally(attribute)
+        if attribute.name not in self._tallies:
+            self._tallies[attribute.name] = self._count_members(attribute)
+        return self._tallies[attribute.name].copy()
+
+    def _count_member(self, attribute: Attr[Any], code: int) -> int:
+        if attribute.name in self._tallies or not self._counts_itself(attribute):
+            return super()._count_member(attribute, code)
+        return self._count(attribute.owner, attribute == attribute.type.members[code])
+
+    def _matching_rows(self, kind: type[Node], pattern: Expression) -> Array:
+        if not self._counts_itself(pattern):
+            return super()._matching_rows(kind, pattern)
+        ids = np.array(self._run.ask(questions.ids(kind, pattern)), np.int64)
+        return np.sort(self._store.rows(kind, ids))
+
+    def _columns(self, kind: type[Node], pattern: Expression) -> dict[str, Array]:
+        is_stored = kind in self._store.columns and self._is_current(variables=True)
+        if not (is_stored and translates(pattern)):
+            return super()._columns(kind, pattern)
+        return read_columns(self._run.ask, self._store, kind, pattern)
+
+    def _pairs(self, link: BaseLink[Any], source_ids: Array | None) -> tuple[Array, Array]:
+        if not self._is_current() or link.stored not in self._store.relations:
+            return super()._pairs(link, source_ids)
+        return read_pairs(self._run.ask, link, source_ids)
+
+    def _neighbour_counts(self, link: BaseLink[Any], pattern: Expression) -> Array:
+        if not self._counts_itself(pattern) or link.stored not in self._store.relations:
+            return super()._neighbour_counts(link, pattern)
+        ids, sizes = self._run.ask(questions.neighbour_counts(link, pattern))
+        counts = np.zeros(self._store.size(link.source), np.int64)
+        counts[self._store.rows(link.source, np.array(ids, np.int64))] = sizes
+        return counts

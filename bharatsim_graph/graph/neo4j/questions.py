@@ -1,0 +1,81 @@
+"""The reads of a provider as Cypher. Each ends with one `answer`, which holds lists, not rows."""
+
+from typing import Any
+
+from bharatsim_graph.expressions.tree import Expression, fold, lift
+from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.neo4j import naming
+from bharatsim_graph.graph.neo4j.naming import arrow, node, property_of
+from bharatsim_graph.graph.neo4j.stored_run import Statement
+from bharatsim_graph.graph.neo4j.translation import Translator
+from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.links import BaseLink, Linked
+
+
+def _over_matches(kind: type, pattern: Expression, rest: str) -> Statement:
+    translator = Translator()
+    return Statement(f"{translator.match('n', kind, pattern)} {rest}", translator.parameters)
+
+
+def count(kind: type, pattern: Expression) -> Statement:
+    return _over_matches(kind, pattern, "WITH count(*) AS answer")
+
+
+def ids(kind: type, pattern: Expression) -> Statement:
+    return _over_matches(kind, pattern, "WITH collect(n.id) AS answer")
+
+
+def columns(kind: type, pattern: Expression, attributes: list[Attr[Any]]) -> Statement:
+    """A list for each attribute. Unlike `collect`, a comprehension keeps the nulls in step."""
+    lists = ", ".join(f"[each IN found | {property_of('each', one)}]" for one in attributes)
+    return _over_matches(kind, pattern, f"WITH collect(n) AS found WITH [{lists}] AS answer")
+
+
+def tally(attribute: Attr[Any], *, own_only: bool) -> Statement:
+    """How many nodes have the label, the user's too; then how many have each member.
+
+    Without `own_only` the index alone answers, and no node is read.
+    """
+    label = naming.label(attribute.owner)
+    counted = node("n", attribute.owner) if own_only else f"(n:{label})"
+    return Statement(
+        f"UNWIND $members AS member CALL (member) {{ MATCH {counted} "
+        f"{naming.index_hint('n', attribute)} WHERE {property_of('n', attribute)} = member "
+        "RETURN count(*) AS size } WITH collect(size) AS sizes "
+        f"WITH [COUNT {{ (:{label}) }}, sizes] AS answer",
+        {"members": naming.member_texts(attribute.type)},
+    )
+
+
+def pairs(link: BaseLink[Any], source_ids: Array | None = None) -> Statement:
+    start, parameters = f"MATCH {node('n', link.source)}", {}
+    if source_ids is not None:
+        start = f"UNWIND $ids AS id {naming.match_by_id('n', link.source, 'id')}"
+        parameters = {"ids": source_ids.tolist()}
+    return Statement(
+        f"{start} MATCH (n){arrow(link)}{node('far', link.target)} "
+        "WITH [collect(n.id), collect(far.id)] AS answer",
+        parameters,
+    )
+
+
+def neighbour_counts(link: BaseLink[Any], pattern: Expression) -> Statement:
+    """The ids and counts of the sources that have any, found from the nodes that are counted."""
+    return _over_matches(
+        link.target,
+        _given_linked(pattern, link.inverse),
+        f"MATCH (n){arrow(link.inverse)}{node('far', link.source)} "
+        "WITH far, count(*) AS size WITH [collect(far.id), collect(size)] AS answer",
+    )
+
+
+def _given_linked(pattern: Expression, link: BaseLink[Any]) -> Expression:
+    """`pattern` for a node that is known to have `link`, which saves looking for it twice."""
+    if isinstance(pattern, Linked) and pattern.link is link:
+        return lift(True)
+    if pattern.name not in ("and", "or", "not"):
+        return pattern
+    first, *second = (_given_linked(operand, link) for operand in pattern.operands)
+    if not second:
+        return fold(~first)
+    return fold(first & second[0] if pattern.name == "and" else first | second[0])

@@ -1,0 +1,84 @@
+"""Any series of writes leaves the same graph in Neo4j as in memory."""
+
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
+from pandas.testing import assert_frame_equal
+
+from bharatsim_graph.errors import GraphError
+from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
+from tests.support.hamlet import Health, House, Person, ill, relations, settle
+
+LINKS = [Person.home, Person.visits, Person.visits.inverse, Person.friends]
+KINDS = st.sampled_from([Person, House])
+IDS = st.lists(st.integers(0, 5), min_size=1, max_size=2, unique=True)
+VALUES = st.fixed_dictionaries(
+    {},
+    optional={
+        "age": st.none() | st.integers(-(2**63) + 1, 2**63 - 1),
+        "health_state": st.sampled_from(Health),
+        "earlier_state": st.none() | st.sampled_from(Health),
+        "name": st.none() | st.text(max_size=3),
+        "level": st.floats(),
+        "masked": st.none() | st.booleans(),
+        "home": st.none() | st.integers(1, 3),
+    },
+)
+
+
+class Twins(RuleBasedStateMachine):
+    def __init__(self, connection):
+        super().__init__()
+        self.graphs = settle(MemoryProvider()), settle(Neo4jProvider(connection, replace=True))
+
+    def on_both(self, method, *arguments, **values):
+        refusals = []
+        for graph in self.graphs:
+            try:
+                refusals.append(getattr(graph, method)(*arguments, **values))
+            except GraphError as error:
+                refusals.append(str(error))
+        assert refusals[0] == refusals[1]
+
+    @rule(kind=KINDS, node_id=st.sampled_from([0, 5, -7, 4, 10**13]), values=VALUES)
+    def create(self, kind, node_id, values):
+        self.on_both("create_nodes", kind, [node_id], **(values if kind is Person else {}))
+
+    @rule(ids=IDS, values=VALUES)
+    def update(self, ids, values):
+        self.on_both("update_nodes", Person, ids, **values)
+
+    @rule(kind=KINDS, node_id=st.integers(0, 5))
+    def delete(self, kind, node_id):
+        self.on_both("delete_nodes", kind, [node_id])
+
+    @rule(
+        method=st.sampled_from(["create_relations", "delete_relations"]),
+        link=st.sampled_from(LINKS),
+        pairs=st.lists(st.tuples(st.integers(1, 3), st.integers(1, 3)), min_size=1, max_size=4),
+    )
+    def rewire(self, method, link, pairs):
+        self.on_both(method, link, *zip(*pairs, strict=True))
+
+    @rule()
+    def commit(self):
+        self.on_both("commit")
+        memory, neo4j = self.graphs
+        for kind in (Person, House):
+            assert_frame_equal(neo4j.fetch_nodes(kind), memory.fetch_nodes(kind), check_exact=True)
+        for link in LINKS:
+            assert relations(neo4j, link) == relations(memory, link)
+        assert neo4j.neighbour_counts(Person.friends, ill).equals(
+            memory.neighbour_counts(Person.friends, ill)
+        )
+
+    def teardown(self):
+        with self.graphs[1]:
+            self.commit()
+
+
+def test_random_operations_leave_the_same_graph(neo4j):
+    run_state_machine_as_test(
+        lambda: Twins(neo4j), settings=settings(max_examples=15, stateful_step_count=25)
+    )
