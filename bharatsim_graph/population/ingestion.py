@@ -98,7 +98,7 @@ class _Rows:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._indexes: dict[type, pd.Index[int]] = {}
+        self._indexes: dict[type, pd.Index[Any]] = {}
 
     def find(self, kind: type[Node], ids: Array) -> Array:
         known = self._store.ids(kind)
@@ -144,16 +144,20 @@ def _add_nodes(store: Store, rows: _Rows, kind: type[Node], batches: Sequence[No
     required = [field for field, each in attributes.items() if each.default is REQUIRED]
     blanks = {field: np.zeros(len(ids), attributes[field].type.dtype) for field in required}
     store.add_nodes(kind, blanks | {"id": ids})  # every batch has the required attributes
-    placed = [(batch, rows.find(kind, batch.ids.array)) for batch in batches]
+    placed = [(batch, rows.find(kind, batch.ids.array), _no_losses(batch.ids)) for batch in batches]
     for field, attribute in attributes.items():
         claims = [
-            Claims(batch, nodes, batch.attributes[field])
-            for batch, nodes in placed
+            Claims(batch, nodes, batch.attributes[field], losses)
+            for batch, nodes, losses in placed
             if field in batch.attributes
         ]
         ranks = store.texts.ranks() if claims and attribute.type.base is str else None
         show = partial(_shown, store, attribute.type)
         _settle(store, kind, field, store.columns[kind][field], claims, show, ranks)
+
+
+def _no_losses(ids: Values) -> Array:
+    return np.zeros(len(ids.array), np.uint16)
 
 
 def _shown(store: Store, value_type: ValueType, value: Array) -> str:
@@ -174,7 +178,7 @@ def _settle(
     if not all(claim.values.may_differ for claim in claims):
         subject = f"the {field} of {kind.__name__} {store.ids(kind)[disputed[0]]}"
         raise disagreement(claims, int(disputed[0]), subject, show)
-    fill_lowest(column, claims, ranks)
+    fill_lowest(column, claims, disputed, ranks)
 
 
 def _duplicate(batches: Sequence[NodeBatch]) -> InputError:
@@ -197,7 +201,8 @@ def _add_relations(
         sources = rows.require(link.source, batch, batch.sources)
         targets = rows.require(link.target, batch, batch.targets)
         if link.to_one:
-            claims.append(Claims(batch, sources, replace(batch.targets, array=targets)))
+            values = replace(batch.targets, array=targets)
+            claims.append(Claims(batch, sources, values, _no_losses(values)))
         else:
             store.relate(link, batch.sources.array, batch.targets.array)
     ids = store.ids(link.target)

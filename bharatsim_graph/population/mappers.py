@@ -17,6 +17,8 @@ from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.batches import Batch, Mapper, NodeBatch, RelationBatch, Values
 from bharatsim_graph.population.reading import Table
 
+__all__ = ["Column", "Mapper", "Nodes", "Relations"]
+
 
 @dataclass(frozen=True)
 class Column:
@@ -24,7 +26,7 @@ class Column:
 
     With `optional` the column may be absent or a cell empty: an attribute then has its default,
     and in a column of ids 0 also means none. With `may_differ` the rows of one place may
-    disagree: the lowest value is taken, whatever the order of the rows.
+    disagree: the values of one row are taken, the lowest, whatever the order of the rows.
     """
 
     name: str

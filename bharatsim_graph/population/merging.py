@@ -16,6 +16,11 @@ class Claims:
     batch: Batch
     nodes: Array
     values: Values
+    losses: Array  # how many disputes each entry has lost; shared by the claims of one batch
+
+    @property
+    def given(self) -> Array:
+        return np.ones(len(self.nodes), bool) if self.values.given is None else self.values.given
 
     def stated(self) -> tuple[Array, Array]:
         """The nodes and values of the entries that say something."""
@@ -38,8 +43,7 @@ def disagreement(
     """The error that names the first two rows which differ about `node`."""
     first: tuple[Batch, int, Array] | None = None
     for claim in claims:
-        given = True if claim.values.given is None else claim.values.given
-        for entry in np.flatnonzero((claim.nodes == node) & given).tolist():
+        for entry in np.flatnonzero((claim.nodes == node) & claim.given).tolist():
             value = claim.values.array[entry : entry + 1]
             first = first or (claim.batch, entry, value)
             if _differ(first[2], value).any():
@@ -51,12 +55,24 @@ def disagreement(
     raise AssertionError(f"The rows agree on {subject}.")
 
 
-def fill_lowest(column: Array, claims: Sequence[Claims], ranks: Array | None = None) -> None:
-    """Gives each node its lowest claim; `ranks` orders the values where they are codes."""
-    nodes, values = map(np.concatenate, zip(*(claim.stated() for claim in claims), strict=True))
-    order = np.lexsort((values if ranks is None else ranks[values], nodes))
-    claimed, firsts = np.unique(nodes[order], return_index=True)
-    column[claimed] = values[order[firsts]]
+def fill_lowest(
+    column: Array, claims: Sequence[Claims], disputed: Array, ranks: Array | None
+) -> None:
+    """Gives each disputed node its lowest claim; `ranks` orders the values where they are codes.
+
+    Rows that lost an earlier dispute come last, so a latitude and its longitude stay together.
+    """
+    is_disputed = np.zeros(len(column), bool)
+    is_disputed[disputed] = True
+    contests = [(claim, np.flatnonzero(is_disputed[claim.nodes] & claim.given)) for claim in claims]
+    nodes = np.concatenate([claim.nodes[entries] for claim, entries in contests])
+    values = np.concatenate([claim.values.array[entries] for claim, entries in contests])
+    losses = np.concatenate([claim.losses[entries] for claim, entries in contests])
+    order = np.lexsort((values if ranks is None else ranks[values], losses, nodes))
+    column[disputed] = values[order[np.searchsorted(nodes[order], disputed)]]
+    for claim in claims:
+        won = (column[claim.nodes] == claim.values.array) & claim.given
+        claim.losses[is_disputed[claim.nodes] & ~won] += 1
 
 
 def _differ(left: Array, right: Array) -> Array:
