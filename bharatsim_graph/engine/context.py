@@ -43,9 +43,11 @@ class Context:
         self._calls.check_chance(probability)
         return self.biased_coin_toss(1 - (1 - min(probability, 1)) ** times)
 
-    def value(self, expression: Expression) -> Any:
-        """The value of any expression for the node at hand: a count, a variable, a draw."""
-        return self._calls.value(expression)
+    def value(self, expression: Expression, node: Node | None = None) -> Any:
+        """Any expression, such as a count or a draw, for the node at hand or for another."""
+        if node is None:
+            return self._calls.value(expression)
+        return self._calls.value_for(expression, node)
 
     def count(self, what: Term, where: Term = True) -> int:
         """How many nodes meet a pattern; takes the arguments of `count`."""

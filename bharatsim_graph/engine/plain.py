@@ -213,6 +213,14 @@ class PlainCalls:
             call.known[expression.key] = values
         return values[call.position if for_all else 0]
 
+    def value_for(self, expression: Expression, node: Node) -> Any:
+        kind, evaluator = type(node), self.evaluator
+        require_subject(expression, kind, "This value")
+        row = evaluator.store.rows(kind, np.array([node.id]))
+        return evaluator.store.decode(
+            expression.type, evaluator.values(expression, Rows(kind, row))
+        )[0]
+
     def write(self, target: Expression, row: int, value: object, increment: bool) -> None:
         key = target.name, increment
         if key not in self._writes:

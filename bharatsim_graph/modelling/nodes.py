@@ -5,7 +5,8 @@ from __future__ import annotations
 import inspect
 import sys
 from collections.abc import Iterable
-from typing import Any, ClassVar, Protocol
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from bharatsim_graph.errors import ModelError, did_you_mean
 from bharatsim_graph.expressions.tree import Expression, lift
@@ -146,6 +147,15 @@ class Node(metaclass=NodeKind):
 
     def __hash__(self) -> int:
         return hash((type(self), self.id))
+
+    if not TYPE_CHECKING:  # so that a type checker still finds misspelt names
+
+        def __getattr__(self, name: str) -> Any:
+            """What the simulation adds to the class: variables, kept columns, a state's data."""
+            if not name.startswith("_"):
+                with suppress(KeyError, UnknownFieldError):
+                    return self._values[name][self._row]
+            raise _unknown_field(type(self), name)
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):

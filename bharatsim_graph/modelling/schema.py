@@ -6,7 +6,7 @@ from typing import Any
 from bharatsim_graph.errors import ModelError, did_you_mean
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Agent, Network, Node
+from bharatsim_graph.modelling.nodes import Agent, Network, Node, UnknownFieldError
 
 
 class Schema:
@@ -58,7 +58,7 @@ class Schema:
         attributes = self.attributes[kind]
         if field not in attributes:
             hint = did_you_mean(field, attributes)
-            raise ModelError(f"{kind.__name__} has no attribute {field!r}.{hint}")
+            raise UnknownFieldError(f"{kind.__name__} has no attribute {field!r}.{hint}")
         return attributes[field]
 
     def link(

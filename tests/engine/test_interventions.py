@@ -72,3 +72,19 @@ def test_a_lockdown_changes_nothing_before_it_starts_and_holds_for_exactly_its_t
     ]
     assert result.counts[:start].equals(without.counts[:start])
     assert result.counts["Susceptible"][start + 28] > without.counts["Susceptible"][start + 28]
+
+
+def test_plain_functions_read_and_write_the_variables_of_a_place(graph):
+    sim = village()
+    fee = sim.variable("fee", 0, per=House)
+
+    def raise_fees(context):
+        for house in context.nodes(House):
+            house.update_param("fee", house.fee + house.id)
+
+    @sim.behaviour(Person)
+    def pay(person, context):
+        person.increment_param("score", context.value(fee * 10, person.home))
+
+    sim.intervention(Intervention("fees", when=True, while_active=raise_fees))
+    assert final(sim.run(ticks=2, graph=graph), "score") == [30, 30, 30, 60, 60, 60]

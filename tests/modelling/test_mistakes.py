@@ -12,6 +12,7 @@ DAY = Schedule(2)
     ("mistake", "message"),
     [
         (lambda _: Person.agee, "Did you mean 'age'"),
+        (lambda _: Person(1, age=2).agee, "Did you mean 'age'"),
         (lambda _: Person.age == "ten", "cannot mix"),
         (lambda _: Person.state == "Infcted", "Did you mean 'Infected'"),
         (lambda _: Person.state < Status.I, "no order"),

@@ -31,10 +31,11 @@ def read_row(row, _context):
 
 
 def define(sim: Simulation, p: Parameters):
-    sim.ingest(Rows(read_row, Person))
+    sim.ingest(Rows(read_row, Person, House, Office, School))
     morning = Schedule(2).add(House, 0, 0)
     sim.schedule(
-        morning.add(School, 1, 1), when=lambda a, _: bool(a.school) and (a.age < 18 or not a.office)
+        morning.add(Person.school, 1, 1),
+        when=lambda a, _: bool(a.school) and (a.age < 18 or not a.office),
     )
     sim.schedule(morning.add(Office, 1, 1), when=lambda a, _: bool(a.office), priority=1)
     sim.schedule(morning.add(House, 1, 1))
