@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from bharatsim_graph.cli.population_options import population_options
+from bharatsim_graph.errors import InputError
 
 if TYPE_CHECKING:
     from bharatsim_graph.population.checking import Findings
@@ -28,7 +29,12 @@ def check(file: Path, form: str, columns: dict[str, str], encoding: str | None) 
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        findings = check_population(read_table(file, columns=columns, encoding=encoding))
+        try:
+            findings = check_population(read_table(file, columns=columns, encoding=encoding))
+        except InputError:
+            for warning in caught:  # a wrong guess may be the cause
+                click.echo(f"Warning: {warning.message}", err=True)
+            raise
     guesses = [str(warning.message) for warning in caught]
     findings = replace(findings, warnings=guesses + findings.warnings)
     if form == "json":

@@ -40,3 +40,4 @@ def test_a_mistake_gives_one_message(check, column, words):
     result = check("--column", column)
     assert (result.exit_code != 0, result.stdout) == (True, "")
     assert words in result.stderr
+    assert ("Windows-1252" in result.stderr) == ("=" in column)

@@ -86,6 +86,8 @@ class Column:
 
     def _plain_number(self, cell: str) -> str:
         numeral = plain_numeral(cell, self._mark) or ""
+        if numeral and self.kind is float:
+            numeral = repr(float(numeral))
         if "e" in numeral.lower():
             if self.kind is int and is_rounded(numeral):
                 return numeral  # spelled out, it would pass for an id

@@ -49,6 +49,8 @@ def to_integers(chunk: pa.Array, mark: str, *, are_keys: bool = False) -> NDArra
     with suppress(pa.ArrowInvalid):
         if pa.types.is_integer(chunk.type):
             return _filled(chunk.cast(pa.int64()), MISSING_INTEGER)
+        if pa.types.is_string(chunk.type) and _are_digits(chunk):
+            return _filled(chunk.cast(pa.int64()), MISSING_INTEGER)
         digits = _empty_as_null(as_text(chunk))
         if not _are_digits(digits):
             digits = pc.replace_substring_regex(digits, f"^([0-9]+)[{mark}]0*$", r"\1")
@@ -97,7 +99,7 @@ def _are_digits(text: pa.Array) -> bool:
 
 
 def _filled(chunk: pa.Array, missing: float) -> NDArray[Any]:
-    values: NDArray[Any] = chunk.fill_null(missing).to_numpy()
+    values: NDArray[Any] = (chunk.fill_null(missing) if chunk.null_count else chunk).to_numpy()
     return values
 
 
