@@ -106,8 +106,7 @@ class Performer:
                 pending.rewirings.append(Rewiring(kind._links[field], ids, values))
             else:
                 columns[field] = values
-        if len(ids):
-            pending.births.append((kind, columns))
+        pending.add_births(kind, columns)
 
 
 _PRIORITY = Expression("A quota's priority", lift(0.0).type)

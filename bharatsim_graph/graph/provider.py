@@ -96,7 +96,7 @@ class GraphProvider(ABC):
         kind._require_fields([*values, "id"])
         updates, rewirings = self._encoded(kind, id_column, values)
         columns = {attribute.field: column for attribute, column in updates}
-        self._pending.births.append((kind, {**columns, "id": id_column}))
+        self._pending.add_births(kind, {**columns, "id": id_column})
         self._pending.rewirings += rewirings
 
     def update_nodes(self, kind: type[Node], ids: Ids, /, **values: Any) -> None:

@@ -1,6 +1,17 @@
 import pytest
 
-from bharatsim_graph import Listener, ModelError, Quota, count, create, delete, own, step, total
+from bharatsim_graph import (
+    Listener,
+    ModelError,
+    Quota,
+    chance,
+    count,
+    create,
+    delete,
+    own,
+    step,
+    total,
+)
 from tests.support.village import House, Person, Status, final, infected, residents, village
 
 
@@ -156,3 +167,10 @@ def test_a_node_that_is_kept_stays_fresh_until_the_graph_changes_shape():
     with pytest.raises(ModelError, match="fetch it again"):
         sim.run()
     assert scores == [1, 2]
+
+
+def test_each_pair_of_linked_nodes_draws_for_itself():
+    sim = village(400)
+    sim.at_start(Person, Person.friends.connect(1), when=Person.id > 1)
+    sim.at_start(Person, Person.score.set(Person.friends.count(chance(0.5))), when=Person.id > 1)
+    assert sum(final(sim.run(ticks=0), "score")) == pytest.approx(399 / 2, abs=4 * 399**0.5 / 2)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions import programs
+from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.lowering import Access, Lowered, lower
 from bharatsim_graph.expressions.tree import (
     Constant,
@@ -262,13 +263,13 @@ class Evaluator:
 
     def _sum_over_link(self, total: LinkSum) -> Array:
         link = total.link
-        if link.inverse.to_one and not reads_origin(total):
+        if link.inverse.to_one and not is_pairwise(total):
             groups = self.store.relations[link.stored]
             rows, weights = self.summands(total)
         else:
             sources, targets = self.store.pairs(link)
             pairs = Rows(link.target, targets, Rows(link.source, sources))
-            if reads_origin(total):
+            if is_pairwise(total):
                 pairs = self.filter(pairs, total.pattern)
                 weights = self._weights(total, pairs)
             else:
@@ -304,10 +305,10 @@ def state_test(pattern: Expression) -> tuple[Attr[Any], int] | None:
     return None
 
 
-def reads_origin(part: Expression) -> bool:
-    """Whether the operands of `part` use `own()`, apart from within sums of their own."""
+def is_pairwise(part: Expression) -> bool:
+    """Whether the operands of `part` draw or use `own()`, outside any sums of their own."""
     return any(
-        isinstance(operand, Own) or (operand.scope is None and reads_origin(operand))
+        isinstance(operand, Own | Draw) or (operand.scope is None and is_pairwise(operand))
         for operand in part.operands
     )
 

@@ -1,0 +1,127 @@
+# The public API. `__init__.py` reads this file, and imports each name when it is first used.
+
+from .engine.context import Context
+from .engine.listeners import CsvSpec, Listener
+from .engine.model import Model
+from .engine.results import Result
+from .engine.simulation import Simulation
+from .engine.tables import counts_table, nodes_table, values_table
+from .errors import BharatSimError, GraphError, InputError, ModelError, ModelWarning
+from .expressions.draws import (
+    chance,
+    choice,
+    exponential,
+    gamma,
+    lognormal,
+    normal,
+    uniform,
+)
+from .expressions.functions import (
+    bands,
+    exp,
+    floor,
+    log,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
+from .expressions.tree import Expression
+from .graph.memory.provider import MemoryProvider
+from .graph.neo4j.connection import Connection
+from .graph.neo4j.provider import Neo4jProvider
+from .graph.neo4j.querying import query
+from .graph.provider import GraphProvider
+from .modelling.actions import Quota, create, delete, for_each
+from .modelling.attributes import Attr
+from .modelling.interventions import (
+    IntervalBasedIntervention,
+    Intervention,
+    OffsetBasedIntervention,
+    SingleInvocationIntervention,
+)
+from .modelling.links import Link, Links
+from .modelling.nodes import Agent, Network
+from .modelling.parameters import parameter
+from .modelling.schedules import DAY, HOUR, WEEK, Schedule
+from .modelling.states import State, StateMachine, transition
+from .modelling.terms import active, count, here, own, step, total
+from .models.catalogue import load_model
+from .population.mappers import Column, Nodes, Relations
+from .population.reading import read_table
+from .population.row_mapping import GraphData, Relation, Rows
+from .population.synthesis import synthesise
+
+__all__ = [
+    "DAY",
+    "HOUR",
+    "WEEK",
+    "Agent",
+    "Attr",
+    "BharatSimError",
+    "Column",
+    "Connection",
+    "Context",
+    "CsvSpec",
+    "Expression",
+    "GraphData",
+    "GraphError",
+    "GraphProvider",
+    "InputError",
+    "IntervalBasedIntervention",
+    "Intervention",
+    "Link",
+    "Links",
+    "Listener",
+    "MemoryProvider",
+    "Model",
+    "ModelError",
+    "ModelWarning",
+    "Neo4jProvider",
+    "Network",
+    "Nodes",
+    "OffsetBasedIntervention",
+    "Quota",
+    "Relation",
+    "Relations",
+    "Result",
+    "Rows",
+    "Schedule",
+    "Simulation",
+    "SingleInvocationIntervention",
+    "State",
+    "StateMachine",
+    "active",
+    "bands",
+    "chance",
+    "choice",
+    "count",
+    "counts_table",
+    "create",
+    "delete",
+    "exp",
+    "exponential",
+    "floor",
+    "for_each",
+    "gamma",
+    "here",
+    "load_model",
+    "log",
+    "lognormal",
+    "maximum",
+    "minimum",
+    "nodes_table",
+    "normal",
+    "own",
+    "parameter",
+    "query",
+    "read_table",
+    "sqrt",
+    "step",
+    "synthesise",
+    "total",
+    "transition",
+    "uniform",
+    "values_table",
+    "where",
+]
