@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 import bharatsim_graph
 from bharatsim_graph.cli import main
+from bharatsim_graph.graph.neo4j.database import Database
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -49,3 +50,18 @@ def test_links_lead_somewhere(page):
 def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs/api.md").read_text()
     assert [n for n in bharatsim_graph.__all__ if not re.search(rf"[`@]{n}\b", reference)] == []
+
+
+def test_the_commands_of_the_readme_run_and_leave_the_documented_schema(
+    neo4j_env, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    for command in re.findall(r"^bharatsim (.*)$", PAGES[0].read_text(), re.MULTILINE):
+        result = CliRunner().invoke(main, command, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+    schema = re.sub(r"//.*", "", (ROOT / "cypher/schema.cypher").read_text())
+    with Database(neo4j_env) as database:
+        before = len(database.read("SHOW INDEXES"))
+        for statement in schema.split(";")[:-1]:
+            database.autocommit(statement)
+        assert len(database.read("SHOW INDEXES")) == before

@@ -166,7 +166,7 @@ class Store:
             if field != "id":
                 new = columns[field] if field in columns else self._defaults(attribute, added)
                 both = np.append(self.columns[kind][field], new) if before else new
-                merged[field] = np.require(both[order], attribute.type.dtype, "CWO")
+                merged[field] = np.require(both[order], attribute.type.dtype, ["C", "W", "O"])
         old_ids, self.columns[kind] = self.ids(kind), merged
         self.next_ids[kind] = max(self.next_ids[kind], int(ids[-1]) + 1)
         self._renumber(kind, self.find(kind, old_ids))

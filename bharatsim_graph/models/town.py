@@ -95,7 +95,7 @@ def settle(
     }
     sim.ingest(
         Nodes(person, age=Column("age", minimum=0), home="house", keep=keep, **places),
-        Nodes(House, key="house", **address),
+        Nodes(House, key="house", keep=(), **address),
     )
     if day % 2:
         raise InputError(f"A day of home and work needs an even ticks_per_day, not {day}.")

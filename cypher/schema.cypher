@@ -1,0 +1,17 @@
+// The graph of the built-in models, format version 1:
+//
+//   (:Person {id, age, infectionState})-[:STAYS_AT]->(:House {id, ward, latitude, longitude})
+//   (:Person)-[:WORKS_AT]->(:Office {id})
+//   (:Person)-[:STUDIES_AT]->(:School {id})
+//   (:Person)-[:VISITS]->(:PublicPlace {id})
+//   (:Run {tick, model, seed, ticksPerDay, formatVersion, complete})
+//
+// Each of these nodes also has the label Simulated. A run creates the indexes below by itself,
+// and likewise those of any other model. They are not constraints, so that nodes of your own may
+// share a label and an id with simulated ones.
+CREATE RANGE INDEX IF NOT EXISTS FOR (n:Person) ON (n.id);
+CREATE RANGE INDEX IF NOT EXISTS FOR (n:Person) ON (n.infectionState);
+CREATE RANGE INDEX IF NOT EXISTS FOR (n:House) ON (n.id);
+CREATE RANGE INDEX IF NOT EXISTS FOR (n:Office) ON (n.id);
+CREATE RANGE INDEX IF NOT EXISTS FOR (n:School) ON (n.id);
+CREATE RANGE INDEX IF NOT EXISTS FOR (n:PublicPlace) ON (n.id);
