@@ -38,6 +38,7 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 )
 @click.option("--survey", type=_FILE, help="Respondents' age and sex, and columns to draw.")
 @click.option("--prevalence", type=_FILE, help="Shares with each condition, by age and sex.")
+@click.option("--encoding", help="Of tables that do not mark their own, such as cp1252.")
 @click.option(
     "--set",
     "settings",

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -46,13 +47,15 @@ def synthesise(
     survey: Source | None = None,
     prevalence: Source | None = None,
     assumptions: Assumptions | None = None,
+    encoding: str | None = None,
 ) -> SyntheticPopulation:
     """Make exactly `agents` people, the same ones for the same arguments.
 
     `agents` defaults to the total of `ward_population`, else to that of the ages in `marginals`,
     else to 10,000. Whatever `marginals` leaves out comes from the Census of India 2011. `wards`
     (GeoJSON, named by `ward_property`) and `ward_population` come together; without them the town
-    is made up. `survey` and `prevalence` add columns. A table is a file or a frame.
+    is made up. `survey` and `prevalence` add columns. A table is a file or a frame;
+    `encoding` is for text tables that do not mark their own.
 
     Raises `InputError` for a wrong input, and for marginals that no plausible families can meet.
     """
@@ -64,13 +67,14 @@ def synthesise(
         )
     assumed = assumptions or Assumptions()
     tables = [marginals] if isinstance(marginals, str | Path | pd.DataFrame) else marginals
-    targets = read_marginals(map(read_table, tables))
+    read = partial(read_table, encoding=encoding)
+    targets = read_marginals(map(read, tables))
     town = None
     if wards is not None and ward_population is not None:
         boundaries = read_boundaries(wards, ward_property)
-        town = read_wards(boundaries, read_table(ward_population), ward_property)
-    respondents = None if survey is None else read_survey(read_table(survey))
-    conditions = None if prevalence is None else read_prevalence(read_table(prevalence))
+        town = read_wards(boundaries, read(ward_population), ward_property)
+    respondents = None if survey is None else read_survey(read(survey))
+    conditions = None if prevalence is None else read_prevalence(read(prevalence))
 
     if agents is None:
         in_wards = round(town.people.sum()) if town else 0

@@ -1,8 +1,10 @@
 """Bands, sexes and columns as the generator's input tables spell them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
+
+import numpy as np
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.known_columns import fold
@@ -49,16 +51,24 @@ def parse_sex(label: str) -> int:
     raise ValueError(f"{label!r} is not Male or Female (or M or F).")
 
 
-def parse_column(table: Table, column: str, parse: Callable[[str], _T]) -> list[_T | None]:
-    """Each row's value, or None for a row that `is_left_out`."""
-    codes, labels = table.texts(column)
+def parse_column(
+    table: Table, column: str, parse: Callable[[str], _T], beside: Sequence[Band | None] = ()
+) -> list[_T | None]:
+    """Each row's value, or None for a row that `is_left_out`.
+
+    A cell may be empty only where the row's band, in `beside`, is left out.
+    """
+    codes, labels = table.texts(column, optional=True)
+    for row in np.flatnonzero(codes < 0):
+        if not beside or beside[int(row)]:
+            raise table.error(int(row), column, "a value is missing.")
     values = []
     for code, label in enumerate(labels):
         try:
             values.append(None if is_left_out(label) else parse(label))
         except ValueError as error:
             raise table.error(int((codes == code).argmax()), column, str(error)) from None
-    return [values[code] for code in codes]
+    return [None if code < 0 else values[code] for code in codes]
 
 
 def find_column(table: Table, names: tuple[str, ...]) -> str | None:

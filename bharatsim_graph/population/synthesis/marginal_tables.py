@@ -34,6 +34,7 @@ from bharatsim_graph.population.synthesis.marginals import (
 _SIZE_COLUMNS = ("size", "household size", "hhsize")
 _COUNT_COLUMNS = ("count", "people", "persons", "population", "share", "percent", "total")
 _WORK_COLUMNS = ("work_participation", "work participation rate")
+_LAST_COMMON_SIZE = 8  # a table may well skip a larger size that nobody has
 _CALLED = {"sizes": "household sizes", "ages": "ages", "sexes": "sexes", "work": "work"}
 
 
@@ -59,6 +60,8 @@ def read_marginals(tables: Iterable[Table]) -> Marginals:
         if "ages" in given:
             raise _given_twice(ages.source, sexes.source, "sexes")
         ages = replace(ages, counts=ages.counts.sum(axis=1, keepdims=True))
+    if (oldest := ages.bands[-1].high) is not None:
+        notes.append(f"Nobody is older than {oldest}, where the last band of {ages.source} ends.")
     sizes, work = given.get("sizes", census.sizes), given.get("work", census.work)
     return Marginals(sizes, ages, sexes, work, tuple(notes))
 
@@ -78,7 +81,7 @@ def _simple_entries(table: Table) -> list[tuple[str, list[_Entry]]]:
             f"It has: {', '.join(table.columns)}."
         )
     bands = parse_column(table, banded, parse_band) if banded else [*EVERY_AGE] * len(table)
-    sexes = parse_column(table, sex, parse_sex) if sex else [None] * len(table)
+    sexes = parse_column(table, sex, parse_sex, beside=bands) if sex else [None] * len(table)
 
     def entries(column: str, of_sex: int | None = None) -> Iterator[_Entry]:
         counts = table.numbers(column, minimum=0)
@@ -101,23 +104,25 @@ def _two_header_entries(table: Table, notes: list[str]) -> list[tuple[str, list[
     """Nothing unless a variable's name is repeated above its categories."""
     variables = [re.sub(r"\.\d+$", "", name) for name in table.columns]  # pandas numbers repeats
     repeated = [name for name in dict.fromkeys(variables) if variables.count(name) > 1]
-    kinds = {name: kind for name in repeated if (kind := _kind_of(name))}
-    if not kinds:
+    if not any(map(_kind_of, repeated)):
         return []
     if len(table) != 2:
         raise InputError(
             f"{table.name}: with a repeated header, a row of categories and one row of counts "
             f"must follow, not {len(table)} rows. Keep the counts of one area."
         )
-    if unfitted := [name for name in repeated if name not in kinds]:
+    if unfitted := [name for name in repeated if not _kind_of(name)]:
         notes.append(f"Not fitted, from {table.name}: {', '.join(unfitted)}.")
-    found: dict[str, list[_Entry]] = {name: [] for name in kinds}
+    found: dict[str, list[tuple[str, object]]] = {}
     for name, (label, count) in zip(variables, table.to_frame().T.to_numpy(), strict=True):
-        if name in kinds:
-            found[name].append(
-                _two_header_entry(table, kinds[name], str(label), count, found[name])
-            )
-    return [(kinds[name], entries) for name, entries in found.items()]
+        if kind := _kind_of(name):
+            if pd.isna(label):
+                raise table.error(0, None, f"a category of {name!r} is missing.")
+            found.setdefault(kind, []).append((str(label), count))
+    return [
+        (kind, [_two_header_entry(table, kind, *cell, [*dict(cells)]) for cell in cells])
+        for kind, cells in found.items()
+    ]
 
 
 def _kind_of(variable: str) -> str | None:
@@ -127,7 +132,7 @@ def _kind_of(variable: str) -> str | None:
 
 
 def _two_header_entry(
-    table: Table, kind: str, label: str, cell: object, before: list[_Entry]
+    table: Table, kind: str, label: str, cell: object, labels: list[str]
 ) -> _Entry:
     def error(cause: str, row: int = 0) -> InputError:
         return table.error(row, None, f"under {label!r}, {cause}")
@@ -139,15 +144,19 @@ def _two_header_entry(
     try:
         if kind == "sexes":
             return _Entry(EVERY_AGE[0], parse_sex(label), count, error)
-        text = re.sub(r"(?i)^(hhsize|age)[_ ]?", "", label)
-        # `hhsize_710` is 7 to 10: the lower end is known from the band before.
-        low = str((before[-1].band.high or 0) + 1 if before else 1)
-        high = text.removeprefix(low)
-        if kind == "sizes" and text.isdecimal() and high not in ("", text) and int(high) > int(low):
-            text = f"{low}-{high}"
+        text = _unprefixed(label)
+        if kind == "sizes" and (joined := re.fullmatch(r"(\d\d?)(\d\d)|(\d)(\d)", text)):
+            # `hhsize_710` is 7 to 10. `hhsize_13` is 1 to 3, unless there is an `hhsize_1`.
+            low, high = filter(None, joined.groups())
+            if int(low) < int(high) and low not in map(_unprefixed, labels):
+                text = f"{low}-{high}"
         return _Entry(parse_band(text), None, count, error)
     except ValueError as cause:
         raise error(str(cause)) from None
+
+
+def _unprefixed(label: str) -> str:
+    return re.sub(r"(?i)^(hhsize|age)[_ ]?", "", label)
 
 
 def _assemble(source: str, kind: str, entries: list[_Entry]) -> Marginal:
@@ -168,10 +177,11 @@ def _assemble(source: str, kind: str, entries: list[_Entry]) -> Marginal:
         counts[cell] = entry.value
     for band, sex in np.argwhere(np.isnan(counts)):
         raise first[bands[band]].error(f"the figure for {SEXES[sex].lower()}s is missing.")
-    for before, band in pairwise((Band(-1, -1), *bands)):
+    below = 0 if kind == "sizes" else -1
+    for before, band in pairwise((Band(below, below), *bands)):
         if before.high is None or band.low <= before.high:
             raise first[band].error(f"{band} overlaps {before}.")
-        if kind == "ages" and band.low > before.high + 1:
+        if band.low > before.high + 1 and (kind == "ages" or before.high < _LAST_COMMON_SIZE):
             gap = Band(before.high + 1, band.low - 1)
-            raise first[band].error(f"no band holds the age {gap}. Give 0 if there is nobody.")
+            raise first[band].error(f"no band holds {gap}. Give it 0 if there are none.")
     return Marginal(source, bands, counts)

@@ -1,5 +1,6 @@
 """Survey samples and tables of prevalence."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,16 @@ def read_survey(table: Table) -> Survey:
 def read_prevalence(table: Table) -> Prevalence:
     age, sex = require_column(table, AGE_COLUMNS), table.find("sex")
     bands = parse_column(table, age, parse_band)
-    sexes: list[Any] = parse_column(table, sex, parse_sex) if sex else [slice(None)] * len(table)
+    sexes: list[Any] = (
+        parse_column(table, sex, parse_sex, beside=bands) if sex else [slice(None)] * len(table)
+    )
     shares = {}
     for name in _others(table, age, sex):
+        if table.kind(name) is str and not any(
+            text[0].isdigit() for text in table.texts(name, optional=True)[1]
+        ):
+            warnings.warn(f"{table.name}: {name!r} holds no shares, and is left out.", stacklevel=3)
+            continue
         shares[name], is_covered = Prevalence.unknown(), Prevalence.unknown() > 0
         for row, share in enumerate(table.numbers(name, optional=True, minimum=0)):
             if (band := bands[row]) is None or sexes[row] is None:

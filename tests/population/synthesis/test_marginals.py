@@ -36,6 +36,7 @@ def test_own_ages_sizes_and_work_are_met(make):
     [
         "Age group;Females;Males\n60 and above;700;500\n0 to 14;1100;1200\n15\u201359;3200;3300\n",
         "age,sex,count\n0-14,M,1200\n0-14,F,1100\n15-59,M,3300\n15-59,F,3200\n60+,M,500\n60+,F,700\n",
+        "age,sex,count\nTotal,,100\n0-14,M,12\n0-14,F,11\n15-59,M,33\n15-59,F,32\n60+,M,5\n60+,F,7\n",
         AGES + "Age not stated,5,5\nTotal,5005,5005\n",
     ],
 )
@@ -52,7 +53,7 @@ def test_two_header_rows_give_the_same_people_as_simple_tables(make):
     bharatsim = make(
         "district,SexLabel,SexLabel,Age,Age,Age\n,Male,Female,0to14,15to59,60p\nx,55,45,25,65,10\n",
         "district,hhsize,hhsize,hhsize,hhsize\n"
-        ",hhsize_13,hhsize_46,hhsize_710,hhsize_11p\nx,30,60,8,2\n",
+        ",hhsize_710,hhsize_13,hhsize_46,hhsize_11p\nx,8,30,60,2\n",
     )
     assert bharatsim.people.equals(simple.people)
     assert (simple.people.SexLabel == "Male").mean() == pytest.approx(0.55, rel=0.01)
@@ -75,6 +76,8 @@ def test_a_band_of_nobody_stays_empty(make):
         (["age,count\n0-4,5\n05-Sep,5\n"], "line 3.*date"),
         (["age,count\n0-14,5\n15+,-5\n"], "line 3.*-5"),
         (["age,count\n0-14,5\n15+,\n"], "line 3"),
+        (["size,households\n1,5\n3,5\n"], "line 3.*no band holds 2"),
+        (["Sex,Age,Age\nFemale,0to14,15p\n5,3,7\n"], "for males is missing"),
         (["age,sex,count\n0+,M,5\n"], "females"),
         (["size,households\n0,5\n1,5\n"], "from 1 to 50"),
         (["sex,work participation\nM,53\nF,25\n"], "from 0 to 1"),

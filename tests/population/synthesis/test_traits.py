@@ -77,3 +77,9 @@ def test_without_data_there_is_no_health_column():
 def test_a_wrong_table_is_refused_with_the_cause(option, table, cause):
     with pytest.raises(InputError, match=cause):
         synthesise(10, **{option: pd.DataFrame(table)})
+
+
+def test_a_column_of_remarks_is_no_condition():
+    table = pd.DataFrame({"age": ["0+"], "Diabetes": [0.1], "Source": ["Survey 5"]})
+    with pytest.warns(UserWarning, match="'Source' holds no shares"):
+        assert synthesise(10, prevalence=table).people.columns[-1] == "Diabetes"
