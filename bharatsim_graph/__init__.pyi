@@ -50,13 +50,14 @@ from .models.catalogue import load_model
 from .population.mappers import Column, Nodes, Relations
 from .population.reading import read_table
 from .population.row_mapping import GraphData, Relation, Rows
-from .population.synthesis import synthesise
+from .population.synthesis import Assumptions, synthesise
 
 __all__ = [
     "DAY",
     "HOUR",
     "WEEK",
     "Agent",
+    "Assumptions",
     "Attr",
     "BharatSimError",
     "Column",

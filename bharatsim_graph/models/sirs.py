@@ -1,20 +1,10 @@
 """SIR in which immunity wanes."""
 
 from dataclasses import dataclass
-from enum import Enum
 
-from bharatsim_graph import Attr, Simulation, chance, count, here, parameter
-from bharatsim_graph.models.town import Resident, WellMixedParameters, settle
-
-
-class Status(Enum):
-    SUSCEPTIBLE = "Susceptible"
-    INFECTED = "Infected"
-    REMOVED = "Removed"
-
-
-class Person(Resident):
-    infection_state: Attr[Status] = Attr(Status.SUSCEPTIBLE)
+from bharatsim_graph import Simulation, chance, count, here, parameter
+from bharatsim_graph.models.sir import Person, Status
+from bharatsim_graph.models.town import WellMixedParameters, settle
 
 
 @dataclass(frozen=True)
