@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from benchmarks import report
 from benchmarks.processes import bharatsim, call
 
-WARM_UP_PEOPLE, WARM_UP_TICKS = 5000, 60
+WARM_UP_PEOPLE, WARM_UP_TICKS = 2000, 40
 
 
 def _town(folder, people, seed):
@@ -96,7 +96,7 @@ def main():
         if run is memory:
             command.add_argument("--threads", type=_positive, help="bharatsim's; the peers use one")
     options = parser.parse_args()
-    print(f"{options.people:,} people; the median of {options.repeats} runs", flush=True)
+    print(f"{options.people:,} people; runs of each: {options.repeats}, median shown", flush=True)
     with TemporaryDirectory() as folder:
         options.run(options, Path(folder))
 

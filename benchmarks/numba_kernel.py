@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from benchmarks.parameters import BETA, DAYS_PER_TICK, GAMMA
-from benchmarks.workload import INFECTED, REMOVED, SUSCEPTIBLE, first_states, read_town
+from benchmarks.workload import INFECTED, SUSCEPTIBLE, first_states, read_town
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -20,40 +20,57 @@ def _uniform(key, person):
     return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
+@njit(inline="always")
+def _count(cases, places, person, change):
+    cases[0][places[0][person]] += change
+    cases[1][places[1][person]] += change
+
+
 @njit
-def _tick(state, place, risk_per_case, cases, key):
-    """Branch-free passes, since a person's state cannot be predicted. Gives the changes."""
-    cases[:] = 0
-    for person in range(len(state)):
-        cases[place[person]] += state[person] == INFECTED
-    caught = recovered = 0
-    for person in range(len(state)):
-        draw, here, before = _uniform(key, person), place[person], state[person]
-        catches = (before == SUSCEPTIBLE) & (draw < cases[here] * risk_per_case[here])
-        recovers = (before == INFECTED) & (draw < GAMMA * DAYS_PER_TICK)
-        state[person] = before + (catches | recovers)
-        caught += catches
-        recovered += recovers
-    return caught, recovered
+def _simulate(susceptible, first_cases, places, sizes, keys):
+    """Visits only those who can change, and keeps the cases per place up to date as they do."""
+    people = len(susceptible) + len(first_cases)
+    infected = np.empty(people + 1, np.uint32)
+    infected[: len(first_cases)] = first_cases
+    cases = np.zeros(len(sizes[0]), np.int32), np.zeros(len(sizes[1]), np.int32)
+    for person in first_cases:
+        _count(cases, places, person, 1)
+    at_risk, ill = len(susceptible), len(first_cases)
+    counts = [(at_risk, ill, 0)]
+    for step in range(1, len(keys) + 1):
+        if not ill:
+            break
+        key, place = keys[step - 1], places[step % 2]
+        risk = (BETA * DAYS_PER_TICK * cases[step % 2] / sizes[step % 2]).astype(np.float32)
+        still_ill = still_at_risk = 0
+        for person in infected[:ill]:
+            if _uniform(key, person) < GAMMA * DAYS_PER_TICK:
+                _count(cases, places, person, -1)
+            else:
+                infected[still_ill] = person
+                still_ill += 1
+        for person in susceptible[:at_risk]:
+            if _uniform(key, person) < risk[place[person]]:
+                _count(cases, places, person, 1)
+                infected[still_ill] = person
+                still_ill += 1
+            else:
+                susceptible[still_at_risk] = person
+                still_at_risk += 1
+        at_risk, ill = still_at_risk, still_ill
+        counts.append((at_risk, ill, people - at_risk - ill))
+    return counts
 
 
 def run(path, ticks, seed):
     started = perf_counter()
     town, random = read_town(path), np.random.default_rng(seed)
     state = first_states(len(town.people), random)
-    keys = random.integers(2**64, size=ticks + 1, dtype=np.uint64)
-    halves = [
-        (place.astype(np.uint32), BETA * DAYS_PER_TICK / size, np.zeros(len(size), np.int32))
-        for place, size in zip(town.places, town.sizes, strict=True)
-    ]
+    groups = [np.flatnonzero(state == each).astype(np.uint32) for each in (SUSCEPTIBLE, INFECTED)]
+    places = tuple(place.astype(np.uint32) for place in town.places)
+    keys = random.integers(2**64, size=ticks, dtype=np.uint64)
     load = perf_counter() - started
-    _tick(state[:0], *halves[0], keys[0])
+    _simulate(*groups, places, town.sizes, keys[:0])
     started = perf_counter()
-    counts = [np.bincount(state, minlength=REMOVED + 1).tolist()]
-    for step in range(1, ticks + 1):
-        susceptible, infected, removed = counts[-1]
-        if not infected:
-            break
-        caught, recovered = _tick(state, *halves[step % 2], keys[step])
-        counts.append([susceptible - caught, infected + caught - recovered, removed + recovered])
+    counts = _simulate(*groups, places, town.sizes, keys)
     return {"load": load, "ticks": perf_counter() - started, "counts": counts}
