@@ -97,8 +97,9 @@ class Store:
         if not len(known):
             return np.full(len(ids), NO_ROW, ROW)
         if int(known[-1]) - int(known[0]) == len(known) - 1:  # no gaps, so no search
-            inside = (ids >= known[0]) & (ids <= known[-1])
-            return np.where(inside, ids - known[0], NO_ROW).astype(ROW)
+            rows = (ids - known[0]).astype(ROW)
+            rows[(ids < known[0]) | (ids > known[-1])] = NO_ROW
+            return rows
         rows = np.minimum(np.searchsorted(known, ids), len(known) - 1)
         return np.where(known[rows] == ids, rows, NO_ROW).astype(ROW)
 

@@ -62,7 +62,7 @@ class Table:
         """Ids, with every digit. If optional, 0 and empty cells give MISSING_INTEGER."""
         values = self._read(name, partial(Column.integers, are_keys=True))
         if optional:
-            values[values == 0] = MISSING_INTEGER
+            values += (values == 0) * MISSING_INTEGER  # a masked write is ten times as slow
         self._check(name, values, values == MISSING_INTEGER, optional)
         return values
 
