@@ -126,3 +126,14 @@ def test_mistakes_are_named(graph):
     graph.create_nodes(Person, [1])
     with pytest.raises(GraphError, match="already a Person with id 1"):
         graph.commit()
+
+
+def test_neighbour_counts_that_test_another_link_follow_its_changes(graph):
+    housed, visitors = Person.home.exists(), Person.visits.inverse
+    graph.create_relations(Person.visits, [1, 2], [3, 3])
+    for homes, expected in (([1, 1], 2), ([1, None], 1), ([None, None], 0)):
+        graph.update_nodes(Person, [1, 2], home=homes)
+        graph.commit()
+        assert graph.neighbour_counts(visitors, housed)[3] == expected
+        assert graph.neighbour_counts(visitors, ~housed)[3] == 2 - expected
+        assert graph.neighbour_counts(visitors, ill & housed)[3] == (homes[1] is not None)

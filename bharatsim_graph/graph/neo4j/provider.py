@@ -17,7 +17,8 @@ from bharatsim_graph.graph.memory.provider import MemoryProvider
 from bharatsim_graph.graph.neo4j import questions
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database, Parameters
-from bharatsim_graph.graph.neo4j.naming import check_names
+from bharatsim_graph.graph.neo4j.naming import check_names, member_texts
+from bharatsim_graph.graph.neo4j.pruning import pruned
 from bharatsim_graph.graph.neo4j.reading import read_columns, read_pairs, read_store
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.snapshot import Snapshot
@@ -175,10 +176,11 @@ class Neo4jProvider(MemoryProvider):
                 )
         self._mirror(stored)
 
-    def _count_members(self, attribute: Attr[Any]) -> Array:
-        labelled, sizes = self._run.ask(questions.tally(attribute, own_only=False))
+    def _count_members(self, attribute: Attr[Any], codes: slice = slice(None)) -> Array:
+        members = member_texts(attribute.type)[codes]
+        labelled, sizes = self._run.ask(questions.tally(attribute, members, own_only=False))
         if labelled != self._store.size(attribute.owner):  # the user has nodes with this label
-            _, sizes = self._run.ask(questions.tally(attribute, own_only=True))
+            _, sizes = self._run.ask(questions.tally(attribute, members, own_only=True))
         return np.array(sizes, np.int64)
 
     def _is_current(self, *, variables: bool = False) -> bool:
@@ -205,7 +207,7 @@ class Neo4jProvider(MemoryProvider):
     def _count_member(self, attribute: Attr[Any], code: int) -> int:
         if attribute.name in self._tallies or not self._counts_itself(attribute):
             return super()._count_member(attribute, code)
-        return self._count(attribute.owner, attribute == attribute.type.members[code])
+        return int(self._count_members(attribute, slice(code, code + 1))[0])
 
     def _matching_rows(self, kind: type[Node], pattern: Expression) -> Array:
         if not self._counts_itself(pattern):
@@ -227,7 +229,8 @@ class Neo4jProvider(MemoryProvider):
     def _neighbour_counts(self, link: BaseLink[Any], pattern: Expression) -> Array:
         if not self._counts_itself(pattern) or link.stored not in self._store.relations:
             return super()._neighbour_counts(link, pattern)
-        ids, sizes = self._run.ask(questions.neighbour_counts(link, pattern))
+        needed = pruned(pattern, link.inverse, self._evaluator)
+        ids, sizes = self._run.ask(questions.neighbour_counts(link, needed))
         counts = np.zeros(self._store.size(link.source), np.int64)
         counts[self._store.rows(link.source, np.array(ids, np.int64))] = sizes
         return counts

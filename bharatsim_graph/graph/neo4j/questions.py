@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from bharatsim_graph.expressions.tree import Expression, fold, lift
+from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j import naming
 from bharatsim_graph.graph.neo4j.naming import arrow, node, property_of
 from bharatsim_graph.graph.neo4j.stored_run import Statement
 from bharatsim_graph.graph.neo4j.translation import Translator
 from bharatsim_graph.modelling.attributes import Attr
-from bharatsim_graph.modelling.links import BaseLink, Linked
+from bharatsim_graph.modelling.links import BaseLink
 
 
 def _over_matches(kind: type, pattern: Expression, rest: str) -> Statement:
@@ -31,8 +31,8 @@ def columns(kind: type, pattern: Expression, attributes: list[Attr[Any]]) -> Sta
     return _over_matches(kind, pattern, f"WITH collect(n) AS found WITH [{lists}] AS answer")
 
 
-def tally(attribute: Attr[Any], *, own_only: bool) -> Statement:
-    """How many nodes have the label, the user's too; then how many have each member.
+def tally(attribute: Attr[Any], members: list[str], *, own_only: bool) -> Statement:
+    """How many nodes have the label, the user's too; then how many have each of `members`.
 
     Without `own_only` the index alone answers, and no node is read.
     """
@@ -43,7 +43,7 @@ def tally(attribute: Attr[Any], *, own_only: bool) -> Statement:
         f"{naming.index_hint('n', attribute)} WHERE {property_of('n', attribute)} = member "
         "RETURN count(*) AS size } WITH collect(size) AS sizes "
         f"WITH [COUNT {{ (:{label}) }}, sizes] AS answer",
-        {"members": naming.member_texts(attribute.type)},
+        {"members": members},
     )
 
 
@@ -63,19 +63,8 @@ def neighbour_counts(link: BaseLink[Any], pattern: Expression) -> Statement:
     """The ids and counts of the sources that have any, found from the nodes that are counted."""
     return _over_matches(
         link.target,
-        _given_linked(pattern, link.inverse),
-        f"MATCH (n){arrow(link.inverse)}{node('far', link.source)} "
-        "WITH far, count(*) AS size WITH [collect(far.id), collect(size)] AS answer",
+        pattern,
+        f"MATCH (n){arrow(link.inverse)}(far) WITH far, count(*) AS size "
+        f"WHERE far:{naming.label(link.source)}:{naming.MARKER} "  # checked once for each place
+        "WITH [collect(far.id), collect(size)] AS answer",
     )
-
-
-def _given_linked(pattern: Expression, link: BaseLink[Any]) -> Expression:
-    """`pattern` for a node that is known to have `link`, which saves looking for it twice."""
-    if isinstance(pattern, Linked) and pattern.link is link:
-        return lift(True)
-    if pattern.name not in ("and", "or", "not"):
-        return pattern
-    first, *second = (_given_linked(operand, link) for operand in pattern.operands)
-    if not second:
-        return fold(~first)
-    return fold(first & second[0] if pattern.name == "and" else first | second[0])

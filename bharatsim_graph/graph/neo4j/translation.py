@@ -43,6 +43,8 @@ class Translator:
 
     def match(self, variable: str, kind: type, pattern: Expression) -> str:
         """The clause that finds the nodes which meet `pattern`, by an index if one serves."""
+        if pattern.key == "False":
+            return f"MATCH {node(variable, kind)} WITH {variable} LIMIT 0"
         sought = [found for part in conjuncts(pattern) if (found := _sought(part)) is not None]
         sought.sort(key=lambda attribute: attribute.field != "id")
         hint = index_hint(variable, sought[0]) if sought else ""
@@ -57,6 +59,8 @@ class Translator:
 
     def _opaque(self, part: Expression, at: str) -> str:
         """As one predicate, which the planner neither multiplies out nor turns into joins."""
+        if isinstance(part, Constant):
+            return "true" if part.value else "false"
         return f"CASE WHEN {self._value(part, at)} THEN true ELSE false END"
 
     def _value(self, part: Expression, at: str) -> str:
