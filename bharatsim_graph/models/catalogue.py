@@ -9,7 +9,7 @@ from bharatsim_graph.engine.failures import described
 from bharatsim_graph.engine.model import Model
 from bharatsim_graph.errors import InputError, ModelError, did_you_mean
 
-BUILT_IN = ("sir", "well_mixed", "seir", "sair", "sirs", "sird", "lattice")
+BUILT_IN = ("sir", "well_mixed", "seir", "sair", "sirs", "sird", "lattice", "covid")
 
 
 def load_model(model: str | Path) -> Model:

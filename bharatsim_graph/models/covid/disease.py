@@ -1,0 +1,98 @@
+"""The course of an infection, and what a vaccine changes in it."""
+
+from bharatsim_graph import (
+    Expression,
+    Schedule,
+    Simulation,
+    bands,
+    chance,
+    count,
+    counts_table,
+    here,
+    lognormal,
+    where,
+)
+from bharatsim_graph.models.covid.parameters import Parameters
+from bharatsim_graph.models.covid.population import AT_HOME, ILLNESS, Outcome, Person, Status
+
+# From each age: relative susceptibility; then, per infection, symptoms, severe illness and death.
+BY_AGE = {
+    0: (0.34, 0.50, 0.0005, 0.00002),
+    10: (0.67, 0.55, 0.00165, 0.00002),
+    20: (1.0, 0.60, 0.0072, 0.0001),
+    30: (1.0, 0.65, 0.0208, 0.00032),
+    40: (1.0, 0.70, 0.0343, 0.00098),
+    50: (1.0, 0.75, 0.0765, 0.00265),
+    60: (1.0, 0.80, 0.1328, 0.00766),
+    70: (1.24, 0.85, 0.20655, 0.02439),
+    80: (1.47, 0.90, 0.2457, 0.08292),
+    90: (1.47, 0.90, 0.2457, 0.1619),
+}
+_SUSCEPTIBILITY, _SYMPTOMS, _SEVERITY, _DEATH = range(4)
+
+# The mean and standard deviation of the days in each state.
+DAYS = {
+    Status.EXPOSED: (4.5, 1.5),
+    Status.ASYMPTOMATIC: (8.0, 2.0),
+    Status.PRESYMPTOMATIC: (1.1, 0.9),
+    Status.MILD: (8.0, 2.0),
+    Status.SEVERE: (1.5, 2.0),
+    Status.HOSPITALISED: (18.1, 6.3),
+}
+
+state = Person.infection_state
+infected = state.is_in(list(DAYS))
+infectious = infected & (state != Status.EXPOSED)
+symptomatic = state.is_in([Status.MILD, Status.SEVERE, Status.HOSPITALISED])
+alive = state != Status.DEAD
+
+
+def add_disease(sim: Simulation, p: Parameters) -> None:
+    """Seeds the infection, spreads it, and stops the run when it is over."""
+    sim.at_start(Person, state.set(Status.EXPOSED), when=chance(p.initial_infected), name="seed")
+    disease = sim.state_machine(state)
+
+    susceptibility = bands(Person.age, {age: row[_SUSCEPTIBILITY] for age, row in BY_AGE.items()})
+    infectiousness = None
+    if p.vaccination:
+        efficacy = bands(Person.doses, {0: 0, 1: p.first_dose_efficacy, 2: p.second_dose_efficacy})
+        susceptibility *= 1 - efficacy
+        breakthrough = sim.variable("breakthrough", False, per=Person)
+        disease.on_enter(Status.EXPOSED, breakthrough.set(Person.doses > 0))
+        infectiousness = where(breakthrough, 1 - p.transmission_efficacy, 1.0)
+    force = p.beta * susceptibility * here.exposure(infectious, weight=infectiousness)
+    disease.transition(Status.SUSCEPTIBLE, Status.EXPOSED, rate=force, name="infection")
+
+    def branch(column: int, worse: Status, better: Status) -> dict[Status, object]:
+        divided = column != _SYMPTOMS and not p.chained_severity
+        return {worse: _chance_by_age(column, divided), better: ...}
+
+    for source, target in {
+        Status.EXPOSED: branch(_SYMPTOMS, Status.PRESYMPTOMATIC, Status.ASYMPTOMATIC),
+        Status.ASYMPTOMATIC: Status.RECOVERED,
+        Status.PRESYMPTOMATIC: branch(_SEVERITY, Status.SEVERE, Status.MILD),
+        Status.MILD: Status.RECOVERED,
+        Status.SEVERE: Status.HOSPITALISED,
+        Status.HOSPITALISED: branch(_DEATH, Status.DEAD, Status.RECOVERED),
+    }.items():
+        disease.transition(source, target, after=lognormal(*DAYS[source]))
+
+    disease.on_enter(Status.EXPOSED, Person.outcome.set(Outcome.INCUBATING), name="incubation")
+    for reached in (Status.ASYMPTOMATIC, Status.MILD, Status.SEVERE, Status.DEAD):
+        disease.on_enter(reached, Person.outcome.set(Outcome[reached.name]))
+    decade = bands(Person.age, {age: age for age in BY_AGE})
+    sim.output("outcomes", counts_table(Person.outcome, {"Age": decade}), at="end")
+
+    admitted = (state == Status.HOSPITALISED) & Person.hospital.exists()
+    sim.schedule(Schedule(1).add(None, 0, 0), when=~alive, priority=ILLNESS)
+    sim.schedule(Schedule(1).add(Person.hospital, 0, 0), when=admitted, priority=ILLNESS)
+    sim.schedule(AT_HOME, when=state.is_in([Status.SEVERE, Status.HOSPITALISED]), priority=ILLNESS)
+    sim.stop_when(count(infected) == 0)
+
+
+def _chance_by_age(column: int, divided: bool) -> Expression:
+    """Divided by the column before, a chance per infection becomes one per case that got so far."""
+    chances = {
+        age: row[column] / (row[column - 1] if divided else 1) for age, row in BY_AGE.items()
+    }
+    return bands(Person.age, chances)
