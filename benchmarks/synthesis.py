@@ -50,6 +50,14 @@ def read(agents, path):
     return seconds, megabytes
 
 
+def load(agents, path):
+    from bharatsim_graph import load_model
+
+    sir = load_model("sir")
+    sir.simulation().run(agents=100, ticks=0)  # the imports and the kernels
+    return measured(lambda: sir.simulation().run(path, ticks=0))[:2]
+
+
 def pune(folder, path):
     from bharatsim_graph.population.synthesis import synthesise
 
@@ -124,7 +132,11 @@ def main():
             met.append(show_pune(options.pune, Path(scratch)))
         else:
             print("Pune is left out: give --pune.", file=sys.stderr)
-        for name, function in [("Generating to CSV", generate), ("Reading every column", read)]:
+        for name, function in [
+            ("Generating to CSV", generate),
+            ("Reading every column", read),
+            ("Loading into sir's graph", load),
+        ]:
             met.append(show_scaling(name, function, sizes, options.repeats, Path(scratch)))
     sys.exit(0 if all(met) else "A target was missed.")
 
