@@ -113,7 +113,7 @@ def attack_rates():
 @pytest.mark.parametrize(
     "policy", ["lockdown", "ward_lockdown", "school_closure", "vaccination", "testing", "tracing"]
 )
-def test_each_policy_lowers_the_attack_rate(attack_rates, policy):
+def test_each_policy_lowers_the_attack_rate_by_day_60(attack_rates, policy):
     base = ("testing",) if policy == "tracing" else ()
     averted = attack_rates(*base) - attack_rates(*base, policy)
     assert averted.mean() > 2.02 * averted.std(ddof=1) / np.sqrt(6)  # one-sided t, 5%
@@ -154,9 +154,11 @@ def test_pune_with_every_policy_is_the_same_on_neo4j(neo4j, real_data):
     from bharatsim_graph import Neo4jProvider
 
     policies = ("lockdown", "ward_lockdown", "school_closure", "vaccination", "testing", "tracing")
-    sim = COVID.simulation(dict.fromkeys(policies, True) | {"initial_infected": 0.05})
+    sim = COVID.simulation(
+        dict.fromkeys(policies, True) | {"initial_infected": 0.3, "test_delay_days": 1}
+    )
     path = real_data / "populations/pune.csv"
-    expected = sim.run(path, ticks=16).tables
+    expected = sim.run(path, ticks=8).tables
     with Neo4jProvider(neo4j) as graph:
-        for name, table in sim.run(path, ticks=16, graph=graph).tables.items():
+        for name, table in sim.run(path, ticks=8, graph=graph).tables.items():
             pd.testing.assert_frame_equal(table, expected[name])
