@@ -97,7 +97,7 @@ class Store:
         if not len(known):
             return np.full(len(ids), NO_ROW, ROW)
         if int(known[-1]) - int(known[0]) == len(known) - 1:  # no gaps, so no search
-            rows = (ids - known[0]).astype(ROW)
+            rows: Array = np.subtract(ids, known[0], out=np.empty(len(ids), ROW), casting="unsafe")
             rows[(ids < known[0]) | (ids > known[-1])] = NO_ROW
             return rows
         rows = np.minimum(np.searchsorted(known, ids), len(known) - 1)

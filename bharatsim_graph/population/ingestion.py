@@ -120,7 +120,9 @@ class _Rows:
 def _distinct(ids: Sequence[Array]) -> Array:
     ordered = np.concatenate([np.empty(0, np.int64), *ids])
     ordered.sort()
-    return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
+    is_new = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
+    return ordered if is_new.all() else ordered[is_new]
 
 
 def _add_named_nodes(store: Store, kind: type[Node], relations: Sequence[RelationBatch]) -> None:

@@ -18,6 +18,7 @@ from bharatsim_graph.population.reading.names import Names
 from bharatsim_graph.population.reading.values import MISSING_INTEGER, CellError
 
 _T = TypeVar("_T")
+_ROWS_AT_ONCE = 100_000
 _FRACTIONAL_ROLES = ("latitude", "longitude", "adherence")
 
 
@@ -62,7 +63,8 @@ class Table:
         """Ids, with every digit. If optional, 0 and empty cells give MISSING_INTEGER."""
         values = self._read(name, partial(Column.integers, are_keys=True))
         if optional:
-            values += (values == 0) * MISSING_INTEGER  # a masked write is ten times as slow
+            for part in np.array_split(values, len(values) // _ROWS_AT_ONCE + 1):
+                part += (part == 0) * MISSING_INTEGER  # a masked write is ten times as slow
         self._check(name, values, values == MISSING_INTEGER, optional)
         return values
 
