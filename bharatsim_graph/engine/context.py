@@ -83,7 +83,8 @@ class Context:
         return place and self._calls.node(*place)
 
     def create(self, kind: type[Node], /, **values: object) -> int:
-        """Adds a node at the end of the tick and returns its id. A link is given as an id."""
+        """Adds a node at the end of the tick and returns its id. A link takes a node or an id."""
+        values = {name: v.id if isinstance(v, Node) else v for name, v in values.items()}
         node_id = self.graph._pending.next_id(self.graph._store, kind)
         self.graph.create_nodes(kind, [node_id], **values)
         return node_id

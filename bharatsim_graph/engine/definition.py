@@ -15,7 +15,7 @@ from bharatsim_graph.modelling.actions import Action, ForEach
 from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.interventions import Intervention
 from bharatsim_graph.modelling.nodes import Agent, scales_contact
-from bharatsim_graph.modelling.schedules import Schedule, link_to
+from bharatsim_graph.modelling.schedules import DAY, WEEK, Schedule, link_to
 from bharatsim_graph.modelling.states import StateMachine
 from bharatsim_graph.modelling.terms import HerePlace, HereSum, count
 from bharatsim_graph.modelling.variables import Variable
@@ -65,6 +65,14 @@ class Definition:
             raise ModelError(f"active({name!r}) names no intervention.{hint}")
         for label in sorted(kind.__name__ for kind in self.binder.kinds_that_meet - {*timetables}):
             raise ModelError(f"A rule reads `here`, but {label} has no schedule.")
+        in_hours = any(rule.schedule.period in (DAY, WEEK) for rule in self.schedules)
+        if in_hours and self.ticks_per_day == 2:
+            warnings.warn(
+                "A schedule is a DAY or a WEEK of hours, but a day has 2 ticks. "
+                "If a tick is an hour, set sim.ticks_per_day = 24.",
+                ModelWarning,
+                stacklevel=2,
+            )
         if any(map(scales_contact, self.binder.schema.kinds)):
             self._warn_of_unscaled_rates()
 

@@ -12,7 +12,7 @@ from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.changes import Rewiring
 from bharatsim_graph.graph.memory.evaluator import Rows
 from bharatsim_graph.graph.store import ROW
-from bharatsim_graph.modelling.actions import Act, Call, Create, ForEach, Relate, Write
+from bharatsim_graph.modelling.actions import Act, Action, Call, Create, ForEach, Relate, Write
 
 NO_NODE = Rows(None, np.zeros(1, ROW))  # stands for the simulation, which acts once
 
@@ -44,7 +44,12 @@ class Performer:
             for each in action.actions if len(evaluator.row_numbers(chosen)) else ():
                 self._perform(each, chosen)
         elif isinstance(action, Call):
-            self.calls.call(action.function, action.stream, nodes)
+            results = self.calls.call(action.function, action.stream, nodes)
+            if any(issubclass(kind, Action) for kind in set(map(type, results))):
+                raise ModelError(
+                    f"The function of {action.stream!r} returns an action, which does nothing "
+                    "there. Use update_param(), context.create() or context.delete()."
+                )
         elif isinstance(action, Write):
             values = self.values_for(action.target, action.value, nodes)
             writers = evaluator.row_numbers(nodes.origin or nodes)

@@ -63,13 +63,11 @@ class PlainCalls:
     def evaluate(self, function: Plain, nodes: Rows) -> Array:
         """The function's results as a column."""
         results = self.call(function.function, function.stream, nodes)
-        if function.type.base is bool and None not in results:
-            return np.array([bool(result) for result in results], bool)
+        if function.type.base is bool:
+            return _truths(results, function.stream)
         if function.type.base is float and set(map(type, results)) <= {float}:
             return np.array(results, float)
         label = Expression(f"The result of {function.stream!r}", function.type)
-        if function.type.base is bool:
-            raise ModelError(f"{label} is None, but a condition is needed. Is a return missing?")
         encode = self.evaluator.store.encode_one
         codes = [encode(function.type, checked_value(label, result)) for result in results]
         return np.array(codes, function.type.dtype)
@@ -200,3 +198,15 @@ class PlainCalls:
         if kind not in self._values:
             self._values[kind] = NodeValues(self, kind)
         return self._values[kind]
+
+
+def _truths(results: list[Any], stream: str) -> Array:
+    """Anything else would pass for true: a probability, a generator, an expression."""
+    if not set(map(type, results)) <= {bool, np.bool_}:
+        wrong = next(result for result in results if type(result) not in (bool, np.bool_))
+        hint = "For a chance, use context.biased_coin_toss(); for an expression, context.value()."
+        raise ModelError(
+            f"The condition of {stream.split('/')[0]!r} gave {wrong!r}, not True or False. "
+            + ("Is a return missing?" if wrong is None else hint)
+        )
+    return np.array(results, bool)

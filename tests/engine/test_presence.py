@@ -74,6 +74,9 @@ def test_a_week_of_days_of_hours():
         assert context.schedule_of(person) is week
         person.increment_param("level", int(isinstance(context.place_of(person), Office)))
 
+    with pytest.warns(ModelWarning, match="ticks_per_day = 24"):
+        sim.run(ticks=1)
+    sim.ticks_per_day = 24
     result = sim.run(ticks=WEEK)
     assert final(result, "score") == final(result, "level") == [0, 45]
 

@@ -139,6 +139,8 @@ def test_a_chance_above_one_gets_one_warning_that_names_the_rule():
         ({"to": Status.I, "rate": 0.3 - Person.age / 100}, r"rate .* Person\(4\)"),
         ({"to": Status.I, "after": 20 - Person.age}, r"duration .* Person\(3\)"),
         ({"to": {Status.I: Person.age / 40, Status.A: ...}}, "no value, for id 5"),
+        ({"to": Status.I, "when": lambda *_: 0.01}, "gave 0.01.*biased_coin_toss"),
+        ({"to": Status.I, "when": lambda *_: chance(0.1)}, "not True or False"),
         ({"to": Status.I, "when": lambda *_: None}, "return missing"),
     ],
 )

@@ -73,7 +73,7 @@ def test_births_deaths_and_moves_land_with_the_commit(graph, plain):
         @sim.behaviour(Person, when=step == 1)
         def live(person, context):
             if person.id == 1:
-                context.create(Person, age=0, home=person.home.id)
+                context.create(Person, age=0, home=person.home)
                 person.update_param("office", 1)
             if person.id == 3:
                 context.delete(person)
@@ -174,3 +174,10 @@ def test_each_pair_of_linked_nodes_draws_for_itself():
     sim.at_start(Person, Person.friends.connect(1), when=Person.id > 1)
     sim.at_start(Person, Person.score.set(Person.friends.count(chance(0.5))), when=Person.id > 1)
     assert sum(final(sim.run(ticks=0), "score")) == pytest.approx(399 / 2, abs=4 * 399**0.5 / 2)
+
+
+def test_a_plain_function_that_returns_an_action_is_refused():
+    sim = village()
+    sim.behaviour(Person, lambda *_: delete())
+    with pytest.raises(ModelError, match="returns an action"):
+        sim.run()
