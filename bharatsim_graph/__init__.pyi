@@ -4,6 +4,7 @@ from .engine.context import Context
 from .engine.listeners import CsvSpec, Listener
 from .engine.model import Model
 from .engine.results import Result
+from .engine.saved_run import SavedRun, open_run
 from .engine.simulation import Simulation
 from .engine.tables import counts_table, nodes_table, values_table
 from .errors import BharatSimError, GraphError, InputError, ModelError, ModelWarning
@@ -87,6 +88,7 @@ __all__ = [
     "Relations",
     "Result",
     "Rows",
+    "SavedRun",
     "Schedule",
     "Simulation",
     "SingleInvocationIntervention",
@@ -113,6 +115,7 @@ __all__ = [
     "minimum",
     "nodes_table",
     "normal",
+    "open_run",
     "own",
     "parameter",
     "query",

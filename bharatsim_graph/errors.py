@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 
 class BharatSimError(Exception):
@@ -22,6 +23,15 @@ class GraphError(BharatSimError):
 
 class ModelWarning(UserWarning):
     """A model runs, but probably not as its author meant."""
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    """Refuses, naming the extra to install, unless all `modules` can be imported."""
+    for module in (module for module in modules if find_spec(module) is None):
+        raise InputError(
+            f"This needs {module}, which comes with the extra {extra!r}. "
+            f'Install it with: pip install "bharatsim-graph[{extra}]"'
+        )
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

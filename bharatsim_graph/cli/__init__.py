@@ -6,6 +6,7 @@ Those modules import heavy libraries inside their functions, so that `--help` st
 import errno
 import warnings
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -19,12 +20,19 @@ _COMMANDS = [
     "query",
     "synth",
     "check",
+    "resume",
+    "load",
+    "network",
+    "sweep",
+    "calibrate",
+    "dashboard",
+    "report",
 ]
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return _COMMANDS
+        return [name for name in _COMMANDS if find_spec(f"{__name__}.{name}")]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:

@@ -33,6 +33,11 @@ _POSITIVE = click.IntRange(min=1)
 @click.option("--graph", type=click.Choice(["memory", "neo4j"]), default="memory")
 @click.option("--sync-every", type=_POSITIVE, metavar="N", help="Commit to Neo4j every N ticks.")
 @click.option("--replace", is_flag=True, help="Remove the earlier run from Neo4j.")
+@click.option(
+    "--trace/--no-trace",
+    default=None,
+    help="Record who infected whom, and the history of states.  [default: on for neo4j]",
+)
 @click.option("--threads", type=_POSITIVE, help="[default: one for each core]")
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), help="A new folder.")
 def run(

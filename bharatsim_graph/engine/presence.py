@@ -39,7 +39,7 @@ class Presence:
         self._evaluator, self._store = evaluator, evaluator.store
         self._timetables = timetables  # for each kind, the one that wins first
         used = [link for each in timetables.values() for table in each for link in table.links]
-        self._place_kinds = list(dict.fromkeys(link.target for link in used if link))
+        self.place_kinds = list(dict.fromkeys(link.target for link in used if link))
         self._choices: dict[Any, Expression] = {}
         for kind, tables in timetables.items():
             chosen = lift(-1)
@@ -50,13 +50,13 @@ class Presence:
     def require_schedules(self) -> None:
         for kind, tables in self._timetables.items():
             if all(table.when.key != "True" for table in tables):
-                self._chosen(kind)
+                self.chosen(kind)
 
     def schedule_of(self, kind: type[Node], row: int) -> Schedule:
-        return self._tables(kind)[int(self._chosen(kind)[row])].schedule
+        return self._tables(kind)[int(self.chosen(kind)[row])].schedule
 
     def place_of(self, kind: type[Node], row: int) -> tuple[type[Node], int] | None:
-        link = self._links(kind)[self._chosen(kind)[row]]
+        link = self._links(kind)[self.chosen(kind)[row]]
         target = NO_ROW if link is None else int(self._store.relations[link][row])
         return None if link is None or target == NO_ROW else (link.target, target)
 
@@ -66,6 +66,13 @@ class Presence:
         return self._evaluator.kept(
             ("places", kind, links), self._deciding(kind), lambda: self._locate(kind, links)
         )
+
+    def rows_in(self, kind: type[Node], rows: Array, place_kind: Any) -> Array:
+        """The row of the place of that kind which each of `rows` is in, or NO_ROW."""
+        if place_kind not in self.place_kinds:
+            return np.full(len(rows), NO_ROW, ROW)
+        places = self.places(kind)[rows] - ROW(self._offset(place_kind))
+        return np.where((places >= 0) & (places < self._store.size(place_kind)), places, NO_ROW)
 
     def sums(self, total: HereSum) -> Array:
         """The sum for each place, then 0 for nowhere."""
@@ -78,11 +85,11 @@ class Presence:
         """Whether `leaf` is the contact probability, and that is 1 in every place."""
         if not isinstance(leaf, HerePlace) or leaf.operands:
             return False
-        return not any(map(scales_contact, self._place_kinds))
+        return not any(map(scales_contact, self.place_kinds))
 
     def place_values(self, leaf: HerePlace) -> Array:
         """The value for each place, then the one for nowhere."""
-        values = [self._value_for(kind, leaf) for kind in self._place_kinds]
+        values = [self._value_for(kind, leaf) for kind in self.place_kinds]
 
         def gather() -> Array:
             nowhere = leaf.type.missing if leaf.operands else 0.0
@@ -90,7 +97,7 @@ class Presence:
                 np.full(self._store.size(kind), nowhere, leaf.type.dtype)
                 if value is None
                 else self._evaluator.values(value, Rows(kind), leaf.type.dtype)
-                for kind, value in zip(self._place_kinds, values, strict=True)
+                for kind, value in zip(self.place_kinds, values, strict=True)
             ]
             joined = np.concatenate([*parts, np.array([nowhere], leaf.type.dtype)])
             if not leaf.operands and not ((joined >= 0) & (joined <= 1)).all():
@@ -118,7 +125,9 @@ class Presence:
         """What decides the places: nothing, in a slot where all schedules agree."""
         return _NOTHING if len(set(self._links(kind))) == 1 else self._choices[kind]
 
-    def _chosen(self, kind: type[Node]) -> Array:
+    def chosen(self, kind: type[Node]) -> Array:
+        """The number of each agent's schedule."""
+
         def choose() -> Array:
             chosen = self._evaluator.values(self._choices[kind], Rows(kind), np.int16)
             if len(chosen) and chosen.min() < 0:
@@ -134,7 +143,7 @@ class Presence:
 
     def _offset(self, kind: type[Node] | None) -> int:
         """The number of the first place of `kind`; for None, the number of places."""
-        before = self._place_kinds[: self._place_kinds.index(kind) if kind else None]
+        before = self.place_kinds[: self.place_kinds.index(kind) if kind else None]
         return sum(self._store.size(each) for each in before)
 
     def _locate(self, kind: type[Node], links: tuple[BaseLink[Any] | None, ...]) -> Array:
@@ -144,7 +153,7 @@ class Presence:
                 targets = self._store.relations[link]
                 going = targets != NO_ROW
                 if len(set(links)) > 1:
-                    going &= np.array([each is link for each in links]).take(self._chosen(kind))
+                    going &= np.array([each is link for each in links]).take(self.chosen(kind))
                 # Arithmetic, since a masked copy would stall on every unpredictable branch.
                 places += going * (targets + ROW(self._offset(link.target) - NO_ROW))
         return places

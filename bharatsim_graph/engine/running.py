@@ -6,7 +6,7 @@ import json
 import os
 import platform
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from enum import Enum
 from importlib.metadata import version
 from pathlib import Path
@@ -18,16 +18,19 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.listeners import TableOutput
 from bharatsim_graph.engine.results import Result
+from bharatsim_graph.engine.saved_run import FORMAT_VERSION
 from bharatsim_graph.engine.tables import values_table
 from bharatsim_graph.engine.ticking import Ticker
+from bharatsim_graph.engine.trace_files import TRACE_TABLES, TraceFiles
+from bharatsim_graph.engine.tracing import schedule_slots
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.memory.provider import MemoryProvider
 from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.graph.saving import save_graph
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.population.ingestion import ingest, population_hash
 
-FORMAT_VERSION = 1
 DEFAULT_AGENTS = 10_000
 _PACKAGES = ("bharatsim-graph", "numpy", "numba", "pandas", "neo4j")
 
@@ -40,6 +43,7 @@ def run_definition(
     seed: int,
     graph: GraphProvider | None,
     out: str | Path | None,
+    trace: bool | None,
     threads: int | None,
     progress: bool,
 ) -> Result:
@@ -48,6 +52,7 @@ def run_definition(
     folder = None if out is None else Path(out)
     _check_options(definition, population, agents, ticks, seed, folder)
     graph = graph or MemoryProvider()
+    trace = graph._traces_by_default if trace is None else trace
     counts = values_table(definition.state_columns() | definition.reports)
     outputs = [TableOutput("counts", counts, "tick", 1, folder)]
     outputs += [TableOutput(name, *spec, folder) for name, spec in definition.outputs.items()]
@@ -70,9 +75,11 @@ def run_definition(
         }
         on_node = {"seed": seed, "model": record["model"], "ticksPerDay": definition.ticks_per_day}
         listeners = [*definition.listeners, *outputs]
-        ticker = Ticker(definition, graph, listeners, on_node, seed, threads or _cores())
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
+        files = stack.enter_context(closing(TraceFiles(folder))) if trace else None
+        sink = files.add if files else None
+        ticker = Ticker(definition, graph, listeners, on_node, seed, threads or _cores(), sink)
         for output in outputs:
             stack.callback(output.close)
         stack.callback(graph.rollback)
@@ -83,14 +90,28 @@ def run_definition(
             bar.advance(task)
         ticker.finish()
         record["seconds"] = {"load": loaded - began, "ticks": time.perf_counter() - loaded}
+        traced = {name: files.frame(name) for name in TRACE_TABLES} if files else {}
     state = ticker.state
     periods = state.periods + [
         (n, start, state.step + 1) for n, start in state.active_since.items()
     ]
     record["ticks"] = state.step
     record["interventions"] = [dict(zip(("name", "start", "end"), p, strict=True)) for p in periods]
-    result = Result({output.name: _frame(output) for output in outputs}, record, graph, folder)
+    tables = {output.name: _frame(output) for output in outputs} | traced
+    record |= {"status": "finished", "trace": trace, "tables": list(tables)}
+    record |= {"schedules": schedule_slots(definition), "links_since": state.links_since}
+    record["states"] = [
+        {
+            "type": machine.attribute.owner.__name__,
+            "attribute": machine.attribute.field,
+            "members": [member_text(member) for member in machine.attribute.type.members],
+        }
+        for machine in definition.machines
+    ]
+    result = Result(tables, record, graph, folder)
     if folder:
+        record["graph"] = f"graph-{state.step}"
+        save_graph(graph._store, folder / record["graph"])
         text = json.dumps(record, indent=2, ensure_ascii=False, default=_plain)
         (folder / "run.json").write_text(text + "\n", encoding="utf-8")
         result.plot().savefig(folder / "curves.png", dpi=120)

@@ -12,6 +12,7 @@ from bharatsim_graph.engine.definition import BoundIntervention, Definition, Sch
 from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
 from bharatsim_graph.engine.results import Result
 from bharatsim_graph.engine.running import run_definition
+from bharatsim_graph.engine.trace_files import TRACE_TABLES
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import BOOLEAN
@@ -190,7 +191,7 @@ class Simulation:
 
     def output(self, name: str, spec: CsvSpec, *, at: Moment = "tick", every: int = 1) -> None:
         """Writes `name`.csv: at the start, at the end, or at the steps that `every` divides."""
-        taken = [each.casefold() for each in ("counts", *self._definition.outputs)]
+        taken = [each.casefold() for each in ("counts", *TRACE_TABLES, *self._definition.outputs)]
         if not re.fullmatch(r"\w[\w -]*", name) or name.casefold() in taken:
             raise ModelError(f"{name!r} cannot name a table: it is taken, or not a plain word.")
         if at not in ("tick", "start", "end") or every < 1:
@@ -206,15 +207,17 @@ class Simulation:
         seed: int = 0,
         graph: GraphProvider | None = None,
         out: str | Path | None = None,
+        trace: bool | None = None,
         threads: int | None = None,
         progress: bool = False,
     ) -> Result:
         """Runs at most `ticks` ticks on `population`, a file or a frame, or on a made-up town.
 
         The graph is in memory unless one is given. `out` is a new folder for the run's files.
+        `trace` records infections and history; by default on Neo4j only.
         """
         return run_definition(
-            self._definition, population, agents, ticks, seed, graph, out, threads, progress
+            self._definition, population, agents, ticks, seed, graph, out, trace, threads, progress
         )
 
     def _bound(self, actions: list[Act], name: str) -> list[Action]:

@@ -8,6 +8,7 @@ from typing import Any
 class RunState:
     seed: int
     step: int = 0
+    links_since: int = 1  # the first tick in which nodes and links were as they are now
     variables: dict[str, Any] = field(default_factory=dict)
     active_since: dict[str, int] = field(default_factory=dict)
     periods: list[tuple[str, int, int]] = field(default_factory=list)  # ended: name, start, end

@@ -1,6 +1,6 @@
 """The tick loop."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import count
 
 import numpy as np
@@ -11,11 +11,13 @@ from bharatsim_graph.engine.listeners import Listener
 from bharatsim_graph.engine.performing import NO_NODE, Performer
 from bharatsim_graph.engine.plain import PlainCalls
 from bharatsim_graph.engine.state import RunState
+from bharatsim_graph.engine.tracing import Tracer
 from bharatsim_graph.engine.transitions import MachineRunner
 from bharatsim_graph.engine.writing import Writer
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.graph.records import Record
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.attributes import checked_value
 
@@ -33,6 +35,7 @@ class Ticker:
         about: dict[str, object],
         seed: int,
         threads: int,
+        trace: Callable[[Sequence[Record]], None] | None = None,
     ) -> None:
         self._definition, self._graph, self._listeners = definition, graph, listeners
         self._about, dt = about, 1 / definition.ticks_per_day
@@ -50,8 +53,12 @@ class Ticker:
         self._performer = Performer(self._evaluator, self._calls, self._writer)
         self._machines = [MachineRunner(each, self._performer, dt) for each in definition.machines]
         self._structure = graph._store.structure
+        self._trace = trace
+        self._tracer = Tracer(definition, self._evaluator, self._machines) if trace else None
 
     def start(self) -> None:
+        if self._tracer:
+            self._tracer.begin()
         for rule in self._definition.setup:
             self._performer.run(rule)
             self._apply()
@@ -67,6 +74,8 @@ class Ticker:
         self._tell("on_step_start")
         self._intervene()
         self._evaluator.presence.require_schedules()
+        if self._tracer:
+            self._tracer.note_schedules()
         for rule in self._definition.behaviours:
             self._performer.run(rule)
         for machine in self._machines:
@@ -91,6 +100,10 @@ class Ticker:
         self._calls.context.step = self.state.step = self.state.step + 1
         self._evaluator.epoch += 1
         self._graph._begin_tick([machine.attribute for machine in self._machines])
+        if self._structure != self._graph._store.structure:  # changed by Cypher
+            self.state.links_since = self.state.step
+            if self._tracer:
+                self._tracer.note_states(self.state.step - 1)
 
     def _tell(self, hook: str) -> None:
         for listener in self._listeners:
@@ -136,6 +149,10 @@ class Ticker:
             if [machine for machine in self._machines if machine.settle()]:
                 continue
             births = self._graph._pending.births
+            if self._tracer and self.state.step:
+                self._tracer.note_infections()
+            if self._graph._pending.are_structural:
+                self.state.links_since = self.state.step + 1
             self._apply()
             if not births:
                 break
@@ -143,7 +160,13 @@ class Ticker:
                 kind = machine.attribute.owner
                 self._welcome(machine, [new["id"] for born, new in births if born is kind])
         self._structure = self._graph._store.structure
-        self._graph._persist({**self._about, "tick": self.state.step}, final=final)
+        if self._trace and self._tracer:
+            self._tracer.note_states(self.state.step)
+            records = self._tracer.take()
+            self._graph._record(records)
+            self._trace(records)
+        moment = {"tick": self.state.step, "linksSince": self.state.links_since}
+        self._graph._persist({**self._about, **moment}, final=final)
 
     def _welcome(self, machine: MachineRunner, ids: list[Array]) -> None:
         if ids:

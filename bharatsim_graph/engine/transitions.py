@@ -1,5 +1,6 @@
 """Runs a state machine for one tick."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
 from bharatsim_graph.graph.changes import Update
 from bharatsim_graph.graph.memory.evaluator import Rows
 from bharatsim_graph.graph.memory.sums import nonzero_positions
+from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.states import StateMachine, Transition
 from bharatsim_graph.modelling.terms import step
 
@@ -25,7 +27,7 @@ class MachineRunner:
 
     def __init__(self, machine: StateMachine, performer: Performer, dt: float) -> None:
         self.attribute = machine.attribute
-        self._machine, self._performer, self._dt = machine, performer, dt
+        self.machine, self._performer, self._dt = machine, performer, dt
         self._evaluator, self._kind = performer.evaluator, machine.attribute.owner
         self._graph = performer.evaluator.graph
         self._states = machine.attribute.type.members
@@ -33,7 +35,7 @@ class MachineRunner:
         self._tests = {transition: self._test(transition) for transition in transitions}
         self._has_entry = bool(machine.timers) or any(machine.enter_rules.values())
         self._settled: set[Update] = set()  # this tick's writes whose nodes have entered
-        self._fired: set[Update] = set()
+        self._fired: dict[Update, Transition] = {}
 
     def _test(self, transition: Transition) -> Expression | None:
         if transition.timer is not None:
@@ -46,7 +48,7 @@ class MachineRunner:
 
     def tick(self) -> None:
         for code, state in enumerate(self._states):
-            rules, transitions = self._machine.tick_rules[state], self._machine.transitions[state]
+            rules, transitions = self.machine.tick_rules[state], self.machine.transitions[state]
             if not rules and not transitions:
                 continue
             rows = self._graph._membership.rows(self.attribute, code)
@@ -62,7 +64,7 @@ class MachineRunner:
 
     def settle(self) -> bool:
         """Enters the states that the waiting writes lead to. False if there was nothing new."""
-        writes = [each for each in self._graph._pending.updates if each.attribute is self.attribute]
+        writes = self._writes()
         new = [each for each in writes if each not in self._settled]
         if not new or not self._has_entry:
             return False
@@ -77,23 +79,36 @@ class MachineRunner:
         self.enter(rows[entering], codes[entering])
         return True
 
+    def outcome(self) -> tuple[Array, Array]:
+        """The rows, ascending, that the waiting writes reach, and the state each will be in."""
+        if not (writes := self._writes()):
+            return np.empty(0, ROW), np.empty(0, self.attribute.type.dtype)
+        return _last_writes(writes, ())[:2]
+
+    def fired_rows(self, transition: Transition) -> Array:
+        fired = (update.rows for update, cause in self._fired.items() if cause is transition)
+        return next(fired, np.empty(0, ROW))
+
+    def _writes(self) -> list[Update]:
+        return [each for each in self._graph._pending.updates if each.attribute is self.attribute]
+
     def forget_writes(self) -> None:
-        self._settled, self._fired = set(), set()
+        self._settled, self._fired = set(), {}
 
     def enter(self, rows: Array, codes: Array) -> None:
         for code, state in enumerate(self._states if self._has_entry else ()):
             nodes = Rows(self._kind, rows[codes == code])
             if len(self._evaluator.row_numbers(nodes)):
                 self._set_timers(state, nodes)
-                for rule in self._machine.enter_rules[state]:
+                for rule in self.machine.enter_rules[state]:
                     self._performer.run(rule, nodes)
 
     def start_missing_timers(self) -> None:
         """For nodes that were put in a state from outside, by Cypher."""
-        for code, state in enumerate(self._states if self._machine.timers else ()):
-            if any(each.timer is not None for each in self._machine.transitions[state]):
+        for code, state in enumerate(self._states if self.machine.timers else ()):
+            if any(each.timer is not None for each in self.machine.transitions[state]):
                 rows = self._graph._membership.rows(self.attribute, code)
-                due = self._graph._store.column(self._machine.timers[0])[rows]
+                due = self._graph._store.column(self.machine.timers[0])[rows]
                 self._set_timers(state, Rows(self._kind, rows[due == MISSING_INTEGER]))
 
     def _leaving(self, transition: Transition, rows: Array) -> Array:
@@ -120,12 +135,12 @@ class MachineRunner:
         self._performer.writer.end_rule()
         update = Update(self.attribute, rows, codes)
         self._graph._pending.updates.append(update)
-        self._fired.add(update)
+        self._fired[update] = transition
 
     def _set_timers(self, state: Any, nodes: Rows) -> None:
         rows = self._evaluator.row_numbers(nodes)
-        timed = [each for each in self._machine.transitions[state] if each.timer is not None]
-        for position, timer in enumerate(self._machine.timers):
+        timed = [each for each in self.machine.transitions[state] if each.timer is not None]
+        for position, timer in enumerate(self.machine.timers):
             if position < len(timed):
                 update = Update(timer, rows, self._due(timed[position], nodes))
             else:
@@ -148,7 +163,7 @@ class MachineRunner:
         )
 
 
-def _last_writes(updates: list[Update], fired: set[Update]) -> tuple[Array, Array, Array]:
+def _last_writes(updates: list[Update], fired: Container[Update]) -> tuple[Array, Array, Array]:
     """For each row that is written, ascending: its last value, and whether a transition gave it."""
     rows = np.concatenate([update.rows for update in updates])
     codes = np.concatenate([update.values for update in updates])

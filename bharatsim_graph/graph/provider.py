@@ -14,6 +14,7 @@ from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, base_of
 from bharatsim_graph.graph.changes import Changes, Rewiring, Update
 from bharatsim_graph.graph.frames import frame_column
 from bharatsim_graph.graph.membership import Membership
+from bharatsim_graph.graph.records import Record
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
@@ -34,6 +35,8 @@ class GraphProvider(ABC):
     Every provider keeps the graph's columns in `store`. Names with an underscore are for the
     engine and for subclasses.
     """
+
+    _traces_by_default = False
 
     def __init__(self) -> None:
         self._open(Store(Schema()))
@@ -161,6 +164,9 @@ class GraphProvider(ABC):
 
         A provider may put that off while `run` is given and `final` is not set.
         """
+
+    def _record(self, records: Sequence[Record]) -> None:  # noqa: B027
+        """Takes a traced tick's records, to land with the changes that they describe."""
 
     def _counts_itself(self, pattern: Expression) -> bool:
         """Whether the engine is to ask this provider for `pattern`, not work it out itself."""

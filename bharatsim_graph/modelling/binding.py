@@ -23,6 +23,7 @@ class Binder:
         self.schema = Schema()
         self.interventions_read: set[str] = set()
         self.kinds_that_meet: set[type] = set()
+        self.has_plain_rules = False
         self._streams: set[str] = set()
 
     def claim(self, stream: str) -> None:
@@ -44,6 +45,7 @@ class Binder:
             nonlocal draws
             draws |= isinstance(part, Draw | Plain)
             if isinstance(part, Plain):
+                self.has_plain_rules = True
                 inner = stream if part is root else f"{stream}/function {next(functions)}"
                 return Plain(part.function, part.type, inner)
             return Draw(stream, next(numbers)) if isinstance(part, Draw) else part
@@ -74,6 +76,7 @@ class Binder:
     def action(self, action: Act, kind: Any, name: str, origin: type | None = None) -> Action:
         if not isinstance(action, Action):
             self.claim(name)
+            self.has_plain_rules = True
             return Call(action, name)
         if kind is None and action.subject:  # an intervention's action for every node of a kind
             return self.rule(ForEach(action.subject, action), name)

@@ -9,13 +9,13 @@ from typing import Any, ClassVar, TypeVar
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.draws import choice
-from bharatsim_graph.expressions.tree import Constant, Expression
+from bharatsim_graph.expressions.tree import Constant, Expression, walk
 from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, ValueType, member_text
 from bharatsim_graph.modelling.actions import Act, ForEach
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value
 from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.nodes import declared_attributes
-from bharatsim_graph.modelling.terms import Term, term
+from bharatsim_graph.modelling.terms import Sum, Term, term
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -41,6 +41,7 @@ class StateMachine:
         self.transitions: dict[Enum, list[Transition]] = {state: [] for state in states}
         self.enter_rules: dict[Enum, list[ForEach]] = {state: [] for state in states}
         self.tick_rules: dict[Enum, list[ForEach]] = {state: [] for state in states}
+        self.transmissions: dict[tuple[Enum, Enum], Expression | None] = {}
         self.timers: list[Attr[Any]] = []
         self._binder = binder
 
@@ -86,6 +87,25 @@ class StateMachine:
             None if after is None else self._timer(source),
         )
         self.transitions[source].append(transition)
+
+    def transmission(self, source: Enum, to: Enum, exposure: Expression | None) -> None:
+        """Tells a traced run that going from `source` `to` a state is an infection by one of
+        those whom `exposure` counts; with None, that it is no infection.
+
+        It changes no state. A transition whose rate counts the ill needs none.
+        """
+        pair = checked_value(self.attribute, source), checked_value(self.attribute, to)
+        if exposure is not None:
+            if not isinstance(exposure, Expression) or not any(
+                isinstance(part, Sum) for part in walk(exposure)
+            ):
+                raise ModelError(
+                    "transmission() needs an expression that counts the infectious, such as "
+                    f"here.exposure(infected), not {exposure!r}."
+                )
+            stream = f"{self._name(source)} to {member_text(pair[1])}/exposure"
+            exposure = self._binder.expression(exposure, self.attribute.owner, stream)
+        self.transmissions[pair] = exposure
 
     def on_enter(self, state: Enum, *actions: Act, name: str | None = None) -> None:
         """Runs `actions` in the tick in which a node enters `state`, or starts or is born in it."""

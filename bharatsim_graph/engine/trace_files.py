@@ -1,0 +1,115 @@
+"""A traced run's records as the tables `transmissions`, `history` and `schedules`."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+
+from bharatsim_graph.csv_text import csv_cell, csv_writer
+from bharatsim_graph.graph.records import Infections, Record, ScheduleChanges, StateChanges
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WHOLE, _TEXT = "int64", "category"
+TRACE_TABLES = {
+    "transmissions": {
+        "tick": _WHOLE,
+        "sourceType": _TEXT,
+        "source": _WHOLE,
+        "targetType": _TEXT,
+        "target": _WHOLE,
+        "attribute": _TEXT,
+        "placeType": _TEXT,
+        "placeId": "Int64",
+    },
+    "history": {
+        "tick": _WHOLE,
+        "type": _TEXT,
+        "id": _WHOLE,
+        "attribute": _TEXT,
+        "before": _TEXT,
+        "after": _TEXT,
+    },
+    "schedules": {"tick": _WHOLE, "type": _TEXT, "id": _WHOLE, "schedule": _WHOLE},
+}
+_BLOCK = 100_000  # rows formatted at a time
+
+
+class TraceFiles:
+    """Appends to the files in `folder`; without one, the tables stay in memory."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._files: dict[str, BinaryIO] = {}
+        for name, columns in TRACE_TABLES.items():
+            self._files[name] = (folder / f"{name}.csv").open("w+b") if folder else io.BytesIO()
+            self._files[name].write(_line(columns).encode())
+
+    def add(self, records: Iterable[Record]) -> None:
+        for each in records:
+            if isinstance(each, Infections):
+                source = each.source_kind.__name__, each.sources
+                target = each.attribute.owner.__name__, each.targets, each.attribute.field
+                cells = each.tick, *source, *target, each.place_type, each.places
+                self._append("transmissions", *cells)
+            elif isinstance(each, StateChanges):
+                node = each.attribute.owner.__name__, each.ids, each.attribute.field
+                self._append("history", each.tick, *node, each.before, each.after)
+            elif isinstance(each, ScheduleChanges):
+                self._append("schedules", each.tick, each.kind.__name__, each.ids, each.schedule)
+        for file in self._files.values():
+            file.flush()
+
+    def frame(self, name: str) -> pd.DataFrame:
+        self._files[name].seek(0)
+        return read_trace_table(name, self._files[name].read())
+
+    def close(self) -> None:
+        for file in self._files.values():
+            file.close()
+
+    def _append(self, name: str, *cells: Any) -> None:
+        """Rows that are alike but for the cells that are arrays of ids."""
+        columns = [cell for cell in cells if isinstance(cell, np.ndarray)]
+        escaped = (cell.replace("%", "%%") if isinstance(cell, str) else cell for cell in cells)
+        form = _line("%d" if isinstance(cell, np.ndarray) else cell for cell in escaped)
+        for start in range(0, len(columns[0]), _BLOCK):
+            block = np.stack([column[start : start + _BLOCK] for column in columns], axis=1)
+            self._files[name].write((form * len(block) % tuple(block.ravel().tolist())).encode())
+
+
+def _line(cells: Iterable[object]) -> str:
+    line = io.StringIO()
+    csv_writer(line).writerow(cells)
+    return line.getvalue()
+
+
+def read_trace_table(name: str, content: bytes) -> pd.DataFrame:
+    """Text comes back as categories, without the apostrophe that guards a formula."""
+    import pandas as pd
+    import pyarrow as pa
+    from pyarrow import csv
+
+    columns = TRACE_TABLES[name]
+    text = pa.dictionary(pa.int32(), pa.string())
+    options = csv.ConvertOptions(
+        column_types={n: text if kind == _TEXT else pa.int64() for n, kind in columns.items()},
+        null_values=[""],
+        strings_can_be_null=True,
+    )
+    whole = pa.BufferReader(memoryview(content)[: content.rfind(b"\n") + 1])
+    parsing = csv.ParseOptions(newlines_in_values=True)
+    table = csv.read_csv(whole, parse_options=parsing, convert_options=options)
+    frame: pd.DataFrame = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    frame = frame.astype(columns)
+    for column in (column for column, kind in columns.items() if kind == _TEXT):
+        frame[column] = frame[column].cat.rename_categories(_unguarded)
+    return frame
+
+
+def _unguarded(text: str) -> str:
+    return text[1:] if csv_cell(text[1:]) == text else text

@@ -1,0 +1,120 @@
+"""Records who infected whom, who changed state, and who followed which schedule."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bharatsim_graph.engine.definition import Definition
+from bharatsim_graph.engine.evaluation import TickEvaluator
+from bharatsim_graph.engine.infections import infections, routes
+from bharatsim_graph.engine.transitions import MachineRunner
+from bharatsim_graph.errors import ModelWarning
+from bharatsim_graph.expressions.types import MISSING_CODE, Array, member_text
+from bharatsim_graph.graph.records import Record, ScheduleChanges, StateChanges, Timetables
+from bharatsim_graph.modelling.attributes import Attr
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Seen = tuple[Array, Array]  # ids, and the code that each had
+
+
+def schedule_slots(definition: Definition) -> dict[str, list[list[dict[str, str] | None]]]:
+    """As `Timetables.slots`."""
+    return {
+        kind.__name__: [
+            [
+                link and {"relation": link.relation, "place": link.target.__name__}
+                for link in table.links
+            ]
+            for table in tables
+        ]
+        for kind, tables in definition.timetables().items()
+    }
+
+
+class Tracer:
+    """Only reads. History is the difference from what it last saw, whoever made it."""
+
+    def __init__(
+        self, definition: Definition, evaluator: TickEvaluator, runners: Sequence[MachineRunner]
+    ) -> None:
+        self._definition, self._evaluator, self._store = definition, evaluator, evaluator.store
+        self._routes = {each: routes(each.machine, definition.machines) for each in runners}
+        self._states = {each.attribute: self._now(each.attribute) for each in runners}
+        nobody = np.empty(0, np.int64), np.empty(0, np.int16)
+        self._schedules: dict[Any, _Seen] = dict.fromkeys(definition.timetables(), nobody)
+        self._records: list[Record] = []
+
+    def begin(self) -> None:
+        """For a new run, before anything is written."""
+        self._records.append(Timetables(schedule_slots(self._definition), list(self._states)))
+        is_declared = any(machine.transmissions for machine in self._definition.machines)
+        is_blind = self._routes and not is_declared and not any(self._routes.values())
+        if is_blind and self._definition.binder.has_plain_rules:
+            warnings.warn(
+                "No transition shows who infects whom, so no infections are recorded. If a plain "
+                "function infects, declare it with the state machine's transmission().",
+                ModelWarning,
+                stacklevel=2,
+            )
+
+    def recall(self, schedules: pd.DataFrame) -> None:
+        """For a resumed run: takes up the table of schedules that it has written."""
+        for kind in self._schedules:
+            own = schedules[schedules["type"] == kind.__name__]
+            last = own.drop_duplicates("id", keep="last").sort_values("id")
+            self._schedules[kind] = last["id"].to_numpy(), last["schedule"].to_numpy(np.int16)
+
+    def note_schedules(self) -> None:
+        for kind, seen in self._schedules.items():
+            now = self._store.ids(kind), self._evaluator.presence.chosen(kind).copy()
+            self._schedules[kind] = now
+            ids, _, after = _differences(seen, now)
+            self._records += [
+                ScheduleChanges(self._evaluator.state.step, kind, ids[after == number], number)
+                for number in np.unique(after[after != MISSING_CODE]).tolist()
+            ]
+
+    def note_infections(self) -> None:
+        """Call it while the tick's writes still wait."""
+        for runner, known in self._routes.items():
+            if known:
+                self._records += infections(self._evaluator, runner, known)
+
+    def note_states(self, tick: int) -> None:
+        for attribute, seen in self._states.items():
+            now = self._states[attribute] = self._now(attribute)
+            self._records += _state_changes(tick, attribute, *_differences(seen, now))
+
+    def take(self) -> list[Record]:
+        records, self._records = self._records, []
+        return records
+
+    def _now(self, attribute: Attr[Any]) -> _Seen:
+        return self._store.ids(attribute.owner), self._store.column(attribute).copy()
+
+
+def _differences(old: _Seen, new: _Seen) -> tuple[Array, Array, Array]:
+    """The ids whose code differs, with both codes; a node that is not there has the missing one."""
+    ids, before, after = old[0], old[1], new[1]
+    if ids is not new[0]:
+        ids = np.union1d(old[0], new[0])
+        before, after = (np.full(len(ids), MISSING_CODE, new[1].dtype) for _ in range(2))
+        before[np.searchsorted(ids, old[0])], after[np.searchsorted(ids, new[0])] = old[1], new[1]
+    rows = np.flatnonzero(before != after)
+    return ids[rows], before[rows], after[rows]
+
+
+def _state_changes(
+    tick: int, attribute: Attr[Any], ids: Array, before: Array, after: Array
+) -> Iterator[StateChanges]:
+    texts = [None, *map(member_text, attribute.type.members)]
+    pairs = (before.astype(np.int64) + 1) * len(texts) + after + 1
+    for pair in np.unique(pairs).tolist():
+        old, new = divmod(pair, len(texts))
+        yield StateChanges(tick, attribute, ids[pairs == pair], texts[old], texts[new])
