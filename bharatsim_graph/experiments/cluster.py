@@ -1,0 +1,98 @@
+"""A Dask client: for worker processes on this machine, or for a scheduler that is running."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
+from typing import Any
+
+from bharatsim_graph.errors import InputError, require_extra
+
+_LOOPBACK = "127.0.0.1"
+_LOCAL_SETTINGS = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.large-graph-warning-threshold": "1 TB",
+}
+
+
+@contextmanager
+def dask_client(workers: int | None = None, scheduler: Any = None) -> Iterator[Any]:
+    """A client for `workers` new single-threaded processes on loopback, by default one a core.
+
+    `scheduler` is instead the address of a running scheduler, or a `Client` or a cluster, which is
+    left running. The client never becomes Dask's default one.
+    """
+    require_extra("dask", "distributed")
+    if workers is not None and scheduler is not None:
+        raise InputError("Give a number of workers or a scheduler, not both: it has its own.")
+    if workers is not None and (not hasattr(workers, "__index__") or workers < 1):
+        raise InputError(f"workers must be a whole number, 1 or more, not {workers!r}.")
+    with _local(workers) if scheduler is None else _connected(scheduler) as client:
+        yield client
+
+
+@contextmanager
+def _connected(scheduler: Any) -> Iterator[Any]:
+    from distributed import Client
+
+    if isinstance(scheduler, Client):
+        yield scheduler
+        return
+    try:
+        client = Client(scheduler, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler}: {error}. "
+            "An address looks like tcp://HOST:8786."
+        ) from error
+    with client:
+        yield client
+
+
+@contextmanager
+def _local(workers: int | None) -> Iterator[Any]:
+    import dask.config
+    from dask.system import CPU_COUNT
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+        stack.enter_context(_script_not_rerun())
+        scratch = tempfile.TemporaryDirectory(prefix="bharatsim-", ignore_cleanup_errors=True)
+        cluster = LocalCluster(
+            n_workers=workers or CPU_COUNT,
+            threads_per_worker=1,
+            processes=True,
+            host=_LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},  # None would take 8787
+            memory_limit=0,  # Dask cannot spill a population, so it would only pause for ever
+            local_directory=stack.enter_context(scratch),
+            silence_logs=logging.CRITICAL,
+        )
+        client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        client.run_on_scheduler(_close_web_port)
+        client.run(_close_web_port)
+        yield client
+
+
+def _close_web_port(dask_scheduler: Any = None, dask_worker: Any = None) -> None:
+    """Dask opens one even without a dashboard."""
+    (dask_scheduler or dask_worker).http_server.stop()
+
+
+@contextmanager
+def _script_not_rerun() -> Iterator[None]:
+    """A new process runs its parent's script again, unless that is a module named `__main__`."""
+    script = sys.modules["__main__"]
+    before, script.__spec__ = script.__spec__, ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        script.__spec__ = before

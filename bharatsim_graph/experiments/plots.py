@@ -1,0 +1,54 @@
+"""The pictures of a sweep and of a fit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#777777", "#000000"]
+_MOST_IN_LEGEND = 24
+
+
+def plot_bands(panels: Mapping[str, pd.DataFrame], scenarios: Sequence[str]) -> Figure:
+    """A panel for each frame of `Sweep.bands`."""
+    columns = min(len(panels), 2 if len(panels) <= 4 else 3) or 1
+    rows = math.ceil(len(panels) / columns) or 1
+    named = scenarios[:: math.ceil(len(scenarios) / _MOST_IN_LEGEND)]
+    width = max(7.5, 4.2 * columns)
+    across = max(1, min(len(named), int(width / (0.8 + 0.09 * max(map(len, named))))))
+    height = 3 * rows + 0.6 + 0.25 * math.ceil(len(named) / across)
+    figure = Figure(figsize=(width, height), layout="constrained")
+    many: Any = colormaps["viridis"](np.linspace(0, 0.9, len(scenarios)))
+    colours = dict(zip(scenarios, _COLOURS if len(scenarios) <= 8 else many, strict=False))
+    for position, (series, bands) in enumerate(panels.items()):
+        axes = figure.add_subplot(rows, columns, position + 1)
+        for scenario, band in bands.groupby("scenario", sort=False):
+            shade = {"color": colours[str(scenario)], "alpha": 0.16, "linewidth": 0}
+            axes.fill_between(band["day"], band["low"], band["high"], **shade)
+            axes.fill_between(band["day"], band["lower_quartile"], band["upper_quartile"], **shade)
+            axes.plot(band["day"], band["median"], color=shade["color"], linewidth=1.4)
+        axes.set(title=_literal(series), xlabel="Day", xmargin=0)
+        _tidy(axes, bands["low"].min())
+    lines = [Line2D([], [], color=colours[name]) for name in named]
+    labels = [_literal(name) for name in named]
+    figure.legend(lines, labels, loc="outside lower center", ncols=across, frameon=False)
+    figure.suptitle(
+        "Median, middle half and middle 95% of the runs. A run that stopped keeps its last value.",
+        fontsize="medium",
+    )
+    return figure
+
+
+def _tidy(axes: Any, lowest: float) -> None:
+    axes.set_ylim(bottom=lowest if lowest < 0 else 0)
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", r"\$")

@@ -1,0 +1,148 @@
+"""A sweep's folder, read. It needs no Dask."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from bharatsim_graph.errors import InputError, did_you_mean
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+RECORD, RESULTS, PARTS = "sweep.json", "results.parquet", "unfinished"
+RESULTS_SCHEMA = pa.schema(
+    {
+        "scenario": pa.string(),
+        "replicate": pa.int64(),
+        "seed": pa.int64(),
+        "step": pa.int64(),
+        "series": pa.string(),
+        "value": pa.float64(),
+    }
+)
+_KEYS = ("format_version", "model", "scenarios", "replicates", "seeds", "ticks_per_day", "status")
+_QUANTILES = {"low": 0.025, "lower_quartile": 0.25, "median": 0.5}
+_QUANTILES |= {"upper_quartile": 0.75, "high": 0.975}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """A sweep's folder. `record` is its `sweep.json`; each table is read when first asked for."""
+
+    folder: Path
+    record: dict[str, Any]
+
+    @cached_property
+    def results(self) -> pd.DataFrame:
+        """`scenario`, `replicate`, `seed`, `step`, `series`, `value`, for the runs made so far."""
+        whole = self.folder / RESULTS
+        paths = [whole] if self._is_finished else sorted(self.folder.glob(f"{PARTS}/*.parquet"))
+        tables = [RESULTS_SCHEMA.empty_table(), *map(read_results, paths)]
+        frame: pd.DataFrame = pa.concat_tables(tables).to_pandas()
+        return frame
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        """A row for each run: `scenario`, `replicate`, `seed`, `days`, then each measure."""
+        return self._table("measures.csv")
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each scenario and measure: the mean and the median, with their intervals."""
+        return self._table("summary.csv")
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """A row for each pair of scenarios and each measure: what the later one averts."""
+        return self._table("comparison.csv")
+
+    def bands(self, series: str) -> pd.DataFrame:
+        """For each `scenario` and `day`, quantiles over the replicates: `low` (2.5%),
+        `lower_quartile`, `median`, `upper_quartile` and `high` (97.5%).
+
+        A run that stopped early keeps its last value.
+        """
+        rows = self.results[self.results["series"] == series]
+        if rows.empty:
+            hint = did_you_mean(series, self.results["series"].unique())
+            raise InputError(f"The sweep in {self.folder} has no series {series!r}.{hint}")
+        steps, frames = pd.RangeIndex(1, rows["step"].max() + 1), []
+        for scenario, own in rows.groupby("scenario", sort=False):
+            runs = own.pivot(index="step", columns="replicate", values="value").reindex(steps)
+            for replicate, last in own.groupby("replicate")["step"].max().items():
+                runs.loc[last:, replicate] = runs.loc[last, replicate]
+            frame = runs.quantile(list(_QUANTILES.values()), axis="columns").T
+            frame = frame.set_axis(list(_QUANTILES), axis="columns")
+            frame.insert(0, "day", (steps - 1) / self.record["ticks_per_day"])
+            frame.insert(0, "scenario", str(scenario))
+            frames.append(frame)
+        return pd.concat(frames, ignore_index=True)
+
+    def plot(self, *series: str) -> Figure:
+        """A panel for each of `series`, by default all, with each scenario's median and bands."""
+        from bharatsim_graph.experiments.plots import plot_bands
+
+        names = series or self.results["series"].unique()
+        return plot_bands(
+            {name: self.bands(name) for name in names}, list(self.record["scenarios"])
+        )
+
+    @property
+    def _is_finished(self) -> bool:
+        return bool(self.record["status"] == "finished")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        if not self._is_finished:
+            raise InputError(
+                f"The sweep in {self.folder} is not finished, so it has no {name}. "
+                "Start it again with the same options to carry on."
+            )
+        texts = ("baseline", "scenario", "measure")
+        try:
+            return pd.read_csv(
+                self.folder / name,
+                converters=dict.fromkeys(texts, self._unquoted),
+                float_precision="round_trip",
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.folder / name} cannot be read: {error}") from error
+
+    def _unquoted(self, cell: str) -> str:
+        """A name that looks like a formula is written with a leading apostrophe."""
+        return cell if cell in self.record["scenarios"] else cell.removeprefix("'")
+
+
+def open_sweep(folder: str | Path) -> Sweep:
+    """The sweep in `folder`, finished or not."""
+    path = Path(folder, RECORD)
+    if not path.is_file():
+        raise InputError(f"{folder} is not a sweep's folder: it has no {RECORD}.")
+    try:
+        record = json.loads(path.read_bytes())
+        is_newer = record["format_version"] > FORMAT_VERSION
+    except (ValueError, TypeError, KeyError) as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+    if is_newer:
+        raise InputError(
+            f"{path} has format version {record['format_version']}, and this bharatsim-graph "
+            f"reads up to {FORMAT_VERSION}. Upgrade it."
+        )
+    if missing := [key for key in _KEYS if key not in record]:
+        raise InputError(f"{path} is damaged: it has no {missing[0]!r}.")
+    return Sweep(Path(folder), record)
+
+
+def read_results(path: Path) -> pa.Table:
+    try:
+        return pa.parquet.read_table(path).cast(RESULTS_SCHEMA)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is missing or damaged: {error}") from error
