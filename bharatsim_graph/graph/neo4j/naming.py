@@ -12,6 +12,11 @@ from bharatsim_graph.modelling.schema import Schema
 
 MARKER = "Simulated"  # the label of every node that a run creates
 RUN = "Run"
+JOURNAL = "RunJournal"
+FORMER = "Former"  # what a traced run keeps of an agent that was deleted
+INFECTED = "INFECTED"
+SCHEDULE_LISTS = "scheduleTicks", "scheduleNumbers"
+RUNS = f"MATCH (run:{RUN}:{MARKER}) USING SCAN run:{RUN}"
 
 
 def quoted(name: str) -> str:
@@ -35,6 +40,11 @@ def property_name(attribute: Attr[Any]) -> str:
 
 def property_of(variable: str, attribute: Attr[Any]) -> str:
     return f"{variable}.{quoted(property_name(attribute))}"
+
+
+def history_lists(attribute: Attr[Any]) -> tuple[str, str]:
+    """The properties with the tick of each change of a state, and the state that it ended."""
+    return f"{property_name(attribute)}Ticks", f"{property_name(attribute)}Before"
 
 
 def arrow(link: BaseLink[Any], variable: str = "") -> str:
@@ -76,7 +86,7 @@ def stored_values(store: Store, value_type: ValueType, column: Array) -> list[An
 def check_names(schema: Schema) -> None:
     """Refuses a schema that Neo4j could not hold without mixing things up."""
     for kind, attributes in schema.attributes.items():
-        if kind.__name__ in (MARKER, RUN):
+        if kind.__name__ in (MARKER, RUN, JOURNAL, FORMER):
             raise ModelError(f"The label {kind.__name__} is reserved in Neo4j. Rename the class.")
         taken: dict[str, Attr[Any]] = {}
         for attribute in attributes.values():

@@ -1,6 +1,7 @@
 """The statements that turn one state of a graph into another."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,14 @@ import numpy as np
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j.naming import (
+    FORMER,
+    INFECTED,
+    MARKER,
+    RUNS,
+    SCHEDULE_LISTS,
     arrow,
+    history_lists,
+    label,
     match_by_id,
     node,
     property_name,
@@ -23,6 +31,7 @@ from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 
 CHUNK = 20_000  # nodes or relations in one statement
+_EACH_NEW = "UNWIND range(0, size($column0) - 1) AS i"  # the first column holds the ids
 
 
 class Write(NamedTuple):
@@ -44,54 +53,89 @@ def send_all(writes: Iterable[Write], send: Send) -> None:
             )
 
 
-def value_changes(old: Store, new: Store, attributes: Iterable[Attr[Any]]) -> Iterator[Write]:
-    """The difference between stores with the same nodes and relations."""
+def value_changes(
+    old: Store,
+    new: Store,
+    attributes: Iterable[Attr[Any]],
+    chunk: int = CHUNK,
+    skipped: Mapping[str, Array] = {},
+) -> Iterator[Write]:
+    """The difference between stores with the same nodes and relations.
+
+    `skipped` gives, by an attribute's name, the ids whose value is written elsewhere.
+    """
     for attribute in attributes:
-        ids = new.ids(attribute.owner)
-        yield from _updates(new, attribute, ids, old.column(attribute), new.column(attribute))
+        columns = new.ids(attribute.owner), old.column(attribute), new.column(attribute)
+        yield from _updates(new, attribute, *columns, skipped, chunk)
 
 
-def all_changes(old: Store, new: Store) -> Iterator[Write]:
+def all_changes(
+    old: Store, new: Store, chunk: int = CHUNK, skipped: Mapping[str, Array] = {}
+) -> Iterator[Write]:
     """The difference between any two stores of one schema."""
     moved = {kind: new.find(kind, old.ids(kind)) for kind in new.schema.kinds}
     for kind, rows in moved.items():
         stays = rows != NO_ROW
-        yield from _deaths(kind, old.ids(kind)[~stays])
+        yield from _deaths(new, kind, old.ids(kind)[~stays], chunk)
         for attribute in new.schema.attributes[kind].values():
             before, after = old.column(attribute)[stays], new.column(attribute)[rows[stays]]
-            yield from _updates(new, attribute, old.ids(kind)[stays], before, after)
-        yield from _births(new, kind, np.flatnonzero(old.find(kind, new.ids(kind)) == NO_ROW))
+            yield from _updates(new, attribute, old.ids(kind)[stays], before, after, skipped, chunk)
+        born = np.flatnonzero(old.find(kind, new.ids(kind)) == NO_ROW)
+        may_return = new.ids(kind)[born] < old.next_ids[kind]
+        yield from births(new, kind, born[~may_return], [], chunk)
+        yield from _returns(new, kind, born[may_return], chunk)
     for link in new.schema.links:
-        sources, targets = _stored_pairs(old, link)
+        sources, targets = stored_pairs(old, link)
         sources, targets = moved[link.source][sources], moved[link.target][targets]
         stays = (sources != NO_ROW) & (targets != NO_ROW)
-        before, after = _packed(sources[stays], targets[stays]), _packed(*_stored_pairs(new, link))
-        yield from _relations(new, link, np.setdiff1d(before, after, True), remove=True)
-        yield from _relations(new, link, np.setdiff1d(after, before, True), remove=False)
+        before, after = _packed(sources[stays], targets[stays]), _packed(*stored_pairs(new, link))
+        yield from _relations(new, link, np.setdiff1d(before, after, True), chunk, remove=True)
+        yield from _relations(new, link, np.setdiff1d(after, before, True), chunk, remove=False)
 
 
-def _chunks(size: int) -> Iterator[slice]:
-    return (slice(start, start + CHUNK) for start in range(0, size, CHUNK))
+def all_relations(store: Store, link: BaseLink[Any], chunk: int) -> Iterator[Write]:
+    """Creates the relations of `link` between nodes that are there."""
+    return _relations(store, link, _packed(*stored_pairs(store, link)), chunk, remove=False)
 
 
-def _grouped(keys: Array, members: Array) -> tuple[Array, list[list[int]]]:
+def chunks(size: int, chunk: int) -> Iterator[slice]:
+    return (slice(start, start + chunk) for start in range(0, size, chunk))
+
+
+def grouped(keys: Array, members: Array) -> tuple[Array, list[list[int]]]:
+    """The distinct keys, and the members that have each."""
     order = np.argsort(keys, kind="stable")
     distinct, starts = np.unique(keys[order], return_index=True)
-    listed, ends = members[order].tolist(), [*starts[1:].tolist(), len(keys)]
-    return distinct, [listed[start:end] for start, end in zip(starts.tolist(), ends, strict=True)]
+    listed, bounds = members[order].tolist(), [*starts.tolist(), len(keys)]
+    return distinct, [listed[start:end] for start, end in pairwise(bounds)]
+
+
+def stored_pairs(store: Store, link: BaseLink[Any]) -> tuple[Array, Array]:
+    """As `Store.pairs`, but a symmetric relation once."""
+    sources, targets = store.pairs(link) if link.to_one else store.relations[link]
+    return sources, targets
 
 
 def _updates(
-    store: Store, attribute: Attr[Any], ids: Array, before: Array, after: Array
+    store: Store,
+    attribute: Attr[Any],
+    ids: Array,
+    before: Array,
+    after: Array,
+    skipped: Mapping[str, Array],
+    chunk: int,
 ) -> Iterator[Write]:
     differs = before != after
     if attribute.type.base is float:
+        differs |= np.signbit(before) != np.signbit(after)
         differs &= ~(np.isnan(before) & np.isnan(after))
     rows = np.flatnonzero(differs)
-    for chunk in _chunks(len(rows)):
-        changed, values = ids[rows[chunk]], after[rows[chunk]]
+    if attribute.name in skipped:
+        rows = rows[~np.isin(ids[rows], skipped[attribute.name])]
+    for part in chunks(len(rows), chunk):
+        changed, values = ids[rows[part]], after[rows[part]]
         if attribute.type.is_enum or attribute.type.base is bool:
-            values, listed = _grouped(values, changed)
+            values, listed = grouped(values, changed)
             each = "WITH i, $values[i] AS value UNWIND $ids[i] AS id"
         else:
             listed, each = changed.tolist(), "WITH $values[i] AS value, $ids[i] AS id"
@@ -104,33 +148,81 @@ def _updates(
         )
 
 
-def _births(store: Store, kind: type[Node], rows: Array) -> Iterator[Write]:
+def _new_nodes(store: Store, kind: type[Node], rows: Array) -> tuple[str, dict[str, Any]]:
+    """The map of the properties of node number `i`, and the columns that it reads."""
     attributes = list(store.schema.attributes[kind].values())
     properties = ", ".join(
         f"{quoted(property_name(attribute))}: $column{position}[i]"
         for position, attribute in enumerate(attributes)
     )
-    cypher = (
-        f"UNWIND range(0, size($column0) - 1) AS i CREATE {node('', kind)[:-1]} {{{properties}}})"
+    columns = {
+        f"column{position}": stored_values(store, each.type, store.column(each)[rows])
+        for position, each in enumerate(attributes)
+    }
+    return f"{{{properties}}}", columns
+
+
+def births(
+    store: Store, kind: type[Node], rows: Array, links: Sequence[BaseLink[Any]], chunk: int
+) -> Iterator[Write]:
+    """Creates nodes with their `links`, each to one node that is there.
+
+    A relationship costs far less in the transaction that creates its node than in a later one.
+    """
+    linking = "".join(
+        f"CALL (made) {{ UNWIND range(0, size($targets{n}) - 1) AS i "
+        f"{match_by_id('far', link.target, f'$targets{n}[i]')} UNWIND $sources{n}[i] AS position "
+        f"WITH made[position] AS n, far CREATE (n)-[:{quoted(link.relation)}]->(far) "
+        f"RETURN count(*) AS linked }} WITH made WHERE linked = $linked{n} "
+        for n, link in enumerate(links)
     )
-    for chunk in _chunks(len(rows)):
-        columns = {
-            f"column{position}": stored_values(store, each.type, store.column(each)[rows[chunk]])
-            for position, each in enumerate(attributes)
-        }
-        yield Write(cypher, columns, len(rows[chunk]), kind.__name__)
+    for part in chunks(len(rows), chunk):
+        properties, parameters = _new_nodes(store, kind, rows[part])
+        for n, link in enumerate(links):
+            targets = store.relations[link][rows[part]]
+            linked = np.flatnonzero(targets != NO_ROW)
+            ids, parameters[f"sources{n}"] = grouped(
+                store.ids(link.target)[targets[linked]], linked
+            )
+            parameters |= {f"targets{n}": ids.tolist(), f"linked{n}": len(linked)}
+        cypher = f"{_EACH_NEW} CREATE {node('n', kind)[:-1]} {properties})"
+        if links:
+            cypher += f" WITH collect(n) AS made {linking} UNWIND made AS n"
+        yield Write(cypher, parameters, len(rows[part]), kind.__name__)
 
 
-def _deaths(kind: type[Node], ids: Array) -> Iterator[Write]:
-    cypher = f"UNWIND $ids AS id {match_by_id('n', kind, 'id')} DETACH DELETE n"
-    for chunk in _chunks(len(ids)):
-        yield Write(cypher, {"ids": ids[chunk].tolist()}, len(ids[chunk]), kind.__name__)
+def _returns(store: Store, kind: type[Node], rows: Array, chunk: int) -> Iterator[Write]:
+    """Creates nodes whose ids may have been used before. An id keeps its one history."""
+    for part in chunks(len(rows), chunk):
+        properties, columns = _new_nodes(store, kind, rows[part])
+        yield Write(
+            f"{_EACH_NEW} MERGE (n:{FORMER}:{MARKER} {{label: $label, id: $column0[i]}}) "
+            f"REMOVE n:{FORMER}, n.label SET n:{label(kind)}, n += {properties}",
+            {**columns, "label": kind.__name__},
+            len(rows[part]),
+            kind.__name__,
+        )
 
 
-def _stored_pairs(store: Store, link: BaseLink[Any]) -> tuple[Array, Array]:
-    """As `Store.pairs`, but a symmetric relation once."""
-    sources, targets = store.pairs(link) if link.to_one else store.relations[link]
-    return sources, targets
+def _deaths(store: Store, kind: type[Node], ids: Array, chunk: int) -> Iterator[Write]:
+    """Deletes nodes. In a traced run, one that has a past is stripped down to that instead."""
+    states = [each for each in store.schema.attributes[kind].values() if each.type.is_enum]
+    lists = [*SCHEDULE_LISTS, *(name for each in states for name in history_lists(each))]
+    cypher = (
+        f"WITH true IN COLLECT {{ {RUNS} RETURN run.traced }} AS traced "
+        f"UNWIND $ids AS id {match_by_id('n', kind, 'id')} "
+        "WITH n, traced AND (any(name IN $lists WHERE n[name] IS NOT NULL) "
+        f"OR EXISTS {{ (n)-[:{INFECTED}]-() }}) AS stays "
+        f"WITH n, stays, n {{.id, label: $label, {', '.join('.' + quoted(x) for x in lists)}}} "
+        f"AS kept, CASE WHEN stays THEN [(n)-[r:!{INFECTED}]-() | r] ELSE [] END AS links "
+        "FOREACH (r IN links | DELETE r) "
+        "FOREACH (_ IN CASE WHEN stays THEN [1] ELSE [] END | "
+        f"REMOVE n:{label(kind)} SET n = kept, n:{FORMER}) "
+        "FOREACH (_ IN CASE WHEN stays THEN [] ELSE [1] END | DETACH DELETE n)"
+    )
+    for part in chunks(len(ids), chunk):
+        parameters = {"ids": ids[part].tolist(), "lists": lists, "label": kind.__name__}
+        yield Write(cypher, parameters, len(ids[part]), kind.__name__)
 
 
 def _packed(sources: Array, targets: Array) -> Array:
@@ -140,7 +232,7 @@ def _packed(sources: Array, targets: Array) -> Array:
 
 
 def _relations(
-    store: Store, link: BaseLink[Any], packed: Array, *, remove: bool
+    store: Store, link: BaseLink[Any], packed: Array, chunk: int, *, remove: bool
 ) -> Iterator[Write]:
     change = f"CREATE (n)-[:{quoted(link.relation)}]->(far)"
     if remove:
@@ -150,9 +242,9 @@ def _relations(
         f"{match_by_id('far', link.target, '$targets[i]')} "
         f"UNWIND $sources[i] AS id {match_by_id('n', link.source, 'id')} {change}"
     )
-    for chunk in _chunks(len(packed)):
-        pairs = packed[chunk]
-        targets, sources = _grouped(
+    for part in chunks(len(packed), chunk):
+        pairs = packed[part]
+        targets, sources = grouped(
             store.ids(link.target)[pairs >> 32], store.ids(link.source)[pairs & 0xFFFFFFFF]
         )
         yield Write(cypher, {"targets": targets.tolist(), "sources": sources}, len(pairs), link)

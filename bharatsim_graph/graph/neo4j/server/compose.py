@@ -73,8 +73,11 @@ class ComposeRunner:
     def obstacle(self) -> str | None:
         return docker_obstacle()
 
-    def start(self, password: str, memory: Memory, report: Callable[[str], None]) -> ServerState:
-        state = ServerState("docker", free_port(BOLT_PORT), browser_port=free_port(BROWSER_PORT))
+    def start(
+        self, password: str, memory: Memory, report: Callable[[str], None], port: int | None = None
+    ) -> ServerState:
+        port = free_port(port, BOLT_PORT)
+        state = ServerState("docker", port, browser_port=free_port(BROWSER_PORT))
         report("Docker fetches Neo4j's image first if it lacks it.")
         self._compose(
             "up",

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from bharatsim_graph.graph.neo4j.server.settings import (
     Memory,
     free_port,
 )
+from bharatsim_graph.graph.neo4j.server.staging import settle_imports
 from bharatsim_graph.graph.neo4j.server.state import ServerState, write_private
 
 _OLDEST_JAVA = 17
@@ -70,11 +71,14 @@ class JavaRunner:
             return "Maven is not installed"
         return None
 
-    def start(self, password: str, memory: Memory, report: Callable[[str], None]) -> ServerState:
+    def start(
+        self, password: str, memory: Memory, report: Callable[[str], None], port: int | None = None
+    ) -> ServerState:
         jars.cache_jars(report)
         for name in ("conf", "logs", "import"):
             (self._folder / name).mkdir(exist_ok=True)
-        port = free_port(BOLT_PORT)
+        settle_imports(self._folder)
+        port = free_port(port, BOLT_PORT)
         settings = _SETTINGS | {
             "server.bolt.listen_address": f"{LOOPBACK}:{port}",
             "server.bolt.advertised_address": f"{LOOPBACK}:{port}",
@@ -106,6 +110,31 @@ class JavaRunner:
             return f"--home-dir={self._folder}" in psutil.Process(state.pid).cmdline()
         except psutil.Error:
             return False
+
+    def memory(self, state: ServerState) -> Memory:
+        """What the running server was started with."""
+        command = " ".join(psutil.Process(state.pid).cmdline())
+        settings = (self._folder / "conf" / "neo4j.conf").read_text(encoding="utf-8")
+        heap = re.search(r" -Xmx(\d+)m ", command)
+        cache = re.search(r"pagecache.size=(\d+)m", settings)
+        return Memory(int(heap[1]), int(cache[1])) if heap and cache else Memory.for_machine()
+
+    def import_store(self, arguments: Sequence[str]) -> None:
+        """Makes this folder's database from CSV files in it. No server may run on the folder."""
+        for name in ("conf", "logs"):
+            (self._folder / name).mkdir()
+        (self._folder / "conf" / "neo4j.conf").touch()
+        command = "org.neo4j.cli.AdminTool", "database", "import", "full", "neo4j"
+        # The quick compiler alone: the work is over before the thorough one would pay.
+        importer = self._launch(
+            "-XX:TieredStopAtLevel=1", "-XX:+UseParallelGC", *command, *arguments
+        )
+        try:
+            if importer.wait():
+                raise GraphError(f"Neo4j's importer failed: {self.last_words()}")
+        finally:
+            importer.kill()
+            importer.wait()
 
     def holds_port(self, state: ServerState) -> bool:
         """Until it does, whoever answers there is not this server."""

@@ -3,7 +3,7 @@
 import os
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.server.compose import ComposeRunner, replace_first_password
 from bharatsim_graph.graph.neo4j.server.java import JavaRunner
 from bharatsim_graph.graph.neo4j.server.settings import LOOPBACK, START_SECONDS, Memory
+from bharatsim_graph.graph.neo4j.server.staging import accept, commit_stamp, staging_folder
 from bharatsim_graph.graph.neo4j.server.state import RUNNERS, ServerState, write_private
 
 _NEEDS = {"docker": "Docker with Compose, and start it", "java": "Java 17 or 21, and Maven"}
@@ -50,9 +51,10 @@ class ManagedServer:
         self._report = report
         self._state_file = self.folder / "server.json"
         self._password_file = self.folder / "password"
+        self._java = JavaRunner(self.folder)
         self._runners: dict[str, ComposeRunner | JavaRunner] = {
             "docker": ComposeRunner(self.folder),
-            "java": JavaRunner(self.folder),
+            "java": self._java,
         }
 
     def up(self) -> Connection:
@@ -93,8 +95,40 @@ class ManagedServer:
         browser_url = f"http://{LOOPBACK}:{state.browser_port}" if state.browser_port else None
         return ServerStatus(self._connection(state), state.runner, browser_url)
 
+    def import_database(
+        self, write_files: Callable[[Path], Sequence[str]], is_expendable: Callable[[], bool]
+    ) -> bool:
+        """Restarts the Java server with a database made of files. False if it keeps the old one.
+
+        `write_files` fills a folder and gives the importer's arguments. The old database goes only
+        if `is_expendable` says so when the new one is ready, and nothing is committed after that.
+        """
+        with self._lock(), staging_folder(self.folder) as staged:
+            state = self._running_state()
+            if state is None:
+                return False
+            try:
+                JavaRunner(staged).import_store(write_files(staged))
+            except GraphError as error:
+                self._report(f"{error}. Loading by transactions instead.")
+                return False
+            memory, commits = self._java.memory(state), commit_stamp(self.folder)
+            if not is_expendable():
+                return False
+            try:
+                self._java.stop(state)
+                if is_unchanged := commit_stamp(self.folder) == commits:
+                    accept(staged)
+            finally:
+                self._java.stop(state)  # if that was interrupted
+                self._start("java", memory)
+            return is_unchanged
+
     def _start(self, name: str, memory: Memory) -> Connection:
-        state = self._runners[name].start(self._password(), memory, self._report)
+        last = ServerState.load(self._state_file)  # a run that waits looks for it on that port
+        state = self._runners[name].start(
+            self._password(), memory, self._report, last.port if last else None
+        )
         try:
             state.save(self._state_file)
             return self._wait_for(state)

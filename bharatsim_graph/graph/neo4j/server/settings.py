@@ -59,12 +59,12 @@ def _override(variable: str, least: int) -> int | None:
     raise InputError(f"{variable} is {text!r}; give a size from {least}m up, such as 512m or 4g.")
 
 
-def free_port(preferred: int) -> int:
-    """The preferred port if nothing listens there, else one that the system picks."""
-    try:
-        return _bound_port(preferred)
-    except OSError:
-        return _bound_port(0)
+def free_port(*preferred: int | None) -> int:
+    """The first preferred port where nothing listens, else one that the system picks."""
+    for port in filter(None, preferred):
+        with suppress(OSError):
+            return _bound_port(port)
+    return _bound_port(0)
 
 
 def _bound_port(port: int) -> int:
