@@ -15,8 +15,16 @@ from bharatsim_graph.errors import ModelError
 class Listener:
     """Override the hooks you need."""
 
+    splittable = False  # true if it only reads counts, variables and places, on any partition
+
     def on_simulation_start(self, context: Context) -> None:
         """Before step 1, when the initial state is committed."""
+
+    def on_simulation_resume(self, context: Context) -> None:
+        """In place of `on_simulation_start` when a run carries on from tick `context.step`.
+
+        No checkpoint holds a listener's own fields, so this is where to set them up again.
+        """
 
     def on_step_start(self, context: Context) -> None:
         """Before each tick."""
@@ -34,6 +42,7 @@ class CsvSpec:
 
     headers: Sequence[str]
     rows: Callable[[Context], Iterable[Sequence[Any]]]
+    splittable: bool = False  # true if `rows` only reads counts, variables and places
 
 
 Moment = Literal["tick", "start", "end"]

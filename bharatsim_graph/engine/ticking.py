@@ -7,6 +7,7 @@ import numpy as np
 
 from bharatsim_graph.engine.definition import BoundIntervention, Definition
 from bharatsim_graph.engine.evaluation import TickEvaluator
+from bharatsim_graph.engine.failures import naming_rule
 from bharatsim_graph.engine.listeners import Listener
 from bharatsim_graph.engine.performing import NO_NODE, Performer
 from bharatsim_graph.engine.plain import PlainCalls
@@ -19,6 +20,7 @@ from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.graph.records import Record
 from bharatsim_graph.graph.store import ROW
+from bharatsim_graph.modelling.actions import Action
 from bharatsim_graph.modelling.attributes import checked_value
 
 _MOST_ROUNDS = 100  # of enter actions that set off other enter actions
@@ -26,6 +28,10 @@ _MOST_ROUNDS = 100  # of enter actions that set off other enter actions
 
 class Ticker:
     """Runs a definition on a graph that holds its population."""
+
+    # A run that is split over workers, or that keeps checkpoints, puts its own in their place.
+    evaluator_type, writer_type = TickEvaluator, Writer
+    calls_type, performer_type = PlainCalls, Performer
 
     def __init__(
         self,
@@ -43,14 +49,14 @@ class Ticker:
         for name, variable in definition.variables.items():
             initial = checked_value(variable, variable.initial)
             self.state.variables[name] = graph._store.encode_one(variable.type, initial)
-        self._evaluator = TickEvaluator(
+        self._evaluator = self.evaluator_type(
             graph, self.state, definition.timetables(), lambda *a: self._calls.evaluate(*a), threads
         )
-        self._writer = Writer(self._evaluator)
-        self._calls: PlainCalls = PlainCalls(
+        self._writer = self.writer_type(self._evaluator)
+        self._calls: PlainCalls = self.calls_type(
             self._evaluator, self._writer, dt, definition.interventions
         )
-        self._performer = Performer(self._evaluator, self._calls, self._writer)
+        self._performer = self.performer_type(self._evaluator, self._calls, self._writer)
         self._machines = [MachineRunner(each, self._performer, dt) for each in definition.machines]
         self._structure = graph._store.structure
         self._trace = trace
@@ -60,7 +66,7 @@ class Ticker:
         if self._tracer:
             self._tracer.begin()
         for rule in self._definition.setup:
-            self._performer.run(rule)
+            self._perform(rule)
             self._apply()
         for machine in self._machines:
             codes = self._graph._store.column(machine.attribute)
@@ -77,17 +83,14 @@ class Ticker:
         if self._tracer:
             self._tracer.note_schedules()
         for rule in self._definition.behaviours:
-            self._performer.run(rule)
+            self._perform(rule)
         for machine in self._machines:
             if self._structure != self._graph._store.structure:
                 machine.start_missing_timers()
-            machine.tick()
+            with naming_rule(str(machine.attribute), self.state.step):
+                machine.tick()
         self._commit()
-        self._tell("on_step_end")
-        for condition, actions in self._definition.conditional:
-            for action in actions if self._evaluator.single(condition) else ():
-                self._performer.run(action)
-        return not any(self._evaluator.single(condition) for condition in self._definition.stops)
+        return self._after_commit()
 
     def finish(self) -> None:
         self._commit(final=True)
@@ -95,6 +98,17 @@ class Ticker:
         self._tell("on_simulation_end")
         self.state.step -= 1
         self._commit(final=True)
+
+    def _after_commit(self) -> bool:
+        self._tell("on_step_end")
+        for condition, actions in self._definition.conditional:
+            for action in actions if self._evaluator.single(condition) else ():
+                self._perform(action)
+        return not any(self._evaluator.single(condition) for condition in self._definition.stops)
+
+    def _perform(self, action: Action, name: str = "") -> None:
+        with naming_rule(name or getattr(action, "name", "action_when"), self.state.step):
+            self._performer.run(action)
 
     def _next_step(self) -> None:
         self._calls.context.step = self.state.step = self.state.step + 1
@@ -123,7 +137,7 @@ class Ticker:
                 )
                 self._evaluator.epoch += 1
             for action in intervention.while_active if name in self.state.active_since else ():
-                self._performer.run(action)
+                self._perform(action, name)
         self._writer.in_intervention = False
 
     def _activate(self, name: str, intervention: BoundIntervention) -> None:
@@ -134,7 +148,7 @@ class Ticker:
             self.state.active_since[name] = self.state.step
             self._evaluator.epoch += 1
             for action in intervention.first_time:
-                self._performer.run(action)
+                self._perform(action, name)
 
     def _is_over(self, intervention: BoundIntervention, since: int) -> bool:
         if intervention.declared.ticks is not None:
@@ -166,7 +180,10 @@ class Ticker:
             self._graph._record(records)
             self._trace(records)
         moment = {"tick": self.state.step, "linksSince": self.state.links_since}
-        self._graph._persist({**self._about, **moment}, final=final)
+        self._persist({**self._about, **moment}, final)
+
+    def _persist(self, run: dict[str, object], final: bool) -> None:
+        self._graph._persist(run, final=final)
 
     def _welcome(self, machine: MachineRunner, ids: list[Array]) -> None:
         if ids:
