@@ -16,7 +16,7 @@ from bharatsim_graph.population.reading import Table
 
 @dataclass(frozen=True)
 class Values:
-    """One value for each entry of a batch, as a store holds it."""
+    """One value for each entry of a batch, as a store holds it. Ids may be narrower."""
 
     array: Array
     column: str | None = None  # where in the table they come from
@@ -49,7 +49,7 @@ class NodeBatch(Batch):
 @dataclass(frozen=True)
 class RelationBatch(Batch):
     link: BaseLink[Any]  # in the direction in which it is stored
-    sources: Values
+    sources: Values  # an entry is a relation if both of its ends are given
     targets: Values
 
 

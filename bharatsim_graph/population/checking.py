@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.known_columns import SPELLINGS, fold
 from bharatsim_graph.population.reading import MISSING_INTEGER, Table
-from bharatsim_graph.population.reading.numerals import plain_numeral
 
 _OLDEST_AGE = 120
 _FEWEST_TO_JUDGE = 20  # among fewer people, one place may well hold most
@@ -70,7 +69,7 @@ def check_population(table: Table) -> Findings:
         warnings=[
             *_absent_columns(table),
             *_odd_values(table, columns),
-            *_numbers_kept_as_text(table, others),
+            *filter(None, (table._doubt(name) for name in others if others.count(name) == 1)),
             *_crowded_places(places, people),
             *_two_addresses(table, columns),
             *_shared_ids(table, places),
@@ -120,18 +119,6 @@ def _near_twins(table: Table, role: str) -> Iterator[str]:
             cause = f"{text!r} and {twin!r} are read as different values."
             yield str(table.error(int(np.argmax(codes == code)), role, cause))
             return
-
-
-def _numbers_kept_as_text(table: Table, others: list[str]) -> Iterator[str]:
-    for column in others:
-        if others.count(column) == 1 and table.kind(column) is str:
-            codes, texts = table.texts(column, optional=True)
-            is_number = np.array([*(bool(plain_numeral(text, ".")) for text in texts), False])
-            if 2 * is_number[codes].sum() > (codes >= 0).sum():
-                try:
-                    table.numbers(column, optional=True)
-                except InputError as error:
-                    yield f"{error} So the whole column is read as text."
 
 
 def _outside(table: Table, role: str, values: NDArray[Any], low: int, high: int) -> Iterator[str]:

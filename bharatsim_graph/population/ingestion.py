@@ -2,24 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from hashlib import sha256
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bharatsim_graph.errors import InputError, ModelError
-from bharatsim_graph.expressions.types import Array, ValueType, member_text
+from bharatsim_graph.errors import GraphError, InputError, ModelError
+from bharatsim_graph.expressions.types import Array, ValueType
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
 from bharatsim_graph.modelling.attributes import REQUIRED
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Agent, Node
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.batches import Mapper, NodeBatch, RelationBatch, Values
+from bharatsim_graph.population.blocks import blocks, first_where
+from bharatsim_graph.population.capacity import require_memory
+from bharatsim_graph.population.hashing import population_hash
 from bharatsim_graph.population.merging import Claims, disagreement, fill, fill_lowest
 from bharatsim_graph.population.reading import Table, read_table
+
+__all__ = ["ingest", "population_hash"]
+
+_LEAST_WORKING_BYTES = 20  # for each agent while it is loaded, beside those in the graph
+_WIDEST_LOOKUP = 4  # entries for each node
 
 
 def ingest(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed: int) -> Store:
@@ -30,37 +37,9 @@ def ingest(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed
     """
     store = _assemble(schema, sources, seed)
     pa.default_memory_pool().release_unused()  # the tables' memory, which Arrow would hold on to
+    for link in schema.links:  # the links that no row fills come last, for a lower peak
+        _lay_out_link(store, link)
     return store
-
-
-def population_hash(store: Store) -> str:
-    """A digest of the nodes and relations that ignores the order in which they came."""
-    digest = sha256()
-
-    def add(label: object, array: Array) -> None:
-        digest.update(repr((label, array.shape)).encode())
-        digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
-
-    for kind in sorted(store.schema.kinds, key=lambda kind: kind.__name__):
-        for field, attribute in sorted(store.schema.attributes[kind].items()):
-            meanings, column = _canonical(store, attribute.type, store.columns[kind][field])
-            add((kind.__name__, field, meanings), column)
-    for link in sorted(store.relations, key=repr):
-        add((repr(link), link.relation, link.target.__name__), store.relations[link].ravel())
-    return digest.hexdigest()
-
-
-def _canonical(store: Store, value_type: ValueType, column: Array) -> tuple[list[str], Array]:
-    """The texts in use, sorted, and the column with one spelling of each value."""
-    if value_type.base is float:
-        return [], np.where(np.isnan(column), np.nan, column + 0.0)
-    if value_type.base is not str:
-        return [member_text(member) for member in value_type.members], column
-    texts = store.texts.values
-    used = sorted((code for code in pd.unique(column).tolist() if code >= 0), key=texts.__getitem__)
-    recoded = np.full(len(texts) + 1, -1, np.int32)
-    recoded[used] = np.arange(len(used))
-    return [texts[code] for code in used], recoded[column]
 
 
 def _assemble(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed: int) -> Store:
@@ -72,15 +51,19 @@ def _assemble(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], s
                 raise ModelError(f"{mapper!r} is not a mapper. Use Nodes, Relations or Rows.")
             mapper.extend(schema, table)
             mapped.append((table, mapper))
+    for table, mapper in mapped:
+        _require_room(schema, table, mapper)
     store = Store(schema)
     batches = [batch for table, mapper in mapped for batch in mapper.batches(table, store, seed)]
     nodes = [batch for batch in batches if isinstance(batch, NodeBatch)]
     relations = [batch for batch in batches if isinstance(batch, RelationBatch)]
+    del batches  # each one's memory is free once it is in the store
     declared = {kind for _, mapper in mapped for kind in mapper.declared_kinds}
     rows = _Rows(store)
     for kind in schema.kinds:
         if kind in declared:
             _add_nodes(store, rows, kind, [batch for batch in nodes if batch.kind is kind])
+            nodes = [batch for batch in nodes if batch.kind is not kind]
         else:
             _add_named_nodes(store, kind, relations)
     agents = [kind for kind in schema.kinds if issubclass(kind, Agent)]
@@ -89,45 +72,119 @@ def _assemble(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], s
         reason = f"no agent comes from {names}" if names else "nothing is ingested"
         raise InputError(f"The population is empty: {reason}.")
     for link in schema.links:
-        _add_relations(store, rows, link, [batch for batch in relations if batch.link is link])
+        if link in {batch.link for batch in relations}:
+            _add_relations(store, rows, link, [batch for batch in relations if batch.link is link])
+            relations = [batch for batch in relations if batch.link is not link]
     return store
 
 
+def _require_room(schema: Schema, table: Table, mapper: Mapper) -> None:
+    for kind in mapper.declared_kinds:
+        if issubclass(kind, Agent):
+            types = [attribute.type.dtype for attribute in schema.attributes[kind].values()]
+            types += [ROW for link in schema.links if link.to_one and link.source is kind]
+            size = _LEAST_WORKING_BYTES + sum(np.dtype(each).itemsize for each in types)
+            require_memory(f"the {len(table):,} rows of {table.name}", len(table) * size)
+
+
 class _Rows:
-    """Finds the rows of ids by hashing, several times faster than a search for shuffled ids."""
+    """Finds the rows of ids, several times faster than a search does when they are shuffled."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._indexes: dict[type, pd.Index[Any]] = {}
+        self._finders: dict[type, Callable[[Array], Array]] = {}
+        self._placed: dict[tuple[type, int], tuple[Array, Array]] = {}  # ids and their rows
 
-    def find(self, kind: type[Node], ids: Array) -> Array:
-        known = self._store.ids(kind)
-        if not len(known) or int(known[-1]) - int(known[0]) == len(known) - 1:
-            return self._store.find(kind, ids)
-        if kind not in self._indexes:
-            self._indexes[kind] = pd.Index(known, copy=False)
-        return self._indexes[kind].get_indexer(pd.Index(ids, copy=False)).astype(ROW)
+    def place(self, batch: NodeBatch) -> Array:
+        """The batch's rows, which are kept for the relations that share its ids."""
+        rows = self._find(batch.kind, batch.ids.array)
+        self._placed[batch.kind, id(batch.ids.array)] = batch.ids.array, rows
+        return rows
 
-    def require(self, kind: type[Node], batch: RelationBatch, ids: Values) -> Array:
-        rows = self.find(kind, ids.array)
-        if (unknown := rows == NO_ROW).any():
-            entry = int(unknown.argmax())
+    def is_placed(self, kind: type[Node], ids: Values) -> bool:
+        return (kind, id(ids.array)) in self._placed
+
+    def require(
+        self, kind: type[Node], batch: RelationBatch, ids: Values, given: Array | None
+    ) -> Array:
+        if self.is_placed(kind, ids):
+            return self._placed[kind, id(ids.array)][1]
+        rows = self._find(kind, ids.array)
+        wanted = np.broadcast_to(True, len(rows)) if given is None else given
+        entry = first_where(lambda found, wanted: (found == NO_ROW) & wanted, rows, wanted)
+        if entry is not None:
             cause = f"there is no {kind.__name__} with id {ids.array[entry]} for {batch.link}."
             raise batch.error(entry, ids.column, cause)
         return rows
 
+    def _find(self, kind: type[Node], ids: Array) -> Array:
+        if kind not in self._finders:
+            self._finders[kind] = _finder(self._store.ids(kind))
+        rows = np.empty(len(ids), ROW)
+        for block in blocks(len(ids)):
+            rows[block] = self._finders[kind](ids[block].astype(np.int64))
+        return rows
 
-def _distinct(ids: Sequence[Array]) -> Array:
-    ordered = np.concatenate([np.empty(0, np.int64), *ids])
+
+def _finder(known: Array) -> Callable[[Array], Array]:
+    """By subtraction if the ids have no gaps, by a table if they have few, else by hashing."""
+    span = int(known[-1]) - int(known[0]) + 1 if len(known) else 0
+    if not 0 < span <= _WIDEST_LOOKUP * len(known):
+        index = pd.Index(known, copy=False)
+        return lambda ids: index.get_indexer(pd.Index(ids, copy=False))
+
+    def offsets(ids: Array) -> Array:
+        is_outside = (ids < known[0]) | (ids > known[-1])
+        found: Array = (ids - known[0]) | -is_outside.view(np.int8)  # NO_ROW has every bit set
+        return found
+
+    if span == len(known):
+        return offsets
+    lookup = np.full(span + 1, NO_ROW, ROW)
+    for block in blocks(len(known)):
+        lookup[known[block] - known[0]] = np.arange(*block.indices(len(known)))
+    return lambda ids: lookup[offsets(ids)]
+
+
+def _distinct(named: Sequence[tuple[Array, Array | None]]) -> Array:
+    """The ids, sorted and each once, of arrays with masks of the entries that count."""
+    parts = [
+        ids[block] if given is None else ids[block].compress(given[block])
+        for ids, given in named
+        for block in blocks(len(ids))
+    ]
+    ordered = np.concatenate([np.empty(0, np.int32), *parts])
     ordered.sort()
     is_new = np.ones(len(ordered), bool)
     np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
-    return ordered if is_new.all() else ordered[is_new]
+    return (ordered if is_new.all() else ordered[is_new]).astype(np.int64, copy=False)
+
+
+def _given(batch: RelationBatch) -> Array | None:
+    masks = [end.given for end in (batch.sources, batch.targets) if end.given is not None]
+    return reduce(np.logical_and, masks) if masks else None
+
+
+def _lay_out_nodes(store: Store, kind: type[Node], ids: Array) -> None:
+    """As `Store.add_nodes`, for a kind's first nodes in order, without its copies."""
+    if len(ids) > np.iinfo(ROW).max:
+        raise GraphError(f"A graph holds at most {np.iinfo(ROW).max:,} nodes of one kind.")
+    for field, attribute in store.schema.attributes[kind].items():
+        column = ids if field == "id" else np.zeros(len(ids), attribute.type.dtype)
+        if field != "id" and attribute.default is not REQUIRED and len(ids):
+            column.fill(store.encode_one(attribute.type, attribute.default))
+        store.columns[kind][field] = column
+    store.next_ids[kind] = int(ids.max(initial=0)) + 1
+
+
+def _lay_out_link(store: Store, link: BaseLink[Any]) -> None:
+    if link.to_one and len(store.relations[link]) != store.size(link.source):
+        store.relations[link] = np.full(store.size(link.source), NO_ROW, ROW)
 
 
 def _add_named_nodes(store: Store, kind: type[Node], relations: Sequence[RelationBatch]) -> None:
-    named = [batch.sources.array for batch in relations if batch.link.source is kind]
-    named += [batch.targets.array for batch in relations if batch.link.target is kind]
+    named = [(each.sources.array, _given(each)) for each in relations if each.link.source is kind]
+    named += [(each.targets.array, _given(each)) for each in relations if each.link.target is kind]
     ids = _distinct(named)
     for field, attribute in store.schema.attributes[kind].items():
         if len(ids) and field != "id" and attribute.default is REQUIRED:
@@ -135,21 +192,18 @@ def _add_named_nodes(store: Store, kind: type[Node], relations: Sequence[Relatio
                 f"{attribute} has no default, so a {kind.__name__} cannot be made from its id "
                 f"alone. Add a mapper Nodes({kind.__name__}, ...)."
             )
-    store.add_nodes(kind, {"id": ids})
+    _lay_out_nodes(store, kind, ids)
 
 
 def _add_nodes(store: Store, rows: _Rows, kind: type[Node], batches: Sequence[NodeBatch]) -> None:
-    ids = _distinct([batch.ids.array for batch in batches])
+    ids = _distinct([(batch.ids.array, None) for batch in batches])
     if issubclass(kind, Agent) and len(ids) < sum(len(batch.ids.array) for batch in batches):
         raise _duplicate(batches)
-    attributes = store.schema.attributes[kind]
-    required = [field for field, each in attributes.items() if each.default is REQUIRED]
-    blanks = {field: np.zeros(len(ids), attributes[field].type.dtype) for field in required}
-    store.add_nodes(kind, blanks | {"id": ids})  # every batch has the required attributes
-    placed = [(batch, rows.find(kind, batch.ids.array), _no_losses(batch.ids)) for batch in batches]
-    for field, attribute in attributes.items():
+    _lay_out_nodes(store, kind, ids)  # every batch has the required attributes
+    placed = [(batch, rows.place(batch), _no_losses(batch.ids)) for batch in batches]
+    for field, attribute in store.schema.attributes[kind].items():
         claims = [
-            Claims(batch, nodes, batch.attributes[field], losses)
+            Claims(batch, nodes, batch.attributes[field], losses, issubclass(kind, Agent))
             for batch, nodes, losses in placed
             if field in batch.attributes
         ]
@@ -200,12 +254,17 @@ def _add_relations(
 ) -> None:
     claims = []
     for batch in batches:
-        sources = rows.require(link.source, batch, batch.sources)
-        targets = rows.require(link.target, batch, batch.targets)
+        given = _given(batch)
+        sources = rows.require(link.source, batch, batch.sources, given)
+        targets = rows.require(link.target, batch, batch.targets, given)
         if link.to_one:
-            values = replace(batch.targets, array=targets)
-            claims.append(Claims(batch, sources, values, _no_losses(values)))
+            values = replace(batch.targets, array=targets, given=given)
+            once = issubclass(link.source, Agent) and rows.is_placed(link.source, batch.sources)
+            claims.append(Claims(batch, sources, values, _no_losses(values), once))
         else:
-            store.relate(link, batch.sources.array, batch.targets.array)
+            entries = slice(None) if given is None else given
+            ends = (end.array[entries].astype(np.int64) for end in (batch.sources, batch.targets))
+            store.relate(link, *ends)
+    _lay_out_link(store, link)
     ids = store.ids(link.target)
     _settle(store, link.source, link.field, store.relations[link], claims, lambda row: ids[row[0]])

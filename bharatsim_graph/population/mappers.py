@@ -1,6 +1,7 @@
 """The column-wise mappers: which columns of a table are which nodes and relations."""
 
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
@@ -8,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from bharatsim_graph.errors import ModelError
-from bharatsim_graph.expressions.types import MISSING_CODE, MISSING_INTEGER, Array, ValueType
+from bharatsim_graph.expressions.types import MISSING_CODE, Array, ValueType
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.batches import Batch, Mapper, NodeBatch, RelationBatch, Values
+from bharatsim_graph.population.blocks import blocks, first_where
 from bharatsim_graph.population.reading import Table
 
 __all__ = ["Column", "Mapper", "Nodes", "Relations"]
@@ -80,6 +82,8 @@ class Nodes(Mapper):
         super().extend(schema, table)
         for name, column in self._kept.items():
             if name not in schema.attributes[self._kind] and _is_present(table, column):
+                if doubt := table._doubt(column.name):
+                    warnings.warn(doubt, stacklevel=2)
                 value_type = ValueType(table.kind(column.name), optional=True)
                 schema.add_attribute(Attr[Any]().declare(self._kind, name, value_type))
 
@@ -87,13 +91,14 @@ class Nodes(Mapper):
         if not _is_present(table, self._key):
             return
         all_ids = _ids(table, self._key)
-        rows = _rows_with(all_ids)
+        rows = None if all_ids.given is None else np.flatnonzero(all_ids.given).astype(np.int32)
+        ids = all_ids if rows is None else replace(all_ids, array=all_ids.array[rows], given=None)
         attributes = {
             name: _values(table, column, store.schema.attribute(self._kind, name), store, rows)
             for name, column in (self._attributes | self._kept).items()
             if _is_present(table, column)
         }
-        yield NodeBatch(table, rows, self._kind, _select(all_ids, rows), attributes)
+        yield NodeBatch(table, rows, self._kind, ids, attributes)
         for link, source in self._links.items():
             if _is_present(table, source):
                 yield _relations(table, link, all_ids, _ids(table, source))
@@ -177,31 +182,21 @@ def _is_present(table: Table, source: Column | int) -> bool:
 
 def _ids(table: Table, source: Column | int) -> Values:
     if isinstance(source, int):
-        return Values(np.full(len(table), source, np.int64))
-    ids = table.keys(source.name, optional=source.optional)
+        return Values(np.broadcast_to(np.int64(source), len(table)))
+    ids = table._shared_keys(source.name, optional=source.optional)
+    given = ids != 0 if source.optional and not ids.all() else None
     if (source.minimum, source.maximum) != (None, None):
         low = -np.inf if source.minimum is None else source.minimum
         high = np.inf if source.maximum is None else source.maximum
-        if (outside := ((ids < low) | (ids > high)) & (ids != MISSING_INTEGER)).any():
+        if (outside := ((ids < low) | (ids > high)) & (given is None or given)).any():
             row = int(outside.argmax())
             raise table.error(row, source.name, f"{ids[row]} must be from {low} to {high}.")
-    return Values(ids, source.name, may_differ=source.may_differ)
-
-
-def _rows_with(*ids: Values) -> Array | None:
-    """The rows in which none of `ids` is missing; None if that is all of them."""
-    present = np.logical_and.reduce([each.array != MISSING_INTEGER for each in ids])
-    return None if present.all() else np.flatnonzero(present).astype(np.int32)
-
-
-def _select(values: Values, rows: Array | None) -> Values:
-    return values if rows is None else replace(values, array=values.array[rows])
+    return Values(ids, source.name, given, source.may_differ)
 
 
 def _relations(table: Table, link: BaseLink[Any], *ends: Values) -> RelationBatch:
-    rows = _rows_with(*ends)
     sources, targets = ends if link.stored is link else reversed(ends)
-    return RelationBatch(table, rows, link.stored, _select(sources, rows), _select(targets, rows))
+    return RelationBatch(table, None, link.stored, sources, targets)
 
 
 def _values(
@@ -209,12 +204,12 @@ def _values(
 ) -> Values:
     cells = _cells(table, column, attribute.type, store)
     cells = cells if rows is None else cells[rows]
-    empty, given = attribute.type.is_missing(cells), None
-    if empty.any() and (column.optional or attribute.default is None):
-        given = ~empty
-    elif empty.any() and not attribute.type.optional:
-        row = empty.argmax() if rows is None else rows[empty.argmax()]
-        raise table.error(int(row), column.name, "a value is missing.")
+    gap, given = first_where(attribute.type.is_missing, cells), None
+    if gap is not None and (column.optional or attribute.default is None):
+        given = ~attribute.type.is_missing(cells)
+    elif gap is not None and not attribute.type.optional:
+        row = gap if rows is None else int(rows[gap])
+        raise table.error(row, column.name, "a value is missing.")
     array = cells.astype(attribute.type.dtype, copy=False)
     return Values(array, column.name, given, column.may_differ)
 
@@ -234,5 +229,7 @@ def _cells(table: Table, column: Column, value_type: ValueType, store: Store) ->
         except ModelError as error:
             raise table.error(int(np.argmax(codes == code)), column.name, str(error)) from None
         recoded.append(store.encode_one(value_type, value))
-    cells: Array = np.array([*recoded, MISSING_CODE], value_type.dtype)[codes]
-    return cells
+    in_store = np.array([*recoded, MISSING_CODE], codes.dtype)
+    for block in blocks(len(codes)):
+        codes[block] = in_store[codes[block]]
+    return codes

@@ -1,12 +1,13 @@
 """One value for each node, from the many rows that may speak of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.population.batches import Batch, Values
+from bharatsim_graph.population.blocks import blocks
 
 
 @dataclass(frozen=True)
@@ -17,24 +18,30 @@ class Claims:
     nodes: Array
     values: Values
     losses: Array  # how many disputes each entry has lost; shared by the claims of one batch
+    are_distinct: bool = False  # whether the nodes are known to be
 
     @property
     def given(self) -> Array:
         return np.ones(len(self.nodes), bool) if self.values.given is None else self.values.given
 
-    def stated(self) -> tuple[Array, Array]:
-        """The nodes and values of the entries that say something."""
-        given = slice(None) if self.values.given is None else self.values.given
-        return self.nodes[given], self.values.array[given]
+    def stated(self) -> Iterator[tuple[Array, Array]]:
+        """The nodes and values of the entries that say something, a block at a time."""
+        for block in blocks(len(self.nodes)):
+            given = self.values.given
+            entries = slice(None) if given is None else np.flatnonzero(given[block])
+            yield self.nodes[block][entries].astype(np.intp), self.values.array[block][entries]
 
 
 def fill(column: Array, claims: Sequence[Claims]) -> Array:
     """Writes the claims into `column`, and gives the nodes on which they disagree."""
-    stated = [claim.stated() for claim in claims]
-    for nodes, values in stated:
-        column[nodes] = values
-    disputed = [nodes[_differ(column[nodes], values)] for nodes, values in stated]
-    return np.unique(np.concatenate([np.empty(0, np.int32), *disputed]))
+    for claim in claims:
+        for nodes, values in claim.stated():
+            column[nodes] = values
+    disputed = [np.empty(0, np.intp)]
+    if len(claims) > 1 or not all(claim.are_distinct for claim in claims):
+        for claim in claims:
+            disputed += [nodes[_differ(column[nodes], values)] for nodes, values in claim.stated()]
+    return np.unique(np.concatenate(disputed))
 
 
 def disagreement(

@@ -1,18 +1,12 @@
 """What every format is read into: headers, and columns that come a chunk at a time."""
 
-import tempfile
-import threading
-import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import IO
+from itertools import takewhile
 
+import numpy as np
 import pyarrow as pa
-
-CHUNK_ROWS = 1 << 17
-_BYTES_IN_MEMORY = 256 << 20
-_ONE_TEXT = pa.schema([("cell", pa.string())])
-_DISK_LOCK = threading.Lock()
+from numpy.typing import NDArray
 
 
 class Cells(ABC):
@@ -26,41 +20,45 @@ class Cells(ABC):
 
     @abstractmethod
     def chunks(self, position: int) -> Iterator[pa.Array]:
-        """One column, from top to bottom."""
+        """One column, from top to bottom. Its chunks may differ in type."""
+
+    def text_chunks(self, position: int) -> Iterator[pa.Array]:
+        """The chunks that are text."""
+        return takewhile(is_text, self.chunks(position))
 
     def line(self, row: int) -> int:
         """Where the user finds a row."""
         return row + 1
 
 
-class TextColumns:
-    """Columns of text. What exceeds a fixed amount of memory waits in a temporary file."""
+class PartCells(Cells):
+    """Some rows of other cells: a range, and further ones outside it."""
 
-    def __init__(self, width: int) -> None:
-        self._columns: list[list[pa.Array | slice]] = [[] for _ in range(width)]
-        self._held = 0
-        self._file: IO[bytes] | None = None
-
-    def append(self, batch: pa.RecordBatch) -> None:
-        self._held += batch.nbytes
-        for column, chunk in zip(self._columns, batch.columns, strict=True):
-            column.append(chunk if self._held <= _BYTES_IN_MEMORY else self._write(chunk))
+    def __init__(self, whole: Cells, start: int, stop: int, also: NDArray[np.int64]) -> None:
+        self._whole, self._start, self._stop, self._also = whole, start, stop, also
+        self.name, self.headers = whole.name, whole.headers
+        self.unit, self.delimiter = whole.unit, whole.delimiter
+        self.length = stop - start + len(also)
 
     def chunks(self, position: int) -> Iterator[pa.Array]:
-        for chunk in self._columns[position]:
-            yield self._read(chunk) if isinstance(chunk, slice) else chunk
+        first, end = 0, max(self._stop, int(self._also.max(initial=-1)) + 1)
+        for chunk in self._whole.chunks(position):
+            if first >= end:
+                return
+            rows = np.arange(max(first, self._start), min(first + len(chunk), self._stop))
+            low, high = np.searchsorted(self._also, [first, first + len(chunk)])
+            if high > low:
+                yield chunk.take(np.sort(np.append(rows, self._also[low:high])) - first)
+            elif len(rows):
+                yield chunk.slice(rows[0] - first, len(rows))
+            first += len(chunk)
 
-    def _write(self, chunk: pa.Array) -> slice:
-        if self._file is None:
-            self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the table
-            weakref.finalize(self, self._file.close)
-        start = self._file.tell()
-        self._file.write(pa.record_batch([chunk], schema=_ONE_TEXT).serialize())
-        return slice(start, self._file.tell())
+    def line(self, row: int) -> int:
+        before, size = int(np.searchsorted(self._also, self._start)), self._stop - self._start
+        if before <= row < before + size:
+            return self._whole.line(self._start + row - before)
+        return self._whole.line(int(self._also[row if row < before else row - size]))
 
-    def _read(self, span: slice) -> pa.Array:
-        assert self._file is not None
-        with _DISK_LOCK:
-            self._file.seek(span.start)
-            content = self._file.read(span.stop - span.start)
-        return pa.ipc.read_record_batch(pa.py_buffer(content), _ONE_TEXT).column(0)
+
+def is_text(chunk: pa.Array) -> bool:
+    return bool(pa.types.is_string(chunk.type) or pa.types.is_large_string(chunk.type))

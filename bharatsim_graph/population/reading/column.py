@@ -3,6 +3,7 @@
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property, partial
 from itertools import islice
@@ -13,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from bharatsim_graph.population.reading.cells import Cells
+from bharatsim_graph.population.reading.cells import Cells, is_text
 from bharatsim_graph.population.reading.numerals import (
     AMBIGUOUS,
     MISSING_WORDS,
@@ -22,6 +23,7 @@ from bharatsim_graph.population.reading.numerals import (
     shown_mark,
 )
 from bharatsim_graph.population.reading.values import (
+    MISSING_INTEGER,
     TRUTH_WORDS,
     CellError,
     as_text,
@@ -38,11 +40,29 @@ _INVISIBLE = str.maketrans("\r\xa0\u202f", "\n  ", "\u200b\ufeff")
 class Column:
     """Missing values are marked, not refused; a wrong cell raises CellError with its row."""
 
-    def __init__(self, cells: Cells, position: int, header: str) -> None:
-        self._cells, self._position, self.header = cells, position, header
+    def __init__(
+        self, cells: Cells, position: int, header: str, whole: "Column | None" = None
+    ) -> None:
+        """If the cells are a part of a column, `whole` decides their kind and decimal mark."""
+        self._cells, self._position, self.header, self._whole = cells, position, header, whole
 
-    def integers(self, *, are_keys: bool = False) -> NDArray[np.int64]:
-        return self._convert(partial(to_integers, mark=self._mark, are_keys=are_keys), np.int64)
+    def integers(self) -> NDArray[np.int64]:
+        return self._convert(partial(to_integers, mark=self._mark), np.int64)
+
+    def keys(self, *, optional: bool) -> NDArray[Any]:
+        """Ids, in 32 bits if they fit. A missing one is 0 if `optional`, else refused."""
+        values: NDArray[Any] = np.empty(self._cells.length, np.int32)
+        gap = None
+        for start, keys in self._converted(partial(to_integers, mark=self._mark, are_keys=True)):
+            if (missing := keys == MISSING_INTEGER).any():
+                gap = start + int(missing.argmax()) if gap is None else gap
+                keys = keys * ~missing
+            if values.itemsize < 8 and max(keys.max(initial=0), -keys.min(initial=0)) >= 2**31:
+                values = values.astype(np.int64)
+            values[start : start + len(keys)] = keys
+        if gap is not None and not optional:
+            raise CellError("a value is missing.", gap)
+        return values
 
     def numbers(self) -> NDArray[np.float64]:
         return self._convert(partial(to_numbers, mark=self._mark), np.float64)
@@ -61,6 +81,8 @@ class Column:
 
     @cached_property
     def kind(self) -> type:
+        if self._whole:
+            return self._whole.kind
         if self._has_only(MISSING_WORDS):
             return str
         if self._has_only((*MISSING_WORDS, *TRUTH_WORDS)):
@@ -68,13 +90,33 @@ class Column:
         # Codes that a number would spoil: leading zeros, or more digits than 64 bits hold.
         if next(self._matching(r"^(0[0-9]+|[0-9]{20,})$"), None):
             return str
-        for kind, convert in ((int, self.integers), (float, self.numbers)):
-            try:
-                convert()
-            except CellError:
-                continue
-            return kind
+        for kind, convert in ((int, to_integers), (float, to_numbers)):
+            with suppress(CellError):
+                for chunk in self._chunks():
+                    convert(chunk, self._mark)
+                return kind
         return str
+
+    def stray_cell(self) -> CellError | None:
+        """The first cell that makes text of a column which is mostly numbers or truths."""
+        if self.kind is not str:
+            return None
+        codes, texts = self.texts()
+        counts = np.bincount(codes + 1, minlength=len(texts) + 1)[1:]
+        stated = counts[[text.casefold() not in MISSING_WORDS for text in texts]].sum()
+        is_number = [any(plain_numeral(text, mark) for mark in ".,") for text in texts]
+        is_truth = [text.casefold() in TRUTH_WORDS for text in texts]
+        if 2 * counts[is_number].sum() >= stated > 0:
+            try:
+                self.numbers()
+            except CellError as error:
+                return error
+        elif 2 * counts[is_truth].sum() >= stated > 0:
+            for code, text in enumerate(texts):
+                if text.casefold() not in (*TRUTH_WORDS, *MISSING_WORDS):
+                    cause = f"{text!r} is none of true, false, yes and no."
+                    return CellError(cause, int(np.argmax(codes == code)))
+        return None
 
     def cleaned(self) -> Iterator[str]:
         """Each cell as text, with numbers spelled as Python reads them."""
@@ -97,16 +139,26 @@ class Column:
     def _chunks(self) -> Iterator[pa.Array]:
         return self._cells.chunks(self._position)
 
+    def _text_chunks(self) -> Iterator[pa.Array]:
+        return self._cells.text_chunks(self._position)
+
     def _convert(self, convert: Callable[[pa.Array], NDArray[Any]], dtype: type) -> NDArray[Any]:
         values: NDArray[Any] = np.empty(self._cells.length, dtype)
+        for start, block in self._converted(convert):
+            values[start : start + len(block)] = block
+        return values
+
+    def _converted(
+        self, convert: Callable[[pa.Array], NDArray[Any]]
+    ) -> Iterator[tuple[int, NDArray[Any]]]:
+        """Each chunk's first row and values."""
         start = 0
         for chunk in self._chunks():
             try:
-                values[start : start + len(chunk)] = convert(chunk)
+                yield start, convert(chunk)
             except CellError as error:
                 raise CellError(error.cause, start + error.row) from None
             start += len(chunk)
-        return values
 
     def _has_only(self, words: tuple[str, ...]) -> bool:
         return all(
@@ -115,17 +167,17 @@ class Column:
         )
 
     def _matching(self, pattern: str) -> Iterator[str]:
-        for text in map(as_text, filter(_is_text, self._chunks())):
+        for text in map(as_text, self._text_chunks()):
             yield from text.filter(pc.match_substring_regex(text, pattern)).unique().to_pylist()
 
     @cached_property
     def _mark(self) -> str:
         """The decimal mark: as this column shows it, else as the others do, else with a warning."""
-        if not all(map(_is_text, islice(self._chunks(), 1))):
-            return "."
-        if mark := shown_mark(_with_marks(self._chunks())):
+        if self._whole:
+            return self._whole._mark
+        if mark := shown_mark(_with_marks(self._text_chunks())):
             return mark
-        if not (cell := next(_with_marks(self._chunks(), AMBIGUOUS), None)):
+        if not (cell := next(_with_marks(self._text_chunks(), AMBIGUOUS), None)):
             return "."
         if self._cells.delimiter == "," and "." in cell:
             return "."
@@ -147,17 +199,13 @@ class Column:
 
 def _with_marks(chunks: Iterator[pa.Array], pattern: str | None = None) -> Iterator[str]:
     """The cells that hold a point or a comma, and match the pattern if there is one."""
-    for chunk in filter(_is_text, chunks):
+    for chunk in filter(is_text, chunks):
         content = bytes(chunk.buffers()[-1] or b"")
         if b"." in content or b"," in content:
             text = as_text(chunk)
             for part in (text[:_SAMPLE_ROWS], text[_SAMPLE_ROWS:]):  # the top nearly always tells
                 wanted = pc.match_substring_regex(part, pattern or r"^[^A-DF-Za-df-z]*[.,]")
                 yield from part.filter(wanted).unique().to_pylist()
-
-
-def _is_text(chunk: pa.Array) -> bool:
-    return bool(pa.types.is_string(chunk.type) or pa.types.is_large_string(chunk.type))
 
 
 def _plain_text(cell: str) -> str:

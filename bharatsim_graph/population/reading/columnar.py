@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading.cells import CHUNK_ROWS, Cells
+from bharatsim_graph.population.blocks import BLOCK_ROWS
+from bharatsim_graph.population.reading.cells import Cells
 
 
 class ParquetCells(Cells):
@@ -24,7 +25,7 @@ class ParquetCells(Cells):
                 if not file.metadata.equals(self._metadata):
                     raise InputError(f"{self.name} has changed since it was opened.")
                 header = self.headers[position]
-                for batch in file.iter_batches(CHUNK_ROWS, columns=[header]):
+                for batch in file.iter_batches(BLOCK_ROWS, columns=[header]):
                     yield _plain(batch.column(header))
         except (OSError, pa.ArrowInvalid) as error:
             raise InputError(f"{self.name} cannot be read: {error}") from error
@@ -37,7 +38,7 @@ class ArrowCells(Cells):
         self._table, self.headers, self.length = table, table.column_names, len(table)
 
     def chunks(self, position: int) -> Iterator[pa.Array]:
-        for batch in self._table.select([position]).to_batches(CHUNK_ROWS):
+        for batch in self._table.select([position]).to_batches(BLOCK_ROWS):
             yield _plain(batch.column(0))
 
 

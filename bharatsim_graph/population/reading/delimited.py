@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading.cells import Cells, TextColumns
+from bharatsim_graph.population.blocks import BLOCK_ROWS
+from bharatsim_graph.population.reading.cells import Cells
 from bharatsim_graph.population.reading.encodings import (
     declared_encoding,
     fall_back,
@@ -19,10 +20,12 @@ from bharatsim_graph.population.reading.encodings import (
     open_text,
 )
 from bharatsim_graph.population.reading.headers import find_header, is_blank, usual_width
+from bharatsim_graph.population.reading.packing import PackedColumns
 
 _DELIMITERS = "\t;|,"  # the comma last: it loses a tie, since it also occurs inside numbers
 _TOP_LINES = 200
-_BLOCK_BYTES = 4 << 20
+_PARSED_BYTES = 1 << 20  # at once; Arrow reads up to 32 such blocks ahead
+_PACKED_BYTES = 8 << 20  # at once, however long the rows
 
 Record = tuple[int, int, list[str]]  # first line, last line, fields
 
@@ -31,8 +34,9 @@ class DelimitedCells(Cells):
     unit = "line"
     delimiter: str
 
-    def __init__(self, path: Path, encoding: str | None) -> None:
+    def __init__(self, path: Path, encoding: str | None, bytes_in_memory: int) -> None:
         self.name, self._path = str(path), path.absolute()
+        self._bytes_in_memory = bytes_in_memory
         declared = declared_encoding(path, encoding)
         try:
             self._load(declared or "utf-8")
@@ -42,17 +46,18 @@ class DelimitedCells(Cells):
     def chunks(self, position: int) -> Iterator[pa.Array]:
         return self._columns.chunks(position)
 
+    def text_chunks(self, position: int) -> Iterator[pa.Array]:
+        return self._columns.chunks(position, only_text=True)
+
     def line(self, row: int) -> int:
         return next(islice(self._body(), row, None))[0]
 
     def _load(self, encoding: str) -> None:
         self._encoding = encoding
         self._read_top()
-        self._columns, self.length = TextColumns(len(self.headers)), 0
-        has_line_breaks = False
+        self._columns, self.length = PackedColumns(len(self.headers), self._bytes_in_memory), 0
         try:
-            for batch in map(_without_blank_rows, self._batches()):
-                has_line_breaks = has_line_breaks or any(map(_has_line_break, batch.columns))
+            for batch in _gathered(map(_without_blank_rows, self._batches())):
                 self._columns.append(batch)
                 self.length += len(batch)
         except pa.ArrowInvalid as error:
@@ -61,7 +66,7 @@ class DelimitedCells(Cells):
             self._check_rows()
             if next(self._body(), None):
                 raise InputError(f"{self.name} cannot be read: {error}") from error
-        if has_line_breaks:  # a stray quote swallows the rows below it
+        if self._columns.has_line_breaks:  # a stray quote swallows the rows below it
             self._check_rows()
 
     def _read_top(self) -> None:
@@ -88,7 +93,7 @@ class DelimitedCells(Cells):
             column_names=names,
             skip_rows=self._header_line,
             encoding=self._encoding,
-            block_size=_BLOCK_BYTES,
+            block_size=_PARSED_BYTES,
             use_threads=False,
         )
         padding = f'{self.delimiter} \t\xa0"\x1a'
@@ -142,6 +147,14 @@ def _without_blank_rows(batch: pa.RecordBatch) -> pa.RecordBatch:
     return batch.filter(pc.invert(blank))
 
 
-def _has_line_break(column: pa.Array) -> bool:
-    content = bytes(column.buffers()[2] or b"")
-    return b"\n" in content or b"\r" in content
+def _gathered(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Larger batches, none empty: small ones parse faster, large ones convert faster."""
+    waiting, rows, size = [], 0, 0
+    for batch in filter(len, batches):
+        waiting.append(batch)
+        rows, size = rows + len(batch), size + batch.get_total_buffer_size()
+        if 2 * rows >= BLOCK_ROWS or size >= _PACKED_BYTES:
+            yield pa.concat_batches(waiting)
+            waiting, rows, size = [], 0, 0
+    if waiting:
+        yield pa.concat_batches(waiting)

@@ -4,21 +4,24 @@ from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from functools import cache, partial
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.blocks import blocks, first_where
 from bharatsim_graph.population.known_columns import role_of
-from bharatsim_graph.population.reading.cells import Cells
+from bharatsim_graph.population.reading.cells import Cells, PartCells
 from bharatsim_graph.population.reading.column import Column
 from bharatsim_graph.population.reading.headers import named_columns
 from bharatsim_graph.population.reading.names import Names
 from bharatsim_graph.population.reading.values import MISSING_INTEGER, CellError
 
 _T = TypeVar("_T")
-_ROWS_AT_ONCE = 100_000
+_KeysInUse = WeakValueDictionary[tuple[int, bool], NDArray[Any]]
 _FRACTIONAL_ROLES = ("latitude", "longitude", "adherence")
 
 
@@ -33,6 +36,7 @@ class Table:
         headers = named_columns(cells)
         self._cells, self._names = cells, Names(cells.name, headers)
         self._columns = {at: Column(cells, at, header) for at, header in headers.items()}
+        self._keys_in_use: _KeysInUse = WeakValueDictionary()
 
     @property
     def name(self) -> str:
@@ -61,11 +65,9 @@ class Table:
 
     def keys(self, name: str, *, optional: bool = False) -> NDArray[np.int64]:
         """Ids, with every digit. If optional, 0 and empty cells give MISSING_INTEGER."""
-        values = self._read(name, partial(Column.integers, are_keys=True))
-        if optional:
-            for part in np.array_split(values, len(values) // _ROWS_AT_ONCE + 1):
-                part += (part == 0) * MISSING_INTEGER  # a masked write is ten times as slow
-        self._check(name, values, values == MISSING_INTEGER, optional)
+        values = self._shared_keys(name, optional=optional).astype(np.int64)
+        for block in blocks(len(values) if optional else 0):
+            values[block] += (values[block] == 0) * MISSING_INTEGER  # faster than a masked write
         return values
 
     def unique_keys(self, name: str) -> NDArray[np.int64]:
@@ -89,7 +91,9 @@ class Table:
     ) -> NDArray[np.int64]:
         """Whole numbers within inclusive bounds; a missing one is MISSING_INTEGER."""
         values = self._read(name, Column.integers)
-        self._check(name, values, values == MISSING_INTEGER, optional, minimum, maximum)
+        self._check(
+            name, values, lambda block: block == MISSING_INTEGER, optional, minimum, maximum
+        )
         return values
 
     def numbers(
@@ -102,19 +106,19 @@ class Table:
     ) -> NDArray[np.float64]:
         """Finite numbers within inclusive bounds; a missing one is NaN."""
         values = self._read(name, Column.numbers)
-        self._check(name, values, np.isnan(values), optional, minimum, maximum)
+        self._check(name, values, np.isnan, optional, minimum, maximum)
         return values
 
     def booleans(self, name: str, *, optional: bool = False) -> NDArray[np.int8]:
         """1 for true, 0 for false, -1 for missing."""
         values = self._read(name, Column.booleans)
-        self._check(name, values, values < 0, optional)
+        self._check(name, values, np.signbit, optional)
         return values
 
     def texts(self, name: str, *, optional: bool = False) -> tuple[NDArray[np.int32], list[str]]:
         """A code for each row (-1 for an empty cell), and the texts in order of appearance."""
         codes, texts = self._column(name).texts()
-        self._check(name, codes, codes < 0, optional)
+        self._check(name, codes, np.signbit, optional)
         return codes, texts
 
     def kind(self, name: str) -> type:
@@ -126,7 +130,7 @@ class Table:
     def to_frame(self) -> pd.DataFrame:
         """All columns in their inferred types; ints and bools with gaps get nullable ones."""
         arrays = {position: _pandas_array(column) for position, column in self._columns.items()}
-        return pd.DataFrame(arrays).set_axis(self.columns, axis="columns")
+        return pd.DataFrame(arrays, copy=False).set_axis(self.columns, axis="columns")
 
     def rows(self) -> Iterator[Mapping[str, str]]:
         """Each row as trimmed text, numbers in their plain spelling, looked up as by `require`."""
@@ -134,6 +138,21 @@ class Table:
         locate = cache(lambda name: positions.index(self._names.require(name)))
         for cells in zip(*(column.cleaned() for column in self._columns.values()), strict=True):
             yield _Row(cells, headers, locate, self._names)
+
+    def part(self, start: int, stop: int, also: NDArray[np.int64] | None = None) -> "Table":
+        """The rows from `start` to before `stop`, and the sorted rows `also` outside that range.
+
+        Names, kinds, decimal marks and the lines in messages are those of the whole table.
+        """
+        if not 0 <= start <= stop <= len(self):
+            raise IndexError(f"{self.name} has no rows {start} to {stop}")
+        table, also = copy(self), np.empty(0, np.int64) if also is None else also
+        table._cells = PartCells(self._cells, start, stop, also)
+        table._columns = {
+            at: Column(table._cells, at, whole.header, whole) for at, whole in self._columns.items()
+        }
+        table._keys_in_use = WeakValueDictionary()
+        return table
 
     def line(self, row: int) -> int:
         """A row's line in the file, or its number from 1 where there are no lines.
@@ -148,6 +167,23 @@ class Table:
         """An error, for the caller to raise, that names the file, the line and the column."""
         where = "" if column is None else f", column {self.find(column) or column!r}"
         return InputError(f"{self.name}, {self._cells.unit} {self.line(row)}{where}: {cause}")
+
+    def _shared_keys(self, name: str, *, optional: bool) -> NDArray[Any]:
+        """As `keys`, but narrow, with 0 for none, and one read-only array for all who ask."""
+        which = self._names.require(name), optional
+        if (keys := self._keys_in_use.get(which)) is None:
+            keys = self._read(name, partial(Column.keys, optional=optional))
+            keys.flags.writeable = False
+            self._keys_in_use[which] = keys
+        return keys
+
+    def _doubt(self, name: str) -> str | None:
+        """A warning, if a stray cell makes text of a column of numbers or of truths."""
+        if stray := self._column(name).stray_cell():
+            return (
+                f"{self.error(stray.row, name, stray.cause)} So the whole column is read as text."
+            )
+        return None
 
     def _with_roles(self, columns: Mapping[str, str]) -> "Table":
         table = copy(self)
@@ -167,17 +203,22 @@ class Table:
         self,
         name: str,
         values: NDArray[Any],
-        missing: NDArray[np.bool_],
+        is_missing: Callable[[NDArray[Any]], NDArray[np.bool_]],
         optional: bool,
         minimum: float | None = None,
         maximum: float | None = None,
     ) -> None:
-        if not optional and missing.any():
-            raise self.error(int(missing.argmax()), name, "a value is missing.")
-        for bound, beyond, words in ((minimum, np.less, "least"), (maximum, np.greater, "most")):
-            if bound is not None and (outside := beyond(values, bound) & ~missing).any():
-                row = int(outside.argmax())
-                raise self.error(row, name, f"{values[row]} must be at {words} {bound}.")
+        if not optional and (row := first_where(is_missing, values)) is not None:
+            raise self.error(row, name, "a value is missing.")
+
+        def check(bound: float | None, is_beyond: np.ufunc, words: str) -> None:
+            if bound is not None:
+                row = first_where(lambda part: is_beyond(part, bound) & ~is_missing(part), values)
+                if row is not None:
+                    raise self.error(row, name, f"{values[row]} must be at {words} {bound}.")
+
+        check(minimum, np.less, "least")
+        check(maximum, np.greater, "most")
 
 
 class _Row(Mapping[str, str]):
@@ -218,4 +259,6 @@ def _pandas_array(column: Column) -> Any:
         truths = column.booleans()
         return pd.arrays.BooleanArray(truths > 0, truths < 0) if (truths < 0).any() else truths > 0
     codes, texts = column.texts()
-    return pd.array(texts, dtype="str").take(codes, allow_fill=True)
+    known = pa.array(texts, pa.large_string())
+    parts = [known.take(pa.array(codes[at], mask=codes[at] < 0)) for at in blocks(len(codes))]
+    return pd.array(pa.chunked_array(parts, known.type), dtype="str")

@@ -66,7 +66,7 @@ def to_numbers(chunk: pa.Array, mark: str) -> NDArray[np.float64]:
             plain = _empty_as_null(as_text(chunk))
             if mark == ",":  # a point now groups digits, and must fail the cast
                 plain = pc.replace_substring(pc.replace_substring(plain, ".", "_"), ",", ".")
-        values = _filled(plain.cast(pa.float64()), math.nan)
+        values = _filled(plain.cast(pa.float64(), safe=False), math.nan)
         if not np.isinf(values).any():
             return values
     return each_distinct(chunk, lambda cell: _number(cell, mark), np.float64)

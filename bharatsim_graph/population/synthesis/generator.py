@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.boundaries import read_boundaries
+from bharatsim_graph.population.capacity import require_memory
 from bharatsim_graph.population.known_columns import fold, role_of
 from bharatsim_graph.population.reading import read_table
 from bharatsim_graph.population.synthesis import occupations
@@ -34,6 +35,7 @@ Source = str | Path | pd.DataFrame
 
 _DEFAULT_AGENTS = 10_000
 _MOST_AGENTS = 2**31 - 1  # ids are 32-bit
+_LEAST_BYTES_FOR_AN_AGENT = 130
 
 
 def synthesise(
@@ -84,6 +86,7 @@ def synthesise(
             f"The number of agents must be a whole number from 1 to {_MOST_AGENTS:,}, "
             f"not {agents!r}."
         )
+    require_memory(f"{agents:,} synthetic people", int(agents) * _LEAST_BYTES_FOR_AN_AGENT)
     town = town or make_up_town(agents, assumed.town_density, _stream(seed, "town"))
     people = fit_households(int(agents), targets, _stream(seed, "households"))
     columns = _daily_lives(people, town, targets, assumed, seed)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading import MISSING_INTEGER, cells, delimited, read_table
+from bharatsim_graph.population.reading import MISSING_INTEGER, delimited, formats, read_table
 
 CLEAN = """\
 Agent_ID,Age,HHID,WorkPlaceID,H_Lat,AdminUnitName,essential_worker
@@ -91,8 +91,9 @@ def test_a_frame_gives_the_clean_values(source):
 
 
 def test_a_large_file_waits_on_disk_and_keeps_its_values_and_lines(read, monkeypatch):
-    monkeypatch.setattr(cells, "_BYTES_IN_MEMORY", 2000)
-    monkeypatch.setattr(delimited, "_BLOCK_BYTES", 512)
+    monkeypatch.setattr(formats, "_BYTES_IN_MEMORY", 1000)
+    monkeypatch.setattr(delimited, "_PARSED_BYTES", 512)
+    monkeypatch.setattr(delimited, "_PACKED_BYTES", 512)
     table = read("id,age\n" + "".join(f"{n},{n if n != 900 else 'x'}\n" for n in range(1000)))
     assert table.keys("id").tolist() == list(range(1000))
     with pytest.raises(InputError, match="line 902, column 'age'"):

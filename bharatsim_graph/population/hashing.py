@@ -1,0 +1,48 @@
+"""A population's fingerprint."""
+
+from collections.abc import Callable
+from hashlib import sha256
+
+import numpy as np
+
+from bharatsim_graph.expressions.types import Array, ValueType, member_text
+from bharatsim_graph.graph.store import Store
+from bharatsim_graph.population.blocks import blocks
+
+_Respell = Callable[[Array], Array]
+
+
+def population_hash(store: Store) -> str:
+    """A digest of the nodes and relations that ignores the order in which they came."""
+    digest = sha256()
+
+    def add(label: object, array: Array, respell: _Respell = np.asarray) -> None:
+        digest.update(repr((label, array.shape)).encode())
+        for block in blocks(len(array)):
+            values = respell(array[block])
+            digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
+
+    for kind in sorted(store.schema.kinds, key=lambda kind: kind.__name__):
+        for field, attribute in sorted(store.schema.attributes[kind].items()):
+            column = store.columns[kind][field]
+            meanings, respell = _canonical(store, attribute.type, column)
+            add((kind.__name__, field, meanings), column, respell)
+    for link in sorted(store.relations, key=repr):
+        add((repr(link), link.relation, link.target.__name__), store.relations[link].ravel())
+    return digest.hexdigest()
+
+
+def _canonical(store: Store, value_type: ValueType, column: Array) -> tuple[list[str], _Respell]:
+    """The texts in use, sorted, and what gives each value its one spelling."""
+    if value_type.base is float:
+        return [], lambda values: np.where(np.isnan(values), np.nan, values + 0.0)
+    if value_type.base is not str:
+        return [member_text(member) for member in value_type.members], np.asarray
+    texts = store.texts.values
+    is_used = np.zeros(len(texts) + 1, bool)  # the last is for the missing code
+    for block in blocks(len(column)):
+        is_used[column[block]] = True
+    used = sorted(np.flatnonzero(is_used[:-1]).tolist(), key=texts.__getitem__)
+    recoded = np.full(len(texts) + 1, -1, np.int32)
+    recoded[used] = np.arange(len(used))
+    return [texts[code] for code in used], recoded.__getitem__
