@@ -1,5 +1,8 @@
 # The public names. `__init__.py` reads this file, and imports each name when it is first used.
 
+from .calibrating import calibrate
+from .calibration import Calibration
 from .saved_sweep import Sweep, open_sweep
+from .sweeping import sweep
 
-__all__ = ["Sweep", "open_sweep"]
+__all__ = ["Calibration", "Sweep", "calibrate", "open_sweep", "sweep"]

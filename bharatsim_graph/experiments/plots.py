@@ -44,6 +44,31 @@ def plot_bands(panels: Mapping[str, pd.DataFrame], scenarios: Sequence[str]) -> 
     return figure
 
 
+def plot_fit(fit: pd.DataFrame, trials: pd.DataFrame, record: Mapping[str, Any]) -> Figure:
+    """The data with the best trial's runs, and below them every trial's loss by each parameter."""
+    names = list(record["fit"])
+    figure = Figure(figsize=(max(8, 2.6 * len(names)), 7), layout="constrained")
+    grid = figure.add_gridspec(2, len(names), height_ratios=(2, 1))
+    axes, blue = figure.add_subplot(grid[0, :]), _COLOURS[0]
+    band = {"color": blue, "alpha": 0.2, "linewidth": 0}
+    axes.fill_between(fit["day"], fit["lowest"], fit["highest"], label="Range of the runs", **band)
+    axes.plot(fit["day"], fit["fitted"], color=blue, label=f"Mean of {len(record['seeds'])} runs")
+    axes.plot(fit["day"], fit["observed"], "o", color="black", markersize=3, label="Observed")
+    axes.set_title(", ".join(f"{name} = {record['parameters'][name]:.4g}" for name in names))
+    axes.set_xlabel(f"Days after {record['start']}" if record["start"] else "Day")
+    axes.set_ylabel(_literal(f"{', '.join(record['series'])} ({record['kind']})"), wrap=True)
+    axes.legend(frameon=False)
+    _tidy(axes, 0)
+    for position, name in enumerate(names):
+        axes = figure.add_subplot(grid[1, position])
+        axes.plot(trials[name], trials["loss"], "o", color="0.45", markersize=3)
+        axes.axvline(record["parameters"][name], color=blue, linewidth=1)
+        axes.set(xlabel=name, ylabel="" if position else "Loss of each trial")
+        axes.set_yscale("log" if trials["loss"].min() > 0 else "linear")
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
 def _tidy(axes: Any, lowest: float) -> None:
     axes.set_ylim(bottom=lowest if lowest < 0 else 0)
     axes.yaxis.set_major_formatter("{x:,.10g}")

@@ -141,8 +141,8 @@ def open_sweep(folder: str | Path) -> Sweep:
     return Sweep(Path(folder), record)
 
 
-def read_results(path: Path) -> pa.Table:
+def read_results(path: Path, filters: Any = None) -> pa.Table:
     try:
-        return pa.parquet.read_table(path).cast(RESULTS_SCHEMA)
+        return pa.parquet.read_table(path, filters=filters).cast(RESULTS_SCHEMA)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is missing or damaged: {error}") from error

@@ -1,0 +1,136 @@
+"""Hands runs to Dask's workers, and takes their outcomes as they come."""
+
+from __future__ import annotations
+
+import hashlib
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from distributed import KilledWorker, as_completed
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from bharatsim_graph.errors import BharatSimError, InputError
+from bharatsim_graph.experiments.cluster import dask_client
+from bharatsim_graph.experiments.on_worker import (
+    FileNotSeenError,
+    Outcome,
+    SentFile,
+    Workbench,
+    run_job,
+)
+from bharatsim_graph.experiments.setting import Job, Setting
+
+
+class Dispatcher:
+    """Dask itself runs a job again if its worker dies, and the outcome is the same."""
+
+    def __init__(self, client: Any, setting: Setting, bar: Progress, stack: ExitStack) -> None:
+        self._client, self._setting, self._bar, self._stack = client, setting, bar, stack
+        self._name = f"bharatsim-{uuid4().hex}"
+        self._sent: set[str] = set()
+        self._warned: set[str] = set()
+        self._waiting: dict[Any, int] = {}  # each future's position among the jobs
+        self._register(Workbench(self._name, setting), self._name)
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
+        """Each job's position with its outcome, in the order in which they end."""
+        arrivals = as_completed(loop=self._client.loop)  # type: ignore[no-untyped-call]
+
+        def submit(position: int) -> None:
+            future = self._client.submit(
+                run_job, self._name, jobs[position], pure=False, priority=-position
+            )
+            self._waiting[future] = position
+            arrivals.add(future)
+
+        for position in range(len(jobs)):
+            submit(position)
+        for future in arrivals:
+            position = self._waiting.pop(future)
+            try:
+                outcome = _outcome_of(future, jobs[position])
+            except FileNotSeenError as error:
+                self._send(*error.args)
+                submit(position)
+                continue
+            finally:
+                future.release()
+            for message, category in outcome.warnings:
+                if message not in self._warned:
+                    self._warned.add(message)
+                    warnings.warn(message, category, stacklevel=2)
+            self._bar.advance(self._bar.task_ids[0])
+            yield position, outcome
+
+    def cancel(self) -> None:
+        for future in self._waiting:
+            future.release()
+
+    def _send(self, path: str) -> None:
+        if path not in self._sent:
+            content = Path(path).expanduser().read_bytes()
+            if hashlib.sha256(content).hexdigest() != self._setting.files[path]:
+                raise InputError(f"{path} has changed since the experiment began.")
+            self._register(SentFile(content), f"{self._name}/{path}")
+            self._sent.add(path)
+
+    def _register(self, plugin: Any, name: str) -> None:
+        self._stack.callback(self._unregister, name)
+        try:
+            self._client.register_plugin(plugin, name=name)
+        except ImportError as error:
+            raise InputError(
+                f"A worker lacks a package: {error}. Install the same ones there as here."
+            ) from error
+
+    def _unregister(self, name: str) -> None:
+        if self._client.status == "running":
+            with suppress(Exception):  # a worker that is just leaving must not fail the experiment
+                self._client.unregister_worker_plugin(name)
+
+
+@contextmanager
+def dispatcher(
+    setting: Setting, runs: int, workers: int | None, scheduler: Any, progress: bool
+) -> Iterator[Dispatcher]:
+    """For `runs` jobs in all. Nothing of them stays on the workers afterwards."""
+    if workers is None and scheduler is None:
+        from dask.system import CPU_COUNT
+
+        workers = min(CPU_COUNT, runs)
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+    hidden = not (progress and (console.is_terminal or console.is_jupyter))
+    with ExitStack() as stack:
+        client = stack.enter_context(dask_client(workers, scheduler))
+        if progress and not client.nthreads():
+            print("The scheduler has no workers yet. Waiting for them.", file=sys.stderr)
+        bar = Progress(*columns, console=console, transient=True, disable=hidden)
+        stack.enter_context(bar).add_task("Runs", total=runs)
+        opened = Dispatcher(client, setting, bar, stack)
+        try:
+            yield opened
+        finally:
+            opened.cancel()
+
+
+def _outcome_of(future: Any, job: Job) -> Outcome:
+    try:
+        outcome: Outcome = future.result()
+    except BharatSimError as error:
+        raise type(error)(f"{job.label}, seed {job.seed}: {error}") from None
+    except KilledWorker as error:
+        raise BharatSimError(
+            f"{job.label}, seed {job.seed}: every worker that took this run died. The usual cause "
+            "is too little memory: each worker holds a whole population, so use fewer."
+        ) from error
+    except CancelledError as error:
+        raise BharatSimError("The connection to the Dask scheduler is lost.") from error
+    return outcome
