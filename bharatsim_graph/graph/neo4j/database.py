@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import neo4j
 
 from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
-from bharatsim_graph.graph.neo4j.driver_errors import DRIVER_ERRORS, explained, is_out_of_memory
+from bharatsim_graph.graph.neo4j.driver_errors import DRIVER_ERRORS, explained
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,21 +22,30 @@ Parameters = Mapping[str, Any] | None
 
 QUERY_TIMEOUT = 60.0  # seconds, for a query that a person typed
 _CONNECT_SECONDS = 5.0
-_RETRY_SECONDS = 10.0
 
 # Without a handler, Python prints the driver's own account of each error beside ours.
 logging.getLogger("neo4j").addHandler(logging.NullHandler())
 
 
+def check_timeout(timeout: float | None) -> None:
+    if timeout is not None and not 0 < timeout < math.inf:
+        raise InputError(f"A timeout is a number of seconds above 0, not {timeout}.")
+
+
 class Database:
     """An open database, which threads may share. It connects at once; close it or use `with`.
 
-    Whatever the server or the driver refuses is raised as a GraphError.
-    A timeout is in seconds, and None leaves the limit to the server.
+    Whatever the server or the driver refuses is raised as a GraphError, and nothing is tried
+    again. A timeout is in seconds, and None leaves the limit to the server. `metadata` is shown
+    by SHOW TRANSACTIONS.
     """
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self._connect()
+
+    def _connect(self) -> None:
+        connection = self.connection
         try:
             if not connection.uri.lower().startswith(("bolt", "neo4j")):
                 raise ValueError("not Bolt")  # the driver would try HTTP, which needs an extra
@@ -46,7 +56,6 @@ class Database:
                 notifications_min_severity="OFF",
                 connection_timeout=_CONNECT_SECONDS,
                 connection_acquisition_timeout=_CONNECT_SECONDS * 2,
-                max_transaction_retry_time=_RETRY_SECONDS,
             )
         except (neo4j.exceptions.ConfigurationError, ValueError) as error:
             raise GraphError(
@@ -67,6 +76,11 @@ class Database:
     def close(self) -> None:
         self._driver.close()
 
+    def reconnect(self) -> None:
+        """For a server that has another store now, whose commits are numbered anew."""
+        self.close()
+        self._connect()
+
     def read(
         self, cypher: str, parameters: Parameters = None, *, timeout: float | None = None
     ) -> list[neo4j.Record]:
@@ -77,26 +91,47 @@ class Database:
         """Run one statement as a `transaction`."""
         return self.transaction(lambda writing: list(writing.run(cypher, dict(parameters or {}))))
 
-    def transaction(self, work: Callable[[neo4j.ManagedTransaction], T]) -> T:
-        """Commit all that `work` does, or nothing. After a transient error it is called again."""
+    def transaction(self, work: Callable[[neo4j.Transaction], T], metadata: Parameters = None) -> T:
+        """Commit all that `work` does, or nothing."""
+        # Not the driver's own retries: they give up on a commit whose answer was lost, and
+        # repeat one that is too large.
+        with (
+            self.explaining(),
+            self._session(write=True) as session,
+            session.begin_transaction(dict(metadata or {})) as transaction,
+        ):
+            return work(transaction)
 
-        def attempt(transaction: neo4j.ManagedTransaction) -> T:
-            try:
-                return work(transaction)
-            except neo4j.exceptions.TransientError as error:
-                if is_out_of_memory(error):  # it would be as large the next time
-                    raise explained(error, self.connection) from error
-                raise
-
+    @contextmanager
+    def holding(
+        self, metadata: Parameters = None, *, timeout: float | None = None
+    ) -> Iterator[neo4j.Transaction]:
+        """A transaction that is never committed. Without a timeout it may last for ever."""
+        session = self._session(write=True)
         try:
-            with self._session(write=True) as session:
-                return session.execute_write(attempt)
-        except DRIVER_ERRORS as error:
-            raise explained(error, self.connection) from error
+            with self.explaining():
+                transaction = session.begin_transaction(dict(metadata or {}), timeout or 0)
+            yield transaction
+        finally:
+            with suppress(*DRIVER_ERRORS):  # a server that is gone has let go already
+                session.close()
 
-    def autocommit(self, cypher: str, parameters: Parameters = None) -> list[neo4j.Record]:
-        """Run a statement that commits by itself: schema, or CALL IN TRANSACTIONS. No retry."""
-        return self.table(cypher, parameters, write=True, timeout=None)[1]
+    @contextmanager
+    def explaining(self, timeout: float | None = None) -> Iterator[None]:
+        try:
+            yield
+        except DRIVER_ERRORS as error:
+            raise explained(error, self.connection, timeout) from error
+        except UnicodeEncodeError as error:
+            raise InputError(f"Neo4j cannot take text that is not Unicode: {error}") from error
+
+    def autocommit(
+        self, cypher: str, parameters: Parameters = None, metadata: Parameters = None
+    ) -> list[neo4j.Record]:
+        """Run a statement that commits by itself: schema, or CALL IN TRANSACTIONS."""
+        with self.explaining(), self._session(write=True) as session:
+            query = neo4j.Query(cypher, dict(metadata or {}))
+            return list(session.run(query, dict(parameters or {})))
 
     def frame(
         self,
@@ -118,26 +153,29 @@ class Database:
         *,
         write: bool = False,
         timeout: float | None = QUERY_TIMEOUT,
+        limit: int | None = None,
     ) -> tuple[list[str], list[neo4j.Record]]:
-        """A statement's column names, which an empty result has too, and its records."""
-        if timeout is not None and not 0 < timeout < math.inf:
-            raise InputError(f"A timeout is a number of seconds above 0, not {timeout}.")
+        """A statement's column names, which an empty result has too, and its records.
+
+        With `limit`, the records after so many stay on the server.
+        """
+        check_timeout(timeout)
         if not cypher.strip():
             raise InputError("The query is empty.")
         try:
-            with self._session(write=write) as session:
+            with self.explaining(timeout), self._session(write=write, limit=limit) as session:
                 result = session.run(neo4j.Query(cypher, timeout=timeout), dict(parameters or {}))
-                return list(result.keys()), list(result)
-        except DRIVER_ERRORS as error:
-            raise explained(error, self.connection, timeout) from error
+                table = list(result.keys()), result.fetch(limit) if limit else list(result)
+                result.consume()
+                return table
         except (OverflowError, TypeError, ValueError) as error:
             raise InputError(f"The query holds a value that Neo4j cannot take: {error}") from error
 
-    def _session(self, *, write: bool) -> neo4j.Session:
+    def _session(self, *, write: bool, limit: int | None = None) -> neo4j.Session:
         return self._driver.session(
             database=self.connection.database,
             default_access_mode=neo4j.WRITE_ACCESS if write else neo4j.READ_ACCESS,
-            fetch_size=-1,
+            fetch_size=limit or -1,
             # On a cluster, a read must see the writes before it.
             bookmark_manager=self._driver.execute_query_bookmark_manager,
         )

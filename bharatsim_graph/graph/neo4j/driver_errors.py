@@ -1,4 +1,4 @@
-"""The driver's errors, put in words that say what to do."""
+"""The driver's errors, put in words that say what to do, and sorted by what can be done."""
 
 from neo4j import exceptions
 
@@ -7,54 +7,80 @@ from bharatsim_graph.graph.neo4j.connection import Connection
 
 DRIVER_ERRORS = (exceptions.Neo4jError, exceptions.DriverError)
 
+_NO_ANSWER = (
+    exceptions.ServiceUnavailable,
+    exceptions.SessionExpired,
+    exceptions.ConnectionAcquisitionTimeoutError,
+)
+# What a server that stops or starts says, although the driver does not count it as transient.
+_INTERRUPTIONS = (
+    "Terminated",
+    "LockClientStopped",
+    "TransactionMarkedAsFailed",
+    "TransactionStartFailed",
+)
+_SIGNS_OF_FULL_DISK = ("no space left", "not enough space", "quota exceeded", "file too large")
 
-def is_out_of_memory(error: Exception) -> bool:
-    return isinstance(error, exceptions.Neo4jError) and "Memory" in (error.code or "")
+
+class PassingError(GraphError):
+    """The same may succeed later. If it was a commit, that may also have landed."""
+
+
+class TooLargeError(GraphError):
+    """A transaction outgrew the server's memory, and none of it has landed."""
 
 
 def explained(error: Exception, connection: Connection, timeout: float | None = None) -> GraphError:
+    server = f"Neo4j at {connection.uri}"
     if isinstance(error, exceptions.Neo4jError):
-        return GraphError(_refusal(error, connection, timeout))
+        return _refusal(error, connection, timeout)
     if isinstance(error, exceptions.IncompleteCommit):
-        return GraphError(
-            f"Neo4j at {connection.uri} went away during a commit, "
-            "which either landed whole or not at all."
-        )
-    if isinstance(
-        error,
-        exceptions.ServiceUnavailable
-        | exceptions.SessionExpired
-        | exceptions.ConnectionAcquisitionTimeoutError,
-    ):
-        return GraphError(
+        return PassingError(f"{server} went away during a commit, which may have landed.")
+    if isinstance(error, _NO_ANSWER):
+        return PassingError(
             f"No Neo4j answers at {connection.uri}. Check that it runs and that this is its "
             "Bolt address; `bharatsim db up` starts a local one."
         )
-    return GraphError(f"Neo4j at {connection.uri} cannot be used: {error}")
+    return GraphError(f"{server} cannot be used: {error}")
 
 
-def _refusal(error: exceptions.Neo4jError, connection: Connection, timeout: float | None) -> str:
-    kind = (error.code or "").rpartition(".")[2]
+def _refusal(
+    error: exceptions.Neo4jError, connection: Connection, timeout: float | None
+) -> GraphError:
+    kind, server = (error.code or "").rpartition(".")[2], f"Neo4j at {connection.uri}"
+    said = error.message or ""
     if isinstance(error, exceptions.AuthError) or kind == "AuthenticationRateLimit":
-        return (
-            f"Neo4j at {connection.uri} refused the password of user {connection.username!r}. "
+        return GraphError(
+            f"{server} refused the password of user {connection.username!r}. "
             "Check NEO4J_USERNAME and NEO4J_PASSWORD."
         )
     if kind == "DatabaseNotFound":
-        return (
-            f"Neo4j at {connection.uri} has no database {connection.database!r}. "
-            "Check NEO4J_DATABASE."
+        return PassingError(
+            f"{server} has no database {connection.database!r}. Check NEO4J_DATABASE."
         )
     if kind == "AccessMode":
-        return "This query is read-only, but it writes. Allow that with --write (or write=True)."
+        return GraphError(
+            "This query is read-only, but it writes. Allow that with --write (or write=True)."
+        )
     if kind.startswith("TransactionTimedOut") or (timeout and kind == "LockClientStopped"):
         limit = f"of {timeout:g} s" if timeout else "that the server sets"
-        return f"The query was stopped at the timeout {limit}."
+        return GraphError(f"The query was stopped at the timeout {limit}.")
     if kind == "SyntaxError":
-        return f"The Cypher is not valid: {error.message}"
-    if is_out_of_memory(error):
-        return (
+        return GraphError(f"The Cypher is not valid: {said}")
+    if "Memory" in kind:
+        return TooLargeError(
             "Neo4j has too little memory for this transaction. Give it a larger heap "
-            f"(BHARATSIM_NEO4J_HEAP for the managed server). It says: {error.message}"
+            f"(BHARATSIM_NEO4J_HEAP for the managed server). It says: {said}"
         )
-    return f"Neo4j refused the statement: {error.message}"
+    if isinstance(error, exceptions.DatabaseError) and _cannot_write(kind, said):
+        return GraphError(
+            f"{server} cannot write its files, most likely because its disk is full. "
+            f"Make room and restart it; its last commit is kept. It says: {said}"
+        )
+    if error.is_retryable() or kind in _INTERRUPTIONS:
+        return PassingError(f"{server} broke off: {said}")
+    return GraphError(f"Neo4j refused the statement: {said}")
+
+
+def _cannot_write(kind: str, said: str) -> bool:
+    return kind == "TransactionLogError" or any(s in said.lower() for s in _SIGNS_OF_FULL_DISK)

@@ -1,55 +1,136 @@
 """One writer at a time.
 
-A writer keeps an empty transaction open that bears its name. The server ends it with the
-connection, so a writer that has died holds nothing.
+A writer keeps an empty transaction open that bears its name, and stamps the time on it every few
+seconds. The server ends it with the connection, so a writer that has died holds nothing. One whose
+connection lingers, as that of a machine that slept or lost power does, is known by its old stamp.
 """
 
 import os
 import platform
 import secrets
+import threading
+import time
 from contextlib import ExitStack, suppress
+
+import neo4j
 
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.database import Database
-from bharatsim_graph.graph.neo4j.driver_errors import DRIVER_ERRORS, explained
+from bharatsim_graph.graph.neo4j.patience import patiently
 
-_WRITERS = """
-SHOW TRANSACTIONS YIELD database, transactionId, metaData, status
+STAMP_SECONDS = 5.0
+DEAD_AFTER_SECONDS = 60.0
+GRACE_SECONDS = 2.0  # the server takes a moment to see that a connection has closed
+
+_STAMP = "WITH $name AS name CALL tx.setMetaData(name {.*, stamp: timestamp()})"
+_WRITING = """
+SHOW TRANSACTIONS YIELD database, transactionId, metaData, status, elapsedTime
 WHERE toLower(database) = toLower($database) AND metaData.bharatsimWriter IS NOT NULL
     AND NOT status STARTS WITH 'Terminated'
-RETURN metaData.bharatsimWriter AS writer, metaData.lease AS lease
+RETURN transactionId, metaData.bharatsimWriter AS writer, metaData.lease AS lease,
+    metaData.hold AS hold,
+    coalesce(timestamp() - metaData.stamp, elapsedTime.milliseconds) / 1000.0 AS silence
 ORDER BY size(transactionId), transactionId
 """
 
 
+def has_writer(database: Database) -> bool:
+    return any(map(_is_live_hold, _writing(database)))
+
+
+def _writing(database: Database) -> list[neo4j.Record]:
+    """The open transactions of all writers, oldest first."""
+    return database.autocommit(_WRITING, {"database": database.connection.database})
+
+
+def _is_live_hold(transaction: neo4j.Record) -> bool:
+    return transaction["hold"] is not None and transaction["silence"] < DEAD_AFTER_SECONDS
+
+
 class Lease:
+    """`name` goes on each transaction of the holder, so that whoever takes over can end them."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._held: ExitStack | None = None
+        self.name = {
+            "bharatsimWriter": f"process {os.getpid()} on {platform.node()}",
+            "lease": secrets.token_hex(8),
+        }
+        self._lock = threading.RLock()
+        self._released = threading.Event()
+        self._released.set()
+        self._held: tuple[neo4j.Transaction, str] | None = None
+        self._closing = ExitStack()
+        self._stamped = 0.0  # by the wall clock, which goes on while the machine sleeps
 
     def take(self) -> None:
         """Holds the database, or says who does. Of two that ask at once, the earlier wins."""
-        if self._held:
+        if self._held and abs(time.time() - self._stamped) < DEAD_AFTER_SECONDS / 2:
             return
-        connection, lease = self._database.connection, secrets.token_hex(8)
-        name = {"bharatsimWriter": f"process {os.getpid()} on {platform.node()}", "lease": lease}
-        try:
-            with ExitStack() as stack:
-                session = stack.enter_context(self._database._session(write=True))
-                transaction = session.begin_transaction(metadata=name, timeout=0)
-                stack.callback(transaction.close)
-                writers = self._database.autocommit(_WRITERS, {"database": connection.database})
-                if writers and writers[0]["lease"] != lease:
-                    raise GraphError(
-                        f"The database at {connection.uri} is held by {writers[0]['writer']}, "
-                        "which is writing a run to it. Wait for that, or stop it."
-                    )
-                self._held = stack.pop_all()
-        except DRIVER_ERRORS as error:
-            raise explained(error, connection) from error
+        with self._lock:
+            patiently(self._renew)
+            if self._released.is_set():
+                self._released = threading.Event()
+                threading.Thread(target=self._keep, args=[self._released], daemon=True).start()
+
+    def recover(self) -> None:
+        """After a failure: holds on, and ends what the server may still be doing for us."""
+        with self._lock:
+            if not self._released.is_set():
+                self._renew()
+                self._end([each for each in _writing(self._database) if each["hold"] is None])
 
     def release(self) -> None:
-        held, self._held = self._held, None
-        if held:
-            with suppress(*DRIVER_ERRORS):  # a server that is gone has let go already
-                held.close()
+        self._released.set()
+        with self._lock:
+            self._let_go()
+
+    def _keep(self, released: threading.Event) -> None:
+        while not released.wait(STAMP_SECONDS):
+            with self._lock, suppress(GraphError):  # the next commit meets the same, and says so
+                if not released.is_set():
+                    self._renew()
+
+    def _renew(self) -> None:
+        if self._held:
+            transaction, hold = self._held
+            with suppress(GraphError), self._database.explaining():
+                transaction.run(_STAMP, name={**self.name, "hold": hold}).consume()
+                self._stamped = time.time()
+                return
+        self._let_go()
+        hold = secrets.token_hex(8)
+        try:
+            transaction = self._closing.enter_context(
+                self._database.holding({**self.name, "hold": hold})
+            )
+            self._wait_for_turn(hold)
+        except BaseException:
+            self._let_go()
+            raise
+        self._held, self._stamped = (transaction, hold), time.time()
+
+    def _wait_for_turn(self, hold: str) -> None:
+        deadline = time.monotonic() + GRACE_SECONDS
+        while True:
+            writing = _writing(self._database)
+            others = [each for each in writing if each["lease"] != self.name["lease"]]
+            queue = [e for e in writing if e["hold"] == hold or (e in others and _is_live_hold(e))]
+            if not queue or queue[0]["hold"] == hold:
+                break
+            if time.monotonic() > deadline:
+                raise GraphError(
+                    f"The database at {self._database.connection.uri} is held by "
+                    f"{queue[0]['writer']}, which is writing a run to it. Wait for that, or stop "
+                    f"it. A holder that is silent for {DEAD_AFTER_SECONDS:g} s counts as dead."
+                )
+            time.sleep(0.1)
+        self._end([e for e in writing if e not in queue and (e in others or e["hold"])])
+
+    def _end(self, transactions: list[neo4j.Record]) -> None:
+        if ids := [each["transactionId"] for each in transactions]:
+            self._database.autocommit("TERMINATE TRANSACTIONS $ids", {"ids": ids})
+
+    def _let_go(self) -> None:
+        self._held = None
+        self._closing.close()

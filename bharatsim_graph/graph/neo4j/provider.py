@@ -14,21 +14,26 @@ from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.memory.provider import MemoryProvider
-from bharatsim_graph.graph.neo4j import questions
+from bharatsim_graph.graph.neo4j import questions, writing
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database, Parameters
-from bharatsim_graph.graph.neo4j.naming import check_names, member_texts
+from bharatsim_graph.graph.neo4j.driver_errors import TooLargeError
+from bharatsim_graph.graph.neo4j.filling import fill
+from bharatsim_graph.graph.neo4j.journal import SMALL_CHUNK, Journal
+from bharatsim_graph.graph.neo4j.naming import RUNS, check_names, member_texts
+from bharatsim_graph.graph.neo4j.patience import OutageError, seconds_to_wait
 from bharatsim_graph.graph.neo4j.pruning import pruned
 from bharatsim_graph.graph.neo4j.reading import read_columns, read_pairs, read_store
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.snapshot import Snapshot
 from bharatsim_graph.graph.neo4j.stored_run import Send, Statement, StoredRun
 from bharatsim_graph.graph.neo4j.translation import translates
-from bharatsim_graph.graph.neo4j.writing import all_changes, send_all
+from bharatsim_graph.graph.records import Record
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.schema import Schema
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,17 +45,22 @@ class Neo4jProvider(MemoryProvider):
     Without a `connection` it uses the NEO4J_* variables, else the managed server, which it starts.
     A database that holds an earlier run is refused unless `replace` is set. With `sync_every`
     above 1 the ticks run on the mirror, and their net changes are committed every so many ticks.
+    A server that goes away is waited for, for BHARATSIM_NEO4J_WAIT seconds.
     """
+
+    _traces_by_default = True
 
     def __init__(
         self, connection: Connection | None = None, *, replace: bool = False, sync_every: int = 1
     ) -> None:
         if not hasattr(sync_every, "__index__") or sync_every < 1:
             raise InputError(f"sync_every must be a whole number, 1 or more, not {sync_every!r}.")
+        seconds_to_wait()  # a mistake in it is told now, not when the server is gone
         super().__init__()
         self._replace, self._sync_every = replace, sync_every
         connection = connection or connect(start=True, report=partial(print, file=sys.stderr))
         self._run = StoredRun(Database(connection))
+        self._journal = Journal(self._run)
         self._disconnect = weakref.finalize(self, self._run.close)
 
     @property
@@ -67,7 +77,7 @@ class Neo4jProvider(MemoryProvider):
         """The result of read-only Cypher. It sees the last commit, whatever `sync_every` is."""
         self._catch_up()
         self._run.statements += 1
-        return self._run.database.frame(cypher, parameters)
+        return self._run.patiently(lambda: self._run.database.frame(cypher, parameters))
 
     def execute(self, cypher: str, parameters: Parameters = None) -> pd.DataFrame:
         """Commits a Cypher write at once, and gives its result. The simulation sees it.
@@ -95,9 +105,12 @@ class Neo4jProvider(MemoryProvider):
                 raise InputError(f"Neo4j cannot take this statement: {error}") from error
             frame = result_frame(list(result.keys()), list(result))
             self._run.require_own_node(send)
-            return frame, read_store(ask, self._store)
+            stored = read_store(ask, self._store)
+            send(Statement(f"{RUNS} SET run += $ids", {"ids": _next_ids(stored)}))
+            return frame, stored
 
-        frame, stored = self._run.commit(work, {})
+        self._ticked = None
+        frame, stored = self._run.commit(work, {"state": None})
         self._mirror(stored)
         return frame
 
@@ -106,6 +119,9 @@ class Neo4jProvider(MemoryProvider):
         super()._open(store)
         self._snapshot: Snapshot | None = None  # until the ingestion
         self._properties: Mapping[str, Any] = {}  # for the Run node
+        self._records: list[Record] = []
+        self._ticked: object = None  # the mirror's version when `_properties` described it
+        self._persisted_tick: int | None = None
         self._is_put_off = False
         self._tallies: dict[str, Array] = {}
 
@@ -113,41 +129,104 @@ class Neo4jProvider(MemoryProvider):
         self._require_connection()
         self._run.claim(replace=self._replace)
 
+    def _resume(self, run_id: str, schema: Schema) -> Mapping[str, Any] | None:
+        """Opens the stored run and gives the properties of its Run node.
+
+        They are empty if `schema` does not fit the graph. None means that there is no such run,
+        and that one may be stored. Another run is refused unless it is to be replaced.
+        """
+        self._require_connection()
+        if self._run.claim(replace=self._replace, run_id=run_id).get("runId") != run_id:
+            return None
+        run = self._run.take_over()
+        if run.get("landing"):
+            self._journal.replay()
+            run = self._run.take_over()
+        elif run["complete"]:
+            self._run.erase_journal()
+        else:
+            self._run.erase()
+            return None
+        try:
+            self._open(self._stored_graph(schema, run))
+        except (OutageError, TooLargeError):
+            raise
+        except GraphError:
+            return {}
+        self._note_stored(run)
+        return run
+
+    def _stored_graph(self, schema: Schema, run: Mapping[str, Any]) -> Store:
+        empty = Store(schema)
+        empty.next_ids = {kind: run.get(f"nextId:{kind.__name__}", 1) for kind in schema.kinds}
+        return self._read_back(empty)
+
+    def _read_back(self, like: Store) -> Store:
+        try:
+            return read_store(self._run.ask, like)
+        except TooLargeError:
+            return read_store(self._run.ask, like, SMALL_CHUNK)
+
     def _release(self) -> None:
         self._run.lease.release()
+
+    def _record(self, records: Sequence[Record]) -> None:
+        if records:
+            self._records += records
+            self._ticked = None
 
     def _persist(self, run: Mapping[str, Any] | None, *, final: bool = False) -> None:
         self._properties = run or self._properties
         if self._snapshot is None:
             self._ingest()
-        elif run and not final and run["tick"] % self._sync_every:
+            return
+        if run:
+            self._ticked = self._snapshot.mirror_version()
+        if run and not final and run["tick"] % self._sync_every:
             self._is_put_off = True
         else:
             self._write(self._snapshot)
 
     def _ingest(self) -> None:
-        self._claim()
-        self._run.begin(self._store.schema)
-        for write in all_changes(Store(self._store.schema), self._store):
-            self._run.commit(partial(send_all, [write]), {})
-        self._run.commit(partial(send_all, []), {**self._properties, "complete": True})
-        self._snapshot = Snapshot(self._store)
+        self._require_connection()
+        run_id = self._properties.get("runId")
+        self._run.claim(replace=self._replace, run_id=run_id)
+
+        def from_the_start(chunk: int) -> None:
+            self._run.begin(self._store.schema, run_id)
+            fill(self._run, self._store, self._records, chunk)
+
+        try:
+            self._run.patiently(lambda: from_the_start(writing.CHUNK))
+        except TooLargeError:
+            self._run.patiently(lambda: from_the_start(SMALL_CHUNK))
+        properties = {**self._properties, **_next_ids(self._store), "complete": True}
+        self._run.commit(lambda _: None, properties)
+        self._note_stored(properties)
+
+    def _note_stored(self, run: Mapping[str, Any]) -> None:
+        self._snapshot, self._records = Snapshot(self._store), []
+        self._ticked, self._persisted_tick = self._snapshot.mirror_version(), run.get("tick")
 
     def _write(self, snapshot: Snapshot) -> None:
         self._tallies.clear()
-        self._is_put_off = False
+        records, self._records, self._is_put_off = self._records, [], False
+        properties = {**self._properties, **_next_ids(self._store)}
+        if self._ticked != snapshot.mirror_version():
+            properties["state"] = None  # no tick ended like this, so none can start from it
         try:
             self._require_connection()
-            self._run.commit(lambda send: send_all(snapshot.changes(), send), self._properties)
+            self._journal.land(partial(snapshot.changes, records), properties)
         except BaseException:
             self._properties = {}  # they describe a tick that did not land
             snapshot.restore_mirror()
             raise
         snapshot.catch_up()
+        self._persisted_tick = properties.get("tick", self._persisted_tick)
 
     def _catch_up(self) -> None:
         self._require_connection()
-        if self._snapshot and (self._is_put_off or self._snapshot.is_behind()):
+        if self._snapshot and (self._is_put_off or self._records or self._snapshot.is_behind()):
             self._write(self._snapshot)
 
     def _require_connection(self) -> None:
@@ -167,7 +246,7 @@ class Neo4jProvider(MemoryProvider):
             self._tallies[state.name] = self._count_members(state)
         if all(np.array_equal(self._tallies[s.name], self._membership.tally(s)) for s in states):
             return
-        stored = read_store(self._run.ask, self._store)
+        stored = self._read_back(self._store)
         for kind in {update.attribute.owner for update in self._pending.updates}:
             if not np.array_equal(stored.ids(kind), self._store.ids(kind)):
                 raise GraphError(
@@ -234,3 +313,8 @@ class Neo4jProvider(MemoryProvider):
         counts = np.zeros(self._store.size(link.source), np.int64)
         counts[self._store.rows(link.source, np.array(ids, np.int64))] = sizes
         return counts
+
+
+def _next_ids(store: Store) -> dict[str, int]:
+    """An id is never used twice, also after its node is gone and the run has been resumed."""
+    return {f"nextId:{kind.__name__}": min(n, 2**63 - 1) for kind, n in store.next_ids.items()}

@@ -8,7 +8,9 @@ import pandas as pd
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import QUERY_TIMEOUT, Database
 from bharatsim_graph.graph.neo4j.named_queries import resolve
+from bharatsim_graph.graph.neo4j.result_frames import result_frame
 from bharatsim_graph.graph.neo4j.server import connect
+from bharatsim_graph.graph.neo4j.whole_graph import whole_table
 
 
 def query(
@@ -22,8 +24,9 @@ def query(
     """The result of a Cypher statement or a named query, read-only unless `write`.
 
     Without a connection it asks the server of NEO4J_URI, else the running managed one.
-    `timeout` is in seconds; None leaves the limit to the server.
+    `timeout` is in seconds; None leaves the limit to the server. A read sees one whole tick:
+    a run that is writing waits for it, and an incomplete one is refused.
     """
     cypher, values = resolve(cypher_or_name, parameters or {})
     with Database(connection or connect()) as database:
-        return database.frame(cypher, values, write=write, timeout=timeout)
+        return result_frame(*whole_table(database, cypher, values, write=write, timeout=timeout))

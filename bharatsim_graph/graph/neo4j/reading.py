@@ -1,6 +1,6 @@
 """What the database holds, checked and put back into columns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,13 @@ from bharatsim_graph.errors import GraphError
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
 from bharatsim_graph.graph.neo4j import questions
-from bharatsim_graph.graph.neo4j.naming import member_texts, property_name
+from bharatsim_graph.graph.neo4j.naming import (
+    index_hint,
+    member_texts,
+    node,
+    property_name,
+    property_of,
+)
 from bharatsim_graph.graph.neo4j.stored_run import Statement
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
@@ -17,16 +23,21 @@ from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 
 Ask = Callable[[Statement], Any]
+PAGE = 100_000  # nodes in one answer, which the server holds in memory
 
 
-def read_store(ask: Ask, like: Store) -> Store:
+def read_store(ask: Ask, like: Store, page: int = PAGE) -> Store:
     """The whole graph, in a new store that shares the schema and the texts of `like`."""
     store = Store(like.schema, like.texts)
     store.next_ids = dict(like.next_ids)
     for kind in store.schema.kinds:
-        store.add_nodes(kind, read_columns(ask, store, kind, lift(True)))
+        pages = list(_pages(ask, store, kind, page))
+        store.add_nodes(kind, {f: np.concatenate([each[f] for each in pages]) for f in pages[0]})
     for link in store.schema.links:
-        sources, targets = read_pairs(ask, link)
+        ids = store.ids(link.source)
+        starts = [None] if len(ids) <= page else np.split(ids, range(page, len(ids), page))
+        pairs = zip(*(read_pairs(ask, link, each) for each in starts), strict=True)
+        sources, targets = map(np.concatenate, pairs)
         store.relate(link, sources, targets)
         if len(store.pairs(link)[0]) != len(sources):
             raise _surplus(link, sources, targets)
@@ -35,8 +46,34 @@ def read_store(ask: Ask, like: Store) -> Store:
 
 def read_columns(ask: Ask, store: Store, kind: type[Node], pattern: Expression) -> dict[str, Array]:
     """The columns of the nodes that meet `pattern`, in the order of their ids."""
+    attributes = list(store.schema.attributes[kind].values())
+    return _columns(store, kind, ask(questions.columns(kind, pattern, attributes)))
+
+
+def _pages(ask: Ask, store: Store, kind: type[Node], page: int) -> Iterator[dict[str, Array]]:
+    left = ask(questions.count(kind, lift(True)))
+    if left <= page:
+        yield read_columns(ask, store, kind, lift(True))
+        return
+    attributes = store.schema.attributes[kind].values()
+    lists = ", ".join(f"[each IN found | {property_of('each', one)}]" for one in attributes)
+    cypher = (
+        f"MATCH {node('n', kind)} {index_hint('n', kind.id)} WHERE n.id > $after "
+        f"WITH n ORDER BY n.id LIMIT $page WITH collect(n) AS found WITH [{lists}] AS answer"
+    )
+    after = int(MISSING_INTEGER)
+    while left > 0:
+        columns = _columns(store, kind, ask(Statement(cypher, {"after": after, "page": page})))
+        if not len(ids := columns["id"]):
+            raise GraphError(
+                f"{left:,} {kind.__name__} nodes in Neo4j have no whole number of their own as id."
+            )
+        left, after = left - len(ids), int(ids[-1])
+        yield columns
+
+
+def _columns(store: Store, kind: type[Node], answer: list[list[Any]]) -> dict[str, Array]:
     attributes = store.schema.attributes[kind]
-    answer = ask(questions.columns(kind, pattern, list(attributes.values())))
     lists = dict(zip(attributes, answer, strict=True))
     columns = {
         field: _column(store, attribute, lists[field], lists["id"])

@@ -1,9 +1,11 @@
 """A copy of what the database holds, which tells how far the mirror has moved on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from bharatsim_graph.graph.neo4j.writing import Write, all_changes, value_changes
+from bharatsim_graph.graph.neo4j.trace_writing import traced_changes
+from bharatsim_graph.graph.neo4j.writing import Write
+from bharatsim_graph.graph.records import Record
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
 
@@ -20,10 +22,12 @@ class Snapshot:
         touched = (variables or not attribute.is_variable for attribute in self._touched())
         return self._is_restructured() or any(touched)
 
-    def changes(self) -> Iterator[Write]:
-        if self._is_restructured():
-            return all_changes(self._stored, self._mirror)
-        return value_changes(self._stored, self._mirror, self._touched())
+    def changes(self, records: Sequence[Record], chunk: int) -> Iterator[Write]:
+        touched = None if self._is_restructured() else self._touched()
+        return traced_changes(self._stored, self._mirror, touched, records, chunk)
+
+    def mirror_version(self) -> tuple[int, list[int]]:
+        return self._mirror.structure, [self._mirror.version(each) for each in self._attributes]
 
     def catch_up(self) -> None:
         """Call it when `changes` have landed."""
@@ -38,8 +42,7 @@ class Snapshot:
         self._note_versions()
 
     def _note_versions(self) -> None:
-        self._structure = self._mirror.structure
-        self._versions = [self._mirror.version(attribute) for attribute in self._attributes]
+        self._structure, self._versions = self.mirror_version()
 
     def _is_restructured(self) -> bool:
         return self._structure != self._mirror.structure

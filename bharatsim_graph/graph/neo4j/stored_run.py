@@ -1,4 +1,4 @@
-"""The Run node: whose graph the database holds, and the guard on every read and write of it."""
+"""Whose graph the database holds, and the guard on every read and write of it."""
 
 import secrets
 import warnings
@@ -10,14 +10,13 @@ import neo4j
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.lease import Lease
-from bharatsim_graph.graph.neo4j.naming import MARKER, RUN, is_indexed, property_name, quoted
+from bharatsim_graph.graph.neo4j.naming import JOURNAL, MARKER, RUN, RUNS
+from bharatsim_graph.graph.neo4j.patience import patiently
+from bharatsim_graph.graph.neo4j.run_node import FORMAT_VERSION, OWN_RUN, require_known_format
 from bharatsim_graph.modelling.schema import Schema
 
-FORMAT_VERSION = 1
 _T = TypeVar("_T")
-_RUNS = f"MATCH (run:{RUN}:{MARKER}) USING SCAN run:{RUN}"
-_OWN_RUN = f"{_RUNS} WHERE run.token = $token"
-_BATCHES = "IN TRANSACTIONS OF 10000 ROWS"
+_REMOVED_AT_ONCE = 5_000
 
 
 class Statement(NamedTuple):
@@ -30,29 +29,38 @@ Send = Callable[[Statement], neo4j.Result]
 
 
 class StoredRun:
-    """One provider's run in one database. It counts the `statements` it sends."""
+    """One provider's run in one database. It counts the `statements` it sends.
+
+    Every method waits out a server that is away.
+    """
 
     def __init__(self, database: Database) -> None:
         self.database = database
         self.lease = Lease(database)
         self.statements = 0
         self._token = ""
-        self._commits = 0
+        self._commits: int | None = 0
 
     def close(self) -> None:
         self.lease.release()
         self.database.close()
 
-    def claim(self, *, replace: bool) -> None:
-        """Becomes the one writer, unless a run is stored that may not be replaced."""
+    def patiently(self, attempt: Callable[[], _T]) -> _T:
+        return patiently(attempt, self.lease.recover)
+
+    def claim(self, *, replace: bool, run_id: str | None = None) -> Mapping[str, Any]:
+        """Becomes the one writer, unless another run is stored that may not be replaced.
+
+        Gives the properties of the Run node, if there is one.
+        """
         self.lease.take()
         try:
-            self._require_room(replace)
+            return self._require_room(replace, run_id)
         except BaseException:
             self.lease.release()
             raise
 
-    def begin(self, schema: Schema) -> None:
+    def begin(self, schema: Schema, run_id: str | None = None) -> None:
         """Puts a new, incomplete run without nodes in the place of any earlier one."""
         self._warn_of_users_relationships()
         self._token, self._commits = secrets.token_hex(8), 0
@@ -61,47 +69,65 @@ class StoredRun:
             "labels": [kind.__name__ for kind in schema.kinds],
             "relationshipTypes": sorted({link.relation for link in schema.links}),
             "complete": False,
+            "runId": run_id,
             "token": self._token,
             "commits": 0,
         }
         # First, so that the earlier run's writer is shut out before its nodes go.
         self._send(
-            f"CALL () {{ {_RUNS} DETACH DELETE run }} CREATE (new:{RUN}:{MARKER} $properties)",
+            f"CALL () {{ {RUNS} DETACH DELETE run }} CREATE (new:{RUN}:{MARKER} $properties)",
             properties=properties,
         )
-        # Relationships go before nodes, since one place may have more than a batch can hold.
-        self._send(f"MATCH (:{MARKER})-[r]->() CALL (r) {{ DELETE r }} {_BATCHES}")
-        self._send(
-            f"MATCH (n:{MARKER}) WHERE NOT n:{RUN} CALL (n) {{ DETACH DELETE n }} {_BATCHES}"
-        )
-        self._create_indexes(schema)
+        self._remove_nodes()
+
+    def take_over(self) -> Mapping[str, Any]:
+        """Makes the stored run this one's, and shuts out its last writer. Gives its properties."""
+        self._token = secrets.token_hex(8)
+        # The SET waits for the node's lock, and so for a commit that is still under way.
+        [(run,)] = self._send(f"{RUNS} SET run.token = $token RETURN properties(run)")
+        self._commits = run["commits"]
+        return dict(run)
+
+    def erase(self) -> None:
+        """Removes this run, which is incomplete."""
+        self._remove_nodes()
+        self._send(f"{OWN_RUN} DETACH DELETE run")
+
+    def erase_journal(self) -> None:
+        self._remove(f"(n:{JOURNAL}:{MARKER})", "DELETE n", at_once=5)
+
+    def abandon(self) -> None:
+        """Refuses all further use, as the database holds what the mirror does not."""
+        self._commits = None
 
     def ask(self, question: Statement) -> Any:
         """The `answer` that the clauses of `question` end with, if it is about this run."""
         self.statements += 1
-        [(answer, commits)] = self.database.read(
-            f"{question.cypher} RETURN answer, head(COLLECT {{ {_OWN_RUN} RETURN run.commits }})",
-            {**question.parameters, "token": self._token},
+        cypher = (
+            f"{question.cypher} RETURN answer, head(COLLECT {{ {OWN_RUN} RETURN run.commits }})"
         )
+        parameters = {**question.parameters, "token": self._token}
+        [(answer, commits)] = self.patiently(lambda: self.database.read(cypher, parameters))
         self._require_in_step(commits)
         return answer
 
     def commit(self, work: Callable[[Send], _T], properties: Mapping[str, Any]) -> _T:
-        """Does `work` and sets `properties` of the Run node in one transaction, at most once."""
+        """Does `work` and sets `properties` of the Run node in one transaction, exactly once."""
         self.lease.take()
-        mark, outcomes = secrets.token_hex(8), list[_T]()
+        mark, number, outcomes = secrets.token_hex(8), self._next_commit(), list[_T]()
         advance = Statement(
             # The first SET takes the node's lock, so that what is read next cannot be stale.
-            f"{_OWN_RUN} SET run.token = $token "
+            f"{OWN_RUN} SET run.token = $token "
             "WITH run, run.commits AS commits, run.lastCommit AS mark "
-            "SET run += $properties RETURN commits, mark",
+            "SET run += CASE mark WHEN $properties.lastCommit THEN {} ELSE $properties END "
+            "RETURN commits, mark",
             {
                 "token": self._token,
-                "properties": {**properties, "commits": self._commits + 1, "lastCommit": mark},
+                "properties": {**properties, "commits": number, "lastCommit": mark},
             },
         )
 
-        def attempt(transaction: neo4j.ManagedTransaction) -> None:
+        def attempt(transaction: neo4j.Transaction) -> None:
             def send(statement: Statement) -> neo4j.Result:
                 self.statements += 1
                 return transaction.run(statement.cypher, dict(statement.parameters))
@@ -111,54 +137,71 @@ class StoredRun:
                 self._require_in_step(commits)
                 outcomes[:] = [work(send)]
 
-        self.database.transaction(attempt)
-        self._commits += 1
+        self.patiently(lambda: self.database.transaction(attempt, self.lease.name))
+        self._commits = number
         return outcomes[0]
 
     def require_own_node(self, send: Send) -> None:
         """Refuses a transaction that has removed the Run node or changed its bookkeeping."""
-        found = send(Statement(f"{_OWN_RUN} RETURN run.commits", {"token": self._token})).value()
-        if found != [self._commits + 1]:
+        found = send(Statement(f"{OWN_RUN} RETURN run.commits", {"token": self._token})).value()
+        if found != [self._next_commit()]:
             raise GraphError("This statement would remove or damage the Run node, so it is undone.")
 
+    def _next_commit(self) -> int:
+        return (self._commits or 0) + 1
+
     def _send(self, cypher: str, **parameters: Any) -> list[neo4j.Record]:
+        """Runs a statement that is safe to repeat."""
+        self.lease.take()
         self.statements += 1
-        return self.database.autocommit(cypher, parameters)
+        parameters["token"] = self._token
+        return self.patiently(lambda: self.database.autocommit(cypher, parameters, self.lease.name))
+
+    def _remove_nodes(self) -> None:
+        self.erase_journal()
+        # Relationships go before nodes, since one place may have more than a batch can hold.
+        self._remove(f"(:{MARKER})-[n]->()", "DELETE n")
+        self._remove(f"(n:{MARKER}) WHERE NOT n:{RUN}", "DETACH DELETE n")
+
+    def _remove(self, pattern: str, deletion: str, at_once: int = _REMOVED_AT_ONCE) -> None:
+        self._send(
+            f"{OWN_RUN} WITH count(*) AS own WHERE own = 1 MATCH {pattern} "
+            f"CALL (n) {{ {deletion} }} IN TRANSACTIONS OF {at_once} ROWS"
+        )
 
     def _require_in_step(self, commits: int | None) -> None:
         uri = self.database.connection.uri
         if commits is None:
             raise GraphError(
-                f"This run is no longer in the database at {uri}: "
-                "its Run node was replaced by another run's, or deleted."
+                f"This run is no longer in the database at {uri}, or no longer ours: "
+                "its Run node was replaced by another run's, taken over, or deleted."
             )
         if commits != self._commits:
             raise GraphError(
-                f"The database at {uri} holds commit {commits} of this run, not {self._commits}: "
-                "a commit that seemed to fail has landed. Start the run again."
+                f"The database at {uri} is not at the commit where this run left it: one that "
+                "seemed to fail has landed, or a backup was restored. Resume the run."
             )
 
-    def _require_room(self, replace: bool) -> None:
+    def _require_room(self, replace: bool, run_id: str | None) -> Mapping[str, Any]:
         [(nodes, runs)] = self._send(
-            f"RETURN COUNT {{ (:{MARKER}) }}, COLLECT {{ {_RUNS} RETURN properties(run) }}"
+            f"RETURN COUNT {{ (:{MARKER}) }}, COLLECT {{ {RUNS} RETURN properties(run) }}"
         )
         run, uri = runs[0] if runs else {}, self.database.connection.uri
-        if (version := run.get("formatVersion", 1)) not in range(1, FORMAT_VERSION + 1):
-            raise GraphError(
-                f"The database at {uri} holds a run in format {version}, and this version knows "
-                f"formats up to {FORMAT_VERSION}. Upgrade bharatsim-graph."
-            )
-        if nodes and not replace:
+        require_known_format(run, uri)
+        if nodes and not replace and not (run_id and run.get("runId") == run_id):
             facts = [f"{name} {run[name]}" for name in ("model", "seed", "tick") if name in run]
             facts += [f"{nodes - len(runs):,} nodes"] + ["incomplete"] * (not run.get("complete"))
             raise GraphError(
-                f"The database at {uri} holds an earlier run ({', '.join(facts)}). "
+                f"The database at {uri} holds {'another' if run_id else 'an earlier'} run "
+                f"({', '.join(facts)}). "
                 "Give --replace (or replace=True) to remove it; your own nodes stay."
             )
+        return run
 
     def _warn_of_users_relationships(self) -> None:
         [(lost,)] = self._send(
-            f"WITH head(COLLECT {{ {_RUNS} RETURN run.relationshipTypes }}) AS own "
+            f"WITH head(COLLECT {{ {RUNS} WHERE run.complete RETURN run.relationshipTypes "
+            "+ CASE WHEN run.traced THEN ['INFECTED'] ELSE [] END }) AS own "
             f"MATCH (:{MARKER})-[r]-(other) WHERE NOT other:{MARKER} OR NOT type(r) IN own "
             "RETURN count(DISTINCT r)"
         )
@@ -168,23 +211,3 @@ class StoredRun:
                 "which start or end at its nodes.",
                 stacklevel=2,
             )
-
-    def _create_indexes(self, schema: Schema) -> None:
-        existing = self._send(
-            "SHOW RANGE INDEXES YIELD entityType, labelsOrTypes, properties, state "
-            "WHERE entityType = 'NODE' AND state = 'ONLINE' RETURN labelsOrTypes + properties"
-        )
-        wanted = {
-            (kind.__name__, property_name(attribute))
-            for kind, attributes in schema.attributes.items()
-            for attribute in attributes.values()
-            if is_indexed(attribute)
-        }
-        if missing := sorted(wanted - {tuple(record[0]) for record in existing}):
-            self.statements += len(missing)
-            creations = [
-                f"CREATE RANGE INDEX IF NOT EXISTS FOR (n:{quoted(kind)}) ON (n.{quoted(name)})"
-                for kind, name in missing
-            ]
-            self.database.transaction(lambda each: [each.run(c).consume() for c in creations])
-            self._send("CALL db.awaitIndexes(3600)")

@@ -10,6 +10,7 @@ import pytest
 from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database
+from bharatsim_graph.graph.neo4j.patience import patiently
 
 ID = 5200000000001
 
@@ -69,7 +70,7 @@ def test_a_deadlocked_transaction_is_tried_again(database):
             transaction.run(increment, id=1 - first).consume()
             return first
 
-        return database.transaction(work)
+        return patiently(lambda: database.transaction(work))
 
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(cross, [0, 1])) == [0, 1]
@@ -86,7 +87,7 @@ def test_a_transaction_too_large_for_memory_is_not_tried_again(database):
         transaction.run(hoard, text="x" * 100_000).consume()
 
     with pytest.raises(GraphError, match="too little memory"):
-        database.transaction(work)
+        patiently(lambda: database.transaction(work))
     assert len(attempts) == 1
 
 

@@ -7,7 +7,6 @@ import time
 import pytest
 
 from bharatsim_graph.errors import GraphError
-from bharatsim_graph.graph.neo4j import stored_run, writing
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from tests.support.hamlet import House, Person, ill, relations, settle
@@ -95,16 +94,3 @@ def test_a_replaced_run_stops(neo4j):
             with pytest.raises(GraphError, match="Run node was replaced"):
                 use()
         assert first.query("MATCH (p:Person {id: 1}) RETURN p.age").squeeze() == 10
-
-
-def test_an_interrupted_ingestion_is_marked_incomplete(neo4j, database, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(writing, "_stored_pairs", interrupt)
-    with Neo4jProvider(neo4j) as graph, pytest.raises(KeyboardInterrupt):
-        graph.open(Person)
-    run = single(database, "MATCH (run:Run) RETURN run")
-    assert (run["complete"], run["formatVersion"]) == (False, stored_run.FORMAT_VERSION)
-    with Neo4jProvider(neo4j) as graph, pytest.raises(GraphError, match="incomplete"):
-        graph.open(Person)

@@ -1,0 +1,99 @@
+"""Changes that land all or not at all, however large they are.
+
+What one transaction cannot hold is first stored as entries beside the graph. One flag on the Run
+node then commits them, and each is carried out in the transaction that deletes it. Whoever takes
+over a run drops the entries if the flag is not set, and carries out the rest if it is.
+"""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import chain
+from typing import Any
+
+from bharatsim_graph.errors import GraphError
+from bharatsim_graph.graph.neo4j import writing
+from bharatsim_graph.graph.neo4j.driver_errors import TooLargeError
+from bharatsim_graph.graph.neo4j.naming import JOURNAL, MARKER, RUNS
+from bharatsim_graph.graph.neo4j.stored_run import Send, Statement, StoredRun
+from bharatsim_graph.graph.neo4j.writing import Write, send_all
+
+SMALL_CHUNK = 2_000  # nodes or relations that any server can take in one transaction
+MOST_AT_ONCE = 500_000  # more could exhaust a heap before the server's own limit refuses them
+
+Changes = Callable[[int], Iterable[Write]]
+"""Gives the same changes at every call, in writes of at most so many nodes or relations."""
+
+_ENTRY = f"(entry:{JOURNAL}:{MARKER})"
+_IN_ORDER = (
+    f"MATCH {_ENTRY} WITH entry ORDER BY entry.position WITH collect(elementId(entry)) AS answer"
+)
+_TAKE = (
+    f"MATCH {_ENTRY} WHERE elementId(entry) = $id "
+    "WITH entry, entry.write AS write DELETE entry RETURN write"
+)
+
+
+class Journal:
+    def __init__(self, run: StoredRun) -> None:
+        self._run = run
+        self._most = MOST_AT_ONCE
+
+    def land(self, changes: Changes, properties: Mapping[str, Any]) -> None:
+        """Commits `changes` with `properties` of the Run node, in one transaction if they fit."""
+        if not self._lands_at_once(changes, properties):
+            self._stage(changes(SMALL_CHUNK), properties)
+            try:
+                self._run.commit(lambda _: None, {"complete": False, "landing": True})
+                self.replay()
+            except BaseException:
+                self._run.abandon()
+                raise
+
+    def replay(self) -> None:
+        """Carries out the committed entries that are left. The last makes the run complete."""
+        entries = self._run.ask(Statement(_IN_ORDER, {}))
+        faults = [self._run.commit(partial(_carry_out, entry), {}) for entry in entries]
+        if fault := next(filter(None, faults), None):
+            raise fault
+
+    def _lands_at_once(self, changes: Changes, properties: Mapping[str, Any]) -> bool:
+        writes, size = [], 0
+        for write in changes(writing.CHUNK):
+            writes.append(write)
+            if (size := size + write.size) > self._most:
+                return False
+        try:
+            self._run.commit(partial(send_all, writes), properties)
+        except TooLargeError:
+            self._most = max(size // 2, SMALL_CHUNK)
+            return False
+        return True
+
+    def _stage(self, writes: Iterable[Write], properties: Mapping[str, Any]) -> None:
+        self._run.erase_journal()
+        closing = {"properties": {**properties, "complete": True, "landing": None}}
+        last = Write(f"{RUNS} SET run += $properties", closing, 1, "the Run node")
+        for position, write in enumerate(chain(writes, [last])):
+            entry = {"position": position, "write": _as_text(write)}
+            self._run.commit(partial(_add, entry), {})
+
+
+def _as_text(write: Write) -> str:
+    fields = {**write._asdict(), "subject": str(write.subject)}
+    # Unescaped, so that text which Neo4j cannot take is refused before the flag is set.
+    return json.dumps(fields, ensure_ascii=False, default=lambda number: number.tolist())
+
+
+def _add(entry: Mapping[str, Any], send: Send) -> None:
+    send(Statement(f"CREATE (:{JOURNAL}:{MARKER} $entry)", {"entry": entry})).consume()
+
+
+def _carry_out(entry: str, send: Send) -> GraphError | None:
+    """What another client has spoiled is reported, not raised: there is no way back by now."""
+    [text] = send(Statement(_TAKE, {"id": entry})).value()
+    try:
+        send_all([Write(**json.loads(text))], send)
+    except GraphError as error:
+        return error
+    return None
