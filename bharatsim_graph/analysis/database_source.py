@@ -1,0 +1,139 @@
+"""Reads the run that a Neo4j database holds, without its model."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bharatsim_graph.analysis.run_data import Ids, Relation, RunData
+from bharatsim_graph.engine.trace_files import TRACE_TABLES
+from bharatsim_graph.errors import GraphError
+from bharatsim_graph.graph.neo4j.connection import Connection
+from bharatsim_graph.graph.neo4j.database import Database
+from bharatsim_graph.graph.neo4j.naming import MARKER, RUN, camel_case, quoted
+from bharatsim_graph.graph.neo4j.result_frames import result_frame
+from bharatsim_graph.graph.neo4j.server import connect
+from bharatsim_graph.graph.neo4j.stored_run import FORMAT_VERSION
+
+_RUNS = f"MATCH (run:{RUN}:{MARKER}) USING SCAN run:{RUN}"
+
+
+class FromDatabase(RunData):
+    """Each answer comes as one row of lists, which is far quicker than a row for each node."""
+
+    def __init__(self, connection: Connection | None) -> None:
+        self._connection = connection = connection or connect()
+        with Database(connection) as database:
+            runs = database.read(f"{_RUNS} RETURN properties(run)")
+        self._run = run = runs[0][0] if runs else {}
+        if run.get("formatVersion", 0) > FORMAT_VERSION:
+            raise GraphError(f"The run at {connection.uri} is newer. Upgrade bharatsim-graph.")
+        if not run.get("complete") or "links" not in run:
+            raise GraphError(
+                f"The database at {connection.uri} holds no whole run. Give a run's folder, or "
+                "fill it with `bharatsim run --graph neo4j` or `bharatsim load`."
+            )
+        super().__init__(json.loads(run.get("outline", "null")))
+        self._symmetric = {
+            Relation(link["relation"], link["source"], link["target"]): link["symmetric"]
+            for link in json.loads(run["links"])
+        }
+        self.agents, self.links = run["agents"], list(self._symmetric)
+        self.ticks = self.saved_tick = run.get("tick", 0)
+        self.ticks_per_day, self.is_traced = run.get("ticksPerDay", 1), run.get("traced", False)
+
+    def attributes(self, label: str) -> list[str]:
+        if "attributes" in self.outline:
+            return list(self.outline["attributes"][label])
+        keys = f"MATCH {_node('n', label)} UNWIND keys(n) AS key WITH DISTINCT key"
+        return ["id", *sorted({*self._frame(keys, {"key": "key"})["key"]} - {"id"})]
+
+    def nodes(self, label: str, columns: list[str] | None, ids: Ids = None) -> pd.DataFrame:
+        fields = self.attributes(label) if columns is None else ["id", *columns]
+        values = {field: f"n.{quoted(camel_case(field))}" for field in fields}
+        found = self._frame(_start("n", label, ids), values, ids)
+        return found.astype({"id": "int64"}).sort_values("id", ignore_index=True)
+
+    def relations(self, link: Relation, end: str = "source", ids: Ids = None) -> pd.DataFrame:
+        if ids is None and link in self.derived:
+            return self.derived[link]
+        start = _start(end, getattr(link, end), ids)
+        ends = {"source": "source.id", "target": "target.id"}
+        found = self._frame(f"{start} {self._match(link)}", ends, ids).astype("int64")
+        found = found.sort_values(list(ends), ignore_index=True)
+        if ids is None:
+            self.derived[link] = found
+        return found
+
+    def count_relations(self, link: Relation) -> int:
+        return int(self._frame(f"{self._match(link)} WITH count(*) AS n", {"n": "n"})["n"][0])
+
+    def _match(self, link: Relation) -> str:
+        start = f"MATCH {_node('source', link.source)}-[:{quoted(link.relation)}]-"
+        if self._symmetric[link]:
+            return f"{start}{_node('target', link.target)} WHERE source.id <= target.id"
+        return f"{start}>{_node('target', link.target)}"
+
+    def _table(self, name: str) -> pd.DataFrame:
+        table = self._history() if name == "history" else self._transmissions()
+        kinds = {c: "str" if kind == "category" else kind for c, kind in TRACE_TABLES[name].items()}
+        return table.astype(kinds).sort_values("tick", kind="stable", ignore_index=True)
+
+    def _transmissions(self) -> pd.DataFrame:
+        def label(node: str) -> str:
+            living = f"head([each IN labels({node}) WHERE each IN $labels])"
+            return f"CASE WHEN {node}:Former THEN {node}.label ELSE {living} END"
+
+        values = {name: f"r.{name}" for name in ("tick", "attribute", "placeType", "placeId")}
+        values |= {"source": "a.id", "sourceType": label("a")}
+        values |= {"target": "b.id", "targetType": label("b")}
+        found = self._frame(f"MATCH (a:{MARKER})-[r:INFECTED]->(b:{MARKER})", values)
+        states = self.outline["states"].values()
+        fields = {camel_case(field): field for attributes in states for field in attributes}
+        return found.assign(attribute=found["attribute"].map(fields))
+
+    def _history(self) -> pd.DataFrame:
+        parts = [pd.DataFrame(columns=list(TRACE_TABLES["history"]))]
+        for label, attributes in self.outline["states"].items():
+            for attribute in attributes:
+                name = camel_case(attribute)
+                now, ticks, before = (f"n.{quoted(name + end)}" for end in ("", "Ticks", "Before"))
+                changes = (
+                    f"CALL () {{ MATCH {_node('n', label)} RETURN n UNION ALL "
+                    f"MATCH (n:Former:{MARKER} {{label: $label}}) RETURN n }} "
+                    f"UNWIND range(0, size(coalesce({ticks}, [])) - 1) AS i"
+                )
+                values = {"tick": f"{ticks}[i]", "id": "n.id", "order": "i"}
+                values["before"] = f"nullIf({before}[i], '')"
+                values["after"] = f"nullIf(coalesce({before}[i + 1], {now}), '')"
+                found = self._frame(changes, values, label=label).sort_values("order")
+                parts.append(found.drop(columns="order").assign(type=label, attribute=attribute))
+        return pd.concat(parts[1:] or parts)
+
+    def _frame(
+        self, clauses: str, values: dict[str, str], ids: Ids = None, **parameters: Any
+    ) -> pd.DataFrame:
+        """A column for each of `values`, over the rows that `clauses` give."""
+        cypher = (
+            f"{clauses} WITH collect([{', '.join(values.values())}]) AS rows "
+            f"RETURN rows, head(COLLECT {{ {_RUNS} RETURN run.token }})"
+        )
+        parameters["labels"] = self._run["labels"]
+        parameters["ids"] = np.fromiter(() if ids is None else ids, np.int64).tolist()
+        with Database(self._connection) as database:
+            [(rows, token)] = database.read(cypher, parameters)
+        if token != self._run["token"]:
+            raise GraphError(f"The run at {self._connection.uri} was replaced while it was read.")
+        return result_frame(list(values), rows)
+
+
+def _node(variable: str, label: str) -> str:
+    return f"({variable}:{quoted(label)}:{MARKER})"
+
+
+def _start(variable: str, label: str, ids: Ids) -> str:
+    match = f"MATCH {_node(variable, label)}"
+    if ids is None:
+        return match
+    return f"{match} USING INDEX {variable}:{quoted(label)}(id) WHERE {variable}.id IN $ids"

@@ -1,0 +1,205 @@
+"""Agents and places as NetworkX graphs, in which a node is named like "Person:12"."""
+
+from collections.abc import Iterable
+from itertools import combinations
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from bharatsim_graph.analysis.contact_counts import degrees
+from bharatsim_graph.analysis.contacts import Relations, contact_links, read_contacts
+from bharatsim_graph.analysis.run_data import Relation, RunData
+from bharatsim_graph.analysis.sources import Run, read_run
+from bharatsim_graph.analysis.states import states_of
+from bharatsim_graph.errors import InputError, did_you_mean
+
+LIMIT = 1_000_000  # nodes and edges together
+_OWN_NAMES = ("type", "role", "state", "members", "omitted")
+
+Nodes = dict[str, set[int]]  # ids by label
+
+
+def contact_network(
+    run: Run,
+    *,
+    pairs: bool = False,
+    relations: Relations = None,
+    tick: int | None = None,
+    limit: int = LIMIT,
+) -> Any:
+    """All agents and their places as a MultiDiGraph, with the states of `tick`.
+
+    With `pairs`, a Graph of the agents alone, in which an edge joins each two contacts and `via`
+    names what they share. More than `limit` nodes and edges are refused before any is made.
+    """
+    data = read_run(run)
+    links = contact_links(data, relations)
+    contacts = read_contacts(data, links)
+    agents = contacts.agents
+    if pairs:
+        edges, places = int(degrees(contacts).sum()) // 2, 0
+        advice = "Keep the places as nodes, choose fewer relations"
+    else:
+        edges = sum(data.count_relations(link) for link in links)
+        places, advice = len(np.unique(contacts.all_members()[1])), "Choose fewer relations"
+    require_size(len(agents) + places, edges, limit, advice)
+    nodes = {str(label): set(rows["id"]) for label, rows in agents.groupby("type", sort=False)}
+    if not pairs:
+        found = {link: data.relations(link) for link in links}
+        for link, rows in found.items():
+            nodes.setdefault(link.source, set()).update(rows["source"])
+            nodes.setdefault(link.target, set()).update(rows["target"])
+        return _graph(data, nodes, found, tick)
+
+    graph = nx.Graph(_graph(data, nodes, {}, tick))
+    names = (agents["type"] + ":" + agents["id"].astype(str)).to_numpy()
+
+    def join(via: str, ends: Iterable[tuple[str, str]]) -> None:
+        for one, other in ends:
+            shared = graph.get_edge_data(one, other, {"via": ()})["via"]
+            graph.add_edge(one, other, via=shared if via in shared else (*shared, via))
+
+    for label, (members, at) in contacts.members.items():
+        order = np.argsort(at, kind="stable")
+        for together in np.split(names[members[order]], np.flatnonzero(np.diff(at[order])) + 1):
+            join(label, combinations(together, 2))
+    for relation, (one, other) in contacts.linked.items():
+        join(relation, zip(names[one], names[other], strict=True))
+    for *_, values in graph.edges(data=True):
+        values["via"] = ", ".join(values["via"])
+    return graph
+
+
+def neighbourhood(
+    run: Run,
+    id: int,
+    *,
+    label: str | None = None,
+    depth: int = 1,
+    relations: Relations = None,
+    tick: int | None = None,
+    members: int | None = None,
+    limit: int = LIMIT,
+) -> Any:
+    """One agent, its places and its contacts as a MultiDiGraph; with `depth=2`, theirs too.
+
+    `members` is the most agents to add for one place, by lowest id. Each place says how many
+    `members` it has, and how many of them are `omitted`.
+    """
+    data = read_run(run)
+    label, links = agent_label(data, label), contact_links(data, relations)
+    if depth < 1 or (members or 0) < 0:
+        raise InputError("The depth must be at least 1, and the number of members at least 0.")
+    if not -(2**63) < id < 2**63 or data.nodes(label, [], [id]).empty:
+        raise InputError(f"There is no {label} with id {id}.")
+    nodes: Nodes = {label: {id}}
+    latest, attendance = {label: {id}}, list[pd.DataFrame]()
+    for _ in range(depth):
+        near = _reached(data, links, latest)
+        is_agent = near["type"].isin(data.agents)
+        inside = _reached(data, links, _add_new(nodes, near[~is_agent]))
+        attendance.append(inside)
+        if members is not None:
+            inside = inside[inside.groupby("from").cumcount() < members]
+        if not (latest := _add_new(nodes, pd.concat([near[is_agent], inside]))):
+            break
+    found = {}
+    for link in links:
+        # From the agents' end, since a place may have far more members than are shown.
+        end, kind = (
+            ("source", link.source) if link.source in data.agents else ("target", link.target)
+        )
+        rows = data.relations(link, end, nodes.get(kind, ()))
+        found[link] = rows[
+            rows["source"].isin(nodes.get(link.source, ()))
+            & rows["target"].isin(nodes.get(link.target, ()))
+        ]
+    size = sum(map(len, nodes.values())), sum(map(len, found.values()))
+    require_size(*size, limit, "Take fewer members of each place or a lower depth")
+    graph = _graph(data, nodes, found, tick)
+    machines = data.outline["states"].values()
+    states = [state for each in machines if len(each) == 1 for state in next(iter(each.values()))]
+    graph.graph.update(centre=f"{label}:{id}", states=list(dict.fromkeys(states)))
+    for place, count in pd.concat(attendance)["from"].value_counts().items():
+        shown = len({*nx.all_neighbors(graph, place)})
+        graph.nodes[place].update(members=int(count), omitted=int(count) - shown)
+    return graph
+
+
+def agent_label(data: RunData, label: str | None) -> str:
+    if label is None and len(data.agents) == 1:
+        return data.agents[0]
+    if label is None or label not in data.agents:
+        problem = f"{label!r} is no kind of agent." if label else "Give the agent's label."
+        raise InputError(problem + did_you_mean(label or "", data.agents))
+    return label
+
+
+def require_size(nodes: int, edges: int, limit: int, advice: str) -> None:
+    if nodes + edges > limit:
+        raise InputError(
+            f"This graph would have {nodes:,} nodes and {edges:,} edges, and the limit is "
+            f"{limit:,} together. {advice}, or raise the limit."
+        )
+
+
+def known_values(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """The rows as plain values, without the missing ones, which graph files cannot hold."""
+    return [
+        {name: value for name, value in row.items() if value is not None and value == value}
+        for row in frame.to_dict("records")
+    ]
+
+
+def _reached(data: RunData, links: list[Relation], starts: Nodes) -> pd.DataFrame:
+    """The `type` and `id` of the nodes one link away `from` each of `starts`, in order."""
+    parts = [pd.DataFrame({"from": "", "type": "", "id": np.empty(0, np.int64)})]
+    for link in links:
+        ends = [("source", link.source), ("target", link.target)]
+        for (near, near_label), (far, far_label) in (ends, ends[::-1]):
+            if starts.get(near_label):
+                rows = data.relations(link, near, starts[near_label])
+                names = f"{near_label}:" + rows[near].astype(str)
+                parts.append(pd.DataFrame({"from": names, "type": far_label, "id": rows[far]}))
+    return pd.concat(parts).drop_duplicates().sort_values(["id", "type"], ignore_index=True)
+
+
+def _add_new(nodes: Nodes, found: pd.DataFrame) -> Nodes:
+    """Adds to `nodes`, and returns those that were not there."""
+    added = {}
+    for label, rows in found.groupby("type"):
+        known = nodes.setdefault(str(label), set())
+        if new := set(rows["id"]) - known:
+            added[str(label)] = new
+            known |= new
+    return added
+
+
+def _graph(
+    data: RunData, nodes: Nodes, found: dict[Relation, pd.DataFrame], tick: int | None
+) -> Any:
+    graph = nx.MultiDiGraph(tick=data.saved_tick + 1 if tick is None else tick)
+    for label, ids in nodes.items():
+        frame = data.nodes(label, None, ids)
+        attributes = list(data.outline["states"].get(label, []))
+        if tick is not None:
+            for attribute in attributes:
+                frame[attribute] = frame["id"].map(states_of(data, label, attribute, tick))
+        states = [" / ".join(map(str, row.values())) for row in known_values(frame[attributes])]
+        frame = frame.rename(columns={name: f"{label}.{name}" for name in _OWN_NAMES})
+        frame.insert(0, "type", label)
+        frame["role"] = "agent" if label in data.agents else "place"
+        if states:
+            frame["state"] = [state or None for state in states]
+        graph.add_nodes_from((f"{label}:{row['id']}", row) for row in known_values(frame))
+    for link, rows in found.items():
+        graph.add_edges_from(
+            (
+                (f"{link.source}:{source}", f"{link.target}:{target}")
+                for source, target in zip(rows["source"], rows["target"], strict=True)
+            ),
+            relation=link.relation,
+        )
+    return graph

@@ -1,0 +1,81 @@
+"""A figure, with what its page adds: the text under the pointer, and tables."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from textwrap import fill
+from typing import Any, NamedTuple
+
+import matplotlib
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Told apart with any common kind of colour blindness.
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#7b52ab", "#8c564b"]
+COLOURS += ["#222222", "#999933"]
+_NOTE_SIZE, _LETTERS_PER_INCH = 9.5, 13
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a name with dollar signs is no formula
+    "font.size": 9.5,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "bharatsim",  # so that the same picture gives the same bytes
+}
+
+
+def style() -> AbstractContextManager[None]:
+    """To be in force while a picture is drawn and while it is saved."""
+    return matplotlib.rc_context(_STYLE)
+
+
+class Tip(NamedTuple):
+    """The first line of `text` is a heading. A search finds the tips of that `id`."""
+
+    axes: Axes
+    x: float
+    y: float
+    text: str
+    id: str | None = None
+
+
+@dataclass(eq=False)
+class Picture:
+    """`chains` has pairs of tips: choosing the first lights up the second, and so on."""
+
+    title: str
+    note: str
+    figure: Figure
+    tips: list[Tip] = field(default_factory=list)
+    chains: list[tuple[int, int]] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def blank_picture(title: str, note: str, width: float, height: float) -> Picture:
+    """With `height` inches of room below its heading."""
+    lines = fill(note, int(width * _LETTERS_PER_INCH))
+    heading = 0.55 + 0.17 * len(lines.splitlines())
+    whole = height + heading
+    figure = Figure(figsize=(width, whole))
+    margins = 0.1 / width, 0.05 / whole, 1 - 0.2 / width, (height - 0.05) / whole
+    figure.set_layout_engine("constrained", rect=margins, w_pad=0.1, h_pad=0.08)
+    left = 0.2 / width
+    figure.text(left, 1 - 0.15 / whole, title, va="top", size=14, weight="bold")
+    figure.text(left, 1 - 0.45 / whole, lines, va="top", size=_NOTE_SIZE, color="0.3")
+    return Picture(title, note, figure)
+
+
+def colour(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
+
+
+def counted(number: float, one: str, many: str | None = None) -> str:
+    return f"{number:,.10g} {one if number == 1 else many or one + 's'}"
+
+
+def say_nothing(axes: Axes, reason: str) -> None:
+    axes.text(0.5, 0.5, reason, ha="center", va="center", color="0.4", transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])

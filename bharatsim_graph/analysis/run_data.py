@@ -1,0 +1,68 @@
+"""What analysis reads of a run, wherever that is kept."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bharatsim_graph.errors import InputError
+
+Ids = Collection[int] | None
+
+
+class Relation(NamedTuple):
+    """A kind of link, in the direction in which it is stored."""
+
+    relation: str
+    source: str
+    target: str
+
+
+class RunData(ABC):
+    """Keeps what it has read and worked out, so open a new one when the run has gone on."""
+
+    agents: list[str]
+    links: list[Relation]
+    ticks: int
+    saved_tick: int  # the last tick that the nodes and relations show
+    ticks_per_day: int
+    is_traced: bool
+
+    def __init__(self, outline: Mapping[str, Any] | None) -> None:
+        """A population that was loaded without a model has no outline."""
+        self.outline = outline or {"states": {}, "diseases": [], "unused_links": []}
+        self.derived: dict[object, pd.DataFrame] = {}
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The `transmissions` or the `history`, in the order of time."""
+        if not self.is_traced:
+            raise InputError(
+                f"This run has no {name}, since it was not traced. "
+                "Run it with --trace (in Python, trace=True)."
+            )
+        if name not in self.derived:
+            table = self._table(name)
+            texts = dict.fromkeys(table.select_dtypes("category"), "str")
+            self.derived[name] = table.astype(texts)
+        return self.derived[name]
+
+    def count_relations(self, link: Relation) -> int:
+        return len(self.relations(link))
+
+    @abstractmethod
+    def attributes(self, label: str) -> list[str]: ...
+
+    @abstractmethod
+    def nodes(self, label: str, columns: list[str] | None, ids: Ids = None) -> pd.DataFrame:
+        """`id` and `columns`, of all nodes or of those among `ids`, in the order of the ids."""
+
+    @abstractmethod
+    def relations(self, link: Relation, end: str = "source", ids: Ids = None) -> pd.DataFrame:
+        """`source` and `target`, ascending, of all or of those whose `end` is among `ids`.
+
+        A symmetric relation is there once, from the lower id.
+        """
+
+    @abstractmethod
+    def _table(self, name: str) -> pd.DataFrame: ...

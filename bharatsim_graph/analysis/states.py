@@ -1,0 +1,53 @@
+"""Each agent's state at a past tick."""
+
+import pandas as pd
+
+from bharatsim_graph.analysis.run_data import RunData
+from bharatsim_graph.analysis.sources import Run, read_run
+from bharatsim_graph.errors import InputError
+
+_COLUMNS = ["type", "id", "attribute", "state"]
+
+
+def states_at(run: Run, tick: int) -> pd.DataFrame:
+    """`type`, `id`, `attribute` and `state` of all who exist during `tick`.
+
+    That is the row `Step == tick` of the counts. Tick 0 is the population as it was read, and the
+    tick after the last is the final state.
+    """
+    data = read_run(run)
+    parts = [
+        states_of(data, label, attribute, tick)
+        .rename("state")
+        .reset_index()
+        .assign(type=label, attribute=attribute)[_COLUMNS]
+        for label, attributes in data.outline["states"].items()
+        for attribute in attributes
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
+
+
+def states_of(data: RunData, label: str, attribute: str, tick: int) -> "pd.Series[str]":
+    """One attribute's states during `tick`, by id."""
+    if not 0 <= tick <= data.ticks + 1:
+        raise InputError(f"This run has the ticks 0 to {data.ticks + 1}, and no tick {tick}.")
+    saved = data.nodes(label, [attribute]).set_index("id")[attribute].astype("str")
+    if not data.is_traced and tick == data.saved_tick + 1:
+        return saved
+    changes = history_of(data, label, attribute)
+    landed = changes["tick"] < tick
+    # The saved graph of a run that is still going lags behind, so it is asked last.
+    answers = pd.concat(
+        [
+            changes[landed].set_index("id")["after"].iloc[::-1],
+            changes[~landed].set_index("id")["before"],
+            saved,
+        ]
+    )
+    return answers[~answers.index.duplicated()].dropna().sort_index()
+
+
+def history_of(data: RunData, label: str, attribute: str) -> pd.DataFrame:
+    """The changes of one attribute, in the order in which they landed."""
+    history = data.table("history")
+    return history[(history["type"] == label) & (history["attribute"] == attribute)]

@@ -1,0 +1,106 @@
+"""The contact network in a few tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from bharatsim_graph.analysis.contact_counts import count_in_places, degrees
+from bharatsim_graph.analysis.contacts import (
+    Contacts,
+    Relations,
+    agents_links,
+    contact_links,
+    read_contacts,
+)
+from bharatsim_graph.analysis.sources import Run, read_run
+from bharatsim_graph.expressions.types import Array
+
+_YEARS, _OLDEST = 5, 80  # the width of an age band, and the start of the last
+_BANDS = [*(f"{age}-{age + _YEARS - 1}" for age in range(0, _OLDEST, _YEARS)), f"{_OLDEST}+"]
+_BANDS.append("unknown")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NetworkSummary:
+    """Two agents are contacts if they share a place or a link, and count once if they share more.
+
+    `degrees` has `degree` and `agents`; `components` has `size` and `components`; `place_sizes`
+    has `place`, `size` and `places`. `contact_matrices` has a frame for each kind of place or
+    link: the mean number of contacts in each column's ages that one in the row's ages has there.
+    """
+
+    agents: int
+    pairs: int
+    relations: list[str]
+    relations_left_out: list[str]
+    degrees: pd.DataFrame
+    components: pd.DataFrame
+    place_sizes: pd.DataFrame
+    contact_matrices: dict[str, pd.DataFrame]
+
+
+def network_summary(run: Run, *, relations: Relations = None) -> NetworkSummary:
+    """The contact network that `relations` make in the latest saved state, from counts alone."""
+    data = read_run(run)
+    links = contact_links(data, relations)
+    contacts = read_contacts(data, links)
+    found = degrees(contacts)
+    sizes = [
+        (label, *row)
+        for label, (_, places) in contacts.members.items()
+        for row in _tally(np.unique_counts(places).counts, "size", "places").to_numpy()
+    ]
+    filled = [link for link in agents_links(data) if data.count_relations(link)]
+    return NetworkSummary(
+        agents=len(found),
+        pairs=int(found.sum()) // 2,
+        relations=list(dict.fromkeys(link.relation for link in filled if link in links)),
+        relations_left_out=list(dict.fromkeys(e.relation for e in filled if e not in links)),
+        degrees=_tally(found, "degree", "agents"),
+        components=_tally(_component_sizes(contacts), "size", "components"),
+        place_sizes=pd.DataFrame(sizes, columns=["place", "size", "places"]),
+        contact_matrices=_contact_matrices(contacts),
+    )
+
+
+def _tally(values: Array, name: str, counted: str) -> pd.DataFrame:
+    distinct, counts = np.unique(values, return_counts=True)
+    return pd.DataFrame({name: distinct, counted: counts})
+
+
+def _component_sizes(contacts: Contacts) -> Array:
+    """In agents. Places are nodes here, so one of n members takes n edges."""
+    size = len(contacts.agents)
+    (agents, places), (one, other) = contacts.all_members(), contacts.all_linked()
+    ends = np.append(agents, one), np.append(places + size, other)
+    nodes = size + places.max(initial=0) + 1
+    graph = sparse.coo_array((np.ones(len(ends[0]), bool), ends), (nodes, nodes))
+    return np.unique_counts(connected_components(graph, directed=False)[1][:size]).counts
+
+
+def _contact_matrices(contacts: Contacts) -> dict[str, pd.DataFrame]:
+    if "age" not in contacts.agents:
+        return {}
+    ages = pd.to_numeric(contacts.agents["age"].astype(object), errors="coerce").to_numpy(float)
+    if not (known := ages >= 0).any():
+        return {}
+    bands = np.where(known, np.minimum(ages, _OLDEST) // _YEARS, len(_BANDS) - 1).astype(np.int64)
+    totals = {
+        label: count_in_places(agents, places, bands, len(_BANDS))[1]
+        for label, (agents, places) in contacts.members.items()
+    }
+    for relation, (one, other) in contacts.linked.items():
+        totals[relation] = matrix = np.zeros((len(_BANDS), len(_BANDS)), np.int64)
+        np.add.at(matrix, (bands[np.append(one, other)], bands[np.append(other, one)]), 1)
+    people = pd.Series(np.bincount(bands, minlength=len(_BANDS)), _BANDS)
+    shown = _BANDS[:-1] if known.all() else _BANDS
+    return {
+        name: pd.DataFrame(matrix, _BANDS, _BANDS)
+        .div(people, axis=0)
+        .loc[shown, shown]
+        .rename_axis(index="age", columns="contact_age")
+        for name, matrix in totals.items()
+    }

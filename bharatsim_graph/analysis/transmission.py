@@ -1,0 +1,108 @@
+"""Figures of an epidemic's spread. Each frame has a group of rows for each type and attribute."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bharatsim_graph.analysis.case_records import NO_PARENT, cases
+from bharatsim_graph.analysis.run_data import RunData
+from bharatsim_graph.analysis.sources import Run, read_run
+from bharatsim_graph.errors import InputError
+
+DISEASE = ["type", "attribute"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TransmissionSummary:
+    """The frames of the four functions of these names, for `draw` and `save`."""
+
+    reproduction_numbers: pd.DataFrame
+    generation_intervals: pd.DataFrame
+    offspring_distribution: pd.DataFrame
+    infections_by_place: pd.DataFrame
+
+
+def transmission_summary(run: Run, *, days: int = 1) -> TransmissionSummary:
+    """All four figures, with cohorts of `days` for Rt."""
+    data = read_run(run)
+    return TransmissionSummary(
+        reproduction_numbers(data, days=days),
+        generation_intervals(data),
+        offspring_distribution(data),
+        infections_by_place(data),
+    )
+
+
+def reproduction_numbers(run: Run, *, days: int = 1) -> pd.DataFrame:
+    """The mean offspring, `rt`, of the `cases` infected in the `days` that end with each `day`.
+
+    Day 0 holds those infected at the start. Where some of a cohort are `unfinished`, `rt` and its
+    `standard_error` are missing, and `rt_so_far` is a lower bound.
+    """
+    if days < 1:
+        raise InputError(f"A cohort spans at least one day, not {days}.")
+    data = read_run(run)
+    found = _cases_that_can_infect(data)
+    day = -(-found["tick"] // (days * data.ticks_per_day)) * days
+    cohorts = (
+        found.assign(day=day)
+        .groupby([*DISEASE, "day"], as_index=False)
+        .agg(
+            cases=("id", "size"),
+            first_cases=("first", "sum"),
+            unfinished=("unfinished", "sum"),
+            offspring=("offspring", "sum"),
+            standard_error=("offspring", "sem"),
+        )
+    )
+    mean, is_complete = cohorts["offspring"] / cohorts["cases"], cohorts["unfinished"] == 0
+    error = cohorts.pop("standard_error").where(is_complete)
+    return cohorts.assign(rt=mean.where(is_complete), rt_so_far=mean, standard_error=error)
+
+
+def generation_intervals(run: Run) -> pd.DataFrame:
+    """How many `infections` came so many `days` after the source's own, and their `share`.
+
+    Those caused by a first case are left out, since it is not known when that was infected.
+    """
+    data = read_run(run)
+    found = cases(data)
+    children = found[found["parent"] != NO_PARENT]
+    parents = found.iloc[children["parent"].to_numpy()]
+    ticks = children["tick"] - parents["tick"].to_numpy()
+    timed = children.assign(days=ticks / data.ticks_per_day)[~parents["first"].to_numpy()]
+    return _counted(timed, "days", "infections")
+
+
+def offspring_distribution(run: Run) -> pd.DataFrame:
+    """How many `cases` have each number of `offspring`, from 0, and their `share`.
+
+    Of these cases, those that are `unfinished` might have had more.
+    """
+    found = _cases_that_can_infect(read_run(run))
+    return _counted(found, "offspring", "cases", unfinished=("unfinished", "sum"))
+
+
+def infections_by_place(run: Run) -> pd.DataFrame:
+    """The `infections` in each kind of `place`, or over each kind of link, and their `share`."""
+    found = cases(run)
+    return _counted(found[~found["first"]], "place", "infections")
+
+
+def _counted(rows: pd.DataFrame, key: str, name: str, **more: Any) -> pd.DataFrame:
+    counts: pd.DataFrame = rows.groupby([*DISEASE, key], as_index=False).agg(
+        **{name: ("id", "size")}, **more
+    )
+    return counts.assign(share=counts[name] / counts.groupby(DISEASE)[name].transform("sum"))
+
+
+def _cases_that_can_infect(data: RunData) -> pd.DataFrame:
+    """Without those whose onward spread is not recorded, whose offspring would falsely be 0."""
+    found = cases(data)
+    followed = np.zeros(len(found), bool)
+    for disease in data.outline["diseases"]:
+        for label, attribute in disease["sources"]:
+            followed |= (found["type"] == label) & (found["attribute"] == attribute)
+    return found[followed]

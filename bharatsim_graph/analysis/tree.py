@@ -1,0 +1,86 @@
+"""Who infected whom, as a NetworkX graph."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from bharatsim_graph.analysis.case_records import NO_PARENT, cases
+from bharatsim_graph.analysis.graphs import LIMIT, agent_label, known_values, require_size
+from bharatsim_graph.analysis.sources import Run, read_run
+from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.expressions.types import Array
+
+
+def transmission_tree(
+    run: Run,
+    id: int | None = None,
+    *,
+    label: str | None = None,
+    attribute: str | None = None,
+    largest: bool = False,
+    first: int | None = None,
+    limit: int = LIMIT,
+) -> Any:
+    """A DiGraph with a node for each case, and an edge to it from the case that caused it.
+
+    With `id`: that agent's cases, the chains that led to them, and all that they led to. With
+    `attribute`: one strain. With `largest`: the one tree that has the most cases. With `first`:
+    only so many of the earliest, beside the chains that lead to `id`; `graph.graph["omitted"]`
+    counts the rest.
+    """
+    data = read_run(run)
+    found = cases(data)
+    parents = found["parent"].to_numpy()
+    wanted, chains = np.ones(len(found), bool), np.zeros(len(found), bool)
+    if first is not None and first < 1:
+        raise InputError(f"A tree needs at least one case, not {first}.")
+    if attribute is not None:
+        known = [disease["attribute"] for disease in data.outline["diseases"]]
+        if attribute not in known:
+            raise InputError(f"{attribute!r} is not transmitted.{did_you_mean(attribute, known)}")
+        wanted &= found["attribute"] == attribute
+    if id is not None:
+        label = agent_label(data, label)
+        wanted &= (found["type"] == label) & (found["id"] == id)
+        if not wanted.any():
+            raise InputError(f"No {label} with id {id} was infected in this run.")
+        rows = np.flatnonzero(wanted)
+        while len(rows := rows[rows != NO_PARENT]):
+            chains[rows], rows = True, parents[rows]
+        wanted = np.asarray(wanted)
+        wanted = wanted[_highest(parents, stop_at=wanted)] | chains
+    wanted = np.array(wanted)
+    if largest and wanted.any():
+        roots = _highest(parents, stop_at=np.zeros_like(wanted))
+        wanted &= roots == np.bincount(roots[wanted]).argmax()
+    kept = wanted & (chains | (np.cumsum(wanted) <= (first or len(found))))
+    has_parent = kept & (parents != NO_PARENT) & kept[parents]
+    advice = "Name an agent, take the first cases only"
+    require_size(int(kept.sum()), int(has_parent.sum()), limit, advice)
+
+    graph = nx.DiGraph(omitted=int(wanted.sum() - kept.sum()))
+    if id is not None:
+        graph.graph["centre"] = f"{label}:{id}"
+    shown = found[kept].assign(day=lambda rows: rows["tick"] / data.ticks_per_day)
+    names = _names(shown)
+    graph.add_nodes_from(zip(names, known_values(shown.drop(columns="parent")), strict=True))
+    children = found[has_parent]
+    values = children[["tick", "attribute", "place", "place_id"]].assign(relation="INFECTED")
+    ends = names.loc[children["parent"]], names.loc[children.index]
+    graph.add_edges_from(zip(*ends, known_values(values), strict=True))
+    return graph
+
+
+def _highest(parents: Array, *, stop_at: Array) -> Array:
+    """For each case, the nearest in `stop_at` on its way up, else its first case."""
+    above = np.where(stop_at | (parents == NO_PARENT), np.arange(len(parents)), parents)
+    while not np.array_equal(above, further := above[above]):
+        above = further
+    return above
+
+
+def _names(rows: pd.DataFrame) -> "pd.Series[str]":
+    who = rows["type"] + ":" + rows["id"].astype(str)
+    return who + ":" + rows["attribute"] + ":" + rows["tick"].astype(str)

@@ -1,0 +1,187 @@
+"""`bharatsim network`: who meets whom, and who infected whom."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import click
+
+_DRAWN_MEMBERS, _DRAWN_CASES = 30, 1500
+_POSITIVE = click.IntRange(min=1)
+
+_relations = click.option(
+    "--relation",
+    "relations",
+    multiple=True,
+    metavar="NAME",
+    callback=lambda _context, _option, names: names or None,
+    help="Count this relation, such as STAYS_AT; repeat for more. "
+    "Default: all but those that no schedule of the healthy follows.",
+)
+_tick = click.option("--tick", type=int, help="Give the states at this tick. Default: the last.")
+_label = click.option("--label", help="The agent's label, if there are several kinds.")
+_limit = click.option(
+    "--limit",
+    type=_POSITIVE,
+    default=1_000_000,
+    show_default=True,
+    help="The most nodes and edges together.",
+)
+
+
+@click.group()
+def network() -> None:
+    """Contact networks, and who infected whom.
+
+    Each command reads the run in the folder DIR, or without one the run in Neo4j.
+    """
+
+
+def _command(endings: str) -> Callable[[Callable[..., None]], click.Command]:
+    def declare(function: Callable[..., None]) -> click.Command:
+        for decorate in (
+            click.option("--replace", is_flag=True, help="Write over existing files."),
+            click.option(
+                "--out",
+                multiple=True,
+                type=click.Path(dir_okay=False, path_type=Path),
+                help=f"A file to write: {endings}; repeat for more.",
+            ),
+            click.argument(
+                "folder",
+                metavar="[DIR]",
+                required=False,
+                type=click.Path(exists=True, file_okay=False, path_type=Path),
+            ),
+        ):
+            function = decorate(function)
+        return network.command()(function)
+
+    return declare
+
+
+@_command(".png, .svg, .html or .json")
+@_relations
+def summary(folder: Path | None, out: tuple[Path, ...], replace: bool, **options: Any) -> None:
+    """Degrees, components, place sizes and contacts by age."""
+    from bharatsim_graph.analysis import network_summary, output
+
+    _claim(out, [*output.PICTURES, *output.TABLES], replace)
+    found = network_summary(folder, **options)
+    _deliver(lambda _: found, out, replace)
+
+
+@_command(".png, .svg, .html or .json")
+@click.option("--days", type=_POSITIVE, default=1, show_default=True, help="Days in a cohort.")
+def transmission(folder: Path | None, out: tuple[Path, ...], replace: bool, days: int) -> None:
+    """Rt, generation intervals, offspring and places of infection."""
+    from bharatsim_graph.analysis import output, transmission_summary
+
+    _claim(out, [*output.PICTURES, *output.TABLES], replace)
+    found = transmission_summary(folder, days=days)
+    _deliver(lambda _: found, out, replace)
+    if not out:
+        for table in (found.infections_by_place, found.reproduction_numbers):
+            if len(table):
+                text = table.to_string(index=False, na_rep="", float_format="{:.3f}".format)
+                click.echo(f"\n{text}")
+
+
+@_command(".png, .svg, .html, .graphml, .gexf or .csv")
+@click.option("--agent", "id", type=int, required=True, metavar="ID", help="Whose contacts.")
+@_label
+@click.option("--depth", type=_POSITIVE, default=1, help="2 adds the contacts of contacts.")
+@click.option(
+    "--members",
+    type=click.IntRange(min=0),
+    help=f"The most agents from one place. Default: {_DRAWN_MEMBERS} in a picture, else all.",
+)
+@_relations
+@_tick
+@_limit
+def neighbourhood(
+    folder: Path | None, out: tuple[Path, ...], replace: bool, members: int | None, **options: Any
+) -> None:
+    """One agent's places and contacts."""
+    from bharatsim_graph import analysis
+    from bharatsim_graph.analysis import output
+
+    _claim(out, [*output.PICTURES, *output.EXPORTS], replace)
+    run = analysis.read_run(folder)
+
+    def graph(is_drawn: bool) -> Any:
+        most = _DRAWN_MEMBERS if is_drawn and members is None else members
+        return analysis.neighbourhood(run, members=most, **options)
+
+    _deliver(graph, out, replace)
+
+
+@_command(".png, .svg, .html, .graphml, .gexf or .csv")
+@click.option(
+    "--agent",
+    "id",
+    type=int,
+    metavar="ID",
+    help="The chain to this agent, and all that came of it. "
+    "Default: the largest tree in a picture, else all trees.",
+)
+@_label
+@click.option("--attribute", help="The state attribute of one strain.")
+@click.option(
+    "--first",
+    type=_POSITIVE,
+    metavar="N",
+    help=f"The N earliest cases only. Default: {_DRAWN_CASES} in a picture, else all.",
+)
+@_limit
+def tree(
+    folder: Path | None, out: tuple[Path, ...], replace: bool, first: int | None, **options: Any
+) -> None:
+    """Who infected whom."""
+    from bharatsim_graph.analysis import output, read_run, transmission_tree
+
+    _claim(out, [*output.PICTURES, *output.EXPORTS], replace)
+    run = read_run(folder)
+
+    def graph(is_drawn: bool) -> Any:
+        largest = is_drawn and options["id"] is None
+        most = first or (_DRAWN_CASES if is_drawn else None)
+        return transmission_tree(run, largest=largest, first=most, **options)
+
+    _deliver(graph, out, replace)
+
+
+@_command(".graphml, .gexf or .csv")
+@click.option("--pairs", is_flag=True, help="Join each two contacts, and leave the places out.")
+@_relations
+@_tick
+@_limit
+def export(folder: Path | None, out: tuple[Path, ...], replace: bool, **options: Any) -> None:
+    """The whole contact network, for other tools."""
+    from bharatsim_graph.analysis import contact_network, output
+
+    if not out:
+        raise click.UsageError("Give --out, with a name that ends in .graphml, .gexf or .csv.")
+    _claim(out, list(output.EXPORTS), replace)
+    _deliver(lambda _: contact_network(folder, **options), out, replace)
+
+
+def _claim(paths: tuple[Path, ...], endings: list[str], replace: bool) -> None:
+    from bharatsim_graph.analysis.output import claim
+
+    for path in paths:
+        claim(path, endings, replace=replace)
+
+
+def _deliver(make: Callable[[bool], Any], paths: tuple[Path, ...], replace: bool) -> None:
+    """`make` is told whether it is for a picture. All is made before anything is written."""
+    from bharatsim_graph.analysis.output import PICTURES, described, save
+
+    make = cache(make)
+    subjects = {path: make(path.suffix.lower() in PICTURES) for path in paths}
+    for lines in dict.fromkeys("\n".join(described(s)) for s in subjects.values() or [make(False)]):
+        click.echo(lines)
+    for path, subject in subjects.items():
+        save(subject, path, replace=replace)
+        click.echo(f"Wrote {path}", err=True)
