@@ -4,6 +4,8 @@
 //   (:Person)-[:WORKS_AT]->(:Office {id})
 //   (:Person)-[:STUDIES_AT]->(:School {id})
 //   (:Person)-[:VISITS]->(:PublicPlace {id})
+//   (:Person)-[:INFECTED {tick, attribute, placeType, placeId}]->(:Person), if traced
+//   (:Former {label, id}), what a traced run keeps of a deleted agent
 //   (:Run {tick, model, seed, ticksPerDay, formatVersion, complete})
 //
 // Each of these nodes also has the label Simulated. A run creates the indexes below by itself,
@@ -11,6 +13,7 @@
 // share a label and an id with simulated ones.
 CREATE RANGE INDEX IF NOT EXISTS FOR (n:Person) ON (n.id);
 CREATE RANGE INDEX IF NOT EXISTS FOR (n:Person) ON (n.infectionState);
+CREATE RANGE INDEX IF NOT EXISTS FOR (n:Former) ON (n.id);
 CREATE RANGE INDEX IF NOT EXISTS FOR (n:House) ON (n.id);
 CREATE RANGE INDEX IF NOT EXISTS FOR (n:Office) ON (n.id);
 CREATE RANGE INDEX IF NOT EXISTS FOR (n:School) ON (n.id);

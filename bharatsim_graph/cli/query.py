@@ -41,8 +41,9 @@ def query(
     """Ask Neo4j a question in Cypher, or run a named query."""
     from bharatsim_graph.cli.query_output import print_result
     from bharatsim_graph.graph.neo4j.database import QUERY_TIMEOUT, Database
-    from bharatsim_graph.graph.neo4j.named_queries import resolve
+    from bharatsim_graph.graph.neo4j.named_queries import refusals, resolve
     from bharatsim_graph.graph.neo4j.server import connect
+    from bharatsim_graph.graph.neo4j.whole_graph import whole_table
 
     if list_names == (cypher_or_name is not None):
         raise click.UsageError("Give either a query or --list.")
@@ -51,8 +52,8 @@ def query(
         return
     cypher, parameters = resolve(cypher_or_name, _parameters(assignments))
     seconds = QUERY_TIMEOUT if timeout is None else timeout or None
-    with Database(connect()) as database:
-        names, records = database.table(cypher, parameters, write=write, timeout=seconds)
+    with Database(connect()) as database, refusals():
+        names, records = whole_table(database, cypher, parameters, write=write, timeout=seconds)
     print_result(names, records, layout)
 
 

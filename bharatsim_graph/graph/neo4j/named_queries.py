@@ -9,16 +9,20 @@ default, written in what JSON and Cypher share:
     :param ward => "Aundh";
 
     MATCH ...
+
+Cypher has no way to raise an error, so a query that cannot answer takes its reason for a date:
+`date('Refused: ' + reason)`.
 """
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.errors import GraphError, InputError, did_you_mean
 from bharatsim_graph.graph.neo4j.shipped_files import shipped_path
 
 _COMMENT = r"((?:[ \t]*//.*\n)+)"
@@ -72,6 +76,17 @@ class NamedQuery:
                 hint = did_you_mean(name, self.parameters)
                 raise InputError(f"The query {self.name} has no parameter {name!r}.{hint}")
         return {name: given.get(name, known.default) for name, known in self.parameters.items()}
+
+
+@contextmanager
+def refusals() -> Iterator[None]:
+    """Raises a query's refusal as an InputError that gives the reason alone."""
+    try:
+        yield
+    except GraphError as error:
+        if reason := re.search(r'to a Date\s+"Refused: (.*)"', str(error), re.DOTALL):
+            raise InputError(reason[1]) from error
+        raise
 
 
 def _prose(comment: str) -> str:

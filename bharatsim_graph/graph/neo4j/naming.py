@@ -34,8 +34,12 @@ def node(variable: str, kind: type) -> str:
     return f"({variable}:{label(kind)}:{MARKER})"
 
 
+def camel_case(field: str) -> str:
+    return re.sub(r"(?<=[^_])_([^_])", lambda found: found[1].upper(), field)
+
+
 def property_name(attribute: Attr[Any]) -> str:
-    return re.sub(r"(?<=[^_])_([^_])", lambda found: found[1].upper(), attribute.field)
+    return camel_case(attribute.field)
 
 
 def property_of(variable: str, attribute: Attr[Any]) -> str:

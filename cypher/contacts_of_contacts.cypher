@@ -1,0 +1,60 @@
+// The agents one and two contacts away from a person, each once, at the shorter distance.
+// A crowded place stands for its members, with the number of its links as `omitted`.
+
+// The person's id.
+:param id => 1;
+// The types of link that count, such as ["STAYS_AT"]; null is all.
+:param relations => null;
+// A place with more links than this is crowded.
+:param largest => 1000;
+
+OPTIONAL MATCH (run:Run:Simulated) USING SCAN run:Run
+OPTIONAL MATCH (person:Person:Simulated {id: $id}) USING INDEX person:Person(id)
+WITH run, person, CASE
+  WHEN run.complete IS NULL OR NOT run.complete THEN 'The database holds no whole run.'
+  WHEN NOT $id IS :: INTEGER NOT NULL THEN 'id must be a whole number.'
+  WHEN person IS NULL THEN 'There is no Person with id ' + $id + '.'
+  WHEN NOT $relations IS :: LIST<STRING NOT NULL>
+    OR any(name IN $relations WHERE NOT name IN run.relationshipTypes)
+    THEN 'relations must be a list of some of:' +
+    reduce(text = '', name IN run.relationshipTypes | text + ' ' + name) + '.'
+  WHEN NOT $largest IS :: INTEGER NOT NULL OR $largest < 1
+    THEN 'largest must be a whole number, 1 or more.'
+END AS problem
+WHERE date('Refused: ' + problem) IS NULL // the one way to fail with a message
+WITH run, person, [person] AS start, coalesce($relations, run.relationshipTypes) AS relations
+CALL (run, relations, start) {
+  UNWIND start AS one
+  MATCH (one)-[link]-(near:Simulated) WHERE type(link) IN relations
+  WITH DISTINCT near
+  WITH near, any(name IN labels(near) WHERE name IN run.agents) AS isAgent
+  WITH near, isAgent, NOT isAgent AND COUNT { (near)--() } > $largest AS isCrowded
+  UNWIND CASE WHEN isAgent OR isCrowded THEN [near] ELSE COLLECT {
+    MATCH (near)-[link]-(member:Simulated)
+    WHERE type(link) IN relations AND any(name IN labels(member) WHERE name IN run.agents)
+    RETURN member
+  } END AS reached
+  RETURN collect(DISTINCT reached) AS first
+}
+WITH *, [one IN first WHERE any(name IN labels(one) WHERE name IN run.agents)] AS contacts
+CALL (run, relations, contacts) {
+  UNWIND contacts AS one
+  MATCH (one)-[link]-(near:Simulated) WHERE type(link) IN relations
+  WITH DISTINCT near
+  WITH near, any(name IN labels(near) WHERE name IN run.agents) AS isAgent
+  WITH near, isAgent, NOT isAgent AND COUNT { (near)--() } > $largest AS isCrowded
+  UNWIND CASE WHEN isAgent OR isCrowded THEN [near] ELSE COLLECT {
+    MATCH (near)-[link]-(member:Simulated)
+    WHERE type(link) IN relations AND any(name IN labels(member) WHERE name IN run.agents)
+    RETURN member
+  } END AS reached
+  RETURN collect(DISTINCT reached) AS second
+}
+UNWIND [[1, first], [2, second]] AS ring
+UNWIND ring[1] AS reached
+WITH run, person, reached, min(ring[0]) AS distance
+WHERE reached <> person
+WITH run, reached, distance, [name IN labels(reached) WHERE name IN run.labels][0] AS type
+RETURN distance, type, reached.id AS id,
+  CASE WHEN NOT type IN run.agents THEN COUNT { (reached)--() } END AS omitted
+ORDER BY distance, type, id;
