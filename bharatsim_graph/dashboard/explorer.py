@@ -1,0 +1,204 @@
+"""The contacts of an agent, opened click by click, and the tree of who infected whom."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import networkx as nx
+import pandas as pd
+
+from bharatsim_graph import analysis
+from bharatsim_graph.dashboard.figures import View, label
+from bharatsim_graph.dashboard.networks import Mark, network_view
+from bharatsim_graph.dashboard.run_results import ILL, RunResults
+from bharatsim_graph.errors import InputError
+
+MOST_MEMBERS, MOST_NODES, MOST_CASES = 30, 600, 250
+_OPEN_AT_FIRST = 12  # the most members of a place that is shown open
+_UNLISTED = ("type", "id", "role", "state", "omitted")
+
+Children = dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class Question:
+    """`toggled` names the nodes that were clicked. An id is text, to keep all its digits."""
+
+    label: str
+    id: str
+    tick: int
+    toggled: list[str] = field(default_factory=list)
+
+    @property
+    def number(self) -> int:
+        try:
+            return int(self.id)
+        except ValueError:
+            raise InputError(f"An id is a whole number, not {self.id!r}.") from None
+
+
+def starting_point(results: RunResults) -> dict[str, Any]:
+    """The first agent at the peak or, in a run without records, at the end."""
+    data, counts = results.data, results.tables["counts"]().table
+    agents = [each for each in data.agents if len(data.nodes(each, []))]
+    if not agents:
+        raise InputError("This run has no agents.")
+    kind, number = agents[0], data.nodes(agents[0], [])["id"].iloc[0]
+    first = last = tick = data.saved_tick + 1
+    if data.is_traced:
+        first, last = 1, data.ticks + 1
+        if ILL in counts:
+            tick = min(int(counts["Step"].iloc[int(counts[ILL].argmax())]), last)
+    start = {"labels": agents, "label": kind, "id": str(number), "tick": tick}
+    return start | {"first_tick": first, "last_tick": last, "ticks_per_day": data.ticks_per_day}
+
+
+def contacts(results: RunResults, asked: Question) -> View:
+    root = f"{asked.label}:{asked.number}"
+    around = {root: _neighbourhood(results, asked.label, asked.number)}
+    nodes, children = {root: around[root].nodes[root]}, Children()
+    waiting, edges, opened, notes = deque([root]), set(), set(), []
+    while waiting:
+        node = waiting.popleft()
+        values, children[node] = nodes[node], []
+        is_small = node in children[root] and values.get("members", math.inf) <= _OPEN_AT_FIRST
+        if (node == root or is_small) == (node in asked.toggled):
+            continue
+        if len(nodes) > MOST_NODES:
+            notes = [f"At most {MOST_NODES} nodes are opened. Fold some to see others."]
+            continue
+        opened.add(node)
+        if values["role"] == "agent":
+            around[node] = _neighbourhood(results, values["type"], values["id"])
+        for other in dict.fromkeys(nx.all_neighbors(around[node], node)):
+            edges.add((min(node, other), max(node, other)))
+            if other not in nodes:
+                nodes[other], around[other] = around[node].nodes[other], around[node]
+                children[node].append(other)
+                waiting.append(other)
+    states = _states(results, asked.tick, nodes)
+    marks = {}
+    for node, (x, y) in _radial(children, root).items():
+        values, name = nodes[node], _name(nodes[node])
+        if is_place := values["role"] == "place":
+            members, shown = values.get("members", 0), sum(node in edge for edge in edges)
+            part = f"{shown} of " if node in opened and shown < members else ""
+            name += f" ({part}{members:,})"
+        group = "Place" if is_place else states[node]
+        hover = [name] if is_place else [name, group]
+        caption = name if is_place or node in opened else ""
+        marks[node] = Mark(x, y, group, hover, caption, is_place, node in opened and not is_place)
+    if asked.tick < results.record.get("links_since", 1):
+        notes.append(f"The links are those that held from tick {results.record['links_since']}.")
+    if not results.data.is_traced:
+        notes.append("The states are the last saved ones. Run with --trace to see earlier ticks.")
+    facts = {node: _facts(results, nodes[node], states.get(node), asked.tick) for node in nodes}
+    view = network_view(marks, sorted(edges), _all_states(results))
+    title = f"Contacts of {_name(nodes[root])} at tick {asked.tick}"
+    return view | {"title": title, "root": root, "nodes": facts, "notes": notes}
+
+
+def tree(results: RunResults, asked: Question) -> View:
+    who: dict[str, Any] = {"largest": True}
+    if asked.id:
+        who = {"id": asked.number, "label": asked.label}
+    graph = analysis.transmission_tree(results.data, first=MOST_CASES, **who)
+    if not graph:
+        raise InputError("Nobody has been infected in this run.")
+    nodes = dict(graph.nodes(data=True))
+    roots = [node for node, degree in graph.in_degree if not degree]
+    rows: dict[str, float] = {}
+    leaves = 0
+    for root in roots:
+        for node in nx.dfs_postorder_nodes(graph, root):
+            below = [rows[child] for child in graph[node]]
+            leaves += not below
+            rows[node] = (min(below) + max(below)) / 2 if below else leaves
+    states = _states(results, asked.tick, nodes)
+    centres = [n for n in nodes if n.startswith(f"{graph.graph.get('centre')}:")] or roots[:1]
+    marks, facts = {}, {}
+    for node, case in nodes.items():
+        about = {f"State at tick {asked.tick}": states[node], "Infected on day": case["day"]}
+        for parent in graph.predecessors(node):
+            about["Infected by"] = _name(nodes[parent])
+            about["Where"] = f"{case.get('place', '')} {label(case.get('place_id'))}".strip()
+        about["Infections caused"] = case["offspring"]
+        listed = [(name, label(value)) for name, value in about.items()]
+        facts[node] = _identity(case) | {"is_agent": True, "facts": listed}
+        hover = [_name(case), *(f"{name}: {value}" for name, value in listed)]
+        caption = _name(case) * (node in centres)
+        marks[node] = Mark(
+            case["day"], -rows[node], states[node], hover, caption, False, bool(caption)
+        )
+    view = network_view(marks, graph.edges, _all_states(results), x_title="Day of infection")
+    if omitted := graph.graph["omitted"]:
+        view["notes"] = [f"The first {len(nodes):,} of {len(nodes) + omitted:,} cases."]
+    title = f"Transmission tree of {_name(nodes[centres[0]])}, with the states at tick {asked.tick}"
+    return view | {"title": title, "root": centres[0], "nodes": facts}
+
+
+def _neighbourhood(results: RunResults, kind: str, number: int) -> Any:
+    if (key := (kind, number)) not in results.neighbourhoods:
+        found = analysis.neighbourhood(results.data, number, label=kind, members=MOST_MEMBERS)
+        results.neighbourhoods[key] = found
+    return results.neighbourhoods[key]
+
+
+@lru_cache(maxsize=1)
+def _states_at(results: RunResults, tick: int) -> pd.DataFrame:
+    return analysis.states_at(results.data, tick)
+
+
+def _states(results: RunResults, tick: int, nodes: dict[str, Any]) -> dict[str, str]:
+    everyone = _states_at(results, tick)
+    found: dict[tuple[str, int], list[str]] = {}
+    among = everyone[everyone["id"].isin([values["id"] for values in nodes.values()])]
+    for kind, number, state in zip(among["type"], among["id"], among["state"], strict=True):
+        found.setdefault((kind, number), []).append(state)
+    return {
+        node: " / ".join(found.get((values["type"], values["id"]), ["No state"]))
+        for node, values in nodes.items()
+    }
+
+
+def _all_states(results: RunResults) -> list[str]:
+    return [state for machine in results.record["states"] for state in machine["members"]]
+
+
+def _name(values: dict[str, Any]) -> str:
+    return f"{values['type']} {values['id']}"
+
+
+def _identity(values: dict[str, Any]) -> dict[str, Any]:
+    return {"name": _name(values), "type": values["type"], "id": str(values["id"])}
+
+
+def _facts(results: RunResults, values: dict[str, Any], state: str | None, tick: int) -> Any:
+    is_agent = values["role"] == "agent"
+    hidden = {*_UNLISTED, *results.data.outline["states"].get(values["type"], [])}
+    saved = [(name, label(value)) for name, value in values.items() if name not in hidden]
+    facts = [(f"State at tick {tick}", state)] * is_agent
+    about = f"As saved at tick {results.data.saved_tick + 1}"
+    return _identity(values) | {"is_agent": is_agent, "facts": facts, "saved": [about, saved]}
+
+
+def _radial(children: Children, root: str) -> dict[str, tuple[float, float]]:
+    """Rings around the root, with an equal angle for each leaf."""
+    weights: dict[str, float] = {}
+    for node in reversed(children):  # a child comes after its parent
+        # A closed place gets room for its caption.
+        least = 4.0 if node in children[root] else 1.0
+        weights[node] = max(sum(weights[child] for child in children[node]), least)
+    positions, spans = {root: (0.0, 0.0)}, {root: (0.3, 0)}
+    for node, below in children.items():
+        start, depth = spans[node]
+        taken = sum(weights[child] for child in below)
+        start += (weights[node] - taken) / weights[root] * math.pi
+        for child in below:
+            width = weights[child] / weights[root] * math.tau
+            spans[child], angle = (start, depth + 1), start + width / 2
+            positions[child] = (depth + 1) * math.cos(angle), (depth + 1) * math.sin(angle)
+            start += width
+    return positions

@@ -1,0 +1,171 @@
+"""What all figures share: colours, axes, annotations, and columns read with a clear refusal."""
+
+import html
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bharatsim_graph.dashboard.projects import Annotation, Widget
+from bharatsim_graph.errors import InputError, did_you_mean
+
+# What the page draws: a Plotly "figure" (perhaps with "frames") or a "table", and "notes".
+View = dict[str, Any]
+
+INK, FAINT, GRID = "#1f2933", "#66727f", "#e9edf1"
+_PALETTE = (
+    *("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"),
+    *("#7b4fa3", "#8c6d31", "#a50f2d", "#6b8e23", "#17becf", "#333333"),
+)
+_STATE_COLOURS = {
+    **dict.fromkeys(["susceptible", "uninfected"], "#0072b2"),
+    **dict.fromkeys(["exposed", "incubating"], "#e69f00"),
+    **dict.fromkeys(["infected", "mild"], "#d55e00"),
+    **dict.fromkeys(["recovered", "removed"], "#009e73"),
+    "asymptomatic": "#56b4e9",
+    "presymptomatic": "#cc79a7",
+    "severe": "#a50f2d",
+    "hospitalised": "#7b4fa3",
+    "dead": "#333333",
+}
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?")
+
+
+def literal(text: object) -> str:
+    """Plotly reads some HTML in every text. Escaped, the user's text is shown as it is."""
+    return html.escape(str(text), quote=False).replace("%{", "%&#123;")
+
+
+def label(value: object) -> str:
+    """A cell as a person would write it."""
+    if value is None or value is pd.NA or value != value:
+        return ""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def colours_for(names: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
+    """A state has the same colour in every view, unless the user has chosen another."""
+    fixed: dict[str, str] = {}
+    for name in names:
+        usual = _STATE_COLOURS.get(name.casefold())
+        if colour := chosen.get(name) or (usual not in fixed.values() and usual):
+            fixed[name] = colour
+    spare = cycle([colour for colour in _PALETTE if colour not in fixed.values()] or _PALETTE)
+    return {name: fixed.get(name) or next(spare) for name in names}
+
+
+def translucent(colour: str, opacity: float) -> str:
+    return f"rgba({','.join(map(str, bytes.fromhex(colour[1:])))},{opacity})"
+
+
+def column(table: pd.DataFrame, name: str, purpose: str) -> "pd.Series[Any]":
+    if not name:
+        raise InputError(f"Choose a column for {purpose}.")
+    if name not in table.columns:
+        raise InputError(f"There is no column {name!r}.{did_you_mean(name, table.columns)}")
+    return table[name]
+
+
+def is_numeric(values: "pd.Series[Any]") -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+
+
+def is_dates(values: "pd.Series[Any]") -> bool:
+    return not is_numeric(values) and all(
+        _ISO_DATE.fullmatch(str(value)) for value in values.dropna().unique()
+    )
+
+
+def numbers(table: pd.DataFrame, name: str, purpose: str) -> "pd.Series[float]":
+    """NaN where a cell is empty. Text is refused, not left out."""
+    values = column(table, name, purpose)
+    converted = pd.to_numeric(values, errors="coerce")
+    if (is_text := converted.isna() & values.notna()).any():
+        raise InputError(f"The column {name!r} holds text, such as {values[is_text].iloc[0]!r}.")
+    if not pd.api.types.is_numeric_dtype(values) and not values.isna().all():
+        # The reader had a reason to keep it as text, such as codes with leading zeros.
+        raise InputError(f"The column {name!r} holds codes or text, not numbers.")
+    return converted.astype("float64").replace([math.inf, -math.inf], math.nan)
+
+
+def in_order(values: "pd.Series[Any]") -> list[Any]:
+    """The distinct values: numbers and dates rising, other text as it first appears."""
+    distinct = values.dropna().unique().tolist()
+    return sorted(distinct) if is_numeric(values) or is_dates(values) else list(distinct)
+
+
+def json_numbers(values: Any) -> list[Any]:
+    """With None for NaN, which JSON lacks, and whole numbers without a point."""
+    array = np.asarray(values, dtype=np.float64)
+    return [
+        None if each != each else int(each) if each.is_integer() else each
+        for each in array.tolist()
+    ]
+
+
+def combined(rows: Any, how: str) -> Any:
+    """The groups' sums, means or the like. A group of empty cells is empty, not 0."""
+    return rows.sum(min_count=1) if how == "sum" else rows.agg(how)
+
+
+def left_out(rows: int, why: str) -> list[str]:
+    return [f"Left out: {rows:,} {'row' if rows == 1 else 'rows'} {why}."] if rows else []
+
+
+def layout(**settings: Any) -> dict[str, Any]:
+    return {
+        "font": {"family": "system-ui, 'Segoe UI', Roboto, sans-serif", "size": 12, "color": INK},
+        "margin": {"l": 12, "r": 16, "t": 8, "b": 8},
+        "paper_bgcolor": "#fff",
+        "plot_bgcolor": "#fff",
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "hoverlabel": {"bgcolor": "#fff", "font": {"color": INK}, "namelength": -1},
+        **settings,
+    }
+
+
+def axis(title: str, kind: str = "linear", **settings: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": literal(title), "standoff": 8, "font": {"size": 12, "color": FAINT}},
+        "type": kind,
+        "automargin": True,
+        "gridcolor": GRID,
+        "linecolor": "#c5ccd3",
+        "zeroline": False,
+        "tickfont": {"size": 11, "color": FAINT},
+        **settings,
+    }
+
+
+def shapes(widget: Widget, more: Iterable[Annotation] = ()) -> list[dict[str, Any]]:
+    drawn = []
+    stretches = 0
+    for note in (*more, *widget.annotations):
+        along, across = ("x", "y") if note.axis == "x" else ("y", "x")
+        ends = (note.start, note.start if note.end is None else note.end)
+        start, end = (literal(each) if isinstance(each, str) else each for each in ends)
+        text: dict[str, Any] = {"text": literal(note.text), "font": {"size": 11, "color": FAINT}}
+        shape: dict[str, Any] = {
+            f"{along}0": start,
+            f"{along}1": end,
+            f"{across}0": 0,
+            f"{across}1": 1,
+        }
+        shape |= {f"{along}ref": along, f"{across}ref": "paper"}
+        if note.end is None:
+            side = {"xanchor": "left", "yanchor": "top"} if along == "x" else {"xanchor": "right"}
+            text |= {"textposition": "end", "textangle": 0, "yanchor": "bottom"} | side
+            shape |= {"type": "line", "line": {"color": FAINT, "width": 1, "dash": "dash"}}
+        else:
+            # Overlapping stretches have their names on different lines.
+            text |= {"text": f"{'<br>' * (stretches % 4)}{text['text']}"}
+            text |= {"textposition": "top left"}
+            stretches += 1
+            shape |= {"type": "rect", "fillcolor": translucent(FAINT, 0.11), "layer": "below"}
+            shape |= {"line": {"width": 0}}
+        drawn.append(shape | {"label": text})
+    return drawn

@@ -1,0 +1,110 @@
+"""A GeoJSON file as a table of its features and, if they are areas, as boundaries."""
+
+import json
+import unicodedata
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.population.boundaries import Boundaries, Points, read_boundaries
+from bharatsim_graph.population.reading import read_table
+
+_NUMBER = "feature number"  # the property that we add, as a file may have none
+_AREAS = ("Polygon", "MultiPolygon")
+
+
+def region_key(name: object) -> str:
+    """What a table's and a map's spellings of one name have in common."""
+    if isinstance(name, float) and name.is_integer():
+        name = int(name)
+    text = " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
+    return (text.lstrip("0") or "0") if text.isdecimal() else text
+
+
+class Geography:
+    def __init__(self, path: Path) -> None:
+        self.name = path.name
+        try:
+            document = json.loads(path.read_bytes())
+            features = [document] if document["type"] == "Feature" else document["features"]
+            self._features = [_numbered(each, at) for at, each in enumerate(features, 1)]
+            self._areas = [f for f in self._features if f["geometry"].get("type") in _AREAS]
+            self._features[0]
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            if not isinstance(error, RecursionError):
+                read_boundaries(path)  # it names the cause
+            raise InputError(f"{self.name} is not a GeoJSON FeatureCollection.") from error
+        if self._areas:
+            self.boundaries(_NUMBER)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each feature: its properties and, for a point, where it is."""
+        rows = [
+            {name: _cell(value) for name, value in (_position(f) | f["properties"]).items()}
+            for f in self._features
+        ]
+        return read_table(pd.DataFrame(rows, dtype="str")).to_frame()
+
+    @cached_property
+    def names(self) -> dict[str, set[str]]:
+        """For each property that every area has, the keys of its values. Empty without areas."""
+        properties = [area["properties"] for area in self._areas]
+        return {
+            name: {region_key(each[name]) for each in properties}
+            for name in (properties[0] if properties else ())
+            if all(_cell(each.get(name)).strip() for each in properties)
+        }
+
+    def match(self, keys: Iterable[str], name_property: str = "") -> tuple[int, str]:
+        """How many of the regions it has, and under which property: the best, unless named."""
+        if name_property and name_property not in self.names:
+            hint = did_you_mean(name_property, self.names)
+            raise InputError(f"Not every area of {self.name} has {name_property!r}.{hint}")
+        wanted = set(keys)
+        # Numbers in a table need not be the order of the file, so that is never assumed.
+        choices = [name_property] if name_property else [n for n in self.names if n != _NUMBER]
+        found = [(len(self.names[name] & wanted), name) for name in choices]
+        return max(found, key=lambda each: each[0], default=(0, ""))
+
+    def boundaries(self, name_property: str) -> Boundaries:
+        """With outlines clockwise and holes anticlockwise, as Plotly needs them."""
+        try:
+            read = read_boundaries({"features": self._areas}, name_property)
+        except InputError as error:
+            raise InputError(str(error).replace("The boundaries", self.name, 1)) from error
+        return Boundaries(
+            {
+                name: [[_wound(ring, at == 0) for at, ring in enumerate(part)] for part in parts]
+                for name, parts in read.polygons.items()
+            }
+        )
+
+
+def _numbered(feature: dict[str, Any], number: int) -> dict[str, Any]:
+    properties = dict(feature.get("properties") or {})
+    if feature.get("id") is not None:
+        properties.setdefault("id", feature["id"])
+    return {"geometry": feature["geometry"] or {}, "properties": properties | {_NUMBER: number}}
+
+
+def _position(feature: dict[str, Any]) -> dict[str, Any]:
+    geometry = feature["geometry"]
+    if geometry.get("type") != "Point" or not isinstance(geometry.get("coordinates"), list):
+        return {}
+    return dict(zip(("longitude", "latitude"), geometry["coordinates"], strict=False))
+
+
+def _cell(value: Any) -> str:
+    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
+
+
+def _wound(ring: Points, clockwise: bool) -> Points:
+    x, y = (ring - ring[0]).T
+    is_clockwise = np.sum(x[:-1] * y[1:] - x[1:] * y[:-1]) < 0
+    return (ring if is_clockwise == clockwise else ring[::-1]).round(6)

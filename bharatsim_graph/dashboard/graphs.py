@@ -1,0 +1,52 @@
+"""A query's nodes and relationships, or two columns of any table, as a graph."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import networkx as nx
+import pandas as pd
+
+from bharatsim_graph.dashboard import figures
+from bharatsim_graph.dashboard.figures import View, label
+from bharatsim_graph.dashboard.networks import Mark, network_view
+from bharatsim_graph.dashboard.projects import Widget
+from bharatsim_graph.errors import InputError
+
+MOST_NODES = 450
+_MOST_HOVER_LINES, _MOST_CAPTIONS = 12, 40
+
+
+def graph_of_columns(table: pd.DataFrame, widget: Widget) -> Any:
+    """An edge for each row. A column `sourceType` says what kind the ids in `source` are."""
+    if not widget.x or len(widget.y) != 1:
+        raise InputError(
+            "A graph needs nodes, relationships or paths, or two columns such as source and target."
+        )
+    graph, ends = nx.DiGraph(), []
+    for name in (widget.x, widget.y[0]):
+        ids = figures.column(table, name, "the ends").astype(object).map(label)
+        kinds: Iterable[Any] = table.get(f"{name}Type", [""] * len(table))
+        nodes = [(label(kind), each) for kind, each in zip(kinds, ids, strict=True)]
+        for kind, each in dict.fromkeys(nodes):
+            if each:
+                shown = f"{kind} {each}".strip()
+                graph.add_node((kind, each), name=shown, group=kind or "Node", facts=[])
+        ends.append(nodes)
+    graph.add_edges_from(edge for edge in zip(*ends, strict=True) if edge[0][1] and edge[1][1])
+    return graph
+
+
+def graph_view(graph: Any) -> View:
+    """Each node has a `name`, a `group` and `facts`."""
+    if len(graph) > MOST_NODES:
+        raise InputError(
+            f"This graph has {len(graph):,} nodes, and at most {MOST_NODES} are drawn. "
+            "Take fewer rows, or look at the table."
+        )
+    marks, graph = {}, nx.convert_node_labels_to_integers(graph)
+    for key, (x, y) in nx.spring_layout(graph.to_undirected(), iterations=150, seed=0).items():
+        node = graph.nodes[key]
+        hover = [node["name"], *node["facts"][:_MOST_HOVER_LINES]]
+        caption = node["name"] * (len(graph) <= _MOST_CAPTIONS or graph.degree[key] > 4)
+        marks[str(key)] = Mark(float(x), float(y), node["group"], hover, caption)
+    return network_view(marks, [(str(a), str(b)) for a, b in graph.edges], arrows=True)

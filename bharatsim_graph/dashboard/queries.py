@@ -1,0 +1,86 @@
+"""Read-only Cypher, as a table or as a graph."""
+
+import json
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import pandas as pd
+from neo4j.graph import Node, Path, Relationship
+
+from bharatsim_graph.cli.query_output import _text
+from bharatsim_graph.dashboard.files import Content
+from bharatsim_graph.graph.neo4j.database import Database
+from bharatsim_graph.graph.neo4j.named_queries import named_queries, refusals, resolve
+from bharatsim_graph.graph.neo4j.naming import MARKER
+from bharatsim_graph.graph.neo4j.result_frames import result_frame
+from bharatsim_graph.graph.neo4j.server import connect
+from bharatsim_graph.graph.neo4j.whole_graph import whole_table
+
+MOST_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class Answer:
+    content: Content
+    graph: Any  # of the nodes, relationships and paths in it
+
+
+def listing() -> list[dict[str, Any]]:
+    return [
+        vars(named) | {"parameters": {name: vars(p) for name, p in named.parameters.items()}}
+        for named in named_queries().values()
+    ]
+
+
+def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Answer:
+    """The server holds the query read-only, and stops it at the usual timeout."""
+    cypher, parameters = resolve(cypher_or_name, {name: _read(typed[name]) for name in typed})
+    with Database(connect()) as database, refusals():
+        names, records = whole_table(database, cypher, parameters, limit=MOST_ROWS + 1)
+    notes = [f"Only the first {MOST_ROWS:,} rows were fetched."] * (len(records) > MOST_ROWS)
+    notes.append(f"Asked of Neo4j at {time.strftime('%H:%M on %d %b %Y')}.")
+    records = records[:MOST_ROWS]
+    table = result_frame(names, records)
+    for name in table.columns[table.dtypes == "object"]:
+        table[name] = pd.Series([v if v is None else _text(v) for v in table[name]], dtype="str")
+    entities = [entity for record in records for value in record for entity in _entities(value)]
+    return Answer(Content(table, notes=tuple(notes)), _graph(entities))
+
+
+def _graph(entities: Iterable[Node | Relationship]) -> Any:
+    graph = nx.DiGraph()
+    for entity in entities:
+        ends = [entity] if isinstance(entity, Node) else [n for n in entity.nodes if n is not None]
+        for node in (end for end in ends if end.element_id not in graph):
+            kind = ":".join(sorted(node.labels - {MARKER})) or "Node"
+            values = {name: _text(node[name]) for name in sorted(node)}
+            graph.add_node(
+                node.element_id,
+                name=f"{kind} {values.pop('id', '')}".strip(),
+                group=next((values[name] for name in values if name.endswith("State")), kind),
+                facts=[f"{name}: {value[:60]}" for name, value in values.items()],
+            )
+        if isinstance(entity, Relationship):
+            graph.add_edge(*(end.element_id for end in ends))
+    return graph
+
+
+def _read(text: str) -> Any:
+    try:
+        return json.loads(text, parse_constant=str)
+    except (ValueError, RecursionError):
+        return text
+
+
+def _entities(value: Any) -> Iterator[Node | Relationship]:
+    if isinstance(value, Node | Relationship):
+        yield value
+    elif isinstance(value, Path):
+        yield from value.nodes
+        yield from value.relationships
+    elif isinstance(value, list | dict):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _entities(each)

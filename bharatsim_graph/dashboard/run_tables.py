@@ -1,0 +1,112 @@
+"""The tables that are worked out from a run's graph and records."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bharatsim_graph import analysis
+from bharatsim_graph.analysis.run_data import RunData
+from bharatsim_graph.dashboard.files import Content
+from bharatsim_graph.engine.saved_run import SavedRun
+from bharatsim_graph.graph.saving import SavedGraph
+
+_AGE_BANDS = [*(f"{age}\u2013{age + 9}" for age in range(0, 80, 10)), "80+"]
+_Z_95 = 1.96
+
+
+def reproduction(data: RunData) -> Content:
+    found = analysis.reproduction_numbers(data)
+    margin = _Z_95 * found["standard_error"]
+    columns = {"Day": found["day"], "Cases": found["cases"], "Rt": found["rt"]}
+    columns |= {"Low": (found["rt"] - margin).clip(lower=0), "High": found["rt"] + margin}
+    columns["Rt so far"] = found["rt_so_far"]
+    notes = ["Mean infections caused by those infected on each day."]
+    if found["rt"].isna().any():
+        notes.append("Rt is blank where some are still infected.")
+    return Content(_with_disease(found, columns), notes=tuple(notes))
+
+
+def by_place(data: RunData) -> Content:
+    found = analysis.infections_by_place(data).sort_values("infections", ascending=False)
+    columns = {"Place": found["place"], "Infections": found["infections"], "Share": found["share"]}
+    return Content(_with_disease(found, columns))
+
+
+def by_age(data: RunData) -> Content:
+    """Every infection, the first cases too, by the age in the saved graph."""
+    found = analysis.cases(data)[["type", "attribute", "id"]]
+    ages = [
+        data.nodes(label, ["age"]).assign(type=label)
+        for label in data.agents
+        if "age" in data.attributes(label)
+    ]
+    found = found.merge(pd.concat(ages), how="left")
+    found["Age"] = _bands(found["age"])
+    counts = found.groupby(["type", "attribute", "Age"], dropna=False).size().reset_index()
+    return Content(_with_disease(counts, {"Age": counts["Age"], "Infections": counts[0]}))
+
+
+def states_by_age(run: SavedRun, machine: dict[str, Any]) -> Content:
+    people = run.graph.nodes(machine["type"], ["age", machine["attribute"]])
+    groups = people.groupby([_bands(people["age"]), machine["attribute"]], dropna=False)
+    counts = groups.size().rename_axis(["Age", "State"]).reset_index(name="People")
+    return Content(counts.astype({"Age": "str", "State": "str"}))
+
+
+def ward_holder(graph: SavedGraph, label: str) -> Any:
+    """The label itself if its nodes have a `ward`, else the link to a home that has, else None."""
+    if "ward" in graph.attributes(label):
+        return label
+    links = (link for link in graph.links if link.source == label and link.to_one and link.size)
+    return next((link for link in links if "ward" in graph.attributes(link.target)), None)
+
+
+def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) -> Content:
+    """`Step`, `ward` and a count for each state, once a day."""
+    label, attribute, states = machine["type"], machine["attribute"], pd.Index(machine["members"])
+    holder = ward_holder(run.graph, label)
+    if holder == label:
+        ward_of = data.nodes(label, ["ward"]).set_index("id")["ward"]
+    else:
+        homes = run.graph.relations(holder).set_index("source")["target"]
+        ward_of = homes.map(data.nodes(holder.target, ["ward"]).set_index("id")["ward"])
+    codes, wards = pd.factorize(ward_of, sort=True)
+    days = data.ticks // data.ticks_per_day + 1
+    changes = np.zeros((days, len(wards) + 1, len(states) + 1), np.int64)  # the last are for none
+
+    def add(rows: pd.DataFrame, state: str, day: Any, sign: int) -> None:
+        ward = np.append(codes, -1)[ward_of.index.get_indexer(pd.Index(rows["id"]))]
+        np.add.at(changes, (day, ward, states.get_indexer(pd.Index(rows[state]))), sign)
+
+    def own(rows: pd.DataFrame) -> pd.DataFrame:
+        mine: pd.DataFrame = rows[(rows["type"] == label) & (rows["attribute"] == attribute)]
+        return mine
+
+    add(own(analysis.states_at(data, 1)), "state", 0, 1)
+    history = own(data.table("history"))
+    history = history[history["tick"].between(1, (days - 1) * data.ticks_per_day)]
+    day = -(-history["tick"].to_numpy() // data.ticks_per_day)
+    add(history, "after", day, 1)
+    add(history, "before", day, -1)
+    counts = changes.cumsum(axis=0)[:, :, :-1]
+    table = pd.DataFrame(counts[:, :-1].reshape(-1, len(states)), columns=states)
+    table.insert(0, "ward", np.tile(wards, days))
+    table.insert(0, "Step", np.repeat(np.arange(days) * data.ticks_per_day + 1, len(wards)))
+    notes = []
+    if unplaced := counts[:, -1].sum(axis=1).max():
+        notes.append(f"Up to {unplaced:,} agents have no ward, and are left out.")
+    if run.record.get("links_since", 1) > 1:
+        notes.append("Agents count in the ward that they last lived in.")
+    return Content(table, notes=tuple(notes))
+
+
+def _bands(ages: "pd.Series[Any]") -> "pd.Series[Any]":
+    decades = (ages.astype("float64") // 10).clip(0, len(_AGE_BANDS) - 1).fillna(-1).astype(int)
+    bands = pd.Categorical.from_codes(decades, pd.Index(_AGE_BANDS))
+    return pd.Series(bands, ages.index, name="Age")
+
+
+def _with_disease(found: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    disease = found["type"].astype("str") + "." + found["attribute"].astype("str")
+    return pd.DataFrame(columns | {"Disease": disease}).reset_index(drop=True)
