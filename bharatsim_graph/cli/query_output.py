@@ -1,21 +1,18 @@
 """A query's result as a table, CSV or JSON on standard output."""
 
 import json
-import math
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from neo4j.graph import Node, Path, Relationship
-from neo4j.spatial import Point
-from neo4j.time import Date, DateTime, Duration, Time
 from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from bharatsim_graph.csv_text import csv_writer
+from bharatsim_graph.graph.neo4j.result_text import json_value, value_text
 
 Rows = Sequence[Sequence[Any]]
 
@@ -34,7 +31,7 @@ def print_result(names: Sequence[str], rows: Rows, layout: str) -> None:
 
 
 def _print_json(names: Sequence[str], rows: Rows) -> None:
-    objects = (json.dumps(dict(zip(names, map(_plain, row), strict=True))) for row in rows)
+    objects = (json.dumps(dict(zip(names, map(json_value, row), strict=True))) for row in rows)
     print("[" + ",\n ".join(objects) + "]")
 
 
@@ -48,11 +45,11 @@ def _print_csv(names: Sequence[str], rows: Rows) -> None:
 def _csv_value(value: Any, on_terminal: bool) -> object:
     if value is None or isinstance(value, float):
         return value
-    return _printable(_text(value)) if on_terminal else _text(value)
+    return _printable(value_text(value)) if on_terminal else value_text(value)
 
 
 def _print_table(names: Sequence[str], rows: Rows) -> None:
-    cells = [[_printable(_text(value)) for value in row] for row in [names, *rows]]
+    cells = [[_printable(value_text(value)) for value in row] for row in [names, *rows]]
     numeric = [
         all(type(row[column]) in (int, float, type(None)) for row in rows)
         for column in range(len(names))
@@ -82,77 +79,3 @@ def _print_aligned(cells: list[list[str]], numeric: list[bool]) -> None:
 
 def _printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: repr(found[0])[1:-1], text)
-
-
-def _plain(value: Any) -> Any:
-    """The value in strict JSON's terms, which have no NaN."""
-    match value:
-        case float() if not math.isfinite(value):
-            return json.dumps(value)
-        case None | bool() | int() | float() | str():
-            return value
-        case Node():
-            return {"labels": sorted(value.labels), "properties": _properties(value)}
-        case Relationship():
-            return {"type": value.type, "properties": _properties(value)}
-        case Path():
-            steps = [
-                _plain(relationship) | {"forward": forward}
-                for relationship, forward in _steps(value)
-            ]
-            return {"nodes": _plain(list(value.nodes)), "relationships": steps}
-        case Date() | Time() | DateTime() | Duration():
-            return value.iso_format()
-        case Point():
-            return {"srid": value.srid, **dict(zip("xyz", map(_plain, value), strict=False))}
-        case bytes() | bytearray():
-            return value.hex()
-        case dict():
-            return _properties(value)
-        case list():
-            return list(map(_plain, value))
-    return str(value)
-
-
-def _properties(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: _plain(values[name]) for name in sorted(values)}
-
-
-def _steps(path: Path) -> list[tuple[Relationship, bool]]:
-    """Each relationship, and whether it points the way the path goes."""
-    return [
-        (relationship, relationship.start_node == left)
-        for relationship, left in zip(path.relationships, path.nodes[:-1], strict=True)
-    ]
-
-
-def _text(value: Any) -> str:
-    return value if isinstance(value, str) else _literal(value)
-
-
-def _literal(value: Any) -> str:
-    """The value much as Cypher would spell it."""
-    match value:
-        case None | bool() | int() | float() | str():
-            return json.dumps(value, ensure_ascii=False)
-        case Node():
-            return f"({_entity(sorted(value.labels), value)})"
-        case Relationship():
-            return f"[{_entity([value.type], value)}]"
-        case Path():
-            text = _literal(value.start_node)
-            for (relationship, forward), node in zip(_steps(value), value.nodes[1:], strict=True):
-                arrow = "-{}->" if forward else "<-{}-"
-                text += arrow.format(_literal(relationship)) + _literal(node)
-            return text
-        case dict():
-            pairs = (f"{name}: {_literal(value[name])}" for name in sorted(value))
-            return "{" + ", ".join(pairs) + "}"
-        case list():
-            return "[" + ", ".join(map(_literal, value)) + "]"
-    return _text(_plain(value))
-
-
-def _entity(labels: Sequence[str], entity: Node | Relationship) -> str:
-    properties = _literal(dict(entity)) if len(entity) else ""
-    return f"{''.join(f':{label}' for label in labels)} {properties}".strip()

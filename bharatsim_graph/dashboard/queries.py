@@ -10,12 +10,12 @@ import networkx as nx
 import pandas as pd
 from neo4j.graph import Node, Path, Relationship
 
-from bharatsim_graph.cli.query_output import _text
 from bharatsim_graph.dashboard.files import Content
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.named_queries import named_queries, refusals, resolve
 from bharatsim_graph.graph.neo4j.naming import MARKER
 from bharatsim_graph.graph.neo4j.result_frames import result_frame
+from bharatsim_graph.graph.neo4j.result_text import value_text
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.whole_graph import whole_table
 
@@ -45,7 +45,7 @@ def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Answer:
     records = records[:MOST_ROWS]
     table = result_frame(names, records)
     for name in table.columns[table.dtypes == "object"]:
-        table[name] = pd.Series([v if v is None else _text(v) for v in table[name]], dtype="str")
+        table[name] = pd.Series([v if v is None else value_text(v) for v in table[name]], dtype="str")
     entities = [entity for record in records for value in record for entity in _entities(value)]
     return Answer(Content(table, notes=tuple(notes)), _graph(entities))
 
@@ -56,7 +56,7 @@ def _graph(entities: Iterable[Node | Relationship]) -> Any:
         ends = [entity] if isinstance(entity, Node) else [n for n in entity.nodes if n is not None]
         for node in (end for end in ends if end.element_id not in graph):
             kind = ":".join(sorted(node.labels - {MARKER})) or "Node"
-            values = {name: _text(node[name]) for name in sorted(node)}
+            values = {name: value_text(node[name]) for name in sorted(node)}
             graph.add_node(
                 node.element_id,
                 name=f"{kind} {values.pop('id', '')}".strip(),
