@@ -1,0 +1,1 @@
+"""One population split over Dask workers."""
