@@ -17,16 +17,16 @@ from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Agent, Node
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.batches import Mapper, NodeBatch, RelationBatch, Values
-from bharatsim_graph.population.blocks import blocks, first_where
+from bharatsim_graph.population.blocks import blocks
 from bharatsim_graph.population.capacity import require_memory
 from bharatsim_graph.population.hashing import population_hash
 from bharatsim_graph.population.merging import Claims, disagreement, fill, fill_lowest
 from bharatsim_graph.population.reading import Table, read_table
+from bharatsim_graph.population.row_finding import RowFinder
 
 __all__ = ["ingest", "population_hash"]
 
 _LEAST_WORKING_BYTES = 20  # for each agent while it is loaded, beside those in the graph
-_WIDEST_LOOKUP = 4  # entries for each node
 
 
 def ingest(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed: int) -> Store:
@@ -44,8 +44,10 @@ def ingest(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed
 
 def _assemble(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed: int) -> Store:
     mapped: list[tuple[Table, Mapper]] = []
+    opened = []
     for source, mappers in sources:
-        table = source if isinstance(source, Table) else read_table(source)
+        if (table := read_table(source)) is not source:
+            opened.append(table)
         for mapper in mappers:
             if not isinstance(mapper, Mapper):
                 raise ModelError(f"{mapper!r} is not a mapper. Use Nodes, Relations or Rows.")
@@ -55,11 +57,13 @@ def _assemble(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], s
         _require_room(schema, table, mapper)
     store = Store(schema)
     batches = [batch for table, mapper in mapped for batch in mapper.batches(table, store, seed)]
+    for table in opened:
+        table._forget_cells()
     nodes = [batch for batch in batches if isinstance(batch, NodeBatch)]
     relations = [batch for batch in batches if isinstance(batch, RelationBatch)]
     del batches  # each one's memory is free once it is in the store
     declared = {kind for _, mapper in mapped for kind in mapper.declared_kinds}
-    rows = _Rows(store)
+    rows = RowFinder(store)
     for kind in schema.kinds:
         if kind in declared:
             _add_nodes(store, rows, kind, [batch for batch in nodes if batch.kind is kind])
@@ -85,65 +89,6 @@ def _require_room(schema: Schema, table: Table, mapper: Mapper) -> None:
             types += [ROW for link in schema.links if link.to_one and link.source is kind]
             size = _LEAST_WORKING_BYTES + sum(np.dtype(each).itemsize for each in types)
             require_memory(f"the {len(table):,} rows of {table.name}", len(table) * size)
-
-
-class _Rows:
-    """Finds the rows of ids, several times faster than a search does when they are shuffled."""
-
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._finders: dict[type, Callable[[Array], Array]] = {}
-        self._placed: dict[tuple[type, int], tuple[Array, Array]] = {}  # ids and their rows
-
-    def place(self, batch: NodeBatch) -> Array:
-        """The batch's rows, which are kept for the relations that share its ids."""
-        rows = self._find(batch.kind, batch.ids.array)
-        self._placed[batch.kind, id(batch.ids.array)] = batch.ids.array, rows
-        return rows
-
-    def is_placed(self, kind: type[Node], ids: Values) -> bool:
-        return (kind, id(ids.array)) in self._placed
-
-    def require(
-        self, kind: type[Node], batch: RelationBatch, ids: Values, given: Array | None
-    ) -> Array:
-        if self.is_placed(kind, ids):
-            return self._placed[kind, id(ids.array)][1]
-        rows = self._find(kind, ids.array)
-        wanted = np.broadcast_to(True, len(rows)) if given is None else given
-        entry = first_where(lambda found, wanted: (found == NO_ROW) & wanted, rows, wanted)
-        if entry is not None:
-            cause = f"there is no {kind.__name__} with id {ids.array[entry]} for {batch.link}."
-            raise batch.error(entry, ids.column, cause)
-        return rows
-
-    def _find(self, kind: type[Node], ids: Array) -> Array:
-        if kind not in self._finders:
-            self._finders[kind] = _finder(self._store.ids(kind))
-        rows = np.empty(len(ids), ROW)
-        for block in blocks(len(ids)):
-            rows[block] = self._finders[kind](ids[block].astype(np.int64))
-        return rows
-
-
-def _finder(known: Array) -> Callable[[Array], Array]:
-    """By subtraction if the ids have no gaps, by a table if they have few, else by hashing."""
-    span = int(known[-1]) - int(known[0]) + 1 if len(known) else 0
-    if not 0 < span <= _WIDEST_LOOKUP * len(known):
-        index = pd.Index(known, copy=False)
-        return lambda ids: index.get_indexer(pd.Index(ids, copy=False))
-
-    def offsets(ids: Array) -> Array:
-        is_outside = (ids < known[0]) | (ids > known[-1])
-        found: Array = (ids - known[0]) | -is_outside.view(np.int8)  # NO_ROW has every bit set
-        return found
-
-    if span == len(known):
-        return offsets
-    lookup = np.full(span + 1, NO_ROW, ROW)
-    for block in blocks(len(known)):
-        lookup[known[block] - known[0]] = np.arange(*block.indices(len(known)))
-    return lambda ids: lookup[offsets(ids)]
 
 
 def _distinct(named: Sequence[tuple[Array, Array | None]]) -> Array:
@@ -195,7 +140,9 @@ def _add_named_nodes(store: Store, kind: type[Node], relations: Sequence[Relatio
     _lay_out_nodes(store, kind, ids)
 
 
-def _add_nodes(store: Store, rows: _Rows, kind: type[Node], batches: Sequence[NodeBatch]) -> None:
+def _add_nodes(
+    store: Store, rows: RowFinder, kind: type[Node], batches: Sequence[NodeBatch]
+) -> None:
     ids = _distinct([(batch.ids.array, None) for batch in batches])
     if issubclass(kind, Agent) and len(ids) < sum(len(batch.ids.array) for batch in batches):
         raise _duplicate(batches)
@@ -250,7 +197,7 @@ def _duplicate(batches: Sequence[NodeBatch]) -> InputError:
 
 
 def _add_relations(
-    store: Store, rows: _Rows, link: BaseLink[Any], batches: Sequence[RelationBatch]
+    store: Store, rows: RowFinder, link: BaseLink[Any], batches: Sequence[RelationBatch]
 ) -> None:
     claims = []
     for batch in batches:

@@ -30,6 +30,9 @@ class Cells(ABC):
         """Where the user finds a row."""
         return row + 1
 
+    def forget(self) -> None:  # noqa: B027 - most formats hold nothing of their own
+        """Frees the cells. Only `line` may be asked afterwards."""
+
 
 class PartCells(Cells):
     """Some rows of other cells: a range, and further ones outside it."""

@@ -46,8 +46,8 @@ class Column:
         """If the cells are a part of a column, `whole` decides their kind and decimal mark."""
         self._cells, self._position, self.header, self._whole = cells, position, header, whole
 
-    def integers(self) -> NDArray[np.int64]:
-        return self._convert(partial(to_integers, mark=self._mark), np.int64)
+    def integers(self, out: NDArray[np.int64] | None = None) -> NDArray[np.int64]:
+        return self._convert(partial(to_integers, mark=self._mark), np.int64, out)
 
     def keys(self, *, optional: bool) -> NDArray[Any]:
         """Ids, in 32 bits if they fit. A missing one is 0 if `optional`, else refused."""
@@ -64,8 +64,8 @@ class Column:
             raise CellError("a value is missing.", gap)
         return values
 
-    def numbers(self) -> NDArray[np.float64]:
-        return self._convert(partial(to_numbers, mark=self._mark), np.float64)
+    def numbers(self, out: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
+        return self._convert(partial(to_numbers, mark=self._mark), np.float64, out)
 
     def booleans(self) -> NDArray[np.int8]:
         return self._convert(to_booleans, np.int8)
@@ -87,8 +87,7 @@ class Column:
             return str
         if self._has_only((*MISSING_WORDS, *TRUTH_WORDS)):
             return bool
-        # Codes that a number would spoil: leading zeros, or more digits than 64 bits hold.
-        if next(self._matching(r"^(0[0-9]+|[0-9]{20,})$"), None):
+        if any(map(_has_code, self._text_chunks())):
             return str
         for kind, convert in ((int, to_integers), (float, to_numbers)):
             with suppress(CellError):
@@ -142,8 +141,13 @@ class Column:
     def _text_chunks(self) -> Iterator[pa.Array]:
         return self._cells.text_chunks(self._position)
 
-    def _convert(self, convert: Callable[[pa.Array], NDArray[Any]], dtype: type) -> NDArray[Any]:
-        values: NDArray[Any] = np.empty(self._cells.length, dtype)
+    def _convert(
+        self,
+        convert: Callable[[pa.Array], NDArray[Any]],
+        dtype: type,
+        out: NDArray[Any] | None = None,
+    ) -> NDArray[Any]:
+        values: NDArray[Any] = np.empty(self._cells.length, dtype) if out is None else out
         for start, block in self._converted(convert):
             values[start : start + len(block)] = block
         return values
@@ -165,10 +169,6 @@ class Column:
             pc.all(pc.is_in(pc.ascii_lower(as_text(chunk)), pa.array(words)), min_count=0).as_py()
             for chunk in self._chunks()
         )
-
-    def _matching(self, pattern: str) -> Iterator[str]:
-        for text in map(as_text, self._text_chunks()):
-            yield from text.filter(pc.match_substring_regex(text, pattern)).unique().to_pylist()
 
     @cached_property
     def _mark(self) -> str:
@@ -195,6 +195,13 @@ class Column:
             stacklevel=2,
         )
         return mark
+
+
+def _has_code(chunk: pa.Array) -> bool:
+    """Codes that a number would spoil: leading zeros, or more digits than 64 bits hold."""
+    text = as_text(chunk)
+    digits = text.filter(pc.ascii_is_decimal(text))
+    return bool(pc.any(pc.match_substring_regex(digits, "^(0.|.{20})")).as_py())
 
 
 def _with_marks(chunks: Iterator[pa.Array], pattern: str | None = None) -> Iterator[str]:

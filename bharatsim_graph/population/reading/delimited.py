@@ -21,6 +21,7 @@ from bharatsim_graph.population.reading.encodings import (
 )
 from bharatsim_graph.population.reading.headers import find_header, is_blank, usual_width
 from bharatsim_graph.population.reading.packing import PackedColumns
+from bharatsim_graph.population.reading.values import as_text
 
 _DELIMITERS = "\t;|,"  # the comma last: it loses a tie, since it also occurs inside numbers
 _TOP_LINES = 200
@@ -52,12 +53,15 @@ class DelimitedCells(Cells):
     def line(self, row: int) -> int:
         return next(islice(self._body(), row, None))[0]
 
+    def forget(self) -> None:
+        del self._columns
+
     def _load(self, encoding: str) -> None:
         self._encoding = encoding
         self._read_top()
         self._columns, self.length = PackedColumns(len(self.headers), self._bytes_in_memory), 0
         try:
-            for batch in _gathered(map(_without_blank_rows, self._batches())):
+            for batch in filter(len, map(_without_blank_rows, _gathered(self._batches()))):
                 self._columns.append(batch)
                 self.length += len(batch)
         except pa.ArrowInvalid as error:
@@ -141,16 +145,16 @@ class DelimitedCells(Cells):
 def _without_blank_rows(batch: pa.RecordBatch) -> pa.RecordBatch:
     blank = pa.scalar(True)
     for column in batch.columns:
-        blank = pc.and_(blank, pc.equal(pc.utf8_trim_whitespace(column), ""))
+        blank = pc.and_(blank, pc.equal(as_text(column), ""))
         if not pc.any(blank).as_py():
             return batch
     return batch.filter(pc.invert(blank))
 
 
 def _gathered(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Larger batches, none empty: small ones parse faster, large ones convert faster."""
+    """Larger batches: small ones parse faster, large ones convert faster."""
     waiting, rows, size = [], 0, 0
-    for batch in filter(len, batches):
+    for batch in batches:
         waiting.append(batch)
         rows, size = rows + len(batch), size + batch.get_total_buffer_size()
         if 2 * rows >= BLOCK_ROWS or size >= _PACKED_BYTES:

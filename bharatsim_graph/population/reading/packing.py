@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.reading.values import with_gaps
 
 _MOST_DIGITS = 18  # any such number fits in 64 bits
 _EMPTY = -1
@@ -53,10 +54,10 @@ class PackedColumns:
         lengths, whole = np.diff(starts), np.frombuffer(text or b"", np.uint8)
         characters = whole[starts[0] : starts[-1]]
         if _are_plain_numbers(characters, starts[:-1] - starts[0], lengths):
-            given = pa.py_buffer(np.packbits(lengths > 0, bitorder="little"))
-            buffers = [given, pa.py_buffer(starts), text]
-            cells = pa.Array.from_buffers(pa.string(), len(chunk), buffers).cast(pa.int64())
-            numbers = _narrowed(cells.fill_null(_EMPTY).to_numpy())
+            is_empty = lengths == 0
+            cells = with_gaps(chunk, is_empty).cast(pa.int64())
+            numbers = np.frombuffer(cells.buffers()[1], np.int64, len(cells), 8 * cells.offset)
+            numbers = _narrowed(numbers | -is_empty.view(np.int8))  # _EMPTY has every bit set
             return _Packed(len(chunk), numbers.dtype, None, self._keep(numbers))
         if characters.min() <= ord("\r"):
             self.has_line_breaks |= bool(np.isin(characters, list(b"\r\n")).any())
@@ -69,8 +70,7 @@ class PackedColumns:
         content = self._read(content) if isinstance(content, slice) else content
         if text_bytes is None:
             numbers = np.frombuffer(content, dtype)
-            given = pa.py_buffer(np.packbits(numbers != _EMPTY, bitorder="little"))
-            return pa.Array.from_buffers(pa.from_numpy_dtype(dtype), rows, [given, content])
+            return with_gaps(pa.array(numbers), numbers == _EMPTY)
         content = pa.decompress(content, rows * dtype.itemsize + text_bytes, "lz4_raw")
         starts = np.zeros(rows + 1, np.int32)
         np.cumsum(np.frombuffer(content, dtype, rows), dtype=np.int32, out=starts[1:])

@@ -16,6 +16,7 @@ from bharatsim_graph.population.blocks import blocks, first_where
 from bharatsim_graph.population.known_columns import role_of
 from bharatsim_graph.population.reading.cells import Cells, PartCells
 from bharatsim_graph.population.reading.column import Column
+from bharatsim_graph.population.reading.frames import to_frame
 from bharatsim_graph.population.reading.headers import named_columns
 from bharatsim_graph.population.reading.names import Names
 from bharatsim_graph.population.reading.values import MISSING_INTEGER, CellError
@@ -91,9 +92,7 @@ class Table:
     ) -> NDArray[np.int64]:
         """Whole numbers within inclusive bounds; a missing one is MISSING_INTEGER."""
         values = self._read(name, Column.integers)
-        self._check(
-            name, values, lambda block: block == MISSING_INTEGER, optional, minimum, maximum
-        )
+        self._check(name, values, partial(np.equal, MISSING_INTEGER), optional, minimum, maximum)
         return values
 
     def numbers(
@@ -112,13 +111,13 @@ class Table:
     def booleans(self, name: str, *, optional: bool = False) -> NDArray[np.int8]:
         """1 for true, 0 for false, -1 for missing."""
         values = self._read(name, Column.booleans)
-        self._check(name, values, np.signbit, optional)
+        self._check(name, values, _is_negative, optional)
         return values
 
     def texts(self, name: str, *, optional: bool = False) -> tuple[NDArray[np.int32], list[str]]:
         """A code for each row (-1 for an empty cell), and the texts in order of appearance."""
         codes, texts = self._column(name).texts()
-        self._check(name, codes, np.signbit, optional)
+        self._check(name, codes, _is_negative, optional)
         return codes, texts
 
     def kind(self, name: str) -> type:
@@ -129,8 +128,7 @@ class Table:
 
     def to_frame(self) -> pd.DataFrame:
         """All columns in their inferred types; ints and bools with gaps get nullable ones."""
-        arrays = {position: _pandas_array(column) for position, column in self._columns.items()}
-        return pd.DataFrame(arrays, copy=False).set_axis(self.columns, axis="columns")
+        return to_frame(list(self._columns.values()), len(self))
 
     def rows(self) -> Iterator[Mapping[str, str]]:
         """Each row as trimmed text, numbers in their plain spelling, looked up as by `require`."""
@@ -177,12 +175,16 @@ class Table:
             self._keys_in_use[which] = keys
         return keys
 
+    def _forget_cells(self) -> None:
+        """Frees the cells of a table that is now needed only for messages."""
+        self._cells.forget()
+        pa.default_memory_pool().release_unused()
+
     def _doubt(self, name: str) -> str | None:
         """A warning, if a stray cell makes text of a column of numbers or of truths."""
         if stray := self._column(name).stray_cell():
-            return (
-                f"{self.error(stray.row, name, stray.cause)} So the whole column is read as text."
-            )
+            error = self.error(stray.row, name, stray.cause)
+            return f"{error} So the whole column is read as text."
         return None
 
     def _with_roles(self, columns: Mapping[str, str]) -> "Table":
@@ -248,17 +250,5 @@ class _Row(Mapping[str, str]):
         return repr(list(zip(self._headers, self._cells, strict=True)))
 
 
-def _pandas_array(column: Column) -> Any:
-    if column.kind is float:
-        return column.numbers()
-    if column.kind is int:
-        whole = column.integers()
-        missing = whole == MISSING_INTEGER
-        return pd.arrays.IntegerArray(whole, missing) if missing.any() else whole
-    if column.kind is bool:
-        truths = column.booleans()
-        return pd.arrays.BooleanArray(truths > 0, truths < 0) if (truths < 0).any() else truths > 0
-    codes, texts = column.texts()
-    known = pa.array(texts, pa.large_string())
-    parts = [known.take(pa.array(codes[at], mask=codes[at] < 0)) for at in blocks(len(codes))]
-    return pd.array(pa.chunked_array(parts, known.type), dtype="str")
+def _is_negative(codes: NDArray[Any]) -> NDArray[np.bool_]:
+    return codes < 0

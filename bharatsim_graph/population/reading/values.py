@@ -40,7 +40,12 @@ def as_text(chunk: pa.Array) -> pa.Array:
         text = chunk.cast(pa.string())
     except pa.ArrowException:
         text = pa.array([None if cell is None else str(cell) for cell in chunk.to_pylist()], "utf8")
-    return pc.utf8_trim_whitespace(text.fill_null(""))
+    text = text.fill_null("") if text.null_count else text
+    # As signed bytes, spaces and all that is not ASCII lie below "!".
+    is_trimmed = text.offset == 0 and np.frombuffer(text.buffers()[2] or b"", np.int8).min(
+        initial=127
+    ) > ord(" ")
+    return text if is_trimmed else pc.utf8_trim_whitespace(text)
 
 
 def to_integers(chunk: pa.Array, mark: str, *, are_keys: bool = False) -> NDArray[np.int64]:
@@ -89,9 +94,17 @@ def each_distinct(chunk: pa.Array, convert: Callable[[str], object], dtype: type
     return converted
 
 
+def with_gaps(chunk: pa.Array, is_gap: NDArray[np.bool_]) -> pa.Array:
+    """A chunk that has no nulls, with nulls in those places. Its cells are not copied."""
+    if not is_gap.any():
+        return chunk
+    given = np.packbits(np.append(np.zeros(chunk.offset, bool), ~is_gap), bitorder="little")
+    buffers = [pa.py_buffer(given), *chunk.buffers()[1:]]
+    return pa.Array.from_buffers(chunk.type, len(chunk), buffers, offset=chunk.offset)
+
+
 def _empty_as_null(text: pa.Array) -> pa.Array:
-    is_empty = pc.equal(text, "")
-    return pc.if_else(is_empty, None, text) if pc.any(is_empty).as_py() else text
+    return with_gaps(text, pc.binary_length(text).to_numpy() == 0)
 
 
 def _are_digits(text: pa.Array) -> bool:
