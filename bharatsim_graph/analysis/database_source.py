@@ -11,25 +11,21 @@ from bharatsim_graph.engine.trace_files import TRACE_TABLES
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database
-from bharatsim_graph.graph.neo4j.naming import MARKER, RUN, camel_case, quoted
+from bharatsim_graph.graph.neo4j.naming import FORMER, MARKER, RUNS, camel_case, quoted
 from bharatsim_graph.graph.neo4j.result_frames import result_frame
 from bharatsim_graph.graph.neo4j.server import connect
-from bharatsim_graph.graph.neo4j.stored_run import FORMAT_VERSION
-
-_RUNS = f"MATCH (run:{RUN}:{MARKER}) USING SCAN run:{RUN}"
+from bharatsim_graph.graph.neo4j.whole_graph import whole_table
 
 
 class FromDatabase(RunData):
-    """Each answer comes as one row of lists, which is far quicker than a row for each node."""
+    """Each answer comes as one record, which is far quicker than a record for each node."""
 
     def __init__(self, connection: Connection | None) -> None:
         self._connection = connection = connection or connect()
         with Database(connection) as database:
-            runs = database.read(f"{_RUNS} RETURN properties(run)")
+            _, runs = whole_table(database, f"{RUNS} RETURN properties(run)")
         self._run = run = runs[0][0] if runs else {}
-        if run.get("formatVersion", 0) > FORMAT_VERSION:
-            raise GraphError(f"The run at {connection.uri} is newer. Upgrade bharatsim-graph.")
-        if not run.get("complete") or "links" not in run:
+        if "links" not in run:
             raise GraphError(
                 f"The database at {connection.uri} holds no whole run. Give a run's folder, or "
                 "fill it with `bharatsim run --graph neo4j` or `bharatsim load`."
@@ -76,6 +72,8 @@ class FromDatabase(RunData):
         return f"{start}>{_node('target', link.target)}"
 
     def _table(self, name: str) -> pd.DataFrame:
+        if self._run["historySince"] > 1:
+            raise GraphError("Cypher has deleted agents from this run, and their past with them.")
         table = self._history() if name == "history" else self._transmissions()
         kinds = {c: "str" if kind == "category" else kind for c, kind in TRACE_TABLES[name].items()}
         return table.astype(kinds).sort_values("tick", kind="stable", ignore_index=True)
@@ -83,7 +81,7 @@ class FromDatabase(RunData):
     def _transmissions(self) -> pd.DataFrame:
         def label(node: str) -> str:
             living = f"head([each IN labels({node}) WHERE each IN $labels])"
-            return f"CASE WHEN {node}:Former THEN {node}.label ELSE {living} END"
+            return f"CASE WHEN {node}:{FORMER} THEN {node}.label ELSE {living} END"
 
         values = {name: f"r.{name}" for name in ("tick", "attribute", "placeType", "placeId")}
         values |= {"source": "a.id", "sourceType": label("a")}
@@ -101,7 +99,7 @@ class FromDatabase(RunData):
                 now, ticks, before = (f"n.{quoted(name + end)}" for end in ("", "Ticks", "Before"))
                 changes = (
                     f"CALL () {{ MATCH {_node('n', label)} RETURN n UNION ALL "
-                    f"MATCH (n:Former:{MARKER} {{label: $label}}) RETURN n }} "
+                    f"MATCH (n:{FORMER}:{MARKER} {{label: $label}}) RETURN n }} "
                     f"UNWIND range(0, size(coalesce({ticks}, [])) - 1) AS i"
                 )
                 values = {"tick": f"{ticks}[i]", "id": "n.id", "order": "i"}
@@ -117,14 +115,18 @@ class FromDatabase(RunData):
         """A column for each of `values`, over the rows that `clauses` give."""
         cypher = (
             f"{clauses} WITH collect([{', '.join(values.values())}]) AS rows "
-            f"RETURN rows, head(COLLECT {{ {_RUNS} RETURN run.token }})"
+            f"RETURN rows, head(COLLECT {{ {RUNS} RETURN [run.token, run.linksSince, run.tick] }})"
         )
         parameters["labels"] = self._run["labels"]
         parameters["ids"] = np.fromiter(() if ids is None else ids, np.int64).tolist()
         with Database(self._connection) as database:
-            [(rows, token)] = database.read(cypher, parameters)
-        if token != self._run["token"]:
-            raise GraphError(f"The run at {self._connection.uri} was replaced while it was read.")
+            _, [(rows, now)] = whole_table(database, cypher, parameters, timeout=None)
+        if not now or now[:2] != [self._run["token"], self._run.get("linksSince")]:
+            raise GraphError(
+                f"The agents or links at {self._connection.uri} changed while they were read. "
+                "Ask again when the run is over."
+            )
+        self.saved_tick = now[2] or 0
         return result_frame(list(values), rows)
 
 

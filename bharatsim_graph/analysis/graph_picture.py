@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from bharatsim_graph.analysis.picture import (
+    COLOURS,
     Picture,
     Tip,
     blank_picture,
@@ -22,6 +23,8 @@ from bharatsim_graph.errors import InputError
 
 _MOST_DRAWN = 20_000
 _MOST_NAMED = 80  # more names would run into each other
+_SHAPES = "oD^vP"  # the next is taken when the colours have run out
+_CLEARING = {"facecolor": "white", "lw": 0, "pad": 1}
 _BACKING = {"facecolor": "white", "edgecolor": "0.45", "boxstyle": "round,pad=0.35", "lw": 0.8}
 
 
@@ -45,13 +48,16 @@ def described(graph: Any) -> list[str]:
         generations = sum(1 for _ in nx.topological_generations(graph))
         text = f"{counted(len(nodes), 'case')} in {counted(generations, 'generation')}"
         omitted = graph.graph["omitted"]
-        rest = f"{counted(omitted, 'later case is', 'later cases are')} left out."
-        sentences = [f"{text}, in {counted(len(nodes) - graph.size(), 'tree')}."]
+        rest = f"Left out: {counted(omitted, 'later case')}."
+        trees = counted(len(nodes) - graph.size(), "tree")
+        if (others := graph.graph.get("largest_of", 1)) > 1:
+            trees = f"the largest of {others:,} trees"
+        sentences = [f"{text}, in {trees}."]
     else:
         places = sum(values["role"] == "place" for values in nodes)
         sizes = counted(len(nodes) - places, "agent"), counted(places, "place")
         omitted = sum(values.get("omitted", 0) for values in nodes)
-        rest = f"{counted(omitted, 'member of a place is', 'members of places are')} left out."
+        rest = f"Left out: {counted(omitted, 'member')} of these places."
         sentences = [f"{', '.join(sizes)} and {counted(graph.size(), 'edge')}."]
         if any("state" in values for values in nodes):
             sentences.append(f"The states are those of tick {graph.graph['tick']:,}.")
@@ -76,15 +82,22 @@ def _draw_neighbourhood(graph: Any) -> Picture:
 
     agents = [node for node in tree if nodes[node]["role"] == "agent"]
     order = graph.graph["states"]
-    kinds = {node: nodes[node].get("state", nodes[node]["type"]) for node in agents}
+    stateful = {nodes[node]["type"] for node in agents if "state" in nodes[node]}
+    unborn = dict.fromkeys(stateful, "Not yet born")
+    labels = {node: nodes[node]["type"] for node in agents}
+    kinds = {n: nodes[n].get("state", unborn.get(label, label)) for n, label in labels.items()}
     order = [*order, *sorted({*kinds.values()} - {*order})]
     area = float(np.clip(9000 / len(agents), 8, 110))
-    colours = [colour(order.index(kinds[node])) for node in agents]
-    sizes = [260 if node == centre else area for node in agents]
-    edges = ["black" if node == centre else "none" for node in agents]
-    points = np.array([at[node] for node in agents]).T
-    axes.scatter(points[0], points[1], sizes, colours, edgecolors=edges, linewidths=1.5, zorder=3)
-    _write(axes, _name(nodes[centre]), at[centre], (0, -18), weight="bold")
+    marks = {}
+    for kind in sorted({*kinds.values()}, key=order.index):
+        shape = _SHAPES[order.index(kind) // len(COLOURS) % len(_SHAPES)]
+        look: dict[str, Any] = {"marker": shape, "color": colour(order.index(kind)), "lw": 0}
+        points = np.array([at[node] for node in agents if kinds[node] == kind]).T
+        axes.plot(points[0], points[1], ms=area**0.5, mew=0, zorder=3, **look)
+        if kinds[centre] == kind:
+            axes.plot(*at[centre], ms=16, mec="black", mew=1.5, zorder=4, **look)
+        marks[kind] = Line2D([], [], ms=8, **look)
+    _write(axes, _name(nodes[centre]), at[centre], (0, -18), weight="bold", bbox=_CLEARING)
     for node in tree:
         values = nodes[node]
         if values["role"] == "place" and rings[node] == 1:
@@ -99,10 +112,6 @@ def _draw_neighbourhood(graph: Any) -> Picture:
             slant = np.degrees(np.angle(offset if offset.real > 0 else -offset))
             turned = {"ha": side, "rotation": slant, "rotation_mode": "anchor", "size": 8}
             _write(axes, str(values["id"]), at[node], (offset.real, offset.imag), **turned)
-    marks = {
-        kind: Line2D([], [], marker="o", lw=0, ms=8, color=colour(order.index(kind)))
-        for kind in sorted({*kinds.values()}, key=order.index)
-    }
     if any(nodes[node]["role"] == "place" and rings[node] > 1 for node in tree):
         marks["A place"] = Line2D([], [], marker="s", lw=0, ms=7, color="0.35", mfc="white")
     picture.figure.legend(marks.values(), marks, loc="outside right center")
@@ -136,7 +145,7 @@ def _draw_tree(graph: Any) -> Picture:
     for node, values in nodes.items():
         if f"{values['type']}:{values['id']}" == centre:
             axes.plot(*at[node], "o", ms=13, mfc="none", mec="black", zorder=4)
-            _write(axes, _name(values), at[node], (0, 15), weight="bold")
+            _write(axes, _name(values), at[node], (0, 15), weight="bold", bbox=_CLEARING)
         elif len(graph) <= _MOST_NAMED and span <= _MOST_NAMED / 2:
             _write(axes, str(values["id"]), at[node], (4, 5), ha="left", size=7.5)
     axes.set_ylim(-1.02 * span, 1 + 0.02 * span)
@@ -172,8 +181,8 @@ def _name(values: dict[str, Any]) -> str:
 
 
 def _write(axes: Axes, text: str, at: Any, offset: Any, **options: Any) -> None:
-    options = {"ha": "center", "va": "center", "size": 9, "zorder": 5} | options
-    axes.annotate(text, at, offset, textcoords="offset points", **options)
+    centred: dict[str, Any] = {"ha": "center", "va": "center", "size": 9, "zorder": 5}
+    axes.annotate(text, at, offset, textcoords="offset points", **centred | options)
 
 
 def _add_tips(picture: Picture, axes: Axes, graph: Any, at: dict[str, Any], tree: Any) -> None:

@@ -180,7 +180,7 @@ def _add_new(nodes: Nodes, found: pd.DataFrame) -> Nodes:
 def _graph(
     data: RunData, nodes: Nodes, found: dict[Relation, pd.DataFrame], tick: int | None
 ) -> Any:
-    graph = nx.MultiDiGraph(tick=data.saved_tick + 1 if tick is None else tick)
+    graph = nx.MultiDiGraph(tick=tick)
     for label, ids in nodes.items():
         frame = data.nodes(label, None, ids)
         attributes = list(data.outline["states"].get(label, []))
@@ -191,7 +191,9 @@ def _graph(
         frame = frame.rename(columns={name: f"{label}.{name}" for name in _OWN_NAMES})
         frame.insert(0, "type", label)
         frame["role"] = "agent" if label in data.agents else "place"
-        if states:
+        if attributes and tick is None:
+            graph.graph["tick"] = data.saved_tick + 1
+        if attributes:
             frame["state"] = [state or None for state in states]
         graph.add_nodes_from((f"{label}:{row['id']}", row) for row in known_values(frame))
     for link, rows in found.items():

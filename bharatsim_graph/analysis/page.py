@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 from base64 import b64encode
 from hashlib import sha256
 from html import escape
@@ -17,7 +18,9 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 def svg_of(picture: Picture) -> str:
     text = io.StringIO()
-    picture.figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the viewer has the fonts
+        picture.figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
     return text.getvalue()
 
 

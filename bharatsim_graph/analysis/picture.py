@@ -72,8 +72,8 @@ def colour(number: int) -> str:
     return COLOURS[number % len(COLOURS)]
 
 
-def counted(number: float, one: str, many: str | None = None) -> str:
-    return f"{number:,.10g} {one if number == 1 else many or one + 's'}"
+def counted(number: float, one: str) -> str:
+    return f"{number:,.0f} {one}{'' if number == 1 else 's'}"
 
 
 def say_nothing(axes: Axes, reason: str) -> None:

@@ -68,12 +68,10 @@ def _among(frame: pd.DataFrame, column: str, ids: Ids) -> pd.DataFrame:
 class _FromFolder(_FromFrames):
     def __init__(self, run: SavedRun) -> None:
         self._run, self._graph = run, run.graph
-        if "outline" not in run.record:
-            raise InputError(f"The run in {run.folder} has no outline of its model. Run it again.")
         super().__init__(run.record)
         self._links = {Relation(e.relation, e.source, e.target): e for e in self._graph.links}
         self.agents, self.links = self._graph.agents, list(self._links)
-        self.ticks = self.saved_tick = int(run.record["graph"].rpartition("-")[2])
+        self.ticks = self.saved_tick = run.record["ticks"]
         if self.is_traced and run.record["status"] != "finished":
             # A row of counts follows all the records of the tick before it.
             self.ticks = max([self.saved_tick, *(run.counts["Step"].tail(1) - 1)])

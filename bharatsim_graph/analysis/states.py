@@ -37,7 +37,7 @@ def states_of(data: RunData, label: str, attribute: str, tick: int) -> "pd.Serie
     changes = history_of(data, label, attribute)
     landed = changes["tick"] < tick
     # The saved graph of a run that is still going lags behind, so it is asked last.
-    answers = pd.concat(
+    answers: pd.Series[str] = pd.concat(
         [
             changes[landed].set_index("id")["after"].iloc[::-1],
             changes[~landed].set_index("id")["before"],

@@ -46,7 +46,7 @@ def described(summary: NetworkSummary) -> list[str]:
         sentences += [
             f"An agent has {2 * summary.pairs / agents:,.1f} contacts on average, and at most "
             f"{summary.degrees['degree'].max():,}.",
-            f"{counted(sizes['components'].sum(), 'component')}; the largest has "
+            f"The network has {counted(sizes['components'].sum(), 'component')}; the largest has "
             f"{counted(sizes['size'].max(), 'agent')} ({sizes['size'].max() / agents:.1%}).",
         ]
     return sentences
@@ -71,7 +71,7 @@ def _degrees(picture: Picture, axes: Axes, degrees: pd.DataFrame) -> None:
     if width > 1:
         axes.set_xlabel(f"Contacts, in bars of {width:,}")
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, integer=True))
+        axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         axis.set_major_formatter("{x:,.0f}")
     for start, middle, agents in zip(bars.index, middles, bars, strict=True):
         span = f"{start:,} to {start + width - 1:,}" if width > 1 else f"{start:,}"
@@ -108,7 +108,7 @@ def _matrix(picture: Picture, axes: Axes, name: str, matrix: pd.DataFrame) -> No
     most = np.nanmax(values, initial=0) or 1
     mesh = axes.pcolormesh(cells, cells, values, cmap="Blues", vmin=0, vmax=most, edgecolors="face")
     bar = picture.figure.colorbar(mesh, ax=axes, label="Mean contacts", format="{x:,.10g}")
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     shown = [n for n, band in enumerate(bands) if n % 2 == 0 or band == "unknown"]
     names = [bands[n].partition("-")[0].replace("unknown", "?") for n in shown]
     at = [n if bands[n] == "unknown" else n - 0.5 for n in shown]

@@ -41,7 +41,7 @@ def draw_transmission(summary: TransmissionSummary) -> Picture:
 def described(summary: TransmissionSummary) -> list[str]:
     """The main figures, in sentences."""
     names, sentences = _names(summary), []
-    for number, name in enumerate(names):
+    for name in names:
         cohorts, intervals, _, places = (f[_named(f) == name] for f in vars(summary).values())
         facts = [f"{counted(places['infections'].sum(), 'infection')} with a known source"]
         if cohorts.empty:
@@ -51,11 +51,11 @@ def described(summary: TransmissionSummary) -> list[str]:
         if len(intervals):
             mean = (intervals["days"] * intervals["share"]).sum()
             facts.append(f"a mean generation interval of {mean:.1f} days")
-        sentences.append(f"{names[number] + ': ' if len(names) > 1 else ''}{'; '.join(facts)}.")
+        sentences.append(f"{name + ': ' if len(names) > 1 else ''}{'; '.join(facts)}.")
     if unfinished := summary.reproduction_numbers["unfinished"].sum():
         sentences.append(
-            f"{counted(unfinished, 'case was', 'cases were')} still infected at the end, so late "
-            "cohorts, long intervals and many offspring are undercounted."
+            f"With {counted(unfinished, 'case')} still infected at the end, late cohorts are "
+            "unfinished, and intervals and offspring are on the low side."
         )
     return sentences or ["Nobody was infected."]
 
@@ -97,7 +97,8 @@ def _reproduction(picture: Picture, axes: Axes, frame: pd.DataFrame, names: list
         unfinished = Line2D([], [], color=key, marker="^", mfc="none", ms=4.5, lw=0)
         marks["At least this: some are still infected"] = unfinished
     axes.legend(marks.values(), marks, loc="upper right")
-    axes.set_ylim(-0.05, 1.3 * max(1, frame["rt_so_far"].max()))
+    top = max(1.25 * max(1, frame["rt_so_far"].max()), axes.dataLim.ymax)
+    axes.set_ylim(-0.02 * top, 1.05 * top)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
@@ -123,15 +124,17 @@ def _places(picture: Picture, axes: Axes, frame: pd.DataFrame, names: list[str])
         say_nothing(axes, "No infections to count")
         return
     places = list(frame.groupby("place")["infections"].sum().sort_values().index)
-    height = 0.7 / len(names)
+    bars_at = frame.assign(name=_named(frame)).groupby("place")["name"]
+    height = 0.7 / bars_at.size().max()
+    shifts = (bars_at.rank() - (bars_at.transform("size") + 1) / 2) * height
     for number, rows, name in _each(frame, names):
-        at = rows["place"].map(places.index) - (number - (len(names) - 1) / 2) * height
+        at = rows["place"].map(places.index) - shifts[rows.index]
         bars = axes.barh(at, rows["share"], height, color=colour(number))
         axes.bar_label(bars, fmt="{:.1%}", padding=3)
         for y, row in zip(at, rows.to_dict("records"), strict=True):
             text = f"{row['place']}\n{counted(row['infections'], 'infection')}{name}"
             picture.tips.append(Tip(axes, row["share"], y, text))
     spare = max(0, 3 - len(places)) / 2
-    axes.set(xlim=(0, 1.12 * frame["share"].max()), ylim=(-0.5 - spare, len(places) - 0.5 + spare))
+    axes.set(xlim=(0, 1.15 * frame["share"].max()), ylim=(-0.5 - spare, len(places) - 0.5 + spare))
     axes.set_yticks(range(len(places)), places)
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))

@@ -40,27 +40,27 @@ def transmission_tree(
         known = [disease["attribute"] for disease in data.outline["diseases"]]
         if attribute not in known:
             raise InputError(f"{attribute!r} is not transmitted.{did_you_mean(attribute, known)}")
-        wanted &= found["attribute"] == attribute
+        wanted &= (found["attribute"] == attribute).to_numpy()
     if id is not None:
         label = agent_label(data, label)
-        wanted &= (found["type"] == label) & (found["id"] == id)
+        wanted &= ((found["type"] == label) & (found["id"] == id)).to_numpy()
         if not wanted.any():
             raise InputError(f"No {label} with id {id} was infected in this run.")
         rows = np.flatnonzero(wanted)
         while len(rows := rows[rows != NO_PARENT]):
             chains[rows], rows = True, parents[rows]
-        wanted = np.asarray(wanted)
         wanted = wanted[_highest(parents, stop_at=wanted)] | chains
-    wanted = np.array(wanted)
+    about = {}
     if largest and wanted.any():
         roots = _highest(parents, stop_at=np.zeros_like(wanted))
+        about["largest_of"] = len(np.unique(roots[wanted]))
         wanted &= roots == np.bincount(roots[wanted]).argmax()
     kept = wanted & (chains | (np.cumsum(wanted) <= (first or len(found))))
     has_parent = kept & (parents != NO_PARENT) & kept[parents]
     advice = "Name an agent, take the first cases only"
     require_size(int(kept.sum()), int(has_parent.sum()), limit, advice)
 
-    graph = nx.DiGraph(omitted=int(wanted.sum() - kept.sum()))
+    graph = nx.DiGraph(omitted=int(wanted.sum() - kept.sum()), **about)
     if id is not None:
         graph.graph["centre"] = f"{label}:{id}"
     shown = found[kept].assign(day=lambda rows: rows["tick"] / data.ticks_per_day)

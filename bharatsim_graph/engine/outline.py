@@ -33,7 +33,8 @@ def outline(definition: Definition) -> dict[str, Any]:
         for machine, known in diseases.items()
     }
     states: dict[str, dict[str, list[str]]] = {}
-    for label, field, machine in ((*_named(each), each) for each in machines):
+    for machine in machines:
+        label, field = _named(machine)
         states.setdefault(label, {})[field] = _texts(machine, machine.transitions)
     return {
         "attributes": {kind.__name__: list(fields) for kind, fields in schema.attributes.items()},
