@@ -230,3 +230,40 @@ def test_the_hash_tells_populations_apart(load):
 def test_a_wrong_mapper_is_refused_when_it_is_declared(fields, message):
     with pytest.raises(ModelError, match=message):
         Nodes(Person, **fields)
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        ("171,tall,160", "'tall' is not a number"),
+        ("yes,ys,no", "'ys' is none of true, false"),
+    ],
+)
+def test_a_stray_cell_in_a_kept_column_is_named(load, cells, cause):
+    rows = "".join(f"{n},30,{cell}\n" for n, cell in enumerate(cells.split(",")))
+    with pytest.warns(UserWarning, match=f"people.csv, line 3, column 'extra': {cause}.* as text"):
+        store = load("id,age,extra\n" + rows, Nodes(Person, keep="extra"))
+    assert values(store, Person, "extra") == cells.split(",")
+
+
+@pytest.mark.filterwarnings("error")
+def test_kept_words_and_codes_need_no_warning(load):
+    text = "id,age,job,pin\n1,30,Cook,007\n2,30,None,411\n3,30,4,\n4,30,Nurse,NA\n"
+    assert values(load(text, Nodes(Person, keep=["job", "pin"])), Person, "pin")[0] == "007"
+
+
+@pytest.mark.parametrize("step", [1, 3, 10**12])
+def test_blocks_and_the_spacing_of_ids_change_nothing(load, monkeypatch, step):
+    people = [(n * 7 % 20 * step - 5, n // 3 * step, n % 4 * step) for n in range(20)]
+    text = "id,age,house,office\n" + "".join(f"{n},30,{h},{o}\n" for n, h, o in people)
+    mapper = Nodes(Person, home="house", office=optional("office"))
+    whole = population_hash(load(text, mapper))
+    monkeypatch.setattr("bharatsim_graph.population.blocks.BLOCK_ROWS", 3)
+    store = load(text, mapper)
+    assert population_hash(store) == whole
+    assert pairs(store, Person.home) == sorted((n, house) for n, house, _ in people)
+    assert pairs(store, Person.office) == sorted((n, office) for n, _, office in people if office)
+    for stranger in (-6, 20 * step - 5, *[-4] * (step > 1)):
+        edges = "a,b\n" + "-5,-5\n" * 4 + f"-5,{stranger}\n"
+        with pytest.raises(InputError, match=f"line 6, column 'b': .* with id {stranger} "):
+            load(text, mapper, edges={"links": (edges, [Relations(Person.friends, "a", "b")])})

@@ -83,3 +83,10 @@ def test_a_column_of_remarks_is_no_condition():
     table = pd.DataFrame({"age": ["0+"], "Diabetes": [0.1], "Source": ["Survey 5"]})
     with pytest.warns(UserWarning, match="'Source' holds no shares"):
         assert synthesise(10, prevalence=table).people.columns[-1] == "Diabetes"
+
+
+@pytest.mark.filterwarnings("ignore:Left empty")
+def test_a_stray_cell_in_a_survey_is_named(survey):
+    heights = survey.Height.astype(str).mask(survey.index == 4, "150 cm")
+    with pytest.warns(UserWarning, match="row 5, column 'Height': '150 cm' is not a number"):
+        synthesise(200, survey=survey.assign(Height=heights))
