@@ -33,6 +33,7 @@ from .graph.neo4j.connection import Connection
 from .graph.neo4j.provider import Neo4jProvider
 from .graph.neo4j.querying import query
 from .graph.provider import GraphProvider
+from .loading import load
 from .modelling.actions import Quota, create, delete, for_each
 from .modelling.attributes import Attr
 from .modelling.interventions import (
@@ -108,6 +109,7 @@ __all__ = [
     "for_each",
     "gamma",
     "here",
+    "load",
     "load_model",
     "log",
     "lognormal",

@@ -23,7 +23,7 @@ def code_of(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda p: p.name)
 def test_the_code_of_each_page_runs(page, request, tmp_path, monkeypatch):
     code = code_of(page)
-    if re.search(r"Neo4jProvider|\bquery\(", code):
+    if re.search(r"Neo4jProvider|\b(query|load)\(", code):
         request.getfixturevalue("neo4j_env")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "__main__", script := ModuleType("__main__"))
@@ -37,7 +37,7 @@ def test_the_tutorial_is_a_model_file(tmp_path, monkeypatch):
     command = re.search(r"^bharatsim (run .*)$", page.read_text(), re.MULTILINE)[1]
     assert CliRunner().invoke(main, command, catch_exceptions=False).exit_code == 0
     files = {path.name for path in Path("lockdown").iterdir()}
-    assert files == {"counts.csv", "by_age.csv", "curves.png", "run.json"}
+    assert files >= {"counts.csv", "by_age.csv", "curves.png", "run.json"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

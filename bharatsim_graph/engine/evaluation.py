@@ -10,10 +10,19 @@ import numpy as np
 from bharatsim_graph.engine.presence import Presence, Timetable
 from bharatsim_graph.engine.state import RunState
 from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions import programs
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.lowering import Access
 from bharatsim_graph.expressions.randomness import pair_ids, stream_key, uniform_of
-from bharatsim_graph.expressions.tree import Constant, Expression, all_of, fold, rewrite
+from bharatsim_graph.expressions.tree import (
+    Constant,
+    Expression,
+    Operation,
+    all_of,
+    fold,
+    rewrite,
+    walk,
+)
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.memory.evaluator import Evaluator, Rows
 from bharatsim_graph.graph.provider import GraphProvider
@@ -53,6 +62,9 @@ class TickEvaluator(Evaluator):
             return np.zeros(1, np.int64)
         ids = self.store.ids(nodes.kind)[self.row_numbers(nodes)]
         return ids if nodes.origin is None else pair_ids(self.draw_ids(nodes.origin), ids)
+
+    def draws(self, expression: Expression) -> bool:
+        return any(isinstance(leaf, Draw) for leaf in self._leaves(expression))
 
     def for_provider(self, pattern: Expression) -> Expression | None:
         """`pattern` with this tick's single values filled in, if the provider is to count it."""
@@ -94,28 +106,51 @@ class TickEvaluator(Evaluator):
             return bytes(self._single_leaf(leaf).tobytes())
         return self.epoch if isinstance(leaf, _OF_THE_MOMENT) or leaf.key == step.key else None
 
-    def _access(self, part: Expression, paired: bool) -> Access | None:
+    def _access(self, part: Expression, draws: Access) -> Access | None:
         if isinstance(part, Draw):
-            return Access.DRAW_IN_ORDER if paired else Access.DRAW_BY_ROW
+            return draws
         if self.presence.is_the_same_everywhere(part):
             return Access.SINGLE
-        if isinstance(part, HereSum | HerePlace):
+        if isinstance(part, HereSum | HerePlace) or (part.varies and _is_of_the_place(part)):
             return Access.THROUGH_INDEX
-        return Access.IN_ORDER if isinstance(part, Plain) else super()._access(part, paired)
+        return Access.IN_ORDER if isinstance(part, Plain) else super()._access(part, draws)
 
-    def _arguments(self, leaf: Expression, nodes: Rows) -> tuple[Any, ...]:
+    def _arguments(self, leaf: Expression, nodes: Rows, draws: Access) -> tuple[Any, ...]:
         if isinstance(leaf, Draw):
             ids = self.store.ids(nodes.kind) if nodes.draw_by_row else self.draw_ids(nodes)
-            return self.draw_key(leaf.stream, leaf.number), ids
-        if isinstance(leaf, HereSum):
-            return self.presence.sums(leaf), self.presence.places(nodes.kind)
+            first = draws is Access.DRAW_BY_OFFSET
+            return self.draw_key(leaf.stream, leaf.number), ids[0] if first else ids
         if self.presence.is_the_same_everywhere(leaf):
             return (np.float64(1),)
-        if isinstance(leaf, HerePlace):
-            return self.presence.place_values(leaf), self.presence.places(nodes.kind)
+        is_computed = isinstance(leaf, Operation) and leaf.varies and leaf.type.base is float
+        if is_computed or isinstance(leaf, HereSum | HerePlace):
+            return self._by_place(leaf), self.presence.places(nodes.kind)
+        if isinstance(leaf, Plain) and nodes.rows is None:
+            return (self.kept(("plain", nodes.kind), leaf, lambda: self._call(leaf, nodes)),)
         if isinstance(leaf, Plain):
             return (self._call(leaf, nodes),)
-        return super()._arguments(leaf, nodes)
+        return super()._arguments(leaf, nodes, draws)
+
+    def _by_place(self, part: Expression) -> Any:
+        """For each place, then for nowhere: what is the same for all who are there."""
+        if not part.varies:
+            return self.single(part)
+        if isinstance(part, HereSum):
+            return self.presence.sums(part)
+        if self.presence.is_the_same_everywhere(part):
+            return np.float64(1)
+        if isinstance(part, HerePlace):
+            return self.presence.place_values(part)
+        program = self._program(part, "by place", self._access_by_place)
+        out = np.empty(self.presence.place_count() + 1)
+        arguments = program.arguments(lambda leaf: (self._by_place(leaf),))
+        self._run(program.lowered, arguments, None, out, len(out) >= programs.COMPILE_FROM // 4)
+        return out
+
+    def _access_by_place(self, part: Expression) -> Access | None:
+        if not part.varies or self.presence.is_the_same_everywhere(part):
+            return Access.SINGLE
+        return None if isinstance(part, Operation) else Access.BY_ROW
 
     def _single_leaf(self, leaf: Expression) -> Any:
         if isinstance(leaf, Active):
@@ -129,6 +164,22 @@ class TickEvaluator(Evaluator):
         if isinstance(leaf, Plain):
             return self._call(leaf, Rows(None))[0]
         return np.int64(self.state.step) if leaf.key == step.key else super()._single_leaf(leaf)
+
+
+def _is_of_the_place(part: Expression) -> bool:
+    """Whether `part` is a number that only the place decides, so that once a place is enough."""
+
+    def only_reads_places(each: Expression) -> bool:
+        if type(each) is not Operation or not each.varies:
+            return not each.varies or isinstance(each, HereSum | HerePlace)
+        if id(each) not in known:
+            known[id(each)] = all(map(only_reads_places, each.operands))
+        return known[id(each)]
+
+    known: dict[int, bool] = {}
+    if not isinstance(part, Operation) or part.type.base is not float:
+        return False
+    return only_reads_places(part) and any(each.index == HereSum.index for each in walk(part))
 
 
 _OF_THE_MOMENT = (Draw, Plain, HereSum, HerePlace)

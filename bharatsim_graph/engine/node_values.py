@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
+from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.memory.evaluator import Rows
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.links import BaseLink
@@ -17,6 +19,8 @@ from bharatsim_graph.modelling.terms import Term
 if TYPE_CHECKING:
     from bharatsim_graph.engine.plain import PlainCalls
 
+_MOST_KEPT = 2_000_000  # nodes of a kind that are kept as objects, at about 100 bytes each
+
 
 class NodeValues(dict[str, list[Any]]):
     """The attributes of one kind as Python lists, each made when it is first read."""
@@ -25,6 +29,36 @@ class NodeValues(dict[str, list[Any]]):
         self._calls, self._kind, self._store = calls, kind, calls.evaluator.store
         self._counts: dict[Any, list[int]] = {}
         self._structure = self._store.structure
+        self._nodes: list[Any] = []  # by row, once a function has been called for many
+        self._linked: dict[BaseLink[Any], list[Any]] = {}
+
+    def node(self, row: int) -> Any:
+        if self._nodes:
+            return self._nodes[row]
+        node = object.__new__(self._kind)
+        object.__setattr__(node, "_values", self)
+        object.__setattr__(node, "_row", row)
+        return node
+
+    def nodes(self, rows: Array | None) -> Iterable[Any]:
+        """Those in `rows`, or all. Making a node costs as much as a short function does."""
+        size = self._store.size(self._kind)
+        if not self._nodes and size <= _MOST_KEPT and (rows is None or len(rows) * 8 > size):
+            self._nodes = list(map(self.node, range(size)))
+        if rows is None:
+            return self._nodes or map(self.node, range(size))
+        return map(self._nodes.__getitem__ if self._nodes else self.node, rows.tolist())
+
+    def linked(self, row: int, link: BaseLink[Any]) -> Any:
+        """The node that a `Link` leads to, or None."""
+        if self._structure != self._store.structure or link not in self._linked:
+            self._require_current()
+            if self._store.size(self._kind) > _MOST_KEPT:
+                return next(iter(self.connections(row, link)), None)
+            targets, rows = np.unique(self._store.relations[link], return_inverse=True)
+            found = [None if t < 0 else self._calls.node(link.target, t) for t in targets.tolist()]
+            self._linked[link] = list(map(found.__getitem__, rows.tolist()))
+        return self._linked[link][row]
 
     @property
     def is_current(self) -> bool:

@@ -4,9 +4,10 @@ import numpy as np
 
 from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.engine.plain import PlainCalls
+from bharatsim_graph.engine.quotas import Shortlist, first, first_of_each, tie_break
 from bharatsim_graph.engine.writing import Writer, storable
 from bharatsim_graph.errors import ModelError
-from bharatsim_graph.expressions.randomness import pair_ids, uniforms_of
+from bharatsim_graph.expressions.randomness import pair_ids
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.changes import Rewiring
@@ -20,6 +21,7 @@ NO_NODE = Rows(None, np.zeros(1, ROW))  # stands for the simulation, which acts 
 class Performer:
     def __init__(self, evaluator: TickEvaluator, calls: PlainCalls, writer: Writer) -> None:
         self.evaluator, self.calls, self.writer = evaluator, calls, writer
+        self._shortlists: dict[str, Shortlist] = {}
 
     def run(self, action: Act, nodes: Rows = NO_NODE) -> None:
         """Performs `action` as one rule."""
@@ -70,8 +72,12 @@ class Performer:
             return evaluator.filter(evaluator.follow(rule.link, nodes), rule.when)
         if nodes.kind is not None:  # a state's action, for those who are in the state
             return nodes
-        chosen = Rows(rule.kind, evaluator.select(rule.kind, rule.when))
-        return chosen if rule.limit is None else self._within_quota(rule, rule.limit, chosen)
+        if rule.limit is None:
+            return Rows(rule.kind, evaluator.select(rule.kind, rule.when))
+        if rule.name not in self._shortlists:
+            self._shortlists[rule.name] = Shortlist(evaluator, rule)
+        candidates = Rows(rule.kind, self._shortlists[rule.name].candidates())
+        return self._within_quota(rule, rule.limit, candidates)
 
     def _within_quota(self, rule: ForEach, limit: Expression, nodes: Rows) -> Rows:
         evaluator, size = self.evaluator, len(self.evaluator.row_numbers(nodes))
@@ -81,14 +87,17 @@ class Performer:
             raise ModelError(f"The quota of {rule.name!r} is negative or missing.")
         limits = np.floor(limits + 1e-9)  # 0.29 * 100 is 29 people, not 28
         priorities = self.values_for(_PRIORITY, rule.priority, nodes)
-        ties = uniforms_of(evaluator.draw_key(f"{rule.name}/ties", 0), evaluator.draw_ids(nodes))
-        groups = np.zeros(size) if rule.per is None else evaluator.values(rule.per, nodes)
-        order = np.lexsort((ties, priorities, groups))
-        groups, limits = groups[order], np.broadcast_to(limits, size)[order] if size else limits
-        starts, ends = (np.searchsorted(groups, groups, side) for side in ("left", "right"))
-        if rule.exact and np.any((ends - starts if size else 0) < limits):
+        ties = evaluator.values(tie_break(rule), nodes)
+        if rule.per is None or not size:
+            sizes, chosen = size, first(priorities, ties, np.max(limits, initial=0))
+        else:
+            groups = evaluator.values(rule.per, nodes)
+            _, groups, counts = np.unique(groups, return_inverse=True, return_counts=True)
+            sizes, limits = counts[groups], np.broadcast_to(limits, size)
+            chosen = first_of_each(priorities, ties, groups, limits)
+        if rule.exact and np.any(sizes < limits):
             raise ModelError(f"The rule {rule.name!r} has too few candidates for its quota.")
-        return nodes.at(np.sort(order[np.arange(size) - starts < limits]).astype(ROW))
+        return nodes.at(chosen)
 
     def _create(self, action: Create, parents: Rows) -> None:
         evaluator, kind = self.evaluator, action.kind

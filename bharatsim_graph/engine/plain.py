@@ -17,8 +17,8 @@ from bharatsim_graph.engine.writing import Writer
 from bharatsim_graph.errors import ModelError, ModelWarning
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.randomness import uniform_of, uniforms_of
-from bharatsim_graph.expressions.tree import Expression, rewrite, walk
-from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.expressions.tree import Expression, rewrite
+from bharatsim_graph.expressions.types import INTEGER, Array
 from bharatsim_graph.graph.memory.evaluator import Rows
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.attributes import checked_value
@@ -56,9 +56,7 @@ class PlainCalls:
         self._warned: set[str] = set()
 
     def node(self, kind: type[Node], row: int) -> Any:
-        node = object.__new__(kind)
-        node.__dict__.update(_values=self._values_of(kind), _row=row)
-        return node
+        return self._values_of(kind).node(row)
 
     def evaluate(self, function: Plain, nodes: Rows) -> Array:
         """The function's results as a column."""
@@ -83,12 +81,8 @@ class PlainCalls:
             if kind is None:
                 results.append(function(context))
             else:
-                values, new = self._values_of(kind), object.__new__
-                for call.position, row in enumerate(self.evaluator.row_numbers(nodes).tolist()):
+                for call.position, node in enumerate(self._values_of(kind).nodes(nodes.rows)):
                     call.number = 0
-                    node = new(kind)
-                    fields = node.__dict__
-                    fields["_values"], fields["_row"] = values, row
                     results.append(function(node, context))
             self._hand_over_writes(nodes)
         except Exception as error:
@@ -104,14 +98,16 @@ class PlainCalls:
         call = self._call
         number = call.number
         call.number = number + 1
-        if number not in call.draws:
+        try:
+            return call.draws[number][call.position]
+        except KeyError:
             if call.ids is None:
                 call.ids = self.evaluator.draw_ids(call.nodes)
             key = self.evaluator.draw_key(call.stream or None, number)
             if number >= _BATCHED_DRAWS:
                 return uniform_of(key, call.ids[call.position])
             call.draws[number] = uniforms_of(key, call.ids).tolist()
-        return call.draws[number][call.position]
+            return call.draws[number][call.position]
 
     def check_chance(self, probability: float) -> None:
         if not probability >= 0:
@@ -134,14 +130,15 @@ class PlainCalls:
         if (known := call.known.get(expression.key)) is not None:
             return known[call.position]
         require_subject(expression, call.nodes.kind, "This function")
-        if any(isinstance(part, Draw) for part in walk(expression)):
+        if evaluator.draws(expression):
             expression = rewrite(expression, self._numbered)
             if (known := call.known.get(expression.key)) is not None:
                 return known[call.position]
         if call.nodes.kind is None:
-            return evaluator.store.decode(
-                expression.type, np.array([evaluator.single(expression)])
-            )[0]
+            value = evaluator.single(expression)
+            if expression.type == INTEGER:
+                return int(value)
+            return evaluator.store.decode(expression.type, np.array([value]))[0]
         call.asked[expression.key] += 1
         for_all = call.asked[expression.key] >= _ASKS_BEFORE_ALL
         nodes = call.nodes if for_all else call.nodes.at(np.array([call.position], ROW))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bharatsim_graph.engine.whereabouts import Whereabouts
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.functions import where
 from bharatsim_graph.expressions.tree import Expression, all_of, fold, lift, rewrite
@@ -22,6 +23,8 @@ from bharatsim_graph.modelling.terms import HerePlace, HereSum
 if TYPE_CHECKING:
     from bharatsim_graph.engine.evaluation import TickEvaluator
 
+_Links = tuple[BaseLink[Any] | None, ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
@@ -29,7 +32,7 @@ class Timetable:
 
     schedule: Schedule
     when: Expression
-    links: tuple[BaseLink[Any] | None, ...]
+    links: _Links
 
 
 class Presence:
@@ -40,6 +43,10 @@ class Presence:
         self._timetables = timetables  # for each kind, the one that wins first
         used = [link for each in timetables.values() for table in each for link in table.links]
         self.place_kinds = list(dict.fromkeys(link.target for link in used if link))
+        self._slots: dict[Any, tuple[int, _Links]] = {}  # the step, and each schedule's link in it
+        self._ways: dict[tuple[Any, _Links], Expression] = {}
+        self._slot_places: dict[tuple[Any, _Links], Whereabouts] = {}
+        self._structure = self._store.structure
         self._choices: dict[Any, Expression] = {}
         for kind, tables in timetables.items():
             chosen = lift(-1)
@@ -48,9 +55,12 @@ class Presence:
             self._choices[kind] = chosen
 
     def require_schedules(self) -> None:
-        for kind, tables in self._timetables.items():
-            if all(table.when.key != "True" for table in tables):
-                self.chosen(kind)
+        for kind in self._timetables:
+            self._require_schedule(kind)
+
+    def _require_schedule(self, kind: type[Node]) -> None:
+        if all(table.when.key != "True" for table in self._tables(kind)):
+            self.chosen(kind)
 
     def schedule_of(self, kind: type[Node], row: int) -> Schedule:
         return self._tables(kind)[int(self.chosen(kind)[row])].schedule
@@ -62,10 +72,10 @@ class Presence:
 
     def places(self, kind: type[Node]) -> Array:
         """The place that each agent of `kind` is in."""
-        links = self._links(kind)
-        return self._evaluator.kept(
-            ("places", kind, links), self._deciding(kind), lambda: self._locate(kind, links)
-        )
+        return self._whereabouts(kind).places
+
+    def place_count(self) -> int:
+        return self._offset(None)
 
     def rows_in(self, kind: type[Node], rows: Array, place_kind: Any) -> Array:
         """The row of the place of that kind which each of `rows` is in, or NO_ROW."""
@@ -117,13 +127,23 @@ class Presence:
             raise ModelError(f"{kind.__name__} has no schedule, so it is in no place.")
         return self._timetables[kind]
 
-    def _links(self, kind: type[Node]) -> tuple[BaseLink[Any] | None, ...]:
+    def _links(self, kind: type[Node]) -> _Links:
         step = self._evaluator.state.step
-        return tuple(table.links[step % len(table.links)] for table in self._tables(kind))
+        if self._slots.get(kind, (None,))[0] != step:
+            links = tuple(table.links[step % len(table.links)] for table in self._tables(kind))
+            self._slots[kind] = step, links
+        return self._slots[kind][1]
 
     def _deciding(self, kind: type[Node]) -> Expression:
-        """What decides the places: nothing, in a slot where all schedules agree."""
-        return _NOTHING if len(set(self._links(kind))) == 1 else self._choices[kind]
+        """The number of the link that each agent follows; it reads only what matters now."""
+        links = self._links(kind)
+        if (kind, links) not in self._ways:
+            numbers = [_followed(links).index(link) if link else -1 for link in links]
+            way = lift(numbers[-1])
+            for table, number in list(zip(self._tables(kind), numbers, strict=True))[-2::-1]:
+                way = way if way.key == str(number) else where(table.when, number, way)
+            self._ways[kind, links] = way
+        return self._ways[kind, links]
 
     def chosen(self, kind: type[Node]) -> Array:
         """The number of each agent's schedule."""
@@ -146,22 +166,27 @@ class Presence:
         before = self.place_kinds[: self.place_kinds.index(kind) if kind else None]
         return sum(self._store.size(each) for each in before)
 
-    def _locate(self, kind: type[Node], links: tuple[BaseLink[Any] | None, ...]) -> Array:
-        places = np.full(self._store.size(kind), NO_ROW, ROW)
-        for link in dict.fromkeys(links):
-            if link is not None:
-                targets = self._store.relations[link]
-                going = targets != NO_ROW
-                if len(set(links)) > 1:
-                    going &= np.array([each is link for each in links]).take(self.chosen(kind))
-                # Arithmetic, since a masked copy would stall on every unpredictable branch.
-                places += going * (targets + ROW(self._offset(link.target) - NO_ROW))
-        return places
+    def _whereabouts(self, kind: type[Node]) -> Whereabouts:
+        evaluator, links, way = self._evaluator, self._links(kind), self._deciding(kind)
+        if self._structure != self._store.structure:
+            self._structure, self._slot_places = self._store.structure, {}
+        if (kind, links) not in self._slot_places:
+            ways = [(self._store.relations[k], self._offset(k.target)) for k in _followed(links)]
+            sizes = self._store.size(kind), self.place_count()
+            self._slot_places[kind, links] = Whereabouts(ways, *sizes)
+        self._require_schedule(kind)
+        taken = evaluator.kept(
+            ("ways", kind, links), way, lambda: evaluator.values(way, Rows(kind), np.int8)
+        )
+        self._slot_places[kind, links].take(taken)
+        return self._slot_places[kind, links]
 
     def _add_up(self, total: HereSum) -> Array:
         size = self._offset(None)
         if (asked := self._ask_provider(total, size)) is not None:
             return asked
+        if total.weight is None and total.pattern.key == "True":
+            return self._whereabouts(total.kind).sizes
         rows, weights = self._evaluator.summands(total)
         return sum_by_group(self.places(total.kind), rows, weights, size)
 
@@ -190,4 +215,5 @@ class Presence:
         return sums
 
 
-_NOTHING = lift(0)
+def _followed(links: _Links) -> list[BaseLink[Any]]:
+    return [link for link in dict.fromkeys(links) if link]

@@ -1,6 +1,7 @@
 """Ready-made tables: counts, counts by group, and a row for each node."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,22 @@ import numpy as np
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.listeners import CsvSpec
 from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.tree import Expression, lift
-from bharatsim_graph.expressions.types import member_text
-from bharatsim_graph.graph.memory.evaluator import Rows
+from bharatsim_graph.expressions.types import Array, member_text
+from bharatsim_graph.graph.memory.evaluator import Evaluator, Rows
+from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.terms import Term, count, require_subject, step
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountsSpec(CsvSpec):
+    """A table whose rows, made for parts of the population, can be added up."""
+
+    attribute: Attr[Any]
+    groups: Sequence[Expression]
 
 
 def values_table(columns: Mapping[str, Expression]) -> CsvSpec:
@@ -21,7 +32,9 @@ def values_table(columns: Mapping[str, Expression]) -> CsvSpec:
     for name, value in columns.items():
         require_subject(value, None, f"The column {name!r}")
     values = [step, *columns.values()]
-    return CsvSpec(["Step", *columns], lambda context: [[context.value(each) for each in values]])
+    return CsvSpec(
+        ["Step", *columns], lambda context: [list(map(context.value, values))], splittable=True
+    )
 
 
 def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
@@ -33,27 +46,48 @@ def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
         raise ModelError("counts_table() needs an enum attribute, and at least one group.")
     for name, group in by.items():
         require_subject(group, attribute.owner, f"The group {name!r}")
-    states = attribute.type.members
+    states, groups = attribute.type.members, list(by.values())
 
     def rows(context: Context) -> Iterator[list[Any]]:
-        evaluator = context._calls.evaluator
-        groups = [evaluator.column(group, attribute.owner) for group in by.values()]
-        numbers = np.zeros(evaluator.store.size(attribute.owner), np.int64)
-        for column in groups:
-            distinct, inverse = np.unique(column, return_inverse=True)
-            _, first, numbers = np.unique(numbers * len(distinct) + inverse, True, True)
-        width = len(states) + 1  # the last is for a missing state
-        cells = numbers * width + evaluator.store.column(attribute).astype(np.int64) % width
-        counts = np.bincount(cells, minlength=len(first) * width).reshape(-1, width)[:, :-1]
-        keys = [
-            evaluator.store.decode(group.type, column[first])
-            for group, column in zip(by.values(), groups, strict=True)
-        ]
-        found = list(zip(zip(*keys, strict=True), counts.tolist(), strict=True))
-        for key, cell in sorted(found, key=lambda row: [_order(value) for value in row[0]]):
-            yield [context.step, *key, *cell]
+        evaluator, kind = context._calls.evaluator, attribute.owner
+        keys, numbers = evaluator.kept(
+            ("groups", *(group.key for group in groups)),
+            kind.id,
+            lambda: _grouped(evaluator, kind, groups),
+            *groups,
+        )
+        counts = np.zeros((len(keys), len(states) + 1), np.int64)  # the last for a missing state
+        _count_cells(counts, numbers, evaluator.store.column(attribute))
+        for key, cells in zip(keys, counts[:, :-1].tolist(), strict=True):
+            yield [context.step, *key, *cells]
 
-    return CsvSpec(["Step", *by, *map(member_text, states)], rows)
+    headers = ["Step", *by, *map(member_text, states)]
+    return CountsSpec(headers, rows, attribute=attribute, groups=groups)
+
+
+def _grouped(
+    evaluator: Evaluator, kind: type[Node], groups: Sequence[Expression]
+) -> tuple[list[tuple[Any, ...]], Array]:
+    """The combinations of values that occur, in order, and the number of each node's."""
+    import pandas as pd
+
+    columns = [evaluator.values(group, Rows(kind)) for group in groups]
+    numbers = np.zeros(evaluator.store.size(kind), np.int64)
+    for column in columns:
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        numbers = pd.factorize(numbers * len(distinct) + codes)[0]
+    examples = np.empty(numbers.max(initial=-1) + 1, np.intp)
+    examples[numbers] = np.arange(len(numbers))
+    pairs = zip(groups, columns, strict=True)
+    keys = list(zip(*(evaluator.store.decode(g.type, c[examples]) for g, c in pairs), strict=True))
+    order = sorted(range(len(keys)), key=lambda number: list(map(group_order, keys[number])))
+    return [keys[number] for number in order], np.argsort(order).astype(ROW)[numbers]
+
+
+@compiled
+def _count_cells(counts: Array, groups: Array, states: Array) -> None:
+    for row in range(len(groups)):
+        counts[np.uint32(groups[row]), states[row]] += 1
 
 
 def nodes_table(kind: type[Node], columns: Mapping[str, Term], where: Term = True) -> CsvSpec:
@@ -71,6 +105,6 @@ def nodes_table(kind: type[Node], columns: Mapping[str, Term], where: Term = Tru
     return CsvSpec(list(columns), rows)
 
 
-def _order(value: Any) -> tuple[bool, Any]:
+def group_order(value: Any) -> tuple[bool, Any]:
     members = getattr(type(value), "__members__", None)
     return value is None, list(members.values()).index(value) if members else value

@@ -28,7 +28,7 @@ def schedule_slots(definition: Definition) -> dict[str, list[list[dict[str, str]
     return {
         kind.__name__: [
             [
-                link and {"relation": link.relation, "place": link.target.__name__}
+                {"relation": link.relation, "place": link.target.__name__} if link else None
                 for link in table.links
             ]
             for table in tables

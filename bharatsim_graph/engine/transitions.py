@@ -7,16 +7,17 @@ import numpy as np
 
 from bharatsim_graph.engine.performing import Performer
 from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.functions import where
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
+from bharatsim_graph.expressions.vectors import nonzero_positions
 from bharatsim_graph.graph.changes import Update
 from bharatsim_graph.graph.memory.evaluator import Rows
-from bharatsim_graph.graph.memory.sums import nonzero_positions
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.states import StateMachine, Transition
-from bharatsim_graph.modelling.terms import step
+from bharatsim_graph.modelling.terms import calls_function, step
 
 _HAPPENS, _CERTAIN, _INVALID = 1, 2, 3
 _NEVER = 2**62
@@ -33,6 +34,7 @@ class MachineRunner:
         self._states = machine.attribute.type.members
         transitions = [each for listed in machine.transitions.values() for each in listed]
         self._tests = {transition: self._test(transition) for transition in transitions}
+        self._watched = {state for state in self._states if _shows_its_members(machine, state)}
         self._has_entry = bool(machine.timers) or any(machine.enter_rules.values())
         self._settled: set[Update] = set()  # this tick's writes whose nodes have entered
         self._fired: dict[Update, Transition] = {}
@@ -51,11 +53,11 @@ class MachineRunner:
             rules, transitions = self.machine.tick_rules[state], self.machine.transitions[state]
             if not rules and not transitions:
                 continue
-            rows = self._graph._membership.rows(self.attribute, code)
+            rows = self._graph._membership.rows(self.attribute, code, exact=state in self._watched)
             for rule in rules if len(rows) else ():
                 self._performer.run(rule, Rows(self._kind, rows))
             for transition in transitions:
-                leaving = self._leaving(transition, rows) if len(rows) else rows
+                leaving = self._leaving(transition, rows, code) if len(rows) else rows
                 if len(leaving):
                     self._leave(transition, leaving)
                     if transition is not transitions[-1]:
@@ -111,23 +113,25 @@ class MachineRunner:
                 due = self._graph._store.column(self.machine.timers[0])[rows]
                 self._set_timers(state, Rows(self._kind, rows[due == MISSING_INTEGER]))
 
-    def _leaving(self, transition: Transition, rows: Array) -> Array:
+    def _leaving(self, transition: Transition, rows: Array, code: int) -> Array:
+        """Those of `rows` that take it. Some of `rows` may have left the state before."""
         evaluator, test = self._evaluator, self._tests[transition]
         nodes = Rows(self._kind, rows)
         if transition.timer is not None and test is not None:
             nodes = evaluator.filter(nodes, test)
         nodes = evaluator.filter(nodes, transition.when)
-        if transition.rate is not None and test is not None:
-            outcomes = evaluator.values(test, nodes, np.uint8)
-            positions = nonzero_positions(outcomes)
-            nodes, outcomes = nodes.at(positions), outcomes[positions]
+        rows, states = evaluator.row_numbers(nodes), evaluator.store.column(self.attribute)
+        if transition.rate is None or test is None:
+            rows = rows[states.take(rows) == code]
+        else:
+            rows, outcomes = _drawn(rows, evaluator.values(test, nodes, np.uint8), states, code)
             worst = outcomes.max(initial=0)
             if worst == _INVALID:
-                raise self._invalid("rate", transition, nodes, outcomes.argmax())
+                raise self._invalid("rate", transition, Rows(self._kind, rows), outcomes.argmax())
             if worst == _CERTAIN:
                 self._performer.calls.warn_of_certainty(transition.name)
         self._performer.writer.end_rule()
-        return evaluator.row_numbers(nodes)
+        return rows
 
     def _leave(self, transition: Transition, rows: Array) -> None:
         target = Expression(f"The transition {transition.name!r}", self.attribute.type)
@@ -161,6 +165,28 @@ class MachineRunner:
             f"{self._evaluator.state.step}, for {self._kind.__name__}"
             f"({self._evaluator.draw_ids(nodes)[position]})."
         )
+
+
+def _shows_its_members(machine: StateMachine, state: Any) -> bool:
+    """Whether it would show if an agent who has left `state` were looked at with those in it."""
+    read = [part for each in machine.transitions[state] for part in (each.when, each.rate)]
+    return bool(machine.tick_rules[state]) or any(p is not None and calls_function(p) for p in read)
+
+
+def _drawn(rows: Array, outcomes: Array, states: Array, code: int) -> tuple[Array, Array]:
+    """The rows in the state for which something happens, and what."""
+    return _still_in(nonzero_positions(outcomes), rows, outcomes, states, code)
+
+
+@compiled
+def _still_in(
+    positions: Array, rows: Array, outcomes: Array, states: Array, code: int
+) -> tuple[Array, Array]:
+    found, what, size = np.empty_like(positions), np.empty(len(positions), np.uint8), 0
+    for position in positions:
+        found[size], what[size] = rows[position], outcomes[position]
+        size += states[rows[position]] == code
+    return found[:size], what[:size]
 
 
 def _last_writes(updates: list[Update], fired: Container[Update]) -> tuple[Array, Array, Array]:

@@ -15,6 +15,7 @@ import numba
 from platformdirs import user_cache_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_CALLED = ("randomness.py", "vectors.py")
 
 
 def compiled(function: _Function) -> _Function:
@@ -26,7 +27,7 @@ def compiled(function: _Function) -> _Function:
 def load_kernels(source: str) -> ModuleType:
     """Imports generated `source` from a file, since Numba only caches what has a file."""
     # Numba does not notice when a function that a cached kernel calls has changed.
-    called = Path(__file__).with_name("randomness.py").read_bytes()
+    called = b"".join(Path(__file__).with_name(f).read_bytes() for f in _CALLED)
     name = f"bharatsim_kernel_{blake2b(source.encode() + called, digest_size=12).hexdigest()}"
     path = _kernel_folder() / f"{name}.py"
     if not path.exists():

@@ -21,6 +21,7 @@ class Access(Enum):
     THROUGH_INDEX = auto()
     IN_ORDER = auto()
     DRAW_BY_ROW = auto()
+    DRAW_BY_OFFSET = auto()  # where the ids have no gaps, so that none need be read
     DRAW_IN_ORDER = auto()
 
 
@@ -35,6 +36,7 @@ _READS = {
     Access.THROUGH_INDEX: "{0}[{1}[row]]",
     Access.IN_ORDER: "{0}[i]",
     Access.DRAW_BY_ROW: "uniform({0}, {1}[row])",
+    Access.DRAW_BY_OFFSET: "uniform({0}, {1} + np.int64(row))",
     Access.DRAW_IN_ORDER: "uniform({0}, {1}[i])",
 }
 _FORMULAS = {
@@ -56,11 +58,14 @@ _COMPARISONS = ("==", "<", "<=", ">", ">=")
 
 @dataclass(frozen=True)
 class Lowered:
-    """Defines `element(row, i, *arguments)`; the leaves supply the arguments in order."""
+    """Defines `element(row, i, *arguments)`; the leaves supply the arguments in order.
+
+    A leaf with an `index` that an earlier one has supplies only its values: it is marked False.
+    """
 
     source: str
     arguments: tuple[str, ...]
-    leaves: tuple[tuple[Expression, Access], ...]
+    leaves: tuple[tuple[Expression, bool], ...]
 
 
 @dataclass(frozen=True)
@@ -85,15 +90,18 @@ class _Writer:
     def __init__(self, access_of: AccessRule) -> None:
         self.lines: list[str] = []
         self.arguments: list[str] = []
-        self.leaves: list[tuple[Expression, Access]] = []
+        self.leaves: list[tuple[Expression, bool]] = []
         self._access_of = access_of
-        self._values: dict[int, _Value] = {}
+        self._values: dict[int | str, _Value] = {}
+        self._indexes: dict[str, str] = {}
 
     def value(self, part: Expression) -> _Value:
-        if id(part) not in self._values:
+        # Equal constants stay apart, or the source would depend on the parameters' values.
+        key = part.key if part.varies and not part.operands else id(part)
+        if key not in self._values:
             access = self._access_of(part)
-            self._values[id(part)] = self._read(part, access) if access else self._compute(part)
-        return self._values[id(part)]
+            self._values[key] = self._read(part, access) if access else self._compute(part)
+        return self._values[key]
 
     def cast(self, value: _Value, base: type) -> str:
         if value.base is base or base not in (int, float):
@@ -107,10 +115,13 @@ class _Writer:
     def _read(self, leaf: Expression, access: Access) -> _Value:
         read = _READS[access]
         names = [f"a{len(self.arguments) + offset}" for offset in range(read.count("{"))]
-        self.arguments += names
-        self.leaves.append((leaf, access))
+        if access is Access.THROUGH_INDEX and leaf.index:
+            names[1] = self._indexes.setdefault(leaf.index, names[1])
+        new = [name for name in names if name not in self.arguments]
+        self.arguments += new
+        self.leaves.append((leaf, new == names))
         base, formula = leaf.type.base, read.format(*names)
-        if base is int and access is Access.THROUGH_INDEX:  # counts by place are kept narrow
+        if base is int:  # counts by place are kept narrow
             formula = f"np.int64({formula})"
         name = self._assign(formula)
         if not leaf.type.optional or base is float:

@@ -12,6 +12,7 @@ import numpy as np
 from bharatsim_graph.expressions.compiling import load_kernels
 from bharatsim_graph.expressions.lowering import Lowered
 from bharatsim_graph.expressions.randomness import specials_of, uniforms_of
+from bharatsim_graph.expressions.tree import Constant, Expression
 from bharatsim_graph.expressions.types import Array
 
 COMPILE_FROM = 100_000  # nodes in a table; below it, compiling would take longer than the run
@@ -22,8 +23,9 @@ import numba
 import numpy as np
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.randomness import special_of as special, uniform_of as uniform
+from bharatsim_graph.expressions.vectors import BLOCK, scratch, use_wide_vectors
 
-@numba.njit
+@numba.njit(forceinline=True)
 def where(test, then, otherwise):
     return then if test else otherwise
 
@@ -31,12 +33,39 @@ def where(test, then, otherwise):
 {element}
 @compiled
 def fill(out, rows, start, stop, {arguments}):
-    for i in range(np.uint64(start), np.uint64(stop)):
-        if rows is None:
-            out[i] = element(i, i, {arguments})
-        else:
-            out[i] = element(np.uint32(rows[i]), i, {arguments})
+    use_wide_vectors()
+    block = scratch(out)
+    for first in range(start, stop, BLOCK):
+        size = np.uint64(min(BLOCK, stop - first))
+        for offset in range(size):
+            i = np.uint64(first) + offset
+            if rows is None:
+                block[offset] = element(i, i, {arguments})
+            else:
+                block[offset] = element(np.uint32(rows[i]), i, {arguments})
+        for offset in range(size):
+            out[np.uint64(first) + offset] = block[offset]
 """
+
+
+class Program:
+    """A lowered expression, whose constants are worked out once."""
+
+    def __init__(self, lowered: Lowered, constant: Callable[[Constant], Any]) -> None:
+        self.lowered = lowered
+        self._leaves = [
+            (leaf, whole, constant(leaf) if isinstance(leaf, Constant) else None)
+            for leaf, whole in lowered.leaves
+        ]
+
+    def arguments(self, supply: Callable[[Expression], tuple[Any, ...]]) -> list[Any]:
+        arguments: list[Any] = []
+        for leaf, whole, constant in self._leaves:
+            if constant is not None:
+                arguments.append(constant)
+            else:
+                arguments += supply(leaf) if whole else supply(leaf)[:1]
+        return arguments
 
 
 def run_single(program: Lowered, arguments: list[Any]) -> Any:
@@ -56,12 +85,16 @@ def run_compiled(
     program: Lowered, arguments: list[Any], rows: Array | None, out: Array, threads: int
 ) -> None:
     fill = _kernel(program.source, program.arguments)
+    out = out.view(np.uint8) if out.dtype == bool else out
     share_out(lambda start, stop: fill(out, rows, start, stop, *arguments), len(out), threads)
 
 
 def share_out(work: Callable[[int, int], object], size: int, threads: int) -> None:
     """Calls `work(start, stop)` on parts of `range(size)`, side by side."""
-    parts = max(1, min(threads, size // _ROWS_PER_THREAD))
+    parts = min(threads, size // _ROWS_PER_THREAD)
+    if parts < 2:
+        work(0, size)
+        return
     first, *others = pairwise(size * part // parts for part in range(parts + 1))
     waiting = [_pool(os.getpid()).submit(work, *bounds) for bounds in others]
     work(*first)

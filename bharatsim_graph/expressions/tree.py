@@ -10,7 +10,7 @@ from hashlib import blake2b
 from typing import Any, NoReturn
 
 from bharatsim_graph.errors import ModelError
-from bharatsim_graph.expressions.types import BOOLEAN, MISSING_INTEGER, ValueType, base_of
+from bharatsim_graph.expressions.types import BOOLEAN, MISSING_INTEGER, NUMBER, ValueType, base_of
 
 MAXIMUM_DEPTH = 150
 _LONGEST_KEY = 200
@@ -26,6 +26,7 @@ class Expression:
 
     __array_ufunc__ = None  # so that `numpy_scalar * expression` comes to `__rmul__`
     scope: type | None = None  # the kind its operands are evaluated for, if not its own
+    index: str | None = None  # equal for leaves that are read through the same array of rows
 
     def __init__(
         self,
@@ -180,6 +181,14 @@ class Constant(Expression):
         name = f"{value_type.base.__name__}.{value.name}" if isinstance(value, Enum) else ""
         super().__init__(name or repr(value), value_type, varies=False)
         self.value = value
+
+
+class Setting(Expression):
+    """A number that the engine changes between evaluations. No result that reads one is kept."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"setting[{name!r}]", NUMBER, varies=False)
+        self.value = 0.0
 
 
 class Operation(Expression):

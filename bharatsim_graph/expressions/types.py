@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
@@ -23,7 +24,7 @@ class ValueType:
     base: type
     optional: bool = False
 
-    @property
+    @cached_property
     def is_enum(self) -> bool:
         return issubclass(self.base, Enum)
 
@@ -31,12 +32,12 @@ class ValueType:
     def is_number(self) -> bool:
         return self.base in (int, float)
 
-    @property
+    @cached_property
     def members(self) -> list[Any]:
         """An enum's members; a column holds their positions in this list."""
         return list(self.base) if issubclass(self.base, Enum) else []
 
-    @property
+    @cached_property
     def dtype(self) -> Any:
         if self.base is bool:
             return np.int8 if self.optional else np.bool_

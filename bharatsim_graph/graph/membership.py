@@ -1,6 +1,6 @@
-"""The rows in each state as packed lists, kept up to date from the changes.
+"""How many rows are in each state, kept up to date from the changes; and which, as packed lists.
 
-A rule then visits only the agents it is about, and the removed cost nothing.
+A rule then visits only the agents it is about.
 """
 
 from typing import Any
@@ -9,17 +9,19 @@ import numpy as np
 
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.expressions.vectors import positions_of
 from bharatsim_graph.graph.changes import Update
-from bharatsim_graph.graph.store import ROW, Store
+from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
+
+_MOST_LEFT = 1.06  # a list may be so many times as long as its state, before it is made anew
 
 
 class _States:
     def __init__(self, stamp: tuple[int, int], tally: Array) -> None:
         self.stamp = stamp
         self.tally = tally  # of each member, then of the missing
-        self.rows: dict[int, Array] = {}
-        self.changed: dict[int, list[Array]] = {}  # rows that `rows` does not reflect yet
+        self.rows: dict[int, Array] = {}  # each holds all who are in the state, and some who were
 
 
 class Membership:
@@ -32,15 +34,16 @@ class Membership:
     def tally(self, attribute: Attr[Any]) -> Array:
         return self._current(attribute).tally[:-1].copy()
 
-    def rows(self, attribute: Attr[Any], code: int) -> Array:
-        """The rows whose value is the member at position `code`, ascending."""
-        states, column = self._current(attribute), self._store.column(attribute)
-        if code not in states.rows:
-            states.rows[code] = np.flatnonzero(column == code).astype(ROW)
-        elif batches := states.changed.pop(code, None):
-            changed = batches[0] if len(batches) == 1 else np.concatenate(batches)
-            changed.sort(kind="stable")  # merges the batches, each of which is mostly in order
-            states.rows[code] = _merged(states.rows[code], changed, column, code)
+    def rows(self, attribute: Attr[Any], code: int, *, exact: bool = True) -> Array:
+        """The rows whose value is the member at position `code`, ascending.
+
+        Unless `exact`, with a few whose value it was.
+        """
+        states = self._current(attribute)
+        most = states.tally[code] * (1 if exact else _MOST_LEFT)
+        if code not in states.rows or len(states.rows[code]) > most:
+            states.rows.pop(code, None)  # frees the old list before the new one is made
+            states.rows[code] = positions_of(self._store.column(attribute), code)
         return states.rows[code]
 
     def apply(self, update: Update) -> None:
@@ -51,12 +54,8 @@ class Membership:
             update.apply_to(column)
             self._store.touch(attribute)
             return
-        before = _move(column, update.rows, update.values, states.tally)
-        for code in list(states.rows):
-            batches = states.changed.setdefault(code, [])
-            batches.append(update.rows[(before == code) != (update.values == code)])
-            if len(batches) > _MOST_BATCHES:  # nobody asks for this state any more
-                del states.rows[code], states.changed[code]
+        entered = _move(column, update.rows, update.values, states.tally)
+        states.rows = {code: rows for code, rows in states.rows.items() if not entered[code]}
         self._store.touch(attribute)
         states.stamp = self._stamp(attribute)
 
@@ -71,9 +70,6 @@ class Membership:
         return states
 
 
-_MOST_BATCHES = 64
-
-
 @compiled
 def _tallied(column: Array, size: int) -> Array:
     tally = np.zeros(size, np.int64)
@@ -84,36 +80,11 @@ def _tallied(column: Array, size: int) -> Array:
 
 @compiled
 def _move(column: Array, rows: Array, values: Array, tally: Array) -> Array:
-    """Writes `values`, keeps `tally` right, and gives the values they replaced."""
-    before = np.empty(len(rows), column.dtype)
+    """Writes `values`, keeps `tally` right, and tells which states were entered."""
+    entered = np.zeros(len(tally), np.bool_)
     for index in range(len(rows)):
-        before[index] = column[rows[index]]
+        tally[column[rows[index]]] -= 1
         column[rows[index]] = values[index]
-        tally[before[index]] -= 1
         tally[values[index]] += 1
-    return before
-
-
-@compiled
-def _merged(members: Array, changed: Array, column: Array, code: int) -> Array:
-    merged = np.empty(len(members) + len(changed), members.dtype)
-    one, end = np.uint64(1), np.uint64(len(members))
-    read = written = np.uint64(0)
-    previous = -1
-    for row in changed:
-        if row == previous:
-            continue
-        previous = row
-        while read < end and members[read] < row:
-            merged[written] = members[read]
-            read += one
-            written += one
-        if read < end and members[read] == row:
-            read += one
-        merged[written] = row
-        written += np.uint64(column[row] == code)
-    while read < end:
-        merged[written] = members[read]
-        read += one
-        written += one
-    return merged[:written]
+        entered[values[index]] = True
+    return entered

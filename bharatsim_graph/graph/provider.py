@@ -151,6 +151,10 @@ class GraphProvider(ABC):
     def _claim(self) -> None:  # noqa: B027
         """Called before a population is read: refuses at once if no run can be stored."""
 
+    def _resume(self, run_id: str, schema: Schema) -> Mapping[str, Any] | None:
+        """In place of `_claim`: opens the stored run, and gives its Run node if there is one."""
+        return None
+
     def _release(self) -> None:  # noqa: B027
         """Called when a run has ended, however it did: another may now claim the graph."""
 

@@ -91,12 +91,17 @@ class Store:
     def column(self, attribute: Attr[Any]) -> Array:
         return self.columns[attribute.owner][attribute.field]
 
+    def is_gapless(self, kind: type) -> bool:
+        """Whether there are nodes of `kind`, and their ids follow one another."""
+        ids = self.ids(kind)
+        return len(ids) > 0 and int(ids[-1]) - int(ids[0]) == len(ids) - 1
+
     def find(self, kind: type, ids: Array) -> Array:
         """The rows of `ids`; NO_ROW for an id that no node has."""
         known = self.ids(kind)
         if not len(known):
             return np.full(len(ids), NO_ROW, ROW)
-        if int(known[-1]) - int(known[0]) == len(known) - 1:  # no gaps, so no search
+        if self.is_gapless(kind):
             rows: Array = np.subtract(ids, known[0], out=np.empty(len(ids), ROW), casting="unsafe")
             rows[(ids < known[0]) | (ids > known[-1])] = NO_ROW
             return rows

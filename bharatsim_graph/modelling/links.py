@@ -104,7 +104,7 @@ class Link(BaseLink[_Target]):
     @overload
     def __get__(self, node: object, owner: type) -> _Target | None: ...
     def __get__(self, node: Any, owner: type) -> Any:
-        return self if node is None else next(iter(node.get_connections(self)), None)
+        return self if node is None else node._values.linked(node._row, self)
 
     def get(self, value: Expression) -> Expression:
         """`value` for the linked node; missing if there is none."""
@@ -135,7 +135,7 @@ class Follow(Expression):
         require_subject(value, link.target, f"{link}.get()")
         value_type = ValueType(value.type.base, optional=True)
         super().__init__(f"{link}.get", value_type, [value], subject=link.source)
-        self.link, self.scope = link, link.target
+        self.link, self.scope, self.index = link, link.target, str(link)
 
 
 class LinkSum(Sum):

@@ -22,6 +22,7 @@ class NodeAccess(Protocol):
     def __getitem__(self, field: str, /) -> list[Any]: ...
     def write(self, row: int, field: str, value: object, increment: bool) -> None: ...
     def connections(self, row: int, relation: str | BaseLink[Any]) -> list[Any]: ...
+    def linked(self, row: int, link: BaseLink[Any]) -> Any: ...
     def count(self, row: int, relation: str | BaseLink[Any], where: Term) -> int: ...
 
 
@@ -158,7 +159,7 @@ class Node(metaclass=NodeKind):
             raise _unknown_field(type(self), name)
 
     def __setattr__(self, name: str, value: object) -> None:
-        if not name.startswith("_"):
+        if name not in ("_values", "_row"):
             raise ModelError(
                 f"{type(self).__name__}.{name} cannot be assigned, since writes land at the end "
                 f"of the tick. Declare it as an Attr and call update_param({name!r}, value)."

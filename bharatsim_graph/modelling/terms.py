@@ -7,7 +7,7 @@ from typing import Any
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.functions import where as choose
-from bharatsim_graph.expressions.tree import Constant, Expression, condition, lift
+from bharatsim_graph.expressions.tree import Constant, Expression, condition, lift, walk
 from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, NUMBER, ValueType
 
 Term = object
@@ -81,9 +81,13 @@ class Total(Sum):
 class HereSum(Sum):
     """A sum over the agents who are in the same place during this tick."""
 
+    index = "here"
+
 
 class HerePlace(Expression):
     """Its operand's value for the place an agent is in; without one, the contact probability."""
+
+    index = "here"
 
     def __init__(self, value: Expression | None) -> None:
         if value is None:
@@ -180,6 +184,10 @@ class Here:
     def is_a(self, kind: Any) -> Expression:
         """True in a place of that kind."""
         return ~self.get(kind.id).is_missing()
+
+
+def calls_function(expression: Expression) -> bool:
+    return any(isinstance(part, Plain) for part in walk(expression))
 
 
 def is_true(pattern: Expression) -> bool:

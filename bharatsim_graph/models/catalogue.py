@@ -23,7 +23,9 @@ def load_model(model: str | Path) -> Model:
         raise InputError(f"{str(model)!r} is neither a built-in model nor a .py file.{hint}")
     if not callable(define := getattr(module, "define", None)):
         raise ModelError(f"{model} has no function define(sim, parameters).")
-    return Model(define, getattr(module, "Parameters", None), name=name)
+    found = Model(define, getattr(module, "Parameters", None), name=name)
+    found._source = name if model in BUILT_IN else str(Path(model).resolve())
+    return found
 
 
 def _run_file(path: Path) -> ModuleType:

@@ -100,7 +100,7 @@ def define(sim: Simulation, p: Parameters) -> None:
             yield [context.step, house.latitude, house.longitude, ill_here, f"({closed})"]
 
     headers = ["Step", "latitude", "longitude", "infectedCount", "blockadedBlocks"]
-    sim.output("map", CsvSpec(headers, map_rows), every=2)
+    sim.output("map", CsvSpec(headers, map_rows, splittable=True), every=2)
 
 
 def _build_grid(sim: Simulation, people: int) -> None:

@@ -66,6 +66,8 @@ class WellMixedParameters(TownParameters):
 class _WarnIfNobodyGoesOut(Listener):
     """Those columns are optional, so an unknown spelling would otherwise pass unnoticed."""
 
+    splittable = True
+
     def on_simulation_start(self, context: Context) -> None:
         if not context.count(Office) + context.count(School):
             warnings.warn(
@@ -76,12 +78,32 @@ class _WarnIfNobodyGoesOut(Listener):
             )
 
 
+def column_names(listed: str) -> list[str]:
+    return [name.strip() for name in listed.split(",") if name.strip()]
+
+
+def houses() -> Nodes:
+    """Each with what the file says of its address."""
+    names = "ward", "latitude", "longitude"
+    address = {name: Column(name, optional=True, may_differ=True) for name in names}
+    return Nodes(House, key="house", keep=(), **address)
+
+
+def half_days(ticks_per_day: int) -> Schedule:
+    """A day of two slots, still to be filled."""
+    if ticks_per_day % 2:
+        raise InputError(
+            f"A day of home and work needs an even ticks_per_day, not {ticks_per_day}."
+        )
+    return Schedule(ticks_per_day, ticks_per_day // 2)
+
+
 def settle(
     sim: Simulation, person: type[Resident], p: TownParameters, stays_home: Expression | None = None
 ) -> None:
     """Reads the population, and has it spend the first half of each day at home."""
     sim.ticks_per_day = day = p.ticks_per_day
-    keep = [name.strip() for name in p.keep.split(",") if name.strip()]
+    keep = column_names(p.keep)
     if p.well_mixed:
         sim.ingest(Nodes(person, age=Column("age", optional=True, minimum=0), town=1, keep=keep))
         sim.schedule(Schedule(1).add(Town, 0, 0), agent=person)
@@ -89,18 +111,10 @@ def settle(
             sim.schedule(Schedule(1).add(None, 0, 0), when=stays_home)
         return
     places = {name: Column(name, optional=True) for name in ("office", "school", "public_place")}
-    address = {
-        name: Column(name, optional=True, may_differ=True)
-        for name in ("ward", "latitude", "longitude")
-    }
-    sim.ingest(
-        Nodes(person, age=Column("age", minimum=0), home="house", keep=keep, **places),
-        Nodes(House, key="house", keep=(), **address),
-    )
-    if day % 2:
-        raise InputError(f"A day of home and work needs an even ticks_per_day, not {day}.")
+    people = Nodes(person, age=Column("age", minimum=0), home="house", keep=keep, **places)
+    sim.ingest(people, houses())
+    halves = half_days(day)
     sim.listen(_WarnIfNobodyGoesOut())
-    halves = Schedule(day, day // 2)
     at_home, morning = halves.add(House, 0, 1), halves.add(House, 0, 0)
     works = person.office.exists()
     if p.teachers:

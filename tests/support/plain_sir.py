@@ -39,7 +39,8 @@ def define(sim: Simulation, p: Parameters):
     )
     sim.schedule(morning.add(Office, 1, 1), when=lambda a, _: bool(a.office), priority=1)
     sim.schedule(morning.add(House, 1, 1))
-    sim.state_machine(Person.infection_state)
+    disease = sim.state_machine(Person.infection_state)
+    disease.transmission(Status.SUSCEPTIBLE, Status.INFECTED, exposure)
 
     def seed(person, context):
         if context.biased_coin_toss(p.initial_infected):

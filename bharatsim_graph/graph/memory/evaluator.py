@@ -11,20 +11,23 @@ import numpy as np
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions import programs
 from bharatsim_graph.expressions.draws import Draw
-from bharatsim_graph.expressions.lowering import Access, Lowered, lower
+from bharatsim_graph.expressions.lowering import Access, AccessRule, Lowered, lower
+from bharatsim_graph.expressions.programs import Program
 from bharatsim_graph.expressions.tree import (
     Constant,
     Expression,
     IsIn,
     Operation,
+    Setting,
     TextOrder,
     all_of,
     conjuncts,
     walk,
 )
 from bharatsim_graph.expressions.types import Array, ValueType
+from bharatsim_graph.expressions.vectors import nonzero_positions
 from bharatsim_graph.graph.membership import Membership
-from bharatsim_graph.graph.memory.sums import Weights, nonzero_positions, sum_by_group
+from bharatsim_graph.graph.memory.sums import Weights, sum_by_group
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink, Follow, Linked, LinkSum
@@ -48,7 +51,7 @@ class Rows:
     draw_ids: Array | None = None  # what keys their draws, if not their own ids
 
     def at(self, positions: Array) -> "Rows":
-        rows = positions if self.rows is None else self.rows[positions]
+        rows = positions if self.rows is None else self.rows.take(positions)
         draw_ids = None if self.draw_ids is None else self.draw_ids[positions]
         return Rows(self.kind, rows, self.origin and self.origin.at(positions), draw_ids)
 
@@ -76,19 +79,33 @@ class Evaluator:
         if not expression.varies:
             out[:] = self.single(expression)
             return out
-        paired = not nodes.draw_by_row
-        program: Lowered = self._plan(
-            (expression.key, paired), lambda: lower(expression, lambda p: self._access(p, paired))
-        )
-        arguments = [
-            argument for leaf, _ in program.leaves for argument in self._arguments(leaf, nodes)
-        ]
-        is_large = nodes.kind and self.store.size(nodes.kind) >= programs.COMPILE_FROM
-        if is_large and len(program.leaves) > 1:
-            programs.run_compiled(program, arguments, nodes.rows, out, self._threads)
-        else:
-            programs.run_with_numpy(program, arguments, nodes.rows, out)
+        is_large = bool(nodes.kind) and self.store.size(nodes.kind) >= programs.COMPILE_FROM
+        draws = self._draw_access(nodes, is_large)
+        program = self._program(expression, draws, lambda part: self._access(part, draws))
+        arguments = program.arguments(lambda leaf: self._arguments(leaf, nodes, draws))
+        self._run(program.lowered, arguments, nodes.rows, out, is_large)
         return out
+
+    def _program(self, expression: Expression, role: Hashable, access: AccessRule) -> Program:
+        def make() -> Program:
+            return Program(lower(expression, access), self._single_leaf)
+
+        program: Program = self._plan((expression.key, role), make)
+        return program
+
+    def _run(
+        self, program: Lowered, arguments: list[Any], rows: Array | None, out: Array, is_large: bool
+    ) -> None:
+        if is_large and (len(program.leaves) > 1 or "uniform" in program.source):
+            programs.run_compiled(program, arguments, rows, out, self._threads)
+        else:
+            programs.run_with_numpy(program, arguments, rows, out)
+
+    def _draw_access(self, nodes: Rows, is_large: bool) -> Access:
+        if not nodes.draw_by_row:
+            return Access.DRAW_IN_ORDER
+        is_gapless = is_large and self.store.is_gapless(nodes.kind)
+        return Access.DRAW_BY_OFFSET if is_gapless else Access.DRAW_BY_ROW
 
     def column(self, expression: Expression, kind: Any) -> Array:
         """The value for every node of `kind`. The array is shared: do not change it."""
@@ -105,24 +122,27 @@ class Evaluator:
         if isinstance(expression, IsIn | TextOrder):
             operands = [np.atleast_1d(self.single(operand)) for operand in expression.operands]
             return self._compare(expression, operands)[0]
-        program: Lowered = self._plan(
-            (expression.key, None), lambda: lower(expression, _access_to_single)
-        )
-        result = programs.run_single(program, [self.single(leaf) for leaf, _ in program.leaves])
-        return expression.type.dtype(result)
+        program = self._program(expression, None, _access_to_single)
+        arguments = program.arguments(lambda leaf: (self.single(leaf),))
+        return expression.type.dtype(programs.run_single(program.lowered, arguments))
 
     def select(self, kind: Any, pattern: Expression) -> Array:
         """The rows, ascending, that meet `pattern`. The array is shared: do not change it."""
-        singles, state, rest = self._plan((pattern.key, "select"), lambda: _split(pattern))
-        if not all(self.single(single) for single in singles):
+        if not self.may_hold(pattern):
             return np.empty(0, ROW)
+        _, state, rest = self._plan((pattern.key, "select"), lambda: _split(pattern))
         nodes = Rows(kind, None if state is None else self._membership.rows(*state))
         return self.row_numbers(nodes if rest.key == "True" else self.filter(nodes, rest))
+
+    def may_hold(self, pattern: Expression) -> bool:
+        """False if a part of `pattern` that is the same for every node rules all of them out."""
+        singles, _, _ = self._plan((pattern.key, "select"), lambda: _split(pattern))
+        return all(self.single(single) for single in singles)
 
     def filter(self, nodes: Rows, pattern: Expression) -> Rows:
         if pattern.key == "True":
             return nodes
-        return nodes.at(nonzero_positions(self.values(pattern, nodes).view(np.uint8)))
+        return nodes.at(nonzero_positions(self.values(pattern, nodes)))
 
     def row_numbers(self, nodes: Rows) -> Array:
         if nodes.rows is None:
@@ -203,7 +223,7 @@ class Evaluator:
     def _stamp(self, leaf: Expression) -> Hashable:
         return self.store.version(leaf) if isinstance(leaf, Attr) else None
 
-    def _access(self, part: Expression, paired: bool) -> Access | None:
+    def _access(self, part: Expression, draws: Access) -> Access | None:
         if not part.varies:
             return Access.SINGLE
         if isinstance(part, IsIn | TextOrder | Own):
@@ -212,7 +232,7 @@ class Evaluator:
             return None
         return Access.THROUGH_INDEX if isinstance(part, Follow) else Access.BY_ROW
 
-    def _arguments(self, leaf: Expression, nodes: Rows) -> tuple[Any, ...]:
+    def _arguments(self, leaf: Expression, nodes: Rows, draws: Access) -> tuple[Any, ...]:
         if not leaf.varies:
             return (self.single(leaf),)
         if isinstance(leaf, Attr | LinkSum):
@@ -237,6 +257,8 @@ class Evaluator:
     def _single_leaf(self, leaf: Expression) -> Any:
         if isinstance(leaf, Constant):
             return leaf.type.dtype(self.store.encode_one(leaf.type, leaf.value))
+        if isinstance(leaf, Setting):
+            return np.float64(leaf.value)
         if isinstance(leaf, Total):
             return self.kept("total", leaf, lambda: leaf.type.dtype(self._total(leaf)))
         raise _needs_a_rule(leaf)
@@ -248,7 +270,10 @@ class Evaluator:
             return self._count_member(*state)
         if total.weight is None:
             return self._count(total.kind, total.pattern)
-        _, weights = self.summands(total)
+        if total.pattern.key == "True":
+            weights = self._weights(total, Rows(total.kind))
+        else:
+            _, weights = self.summands(total)
         assert weights is not None
         return weights.scaled(weights.units.sum())
 

@@ -1,6 +1,8 @@
 """Sums over nodes. They are integer or fixed-point, so that no order of adding changes them."""
 
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,10 +23,21 @@ class Weights:
     unit: float | None
 
     @classmethod
-    def of(cls, weight: Expression, values: Array) -> "Weights":
-        """With the finest unit in which all can be added up. A missing value counts as 0."""
-        values = np.where(weight.type.is_missing(values), 0, values)
-        most = float(np.abs(values).max(initial=0)) * len(values)
+    def of(
+        cls,
+        weight: Expression,
+        values: Array,
+        overall: Callable[[float, int], float] = operator.mul,
+    ) -> "Weights":
+        """With the finest unit in which all can be added up. A missing value counts as 0.
+
+        `overall` makes a bound on the sum from the largest weight and their number.
+        """
+        if weight.type.optional or weight.type.base is float:
+            values = np.where(weight.type.is_missing(values), 0, values)
+        most = overall(
+            max(float(values.max(initial=0)), -float(values.min(initial=0))), len(values)
+        )
         if not most < (2.0**_BITS if weight.type.base is int else math.inf):
             raise ModelError(f"The sum of {weight} is too large.")
         if weight.type.base is int:
@@ -54,20 +67,3 @@ def sum_by_group(groups: Array, rows: Array, weights: Weights | None, size: int)
 def _add_up(sums: Array, groups: Array, rows: Array, weights: Array | None) -> None:
     for index in range(len(rows)):
         sums[groups[np.uint32(rows[index])]] += 1 if weights is None else weights[index]
-
-
-@compiled
-def nonzero_positions(flags: Array) -> Array:
-    """Like `np.flatnonzero` for bytes, but narrow, and quick over long runs of zeros."""
-    found = np.empty(len(flags) + 1, np.int32)
-    words = flags[: len(flags) // 8 * 8].view(np.uint64)
-    size = np.uint64(0)
-    for word in range(len(words)):
-        if words[word]:
-            for position in range(word * 8, word * 8 + 8):
-                found[size] = position
-                size += np.uint64(flags[np.uint64(position)] != 0)
-    for position in range(len(words) * 8, len(flags)):
-        found[size] = position
-        size += np.uint64(flags[position] != 0)
-    return found[:size]

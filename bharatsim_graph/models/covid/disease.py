@@ -14,6 +14,7 @@ from bharatsim_graph import (
 )
 from bharatsim_graph.models.covid.parameters import Parameters
 from bharatsim_graph.models.covid.population import AT_HOME, ILLNESS, Outcome, Person, Status
+from bharatsim_graph.models.town import House
 
 # From each age: relative susceptibility; then, per infection, symptoms, severe illness and death.
 BY_AGE = {
@@ -82,6 +83,8 @@ def add_disease(sim: Simulation, p: Parameters) -> None:
         disease.on_enter(reached, Person.outcome.set(Outcome[reached.name]))
     decade = bands(Person.age, {age: age for age in BY_AGE})
     sim.output("outcomes", counts_table(Person.outcome, {"Age": decade}), at="end")
+    by_ward = counts_table(state, {"ward": Person.home.get(House.ward)})
+    sim.output("wards", by_ward, every=p.ticks_per_day)
 
     admitted = (state == Status.HOSPITALISED) & Person.hospital.exists()
     sim.schedule(Schedule(1).add(None, 0, 0), when=~alive, priority=ILLNESS)

@@ -7,7 +7,6 @@ from bharatsim_graph import (
     Attr,
     Column,
     Context,
-    InputError,
     Link,
     Network,
     Nodes,
@@ -21,7 +20,7 @@ from bharatsim_graph import (
     uniform,
 )
 from bharatsim_graph.models.covid.parameters import Parameters
-from bharatsim_graph.models.town import House, Office, School
+from bharatsim_graph.models.town import House, Office, School, column_names, half_days, houses
 
 PEOPLE_PER_HOSPITAL = 30_000
 HEALTH_WORKERS = 0.01  # share of workers
@@ -84,27 +83,21 @@ pupil = (
 
 def add_population(sim: Simulation, p: Parameters) -> None:
     """Reads the people, and has them spend the first half of each day at home."""
-    sim.ticks_per_day = day = p.ticks_per_day
-    if day % 2:
-        raise InputError(f"A day of home and work needs an even ticks_per_day, not {day}.")
+    sim.ticks_per_day = p.ticks_per_day
     optional = ("office", "school", "hospital", "essential_worker", "health_worker")
     people = Nodes(
         Person,
         age=Column("age", minimum=0),
         home="house",
         adherence=Column("adherence", optional=True, minimum=0, maximum=1),
-        keep=[name.strip() for name in p.keep.split(",") if name.strip()],
+        keep=column_names(p.keep),
         **{name: Column(name, optional=True) for name in optional},
     )
-    address = {
-        name: Column(name, optional=True, may_differ=True)
-        for name in ("ward", "latitude", "longitude")
-    }
-    sim.ingest(people, Nodes(House, key="house", keep=(), **address))
+    sim.ingest(people, houses())
     _provide_hospitals(sim)
     _staff_hospitals(sim)
 
-    morning = Schedule(day, day // 2).add(House, 0, 0)
+    morning = half_days(p.ticks_per_day).add(House, 0, 0)
     for link, going in (
         (Person.staffs, Person.staffs.exists()),
         (Person.school, pupil),
