@@ -26,11 +26,10 @@ def line_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation
             "legendgroup": literal(name),
         }
         if "low" in points:
-            edge = shared | {"mode": "lines", "line": {"width": 0}}
-            edge |= {"showlegend": False, "hoverinfo": "skip"}
-            fill = {"fill": "tonexty", "fillcolor": figures.translucent(colour, 0.18)}
-            bands.append(edge | {"y": json_numbers(points["low"])})
-            bands.append(edge | fill | {"y": json_numbers(points["high"])})
+            band = {"mode": "none", "showlegend": False, "hoverinfo": "skip", "fill": "toself"}
+            bands.append(
+                shared | band | {"fillcolor": figures.translucent(colour, 0.2)} | _outline(points)
+            )
         known = points["y"].notna()
         is_alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
         lines.append(
@@ -43,6 +42,11 @@ def line_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation
     kind = "date" if figures.is_dates(x) else "category"
     if figures.is_numeric(x):
         kind = "log" if widget.log_x else "linear"
+    elif kind == "category":
+        notes.append(
+            f"{widget.x} is text, so it is spaced evenly in the order of the rows. "
+            "Dates are read if written as 2021-03-31."
+        )
     layout = _layout(widget, table, kind, colours, periods)
     return _view([*bands, *lines], layout, colours, notes)
 
@@ -164,6 +168,17 @@ def _positions(points: pd.DataFrame) -> list[Any]:
     if figures.is_numeric(points.index.to_series()):
         return json_numbers(points.index)
     return [literal(label(value)) for value in points.index]
+
+
+def _outline(points: pd.DataFrame) -> dict[str, list[Any]]:
+    """A closed shape for each stretch in which both ends of the band are known."""
+    is_gap = points[["low", "high"]].isna().any(axis="columns").to_numpy()
+    outline: dict[str, list[Any]] = {"x": [], "y": []}
+    for _, stretch in points[~is_gap].groupby(is_gap.cumsum()[~is_gap]):
+        along = _positions(stretch)
+        outline["x"] += [*along, *along[::-1], None]
+        outline["y"] += [*json_numbers(stretch["low"]), *json_numbers(stretch["high"])[::-1], None]
+    return outline
 
 
 def _bins(values: Any, widget: Widget) -> tuple[Any, list[str]]:

@@ -15,8 +15,8 @@ from bharatsim_graph.dashboard.networks import Mark, network_view
 from bharatsim_graph.dashboard.run_results import ILL, RunResults
 from bharatsim_graph.errors import InputError
 
-MOST_MEMBERS, MOST_NODES, MOST_CASES = 30, 600, 250
-_OPEN_AT_FIRST = 12  # the most members of a place that is shown open
+MOST_MEMBERS, MOST_NODES, MOST_CASES = 30, 600, 150
+_LATELY = 5  # days
 _UNLISTED = ("type", "id", "role", "state", "omitted")
 
 Children = dict[str, list[str]]
@@ -40,7 +40,7 @@ class Question:
 
 
 def starting_point(results: RunResults) -> dict[str, Any]:
-    """The first agent at the peak or, in a run without records, at the end."""
+    """The peak, and who infected most just before; without records, the end and the first agent."""
     data, counts = results.data, results.tables["counts"]().table
     agents = [each for each in data.agents if len(data.nodes(each, []))]
     if not agents:
@@ -51,6 +51,11 @@ def starting_point(results: RunResults) -> dict[str, Any]:
         first, last = 1, data.ticks + 1
         if ILL in counts:
             tick = min(int(counts["Step"].iloc[int(counts[ILL].argmax())]), last)
+        spread = data.table("transmissions")
+        spread = spread[spread["tick"].between(tick - _LATELY * data.ticks_per_day, tick - 1)]
+        sources = spread.loc[spread["sourceType"] == kind, "source"]
+        if len(sources := sources[sources.isin(data.nodes(kind, [])["id"])]):
+            number = sources.mode().iloc[0]
     start = {"labels": agents, "label": kind, "id": str(number), "tick": tick}
     return start | {"first_tick": first, "last_tick": last, "ticks_per_day": data.ticks_per_day}
 
@@ -63,8 +68,8 @@ def contacts(results: RunResults, asked: Question) -> View:
     while waiting:
         node = waiting.popleft()
         values, children[node] = nodes[node], []
-        is_small = node in children[root] and values.get("members", math.inf) <= _OPEN_AT_FIRST
-        if (node == root or is_small) == (node in asked.toggled):
+        starts_open = node == root or (node in children[root] and values["role"] == "place")
+        if starts_open == (node in asked.toggled):
             continue
         if len(nodes) > MOST_NODES:
             notes = [f"At most {MOST_NODES} nodes are opened. Fold some to see others."]
@@ -95,7 +100,7 @@ def contacts(results: RunResults, asked: Question) -> View:
     if not results.data.is_traced:
         notes.append("The states are the last saved ones. Run with --trace to see earlier ticks.")
     facts = {node: _facts(results, nodes[node], states.get(node), asked.tick) for node in nodes}
-    view = network_view(marks, sorted(edges), _all_states(results))
+    view = network_view(marks, sorted(edges), _all_states(results), reach=2.2)
     title = f"Contacts of {_name(nodes[root])} at tick {asked.tick}"
     return view | {"title": title, "root": root, "nodes": facts, "notes": notes}
 
@@ -116,11 +121,10 @@ def tree(results: RunResults, asked: Question) -> View:
             below = [rows[child] for child in graph[node]]
             leaves += not below
             rows[node] = (min(below) + max(below)) / 2 if below else leaves
-    states = _states(results, asked.tick, nodes)
     centres = [n for n in nodes if n.startswith(f"{graph.graph.get('centre')}:")] or roots[:1]
     marks, facts = {}, {}
     for node, case in nodes.items():
-        about = {f"State at tick {asked.tick}": states[node], "Infected on day": case["day"]}
+        about = {"Infected on day": case["day"]}
         for parent in graph.predecessors(node):
             about["Infected by"] = _name(nodes[parent])
             about["Where"] = f"{case.get('place', '')} {label(case.get('place_id'))}".strip()
@@ -130,12 +134,18 @@ def tree(results: RunResults, asked: Question) -> View:
         hover = [_name(case), *(f"{name}: {value}" for name, value in listed)]
         caption = _name(case) * (node in centres)
         marks[node] = Mark(
-            case["day"], -rows[node], states[node], hover, caption, False, bool(caption)
+            case["day"],
+            -rows[node],
+            case.get("place", "First case"),
+            hover,
+            caption,
+            False,
+            bool(caption),
         )
-    view = network_view(marks, graph.edges, _all_states(results), x_title="Day of infection")
+    view = network_view(marks, graph.edges, x_title="Day of infection")
     if omitted := graph.graph["omitted"]:
         view["notes"] = [f"The first {len(nodes):,} of {len(nodes) + omitted:,} cases."]
-    title = f"Transmission tree of {_name(nodes[centres[0]])}, with the states at tick {asked.tick}"
+    title = f"Transmission tree of {_name(nodes[centres[0]])}"
     return view | {"title": title, "root": centres[0], "nodes": facts}
 
 

@@ -19,6 +19,7 @@ MOST_UPLOAD_BYTES = 100_000_000
 _TABLES = (".csv", ".tsv", ".txt", ".csv.gz", ".parquet", ".xlsx")
 _MAPS = (".geojson", ".json")
 _NAME = re.compile(r'[^./\\:*?"<>|\x00-\x1f][^/\\:*?"<>|\x00-\x1f]*')
+_TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 _ONE_READER = threading.Lock()  # the filters of `warnings` belong to all threads
 
 
@@ -53,9 +54,18 @@ def _read_once(path: Path, _stamp: object) -> Content:
             geography = Geography(path) if is_map(path) else None
             table = geography.table if geography else read_table(path).to_frame()
     except InputError as error:
-        raise InputError(str(error).replace(str(path), path.name)) from error
-    said = (str(each.message) for each in caught if issubclass(each.category, UserWarning))
-    return Content(table, geography, tuple(text.replace(str(path), path.name) for text in said))
+        raise InputError(_reworded(error, path)) from error
+    notes = [
+        _reworded(each.message, path) for each in caught if issubclass(each.category, UserWarning)
+    ]
+    if len(table) > 1 and any(_TOTAL.fullmatch(str(cell)) for cell in table.iloc[-1]):
+        notes.append(f"The last row of {path.name} looks like a total, and counts as any other.")
+    return Content(table, geography, tuple(notes))
+
+
+def _reworded(message: object, path: Path) -> str:
+    text = str(message).replace(str(path), path.name)
+    return text + " Here, choose the encoding under Data, and import it." * ("--encoding" in text)
 
 
 class Files:

@@ -52,25 +52,42 @@ class Geography:
         return read_table(pd.DataFrame(rows, dtype="str")).to_frame()
 
     @cached_property
-    def names(self) -> dict[str, set[str]]:
+    def names(self) -> dict[str, list[str]]:
         """For each property that every area has, the keys of its values. Empty without areas."""
         properties = [area["properties"] for area in self._areas]
         return {
-            name: {region_key(each[name]) for each in properties}
+            name: [region_key(each[name]) for each in properties]
             for name in (properties[0] if properties else ())
             if all(_cell(each.get(name)).strip() for each in properties)
         }
 
-    def match(self, keys: Iterable[str], name_property: str = "") -> tuple[int, str]:
-        """How many of the regions it has, and under which property: the best, unless named."""
+    def match(self, keys: Iterable[str], column: str, name_property: str = "") -> tuple[int, str]:
+        """How many of a column's regions it has, and under which property: the best, or that."""
         if name_property and name_property not in self.names:
             hint = did_you_mean(name_property, self.names)
             raise InputError(f"Not every area of {self.name} has {name_property!r}.{hint}")
         wanted = set(keys)
         # Numbers in a table need not be the order of the file, so that is never assumed.
-        choices = [name_property] if name_property else [n for n in self.names if n != _NUMBER]
-        found = [(len(self.names[name] & wanted), name) for name in choices]
-        return max(found, key=lambda each: each[0], default=(0, ""))
+        choices = [
+            name for name in self.names if _NUMBER in (column, name_property) or name != _NUMBER
+        ]
+        scores = {
+            name: (
+                len(wanted.intersection(self.names[name])),
+                region_key(name) == region_key(column),
+            )
+            for name in ([name_property] if name_property else choices)
+        }
+        best = max(scores, key=lambda name: scores[name], default="")
+        if not best or not scores[best][0]:
+            return 0, ""
+        for rival in scores:
+            if scores[rival] == scores[best] and self.names[rival] != self.names[best]:
+                raise InputError(
+                    f"In {self.name}, both {best!r} and {rival!r} fit the column {column!r}. "
+                    "Configure the widget, and choose what the areas are named by."
+                )
+        return scores[best][0], best
 
     def boundaries(self, name_property: str) -> Boundaries:
         """With outlines clockwise and holes anticlockwise, as Plotly needs them."""

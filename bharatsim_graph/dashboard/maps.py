@@ -14,12 +14,12 @@ from bharatsim_graph.errors import InputError
 
 MOST_CELLS, MOST_SIDE, MOST_FRAMES = 2_000_000, 200, 5_000
 _USUAL_BINS = 50
-_NO_DATA = "#eef1f4"
+_NO_DATA = "#e9edf1"
 _SCALES = {
-    "Reds": ["#fff3dc", "#fdc27a", "#f37b3c", "#c92f1e", "#6d0a14"],
-    "Blues": ["#e8f3fb", "#a9cfe8", "#559ecb", "#1b64a8", "#0a2c5e"],
-    "Greens": ["#eff8e6", "#b5deaa", "#62b56f", "#1e8043", "#06401f"],
-    "Purples": ["#f5effa", "#cdbbe3", "#9c7fc6", "#6b409f", "#38106b"],
+    "Reds": ["#feeccb", "#fdc27a", "#f37b3c", "#c92f1e", "#6d0a14"],
+    "Blues": ["#d6eafa", "#a9cfe8", "#559ecb", "#1b64a8", "#0a2c5e"],
+    "Greens": ["#e2f3d0", "#b5deaa", "#62b56f", "#1e8043", "#06401f"],
+    "Purples": ["#ecdff7", "#cdbbe3", "#9c7fc6", "#6b409f", "#38106b"],
     "Viridis": ["#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"],
 }
 
@@ -57,7 +57,7 @@ def choropleth(table: pd.DataFrame, widget: Widget, maps: Sequence[Geography]) -
             "This map needs boundaries. Import a GeoJSON file under Data, put one in the folder, "
             "or give --wards FILE."
         )
-    matches = [(*each.match(keys, widget.name_property), each) for each in usable]
+    matches = [(*each.match(keys, widget.region, widget.name_property), each) for each in usable]
     found, name_property, geography = max(matches, key=lambda match: match[0])
     if not found:
         raise InputError(
@@ -74,18 +74,19 @@ def choropleth(table: pd.DataFrame, widget: Widget, maps: Sequence[Geography]) -
     notes += figures.left_out(int((codes < 0).sum()), f"without {widget.region}")
     if absent := [region for region, key in zip(regions, keys, strict=True) if key not in position]:
         notes.append(f"Not in {geography.name}, so left out: {_some(absent)}.")
+    if len(usable) > 1:
+        notes.append(f"The boundaries are those of {geography.name}.")
     outlines = boundaries.to_geojson()
     for at, feature in enumerate(outlines["features"]):
         feature |= {"id": str(at), "properties": {}}
     areas = {"type": "choropleth", "geojson": outlines, "locationmode": "geojson-id"}
     areas |= {"locations": [str(at) for at in range(len(names))]}
     areas |= {"customdata": [literal(name) for name in names]}
-    areas |= {"marker": {"line": {"color": "#8d98a3", "width": 0.6}}}
+    areas |= {"marker": {"line": {"color": "#fff", "width": 0.6}}}
     blank = areas | {"z": [0] * len(names), "colorscale": [[0, _NO_DATA], [1, _NO_DATA]]}
     blank |= {"showscale": False, "hoverinfo": "skip"}
     value = literal(widget.value or "Rows")
     hover = {"hovertemplate": f"%{{customdata}}<br>{value}: %{{text}}<extra></extra>"}
-    # With no base map, Plotly fetches nothing.
     geo = {"visible": False, "fitbounds": "locations", "projection": {"type": "mercator"}}
     figure = {"data": [blank, areas | colouring | hover], "layout": figures.layout(geo=geo)}
     return {"figure": figure, "frames": frames, "notes": notes}
@@ -163,7 +164,7 @@ def _frames(
 
 
 def _colouring(values: "pd.Series[float]", widget: Widget) -> dict[str, Any]:
-    title = {"text": literal(widget.value or "Rows"), "side": "right"}
+    title = {"text": literal(widget.value or "Rows"), "side": "right", "font": {"size": 12}}
     bar = {"title": title, "thickness": 10, "outlinewidth": 0, "len": 0.9}
     low, high = min(float(values.min()), 0), float(values.max())
     if widget.log_colour and high > 0:

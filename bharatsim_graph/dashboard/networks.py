@@ -30,8 +30,12 @@ def network_view(
     *,
     arrows: bool = False,
     x_title: str = "",
+    reach: float = 0,
 ) -> View:
-    """`groups` orders the legend. With `x_title`, x is a scale and the edges turn corners."""
+    """`groups` orders the legend. With `x_title`, x is a scale and the edges turn corners.
+
+    With `reach`, circles stay round, and at least so much around the origin is shown.
+    """
     present = dict.fromkeys(mark.group for mark in marks.values())
     known = list(dict.fromkeys([*groups, *(m.group for m in marks.values() if not m.is_place)]))
     colours = figures.colours_for(known, {})
@@ -49,7 +53,7 @@ def network_view(
         head = {"symbol": "arrow", "angleref": "previous", "color": "#aab4be"}
         sizes = [0, 8] * (len(heads["x"]) // 2)
         data.append(quiet | heads | {"mode": "markers", "marker": head | {"size": sizes}})
-    size = 16 if len(marks) < 80 else 12 if len(marks) < 160 else 8
+    size = 15 if len(marks) < 80 else 11 if len(marks) < 160 else 8
     for group in dict.fromkeys([*(each for each in known if each in present), *present]):
         members = {key: mark for key, mark in marks.items() if mark.group == group}
         own = members.values()
@@ -76,5 +80,8 @@ def network_view(
         showlegend=True,
         margin={"l": 24, "r": 24, "t": 8, "b": 20},
     )
+    if reach:
+        shown = hidden | {"autorangeoptions": {"include": [-reach, reach]}}
+        layout |= {"xaxis": shown, "yaxis": shown | {"scaleanchor": "x"}}
     layout["legend"]["itemsizing"] = "constant"
     return {"figure": {"data": data, "layout": layout}, "notes": []}

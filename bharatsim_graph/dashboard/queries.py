@@ -45,7 +45,9 @@ def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Answer:
     records = records[:MOST_ROWS]
     table = result_frame(names, records)
     for name in table.columns[table.dtypes == "object"]:
-        table[name] = pd.Series([v if v is None else value_text(v) for v in table[name]], dtype="str")
+        table[name] = pd.Series(
+            [v if v is None else value_text(v) for v in table[name]], dtype="str"
+        )
     entities = [entity for record in records for value in record for entity in _entities(value)]
     return Answer(Content(table, notes=tuple(notes)), _graph(entities))
 

@@ -15,7 +15,7 @@ from bharatsim_graph.analysis.run_data import RunData
 from bharatsim_graph.dashboard import run_tables
 from bharatsim_graph.dashboard.figures import is_numeric
 from bharatsim_graph.dashboard.files import Content, is_inside
-from bharatsim_graph.dashboard.projects import Annotation, Widget
+from bharatsim_graph.dashboard.projects import COLUMNS, Annotation, Widget
 from bharatsim_graph.dashboard.results import Results, filled
 from bharatsim_graph.dashboard.table_cache import TableCache
 from bharatsim_graph.engine.saved_run import open_run
@@ -88,7 +88,7 @@ class RunResults(Results):
             widgets += [
                 small(
                     "line",
-                    "Reproduction number, with its 95% interval",
+                    "Reproduction number",
                     f"run/{RT}",
                     x="Day",
                     y=["Rt"],
@@ -110,6 +110,8 @@ class RunResults(Results):
             widgets.append(replace(by_age, y=["People"], group="State", stacked=True))
         if others := [name for name in curves if name not in line.y and name != ILL]:
             widgets.append(Widget("line", "Other counts", "run/counts", x="Day", y=others))
+        if sum(widget.width for widget in widgets) <= COLUMNS:  # one row can have the whole window
+            widgets[0] = replace(widgets[0], height=8)
         return filled(widgets)
 
     def _maps(self) -> list[Widget]:
@@ -172,7 +174,9 @@ class RunResults(Results):
     def _output(self, name: str) -> Content:
         is_begun = (path := self.run.folder / f"{name}.csv").exists() and path.stat().st_size
         table = self.run.table(name) if is_begun else pd.DataFrame({"Step": []})
-        return self._timed(Content(table), name)
+        is_lacking = name == "counts" and self._diseases and not self.record["trace"]
+        notes = ["Run with --trace for Rt and for infections by place and age."] * bool(is_lacking)
+        return self._timed(Content(table, notes=tuple(notes)), name)
 
     def _timed(self, content: Content, name: str) -> Content:
         """With the day and, in the counts and the wards, all who are infected."""

@@ -9,6 +9,7 @@ from bharatsim_graph import analysis
 from bharatsim_graph.analysis.run_data import RunData
 from bharatsim_graph.dashboard.files import Content
 from bharatsim_graph.engine.saved_run import SavedRun
+from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.saving import SavedGraph
 
 _AGE_BANDS = [*(f"{age}\u2013{age + 9}" for age in range(0, 80, 10)), "80+"]
@@ -21,7 +22,7 @@ def reproduction(data: RunData) -> Content:
     columns = {"Day": found["day"], "Cases": found["cases"], "Rt": found["rt"]}
     columns |= {"Low": (found["rt"] - margin).clip(lower=0), "High": found["rt"] + margin}
     columns["Rt so far"] = found["rt_so_far"]
-    notes = ["Mean infections caused by those infected on each day."]
+    notes = ["By day of infection, with its 95% interval."]
     if found["rt"].isna().any():
         notes.append("Rt is blank where some are still infected.")
     return Content(_with_disease(found, columns), notes=tuple(notes))
@@ -63,7 +64,7 @@ def ward_holder(graph: SavedGraph, label: str) -> Any:
 
 
 def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) -> Content:
-    """`Step`, `ward` and a count for each state, once a day."""
+    """`Step`, `ward` and a count for each state, once a day, as `every` would have it."""
     label, attribute, states = machine["type"], machine["attribute"], pd.Index(machine["members"])
     holder = ward_holder(run.graph, label)
     if holder == label:
@@ -72,7 +73,9 @@ def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) ->
         homes = run.graph.relations(holder).set_index("source")["target"]
         ward_of = homes.map(data.nodes(holder.target, ["ward"]).set_index("id")["ward"])
     codes, wards = pd.factorize(ward_of, sort=True)
-    days = data.ticks // data.ticks_per_day + 1
+    days = (data.ticks + 1) // data.ticks_per_day
+    if not days:
+        raise InputError("The run has not reached the end of its first day.")
     changes = np.zeros((days, len(wards) + 1, len(states) + 1), np.int64)  # the last are for none
 
     def add(rows: pd.DataFrame, state: str, day: Any, sign: int) -> None:
@@ -85,14 +88,14 @@ def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) ->
 
     add(own(analysis.states_at(data, 1)), "state", 0, 1)
     history = own(data.table("history"))
-    history = history[history["tick"].between(1, (days - 1) * data.ticks_per_day)]
-    day = -(-history["tick"].to_numpy() // data.ticks_per_day)
+    history = history[history["tick"].between(1, days * data.ticks_per_day - 1)]
+    day = history["tick"].to_numpy() // data.ticks_per_day
     add(history, "after", day, 1)
     add(history, "before", day, -1)
     counts = changes.cumsum(axis=0)[:, :, :-1]
     table = pd.DataFrame(counts[:, :-1].reshape(-1, len(states)), columns=states)
     table.insert(0, "ward", np.tile(wards, days))
-    table.insert(0, "Step", np.repeat(np.arange(days) * data.ticks_per_day + 1, len(wards)))
+    table.insert(0, "Step", np.repeat(np.arange(1, days + 1) * data.ticks_per_day, len(wards)))
     notes = []
     if unplaced := counts[:, -1].sum(axis=1).max():
         notes.append(f"Up to {unplaced:,} agents have no ward, and are left out.")

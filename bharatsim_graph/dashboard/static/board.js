@@ -121,7 +121,7 @@ function render() {
     onclick: () => (choose(project, each), render()),
   }, each.name));
   toolbar.replaceChildren(
-    chooser, ...actions("project", projects, project, newProject, () => choose(projects[0])),
+    element("span", { class: "hint" }, "Project"), chooser, ...actions("project", projects, project, newProject, () => choose(projects[0])),
     element("span", { class: "divider" }), element("span", { role: "tablist" }, tabs),
     ...actions("dashboard", project.dashboards, dashboard, newDashboard, () => choose(project)),
     saved, button("Add widget", () => addWidget({}), "primary"));

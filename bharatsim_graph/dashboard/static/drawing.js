@@ -59,6 +59,8 @@ export class Canvas {
       this.slider.max = frames.times.length - 1;
       Object.assign(figure.data.at(-1), this.frame(kept < 0 ? frames.first : kept));
     }
+    // Plotly would fetch the world's coasts, though a map here shows none.
+    PlotlyGeoAssets.topojson.world_110m ??= { type: "Topology", objects: {}, arcs: [] };
     const isNew = !this.plot.data;
     const layout = { ...figure.layout, ...this.size(), uirevision: revision };
     await Plotly.react(this.plot, figure.data, layout, PLOT_SETTINGS);

@@ -82,7 +82,7 @@ export async function editWidget(original, heading) {
   const tick = (label, name, usual = false) => checkbox(label, widget[name] ?? usual, set(name));
   const ticks = (...boxes) => element("div", { class: "wrap" }, boxes);
   const group = (legend, ...content) => element("fieldset", {}, element("legend", {}, legend), content);
-  const combine = () => choice("Combine rows by", "combine", ["sum", "mean", "median", "min", "max"]);
+  const combine = () => choice("Combine by", "combine", ["sum", "mean", "median", "min", "max"]);
   const bins = () => field("Bins", element("input", {
     type: "number", min: 1, max: 1000, placeholder: "Automatic", value: widget.bins || "",
     onchange: ({ target }) => set("bins")(Math.min(Math.max(Math.round(target.value), 0), 1000)),

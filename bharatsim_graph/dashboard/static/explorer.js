@@ -6,7 +6,7 @@ import { request } from "./requests.js";
 
 const HINTS = {
   contacts: "Click a place or an agent to expand it, and again to fold it. Drag to zoom; double-click to zoom out.",
-  tree: "Each line is one infection, and time runs to the right. Leave the id empty for the largest tree.",
+  tree: "Each dot is a case, coloured by where it was caught; click one to read about it. Leave the id empty for the largest tree.",
 };
 const page = document.getElementById("network-page");
 const canvas = new Canvas(pick);
@@ -61,6 +61,7 @@ function showFacts() {
 
 async function draw(isNewShape) {
   help.textContent = HINTS[mode];
+  tickField.hidden = mode === "tree";
   const asked = { label, id: agent, tick: tick.valueAsNumber, toggled };
   const view = await canvas.show(request("POST", mode, asked), isNewShape ? ++drawings : drawings);
   if (!view) return;
