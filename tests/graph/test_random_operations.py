@@ -1,14 +1,17 @@
-"""Any series of writes leaves the same graph in Neo4j as in memory."""
+"""Any series of writes leaves the same graph in Neo4j as in memory, whatever befalls it."""
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 from pandas.testing import assert_frame_equal
 
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.graph.neo4j import journal
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from tests.support.hamlet import Health, House, Person, ill, relations, settle
+from validation.proxy import Fault, Proxy, is_commit
 
 LINKS = [Person.home, Person.visits, Person.visits.inverse, Person.friends]
 KINDS = st.sampled_from([Person, House])
@@ -19,7 +22,7 @@ VALUES = st.fixed_dictionaries(
         "age": st.none() | st.integers(-(2**63) + 1, 2**63 - 1),
         "health_state": st.sampled_from(Health),
         "earlier_state": st.none() | st.sampled_from(Health),
-        "name": st.none() | st.text(max_size=3),
+        "name": st.none() | st.text(max_size=3) | st.text("`'\"\\$\0{}u06", max_size=6),
         "level": st.floats(),
         "masked": st.none() | st.booleans(),
         "home": st.none() | st.integers(1, 3),
@@ -28,9 +31,20 @@ VALUES = st.fixed_dictionaries(
 
 
 class Twins(RuleBasedStateMachine):
-    def __init__(self, connection):
+    def __init__(self, proxy):
         super().__init__()
-        self.graphs = settle(MemoryProvider()), settle(Neo4jProvider(connection, replace=True))
+        self.proxy, self.patch = proxy, pytest.MonkeyPatch()
+        self.patch.setattr(journal, "SMALL_CHUNK", 1)
+        self.graphs = (
+            settle(MemoryProvider()),
+            settle(Neo4jProvider(proxy.connection, replace=True)),
+        )
+        self.graphs[1]._persist({"runId": "twin", "tick": 0})
+
+    @initialize(most_at_once=st.sampled_from([journal.MOST_AT_ONCE, 0]))
+    def limit_transactions(self, most_at_once):
+        self.patch.setattr(journal, "MOST_AT_ONCE", most_at_once)
+        self.resume()
 
     def on_both(self, method, *arguments, **values):
         refusals = []
@@ -62,6 +76,24 @@ class Twins(RuleBasedStateMachine):
         self.on_both(method, link, *zip(*pairs, strict=True))
 
     @rule()
+    def roll_back(self):
+        self.on_both("rollback")
+
+    @rule(fault=st.sampled_from(Fault), spared=st.integers(0, 2))
+    def break_a_later_commit(self, fault, spared):
+        faults = iter([None] * spared + [fault])
+        self.proxy.decide = lambda request: next(faults, None) if is_commit(request) else None
+
+    @rule()
+    def resume(self):
+        self.on_both("rollback")
+        memory, stopped = self.graphs
+        stopped.close()
+        self.graphs = memory, Neo4jProvider(self.proxy.connection)
+        assert self.graphs[1]._resume("twin", memory._store.schema)
+        assert self.graphs[1]._store.next_ids == memory._store.next_ids
+
+    @rule()
     def commit(self):
         self.on_both("commit")
         memory, neo4j = self.graphs
@@ -74,11 +106,15 @@ class Twins(RuleBasedStateMachine):
         )
 
     def teardown(self):
-        with self.graphs[1]:
+        try:
             self.commit()
+        finally:
+            self.graphs[1].close()
+            self.patch.undo()
 
 
 def test_random_operations_leave_the_same_graph(neo4j):
-    run_state_machine_as_test(
-        lambda: Twins(neo4j), settings=settings(max_examples=15, stateful_step_count=25)
-    )
+    with Proxy(neo4j) as proxy:
+        run_state_machine_as_test(
+            lambda: Twins(proxy), settings=settings(max_examples=15, stateful_step_count=25)
+        )

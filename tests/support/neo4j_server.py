@@ -12,14 +12,16 @@ from filelock import FileLock
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database
-from bharatsim_graph.graph.neo4j.server import ManagedServer
+from bharatsim_graph.graph.neo4j.server import ManagedServer, java
 from bharatsim_graph.graph.neo4j.server.compose import docker_obstacle
 from bharatsim_graph.graph.neo4j.server.jars import cache_jars
 from bharatsim_graph.graph.neo4j.server.java import JavaRunner
-from bharatsim_graph.graph.neo4j.server.settings import NEO4J_VERSION
+from bharatsim_graph.graph.neo4j.server.settings import LOOPBACK, NEO4J_VERSION
+from validation.own_server import own_server
 
 HEAP, PAGE_CACHE = "1g", "256m"
-_SERVER_FIXTURES = {"neo4j_connection", "java_runner"}
+SMALL_TRANSACTIONS = "8m"
+_SERVER_FIXTURES = {"neo4j_connection", "java_runner", "small_server"}
 _USERS_FOLDER = ManagedServer().folder
 _docker_obstacle = cache(docker_obstacle)
 
@@ -94,45 +96,64 @@ def _kept_server(home):
         yield connection
 
 
-@contextmanager
-def _container():
+def _loopback_container(password):
+    """Not yet started. By itself testcontainers would publish Bolt on every interface."""
     from testcontainers.community.neo4j import Neo4jContainer
 
-    password = secrets.token_hex(16)
     container = (
         Neo4jContainer(f"neo4j:{NEO4J_VERSION}-community", password=password)
         .with_env("NEO4J_server_memory_heap_max__size", HEAP)
         .with_env("NEO4J_server_memory_pagecache_size", PAGE_CACHE)
         .with_env("NEO4J_dbms_usage__report_enabled", "false")
     )
-    with container:
+    container.ports = dict.fromkeys(container.ports, (LOOPBACK, None))
+    return container
+
+
+@contextmanager
+def _container():
+    from testcontainers.core.config import testcontainers_config
+
+    # Its reaper would listen on every interface too, and `with` removes the container anyway.
+    testcontainers_config.ryuk_disabled = True
+    testcontainers_config.tc_host_override = LOOPBACK
+    password = secrets.token_hex(16)
+    with _loopback_container(password) as container:
         yield Connection(container.get_connection_url(), password=password)
 
 
 @contextmanager
 def _temporary_server(home):
     _require_java(home)
-    server = ManagedServer(home)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("BHARATSIM_NEO4J_RUNNER", "java")
-        connection = server.up()
-    try:
-        yield connection
-    finally:
-        server.down()
+    with own_server(home) as server:
+        yield server.up()
 
 
 @pytest.fixture(scope="session")
 def neo4j_connection(_without_users_server, tmp_path_factory):
-    """The one server of this test run, with whatever earlier tests left in it."""
+    """The one server of this process, with whatever earlier tests left in it.
+
+    Under pytest-xdist each worker has its own.
+    """
     if home := os.environ.get("BHARATSIM_TEST_SERVER_HOME"):
-        server = _kept_server(Path(home))
+        server = _kept_server(Path(home, os.environ.get("PYTEST_XDIST_WORKER", "")))
     elif not _docker_obstacle():
         server = _container()
     else:
         server = _temporary_server(tmp_path_factory.mktemp("server"))
     with server as connection:
         yield connection
+
+
+@pytest.fixture(scope="module")
+def small_server(_without_users_server, tmp_path_factory):
+    """A running ManagedServer that tests may kill, with little memory for each transaction."""
+    home = tmp_path_factory.mktemp("small")
+    _require_java(home)
+    with pytest.MonkeyPatch.context() as patch, own_server(home) as server:
+        patch.setitem(java._SETTINGS, "db.memory.transaction.max", SMALL_TRANSACTIONS)
+        server.up()
+        yield server
 
 
 @pytest.fixture

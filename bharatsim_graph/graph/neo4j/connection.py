@@ -1,6 +1,7 @@
 """Where a Neo4j database is, and who may use it."""
 
 import os
+import re
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -23,6 +24,9 @@ class Connection:
                 "A Neo4j address cannot hold a login. "
                 "Give that apart, as NEO4J_USERNAME and NEO4J_PASSWORD."
             )
+        # The driver would take the remainder, and reach another port.
+        if (port := re.search(r":(\d+)(?:[/?]|$)", self.uri)) and int(port[1]) > 65_535:
+            raise InputError(f"{self.uri} has the port {port[1]}, but ports end at 65535.")
 
     @classmethod
     def from_environment(cls) -> Self | None:

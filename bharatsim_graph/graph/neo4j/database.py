@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -22,6 +23,7 @@ Parameters = Mapping[str, Any] | None
 
 QUERY_TIMEOUT = 60.0  # seconds, for a query that a person typed
 _CONNECT_SECONDS = 5.0
+_OLDEST_SERVER = (5, 26)
 
 # Without a handler, Python prints the driver's own account of each error beside ours.
 logging.getLogger("neo4j").addHandler(logging.NullHandler())
@@ -30,6 +32,13 @@ logging.getLogger("neo4j").addHandler(logging.NullHandler())
 def check_timeout(timeout: float | None) -> None:
     if timeout is not None and not 0 < timeout < math.inf:
         raise InputError(f"A timeout is a number of seconds above 0, not {timeout}.")
+
+
+def check_version(agent: str, uri: str) -> None:
+    """`agent` is what the server calls itself, such as Neo4j/5.26.30 or Neo4j/2025.01.0."""
+    version = re.match(r"Neo4j/(\d+)\.(\d+)", agent)
+    if version and (int(version[1]), int(version[2])) < _OLDEST_SERVER:
+        raise GraphError(f"The server at {uri} is {agent}, but 5.26 or later is needed.")
 
 
 class Database:
@@ -62,7 +71,8 @@ class Database:
                 f"{connection.uri!r} is not a Neo4j address such as bolt://localhost:7687."
             ) from error
         try:
-            self.read("RETURN 1")
+            with self.explaining(), self._session(write=False) as session:
+                check_version(session.run("RETURN 1").consume().server.agent, connection.uri)
         except BaseException:
             self.close()
             raise
@@ -165,9 +175,11 @@ class Database:
         try:
             with self.explaining(timeout), self._session(write=write, limit=limit) as session:
                 result = session.run(neo4j.Query(cypher, timeout=timeout), dict(parameters or {}))
-                table = list(result.keys()), result.fetch(limit) if limit else list(result)
+                names, records = list(result.keys()), result.fetch(limit) if limit else list(result)
                 result.consume()
-                return table
+                for record in records:
+                    record.values()  # the driver tells of a value it cannot read only when asked
+                return names, records
         except (OverflowError, TypeError, ValueError) as error:
             raise InputError(f"The query holds a value that Neo4j cannot take: {error}") from error
 

@@ -36,6 +36,18 @@ def explained(error: Exception, connection: Connection, timeout: float | None = 
         return _refusal(error, connection, timeout)
     if isinstance(error, exceptions.IncompleteCommit):
         return PassingError(f"{server} went away during a commit, which may have landed.")
+    if isinstance(error, exceptions.UnsupportedServerProduct):
+        return GraphError(f"Another program than Neo4j answers at {connection.uri}.")
+    if isinstance(error, exceptions.BrokenRecordError):
+        return GraphError(
+            f"The result has a value that Python cannot hold ({error.__cause__}). "
+            "Return it with toString()."
+        )
+    if isinstance(error, _NO_ANSWER) and "encrypted connection" in str(error):
+        return PassingError(
+            f"No encrypted connection could be made to {connection.uri}. Use bolt:// for a server "
+            "without TLS, and bolt+ssc:// for one with a self-signed certificate."
+        )
     if isinstance(error, _NO_ANSWER):
         return PassingError(
             f"No Neo4j answers at {connection.uri}. Check that it runs and that this is its "
@@ -77,6 +89,8 @@ def _refusal(
             f"{server} cannot write its files, most likely because its disk is full. "
             f"Make room and restart it; its last commit is kept. It says: {said}"
         )
+    if "needs to be restarted" in said:
+        return PassingError(f"{server} has failed and needs a restart. Is its disk full?")
     if error.is_retryable() or kind in _INTERRUPTIONS:
         return PassingError(f"{server} broke off: {said}")
     return GraphError(f"Neo4j refused the statement: {said}")

@@ -8,19 +8,20 @@ over a run drops the entries if the flag is not set, and carries out the rest if
 import json
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from itertools import chain
-from typing import Any
+from itertools import chain, islice
+from typing import Any, TypeVar
 
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j import writing
 from bharatsim_graph.graph.neo4j.driver_errors import TooLargeError
 from bharatsim_graph.graph.neo4j.naming import JOURNAL, MARKER, RUNS
-from bharatsim_graph.graph.neo4j.stored_run import Send, Statement, StoredRun
+from bharatsim_graph.graph.neo4j.stored_run import SMALL_CHUNK, Send, Statement, StoredRun
 from bharatsim_graph.graph.neo4j.writing import Write, send_all
 
-SMALL_CHUNK = 2_000  # nodes or relations that any server can take in one transaction
 MOST_AT_ONCE = 500_000  # more could exhaust a heap before the server's own limit refuses them
+_ENTRIES_AT_ONCE = 32
 
+_T = TypeVar("_T")
 Changes = Callable[[int], Iterable[Write]]
 """Gives the same changes at every call, in writes of at most so many nodes or relations."""
 
@@ -29,8 +30,9 @@ _IN_ORDER = (
     f"MATCH {_ENTRY} WITH entry ORDER BY entry.position WITH collect(elementId(entry)) AS answer"
 )
 _TAKE = (
-    f"MATCH {_ENTRY} WHERE elementId(entry) = $id "
-    "WITH entry, entry.write AS write DELETE entry RETURN write"
+    f"UNWIND $ids AS id MATCH {_ENTRY} WHERE elementId(entry) = id "
+    "WITH entry, entry.position AS position, entry.write AS write DELETE entry "
+    "RETURN write ORDER BY position"
 )
 
 
@@ -52,8 +54,7 @@ class Journal:
 
     def replay(self) -> None:
         """Carries out the committed entries that are left. The last makes the run complete."""
-        entries = self._run.ask(Statement(_IN_ORDER, {}))
-        faults = [self._run.commit(partial(_carry_out, entry), {}) for entry in entries]
+        faults = self._commit_in_groups(self._run.ask(Statement(_IN_ORDER, {})), _carry_out)
         if fault := next(filter(None, faults), None):
             raise fault
 
@@ -74,9 +75,22 @@ class Journal:
         self._run.erase_journal()
         closing = {"properties": {**properties, "complete": True, "landing": None}}
         last = Write(f"{RUNS} SET run += $properties", closing, 1, "the Run node")
-        for position, write in enumerate(chain(writes, [last])):
-            entry = {"position": position, "write": _as_text(write)}
-            self._run.commit(partial(_add, entry), {})
+        texts = map(_as_text, chain(writes, [last]))
+        self._commit_in_groups(({"position": n, "write": t} for n, t in enumerate(texts)), _add)
+
+    def _commit_in_groups(
+        self, entries: Iterable[Any], work: Callable[[list[Any], Send], _T]
+    ) -> list[_T]:
+        """As many in each transaction as the server turns out to take."""
+        rest, size, outcomes = iter(entries), _ENTRIES_AT_ONCE, []
+        while group := list(islice(rest, size)):
+            try:
+                outcomes.append(self._run.commit(partial(work, group), {}))
+            except TooLargeError:
+                if len(group) == 1:
+                    raise
+                rest, size = chain(group, rest), len(group) // 2
+        return outcomes
 
 
 def _as_text(write: Write) -> str:
@@ -85,15 +99,17 @@ def _as_text(write: Write) -> str:
     return json.dumps(fields, ensure_ascii=False, default=lambda number: number.tolist())
 
 
-def _add(entry: Mapping[str, Any], send: Send) -> None:
-    send(Statement(f"CREATE (:{JOURNAL}:{MARKER} $entry)", {"entry": entry})).consume()
+def _add(entries: list[dict[str, Any]], send: Send) -> None:
+    cypher = f"UNWIND $entries AS fields CREATE {_ENTRY} SET entry = fields"
+    send(Statement(cypher, {"entries": entries})).consume()
 
 
-def _carry_out(entry: str, send: Send) -> GraphError | None:
+def _carry_out(entries: list[str], send: Send) -> GraphError | None:
     """What another client has spoiled is reported, not raised: there is no way back by now."""
-    [text] = send(Statement(_TAKE, {"id": entry})).value()
-    try:
-        send_all([Write(**json.loads(text))], send)
-    except GraphError as error:
-        return error
-    return None
+    fault = None
+    for text in send(Statement(_TAKE, {"ids": entries})).value():
+        try:
+            send_all([Write(**json.loads(text))], send)
+        except GraphError as error:
+            fault = fault or error
+    return fault

@@ -19,14 +19,15 @@ from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database, Parameters
 from bharatsim_graph.graph.neo4j.driver_errors import TooLargeError
 from bharatsim_graph.graph.neo4j.filling import fill
-from bharatsim_graph.graph.neo4j.journal import SMALL_CHUNK, Journal
+from bharatsim_graph.graph.neo4j.journal import Journal
+from bharatsim_graph.graph.neo4j.named_queries import refusals, resolve
 from bharatsim_graph.graph.neo4j.naming import RUNS, check_names, member_texts
 from bharatsim_graph.graph.neo4j.patience import OutageError, seconds_to_wait
 from bharatsim_graph.graph.neo4j.pruning import pruned
 from bharatsim_graph.graph.neo4j.reading import read_columns, read_pairs, read_store
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.snapshot import Snapshot
-from bharatsim_graph.graph.neo4j.stored_run import Send, Statement, StoredRun
+from bharatsim_graph.graph.neo4j.stored_run import SMALL_CHUNK, Send, Statement, StoredRun
 from bharatsim_graph.graph.neo4j.translation import translates
 from bharatsim_graph.graph.records import Record
 from bharatsim_graph.graph.store import Store
@@ -74,10 +75,12 @@ class Neo4jProvider(MemoryProvider):
         self._disconnect()
 
     def query(self, cypher: str, parameters: Parameters = None) -> pd.DataFrame:
-        """The result of read-only Cypher. It sees the last commit, whatever `sync_every` is."""
+        """The result of read-only Cypher or a named query, with all that has been committed."""
+        cypher, values = resolve(cypher, parameters or {})
         self._catch_up()
         self._run.statements += 1
-        return self._run.patiently(lambda: self._run.database.frame(cypher, parameters))
+        with refusals():
+            return self._run.patiently(lambda: self._run.database.frame(cypher, values))
 
     def execute(self, cypher: str, parameters: Parameters = None) -> pd.DataFrame:
         """Commits a Cypher write at once, and gives its result. The simulation sees it.

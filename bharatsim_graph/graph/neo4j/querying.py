@@ -7,7 +7,7 @@ import pandas as pd
 
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import QUERY_TIMEOUT, Database
-from bharatsim_graph.graph.neo4j.named_queries import resolve
+from bharatsim_graph.graph.neo4j.named_queries import refusals, resolve
 from bharatsim_graph.graph.neo4j.result_frames import result_frame
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.whole_graph import whole_table
@@ -28,5 +28,5 @@ def query(
     a run that is writing waits for it, and an incomplete one is refused.
     """
     cypher, values = resolve(cypher_or_name, parameters or {})
-    with Database(connection or connect()) as database:
+    with Database(connection or connect()) as database, refusals():
         return result_frame(*whole_table(database, cypher, values, write=write, timeout=timeout))

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from bharatsim_graph.graph.neo4j import writing
 from bharatsim_graph.graph.neo4j.trace_writing import traced_changes
 from bharatsim_graph.graph.neo4j.writing import Write
 from bharatsim_graph.graph.records import Record
-from bharatsim_graph.graph.store import Store
+from bharatsim_graph.graph.store import NO_ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
 
 
@@ -23,8 +24,13 @@ class Snapshot:
         return self._is_restructured() or any(touched)
 
     def changes(self, records: Sequence[Record], chunk: int) -> Iterator[Write]:
-        touched = None if self._is_restructured() else self._touched()
-        return traced_changes(self._stored, self._mirror, touched, records, chunk)
+        """The writes that make the database hold the mirror and `records`."""
+        stored, touched = self._stored, None if self._is_restructured() else self._touched()
+        if touched is None and chunk < writing.CHUNK:
+            # A place that goes may have more relations than a small write can take with it.
+            stored = self._without_relations_of_the_removed()
+            yield from writing.all_changes(self._stored, stored, chunk)
+        yield from traced_changes(stored, self._mirror, touched, records, chunk)
 
     def mirror_version(self) -> tuple[int, list[int]]:
         return self._mirror.structure, [self._mirror.version(each) for each in self._attributes]
@@ -40,6 +46,16 @@ class Snapshot:
     def restore_mirror(self) -> None:
         self._mirror.adopt(self._stored.copy())
         self._note_versions()
+
+    def _without_relations_of_the_removed(self) -> Store:
+        store = self._stored.copy()
+        for link in store.schema.links:
+            sources, targets = store.pairs(link)
+            sources, targets = store.ids(link.source)[sources], store.ids(link.target)[targets]
+            goes = self._mirror.find(link.source, sources) == NO_ROW
+            goes |= self._mirror.find(link.target, targets) == NO_ROW
+            store.unrelate(link, sources[goes], targets[goes])
+        return store
 
     def _note_versions(self) -> None:
         self._structure, self._versions = self.mirror_version()

@@ -9,14 +9,17 @@ import neo4j
 
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.database import Database
+from bharatsim_graph.graph.neo4j.driver_errors import TooLargeError
 from bharatsim_graph.graph.neo4j.lease import Lease
 from bharatsim_graph.graph.neo4j.naming import JOURNAL, MARKER, RUN, RUNS
 from bharatsim_graph.graph.neo4j.patience import patiently
 from bharatsim_graph.graph.neo4j.run_node import FORMAT_VERSION, OWN_RUN, require_known_format
 from bharatsim_graph.modelling.schema import Schema
 
+SMALL_CHUNK = 500  # nodes or relations that any server can take in one transaction
+
 _T = TypeVar("_T")
-_REMOVED_AT_ONCE = 5_000
+_REMOVED_AT_ONCE = 10_000
 
 
 class Statement(NamedTuple):
@@ -164,10 +167,14 @@ class StoredRun:
         self._remove(f"(n:{MARKER}) WHERE NOT n:{RUN}", "DETACH DELETE n")
 
     def _remove(self, pattern: str, deletion: str, at_once: int = _REMOVED_AT_ONCE) -> None:
-        self._send(
+        cypher = (
             f"{OWN_RUN} WITH count(*) AS own WHERE own = 1 MATCH {pattern} "
-            f"CALL (n) {{ {deletion} }} IN TRANSACTIONS OF {at_once} ROWS"
+            f"CALL (n) {{ {deletion} }} IN TRANSACTIONS OF $rows ROWS"
         )
+        try:
+            self._send(cypher, rows=at_once)
+        except TooLargeError:
+            self._send(cypher, rows=max(at_once * SMALL_CHUNK // _REMOVED_AT_ONCE, 1))
 
     def _require_in_step(self, commits: int | None) -> None:
         uri = self.database.connection.uri

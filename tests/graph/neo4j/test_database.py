@@ -9,7 +9,7 @@ import pytest
 
 from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
-from bharatsim_graph.graph.neo4j.database import Database
+from bharatsim_graph.graph.neo4j.database import Database, check_version
 from bharatsim_graph.graph.neo4j.patience import patiently
 
 ID = 5200000000001
@@ -145,6 +145,8 @@ def test_the_database_is_still_usable_after_mistakes(database):
         database.read("RETURN $x", {"x": 2**70})
     with pytest.raises(InputError, match="above 0"):
         database.read("RETURN 1", timeout=-1)
+    with pytest.raises(GraphError, match="Python cannot hold"):
+        database.read("RETURN date('+99999-01-01')")
     with pytest.raises(InputError, match="empty"):
         database.read(" ")
     assert node_count(database) == 0
@@ -158,6 +160,44 @@ def test_a_wrong_login_is_named_on_opening(neo4j, change, message):
     with pytest.raises(GraphError, match=message) as raised:
         Database(replace(neo4j, **change))
     assert "mistaken" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("greeting", "message"),
+    [(b"HTTP/1.1 400 \r\n", "No Neo4j answers"), (b"SSH-2.0-\r\n", "Another program")],
+)
+def test_a_port_that_another_program_holds_is_named(greeting, message):
+    def greet():
+        with listener.accept()[0] as client:
+            client.recv(100)
+            client.sendall(greeting)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=greet, daemon=True).start()
+        with pytest.raises(GraphError, match=message):
+            Database(Connection(f"bolt://127.0.0.1:{listener.getsockname()[1]}"))
+
+
+def test_a_port_beyond_the_last_is_refused():
+    with pytest.raises(InputError, match="end at 65535"):
+        Connection("bolt://127.0.0.1:73223")
+
+
+def test_tls_to_a_server_without_it_is_named(neo4j):
+    with pytest.raises(GraphError, match="No encrypted connection"):
+        Database(replace(neo4j, uri=neo4j.uri.replace("bolt", "bolt+s")))
+
+
+def test_an_old_server_is_refused():
+    for agent in ("Neo4j/5.26.0", "Neo4j/5.27-aura", "Neo4j/2025.01.0"):
+        check_version(agent, "here")
+    with pytest.raises(GraphError, match=r"is Neo4j/5\.9\.0, but 5\.26"):
+        check_version("Neo4j/5.9.0", "here")
+
+
+def test_a_limit_leaves_the_other_records_on_the_server(database):
+    names, records = database.table("UNWIND range(1, 10000000000) AS i RETURN i", limit=2)
+    assert (names, [each["i"] for each in records]) == (["i"], [1, 2])
 
 
 def test_no_server_is_named_on_opening():

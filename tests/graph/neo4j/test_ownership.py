@@ -2,11 +2,11 @@
 
 import subprocess
 import sys
-import time
 
 import pytest
 
 from bharatsim_graph.errors import GraphError
+from bharatsim_graph.graph.neo4j import lease
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from tests.support.hamlet import House, Person, ill, relations, settle
@@ -68,7 +68,7 @@ def test_users_relationships_are_not_counted_and_their_loss_is_announced(neo4j, 
     assert single(database, "RETURN COUNT { (:House) }") == 1
 
 
-def test_a_live_writer_is_named_and_a_dead_one_is_replaced(neo4j_env):
+def test_a_live_writer_is_named_and_a_dead_one_is_replaced(neo4j_env, monkeypatch):
     script = (
         "from bharatsim_graph.graph.neo4j.provider import Neo4jProvider;"
         "graph = Neo4jProvider().open(); print(flush=True); input()"
@@ -77,11 +77,11 @@ def test_a_live_writer_is_named_and_a_dead_one_is_replaced(neo4j_env):
     with Neo4jProvider(replace=True) as graph:
         with subprocess.Popen([sys.executable, "-c", script], **pipes) as writer:
             writer.stdout.readline()
+            monkeypatch.setattr(lease, "GRACE_SECONDS", 0)
             with pytest.raises(GraphError, match=f"held by process {writer.pid} on"):
                 graph.open(Person)
+            monkeypatch.setattr(lease, "GRACE_SECONDS", 30)
             writer.kill()
-        while graph.query("SHOW TRANSACTIONS YIELD metaData WHERE metaData <> {}").size:
-            time.sleep(0.05)  # the server takes a moment to see the connection close
         assert settle(graph).fetch_count(Person) == 4
 
 

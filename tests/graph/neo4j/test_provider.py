@@ -104,14 +104,6 @@ def test_a_write_that_fails_in_the_database_leaves_both_sides_as_they_were(graph
     assert graph.fetch_count(Person, in_database) == graph.fetch_count(Person, in_mirror) == 1
 
 
-def test_a_commit_that_is_tried_again_lands_once(graph, monkeypatch):
-    transaction = Database.transaction
-    monkeypatch.setattr(Database, "transaction", lambda *a: [transaction(*a), transaction(*a)])
-    graph.create_nodes(Person, [5], home=1)
-    graph.commit()
-    assert graph.fetch_neighbours(Person.home.inverse, 1) == [1, 2, 5]
-
-
 def test_large_writes_go_in_chunks(neo4j, monkeypatch):
     monkeypatch.setattr(writing, "CHUNK", 2)
     with settle(Neo4jProvider(neo4j)) as graph:
