@@ -22,9 +22,16 @@ def test_writing_needs_the_flag(neo4j_env):
     refused = ask("CREATE (:Person {infectionState: 'Infected'})")
     assert (refused.exit_code, refused.stdout) == (1, "")
     assert "--write" in refused.stderr
-    assert as_json("state_counts") == []
+    counts = "MATCH (p:Person) RETURN p.infectionState AS state, count(*) AS people"
+    assert as_json(counts) == []
     assert ask("CREATE (:Person {infectionState: 'Infected'})", "--write").exit_code == 0
-    assert ask("state_counts").stdout == "state     people\nInfected       1\n"
+    assert ask(counts).stdout == "state     people\nInfected       1\n"
+
+
+def test_a_named_query_that_cannot_answer_gives_its_reason_alone(neo4j_env):
+    refused = ask("state_counts")
+    assert (refused.exit_code, refused.stdout) == (1, "")
+    assert refused.stderr == "Error: The database holds no whole run.\n"
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import pytest
 
-from bharatsim_graph.errors import GraphError, InputError
-from bharatsim_graph.graph.neo4j.named_queries import NamedQuery, QueryParameter, named_queries
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.graph.neo4j.named_queries import NamedQuery, QueryParameter
 from bharatsim_graph.graph.neo4j.querying import query
 
 TEXT = """// The people of a ward,
@@ -58,23 +58,6 @@ def test_a_malformed_file_is_refused(tmp_path, text, message):
 def test_another_encoding_is_refused(tmp_path):
     with pytest.raises(InputError, match="UTF-8"):
         read(tmp_path, TEXT, encoding="utf-16")
-
-
-@pytest.mark.parametrize("name", named_queries())
-def test_every_named_query_runs_read_only_with_its_defaults(neo4j, name):
-    assert len(query(name, connection=neo4j).columns) > 0
-
-
-def test_state_counts_counts_the_people_in_each_state(neo4j_env):
-    create = "UNWIND $states AS state CREATE (:Person {infectionState: state})"
-    states = {"states": ["Infected", "Susceptible", "Susceptible"]}
-    with pytest.raises(GraphError, match="read-only"):
-        query(create, states)
-    query(create, states, write=True)
-    assert query("state_counts").to_dict("list") == {
-        "state": ["Susceptible", "Infected"],
-        "people": [2, 1],
-    }
 
 
 def test_a_misspelt_name_is_refused_before_any_server_is_needed():
