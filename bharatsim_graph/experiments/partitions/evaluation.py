@@ -105,8 +105,8 @@ class PartitionEvaluator(TickEvaluator):
         if not is_together or any(each != moment for each in moments):
             raise ModelError(
                 f"The partitions went separate ways at step {self.state.step}, at "
-                f"{' and '.join(sorted({*wanted, *filter(None, occasions)}))}. A model must declare "
-                "and ask the same in every process."
+                f"{' and '.join(sorted({*wanted, *filter(None, occasions)}))}. A model must "
+                "declare and ask the same in every process."
             )
         for asked in map(self._askable.__getitem__, wanted):
             self._exchanged[self._role(asked)] = self._agreed_stamp(asked), self._add_up(asked)

@@ -1,7 +1,7 @@
 """One partition's run from end to end."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.listeners import TableOutput
 from bharatsim_graph.engine.model import Model
+from bharatsim_graph.engine.outputs import declared_tables
 from bharatsim_graph.engine.resuming.digests import Digests
 from bharatsim_graph.engine.resuming.fingerprint import Fingerprint
 from bharatsim_graph.engine.state import RunState
@@ -21,7 +22,7 @@ from bharatsim_graph.experiments.partitions.peers import Peers
 from bharatsim_graph.experiments.partitions.performing import PartitionPerformer, PartitionWriter
 from bharatsim_graph.experiments.partitions.sharing import Sharing
 from bharatsim_graph.experiments.partitions.survey import Survey
-from bharatsim_graph.experiments.partitions.tables import NewRows, over_all_partitions, table_specs
+from bharatsim_graph.experiments.partitions.tables import over_all_partitions
 from bharatsim_graph.experiments.setting import file_digest
 from bharatsim_graph.population.reading import Table, read_table
 from bharatsim_graph.population.reading.formats import read_for_parts
@@ -46,7 +47,7 @@ class News:
 
     step: int
     nodes: dict[str, int]  # of the whole population, as it was read
-    rows: dict[str, NewRows]
+    rows: dict[str, list[Sequence[Any]]]  # the new ones of each table
 
 
 @dataclass
@@ -73,17 +74,16 @@ def run_partition(
     nodes = dict(zip(held, map(sum, zip(*sizes, strict=True)), strict=True))
     outputs = [
         TableOutput(name, over_all_partitions(name, spec, graph), at, every, None)
-        for name, (spec, at, every) in table_specs(definition).items()
+        for name, (spec, at, every) in declared_tables(definition).items()
     ]
     listeners = [*definition.listeners, *outputs]
     ticker = _PartitionTicker(definition, graph, listeners, {}, order.seed, threads)
 
     def hand_over() -> None:
         graph.evaluator.meet("the end of a tick", None)
-        rows = {output.name: NewRows.of(output.rows) for output in outputs if output.rows}
-        report(News(ticker.state.step, nodes, rows))
+        report(News(ticker.state.step, nodes, {output.name: output.rows for output in outputs}))
         for output in outputs:
-            output.rows.clear()
+            output.rows = []
 
     ticker.start()
     hand_over()

@@ -1,39 +1,14 @@
-"""A split run's tables, and how their rows travel to the client."""
+"""Tables whose rows come from all partitions."""
 
-import io
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from enum import Enum
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.csv_text import csv_writer
 from bharatsim_graph.engine.context import Context
-from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.listeners import CsvSpec
-from bharatsim_graph.engine.tables import CountsSpec, group_order, values_table
+from bharatsim_graph.engine.tables import CountsSpec, group_order
 from bharatsim_graph.experiments.partitions.evaluation import PartitionGraph
-from bharatsim_graph.expressions.types import member_text
-
-
-@dataclass(frozen=True)
-class NewRows:
-    """As values and as CSV. A model's own enums do not travel between processes."""
-
-    values: list[list[Any]]
-    text: str
-
-    @classmethod
-    def of(cls, rows: Sequence[Sequence[Any]]) -> "NewRows":
-        csv_writer(text := io.StringIO()).writerows(rows)
-        values = [[member_text(v) if isinstance(v, Enum) else v for v in row] for row in rows]
-        return cls(values, text.getvalue())
-
-
-def table_specs(definition: Definition) -> dict[str, Any]:
-    counts = values_table(definition.state_columns() | definition.reports)
-    return {"counts": (counts, "tick", 1), **definition.outputs}
 
 
 def over_all_partitions(name: str, spec: CsvSpec, graph: PartitionGraph) -> CsvSpec:
@@ -59,6 +34,7 @@ def over_all_partitions(name: str, spec: CsvSpec, graph: PartitionGraph) -> CsvS
 
 
 def _position(members: list[Any], value: Any) -> Any:
+    """A model's own enum does not travel between processes."""
     return members.index(value) if members and value is not None else value
 
 

@@ -8,6 +8,9 @@ from threading import Event
 
 import pytest
 
+from bharatsim_graph.csv_text import csv_text
+from bharatsim_graph.engine.listeners import TableOutput
+from bharatsim_graph.engine.outputs import declared_tables
 from bharatsim_graph.experiments.partitions.partition import Order, run_partition
 from bharatsim_graph.experiments.partitions.peers import Peers
 
@@ -75,7 +78,7 @@ def split():
             news, tables = [], defaultdict(str)
             run_partition(peers, model, order, 1, news.append)
             for name, rows in (item for each in news for item in each.rows.items()):
-                tables[name] += rows.text
+                tables[name] += csv_text(rows)
             return tables
 
         first, *others = _together(size, work)
@@ -88,20 +91,13 @@ def split():
 @pytest.fixture
 def whole():
     """As `split`, for the run in one piece."""
-    from bharatsim_graph.engine.listeners import CsvSpec
-    from bharatsim_graph.experiments.partitions.tables import NewRows, table_specs
 
     def run(model, population, ticks=12, **parameters):
-        simulation, rows = model.simulation(parameters), defaultdict(list)
-        definition = simulation._definition
-        for name, (spec, at, every) in table_specs(definition).items():
-
-            def kept(context, name=name, spec=spec):
-                rows[name] += map(list, spec.rows(context))
-                return []
-
-            simulation.output(f"copy of {name}", CsvSpec([], kept), at=at, every=every)
+        simulation = model.simulation(parameters)
+        declared = declared_tables(simulation._definition)
+        outputs = [TableOutput(name, *each, None) for name, each in declared.items()]
+        simulation._definition.listeners += outputs
         simulation.run(population, ticks=ticks, seed=3, threads=1)
-        return {name: NewRows.of(each).text for name, each in rows.items() if each}
+        return {output.name: csv_text(output.rows) for output in outputs}
 
     return run

@@ -1,0 +1,123 @@
+"""The way in to a split run: checks what is asked, before any worker is given anything."""
+
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bharatsim_graph.engine.definition import Definition
+from bharatsim_graph.engine.driving import _progress_bar, require_whole_number
+from bharatsim_graph.engine.loading import MadeUpTown
+from bharatsim_graph.engine.model import Model
+from bharatsim_graph.engine.results import Result
+from bharatsim_graph.engine.resuming.files import DRAFT
+from bharatsim_graph.engine.resuming.signals import StopSignals
+from bharatsim_graph.engine.running import _chosen
+from bharatsim_graph.errors import InputError, ModelWarning, require_extra
+from bharatsim_graph.experiments.cluster import dask_client
+from bharatsim_graph.experiments.model_files import ModelFiles
+from bharatsim_graph.experiments.partitions.partition import News, Order
+from bharatsim_graph.experiments.partitions.recording import Recorder
+from bharatsim_graph.experiments.partitions.survey import Survey
+from bharatsim_graph.experiments.setting import whole_number
+
+
+def run_partitioned(
+    model: str | Path | Model,
+    population: str | Path | None = None,
+    *,
+    partitions: int,
+    scheduler: Any = None,
+    parameters: Mapping[str, object] | None = None,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    agents: int | None = None,
+    ticks: int = 200,
+    seed: int = 0,
+    out: str | Path | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """One run whose agents are split over `partitions` Dask workers, with the same tables as if
+    it were in one piece. The result has no graph.
+
+    `model` is a built-in name, a `.py` file or a `Model`, and `population` a file that every worker
+    sees. The workers are new local processes, unless `scheduler` is an address, a client or a
+    cluster. Raises `ModelError`, before the run, for a model with features that cannot be split.
+    """
+    require_extra("dask", "distributed")
+    from bharatsim_graph.experiments.partitions.dispatching import dispatch
+
+    partitions = whole_number("partitions", partitions, 1)
+    require_whole_number("ticks", ticks)
+    require_whole_number("seed", seed)
+    threads = None if threads is None else whole_number("threads", threads, 1)
+    path = _absolute(population, columns, encoding)
+    files = ModelFiles.of(model)
+    order = Order(path, ticks, seed, dict(parameters or {}), dict(columns or {}), encoding, threads)
+    definition = _declared(files, order)
+    source, recorder = _chosen(definition, path, agents), Recorder(definition, order, partitions)
+    del definition  # with any frames that it has made
+    folder = None if out is None else Path(out)
+    with ExitStack() as stack:
+        stack.enter_context(StopSignals())
+        stack.enter_context(recorder.writing(folder))
+        bar = stack.enter_context(_progress_bar(progress))
+        task = bar.add_task("Loading", total=None)
+        client = stack.enter_context(dask_client(None if scheduler else partitions, scheduler))
+        if isinstance(source, MadeUpTown):
+            within = (folder or Path.cwd()) if scheduler else None
+            order = replace(order, population=stack.enter_context(_town_file(source, within)))
+
+        def tell(news: News) -> None:
+            recorder.note(news)
+            bar.update(task, description="Ticks", total=ticks, completed=news.step)
+
+        outcomes = dispatch(client, partitions, files, order, tell)
+        for message in dict.fromkeys(each for outcome in outcomes for each in outcome.warnings):
+            warnings.warn(message, ModelWarning, stacklevel=2)
+        return recorder.finish(outcomes)
+
+
+def _absolute(population: object, columns: object, encoding: object) -> str | None:
+    if population is None:
+        if columns or encoding:
+            raise InputError("columns and encoding need a population file.")
+        return None
+    if not isinstance(population, str | Path):
+        raise InputError(
+            "The population of a split run is a file, of which each worker reads its share. "
+            "Save it, as with frame.to_parquet(), and give the path."
+        )
+    return str(Path(population).expanduser().absolute())
+
+
+def _declared(files: ModelFiles, order: Order) -> Definition:
+    # The workers declare it too, and their warnings are passed on.
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        warnings.catch_warnings(action="ignore", category=ModelWarning),
+        files.loaded(Path(scratch)) as model,
+    ):
+        definition = model.simulation(order.parameters)._definition
+    Survey(definition)
+    return definition
+
+
+@contextmanager
+def _town_file(town: MadeUpTown, within: Path | None) -> Iterator[str]:
+    """Generating needs all the people at once, so a process that ends before the run does it."""
+    with tempfile.TemporaryDirectory(prefix=DRAFT, dir=within) as scratch:
+        path = str(Path(scratch, "town.parquet").absolute())
+        command = [sys.executable, "-m", "bharatsim_graph", "synth", "--no-report", "--seed=0"]
+        command += [f"--agents={town.agents}", f"--out={path}"]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode:
+            cause = done.stderr.strip().removeprefix("Error: ") or "its process was killed."
+            raise InputError(f"A town of {town.agents:,} people cannot be made here: {cause}")
+        yield path
