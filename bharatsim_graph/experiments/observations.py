@@ -53,16 +53,17 @@ def read_observations(
     count = table.require(count_column) if count_column else _count_column(table, time)
     kind = kind or _kind_named(table, count)
     counts = table.numbers(count, optional=True, minimum=0)
-    rows = np.flatnonzero(~np.isnan(counts))
-    if len(rows) < 2:
+    if (is_known := ~np.isnan(counts)).sum() < 2:
         raise InputError(f"{table.name} needs counts for two days or more in {count!r}.")
     start = _as_date(start)
+    rows = np.flatnonzero(is_known | (table.texts(time, optional=True)[0] >= 0))
     if _has_day_numbers(table, time):
         days = _numbered_days(table, time, rows)
     else:
         dates = _dates(table, time, rows, date_order)
         start = start or min(dates) - timedelta(days=kind == "new")
         days = np.array([(each - start).days for each in dates])
+    days, rows = days[is_known[rows]], rows[is_known[rows]]
     for is_wrong, cause in (
         (days < 0, f"it is before day 0{f', {start}' if start else ''}."),
         (days > _LAST_DAY, f"it is more than {_LAST_DAY:,} days after day 0. Is it a date?"),
@@ -125,12 +126,18 @@ def _time_column(table: Table) -> str:
 
 def _count_column(table: Table, time: str) -> str:
     others = [each for each in table.columns if each != time and each.casefold() not in _TIME_WORDS]
+    if len(others) > 1:
+        others = [each for each in others if _has_a_number(table, each)]
     if len(others) != 1:
         raise InputError(
             f"{table.name}: say which column has the counts, with --count-column. "
             f"It has {', '.join(map(repr, table.columns))}."
         )
     return others[0]
+
+
+def _has_a_number(table: Table, column: str) -> bool:
+    return any(re.fullmatch(r"[\d\s.,+-]+", text) for text in table.texts(column, optional=True)[1])
 
 
 def _has_day_numbers(table: Table, time: str) -> bool:

@@ -6,7 +6,6 @@ import shutil
 import tempfile
 import threading
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -22,6 +21,7 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.experiments.setting import Job, Setting, file_digest, takes_population
 from bharatsim_graph.experiments.state_groups import GroupWatch
 from bharatsim_graph.population.reading import Table, read_table
+from bharatsim_graph.population.reading.columnar import ParquetCells
 
 # Imports and warnings belong to the process. A worker's threads share one run instead.
 _ONE_RUN_AT_A_TIME = threading.Lock()
@@ -120,20 +120,11 @@ def run_job(experiment: str, job: Job) -> Outcome:
 
 
 def _remembering(table: Table) -> Table:
-    """Has `table` convert each column once, where it would go back to its source every time."""
-
-    def copies_of(read: Callable[..., Any]) -> Callable[..., Any]:
-        remembered = cache(read)
-        return lambda *names, **options: remembered(*names, **options).copy()
-
-    for name in ("keys", "integers", "numbers", "booleans"):
-        setattr(table, name, copies_of(getattr(table, name)))
-    texts, read_rows = cache(table.texts), table.rows
-    rows = cache(lambda: list(read_rows()))
-    vars(table).update(
-        texts=lambda *names, **options: tuple(each.copy() for each in texts(*names, **options)),
-        rows=lambda: iter(rows()),
-    )
+    """Keeps each column that is asked for. A Parquet file would be opened for it every time."""
+    if isinstance(cells := table._cells, ParquetCells):
+        read = cells.chunks
+        column = cache(lambda position: list(read(position)))
+        vars(cells)["chunks"] = lambda position: iter(column(position))
     return table
 
 

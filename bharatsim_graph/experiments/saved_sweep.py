@@ -111,7 +111,8 @@ class Sweep:
             return pd.read_csv(
                 self.folder / name,
                 converters=dict.fromkeys(texts, self._unquoted),
-                float_precision="round_trip",
+                keep_default_na=False,  # a scenario may be named None
+                na_values=[""],
             )
         except (OSError, ValueError) as error:
             raise InputError(f"{self.folder / name} cannot be read: {error}") from error
