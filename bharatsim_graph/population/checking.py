@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
@@ -14,6 +15,7 @@ from bharatsim_graph.population.reading import MISSING_INTEGER, Table
 _OLDEST_AGE = 120
 _FEWEST_TO_JUDGE = 20  # among fewer people, one place may well hold most
 _SAME_ADDRESS_DEGREES = 1e-5  # about a metre
+_SAME_SITE_DEGREES = 1e-4
 
 
 class _Place(NamedTuple):
@@ -170,11 +172,25 @@ def _two_addresses(table: Table, columns: dict[str, str]) -> Iterator[str]:
         yield str(table.error(row, "house", cause))
 
 
+def _coordinate(table: Table, role: str, axis: str, keys: NDArray[np.int64]) -> NDArray[Any]:
+    """That of each of these places; NaN if no member gives it."""
+    values = pd.Series(table.numbers(f"{role}_{axis}", optional=True))
+    return values.groupby(table.keys(role, optional=True)).first().loc[keys].to_numpy()
+
+
 def _shared_ids(table: Table, places: dict[str, _Members]) -> Iterator[str]:
     if "office" not in places or "school" not in places:
         return
     offices, schools = places["office"], places["school"]
-    if (shared := np.isin(offices.keys, schools.keys)).any():
+    shared = np.isin(offices.keys, schools.keys)
+    for axis in ("latitude", "longitude"):
+        if shared.any() and table.find(f"office_{axis}") and table.find(f"school_{axis}"):
+            at_work, at_school = (
+                _coordinate(table, role, axis, offices.keys[shared])
+                for role in ("office", "school")
+            )
+            shared[shared] = ~(np.abs(at_work - at_school) > _SAME_SITE_DEGREES)
+    if shared.any():
         yield (
             f"School ids also occur in {table.require('office')!r}: {shared.sum():,} of "
             f"{len(schools.keys):,}, with {offices.sizes[shared].sum():,} workers. They are read "

@@ -191,6 +191,9 @@ def _ids(table: Table, source: Column | int) -> Values:
         if (outside := ((ids < low) | (ids > high)) & (given is None or given)).any():
             row = int(outside.argmax())
             raise table.error(row, source.name, f"{ids[row]} must be from {low} to {high}.")
+    elif source.optional and (first := first_where(lambda block: block < 0, ids)) is not None:
+        cause = f"{ids[first]} is read as an id like any other. Only 0 or an empty cell means none."
+        warnings.warn(str(table.error(first, source.name, cause)), stacklevel=2)
     return Values(ids, source.name, given, source.may_differ)
 
 

@@ -62,3 +62,9 @@ def test_a_missing_coordinate_is_no_second_address():
 def test_a_wrong_cell_is_an_error(columns):
     with pytest.raises(InputError, match=f"column '{next(iter(columns))}'"):
         check(**columns)
+
+
+@pytest.mark.parametrize(("latitude", "warnings"), [(18.5, 1), (None, 1), (18.6, 0)])
+def test_a_school_and_an_office_that_lie_apart_share_an_id_by_chance(latitude, warnings):
+    places = {"office": [3, 3] + [0] * 18, "school": [0] * 19 + [3]}
+    assert len(check(**places, W_Lat=18.5, School_Lat=latitude).warnings) == warnings

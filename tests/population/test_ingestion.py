@@ -267,3 +267,8 @@ def test_blocks_and_the_spacing_of_ids_change_nothing(load, monkeypatch, step):
         edges = "a,b\n" + "-5,-5\n" * 4 + f"-5,{stranger}\n"
         with pytest.raises(InputError, match=f"line 6, column 'b': .* with id {stranger} "):
             load(text, mapper, edges={"links": (edges, [Relations(Person.friends, "a", "b")])})
+
+
+def test_minus_one_for_none_does_not_pass_in_silence(load):
+    with pytest.warns(UserWarning, match="line 3, column 'office': -1 is read as an id"):
+        load("id,age,office\n1,30,4\n2,9,-1\n", Nodes(Person, office=optional("office")))

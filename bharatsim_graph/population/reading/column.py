@@ -34,7 +34,7 @@ from bharatsim_graph.population.reading.values import (
 )
 
 _SAMPLE_ROWS = 1000
-_INVISIBLE = str.maketrans("\r\xa0\u202f", "\n  ", "\u200b\ufeff")
+_INVISIBLE = str.maketrans("\r\xa0\u202f", "\n  ", "\0\u200b\ufeff")
 
 
 class Column:

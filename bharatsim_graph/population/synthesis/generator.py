@@ -211,7 +211,7 @@ def _add_traits(
                 raise InputError(f"{prevalence.source}: the survey has a column {name!r} too.")
             drawn[name] = (
                 prevalence.source,
-                prevalence.draw(name, people, _stream(seed, f"has {name}")),
+                prevalence.draw(name, people, _stream(seed, f"has {fold(name)}")),
             )
     generated = set(map(_meaning, columns))
     notes, gaps = [], []

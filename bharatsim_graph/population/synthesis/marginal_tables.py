@@ -12,7 +12,8 @@ import pandas as pd
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.known_columns import fold, role_of
-from bharatsim_graph.population.reading import Table, read_table
+from bharatsim_graph.population.reading import Table
+from bharatsim_graph.population.reading.columnar import frame_cells
 from bharatsim_graph.population.synthesis.labels import (
     AGE_COLUMNS,
     SEX_WORDS,
@@ -113,12 +114,17 @@ def _two_header_entries(table: Table, notes: list[str]) -> list[tuple[str, list[
         )
     if unfitted := [name for name in repeated if not _kind_of(name)]:
         notes.append(f"Not fitted, from {table.name}: {', '.join(unfitted)}.")
-    found: dict[str, list[tuple[str, object]]] = {}
-    for name, (label, count) in zip(variables, table.to_frame().T.to_numpy(), strict=True):
+    labels, written = table.to_frame().to_numpy(object)
+    # As one column, so that 1.803.406 tells how to read 235.355.
+    column = frame_cells(pd.DataFrame({"counts": written}))
+    column.name = table.name
+    counts = Table(column)
+    found: dict[str, list[tuple[str, Table]]] = {}
+    for at, (name, label) in enumerate(zip(variables, labels, strict=True)):
         if kind := _kind_of(name):
             if pd.isna(label):
                 raise table.error(0, None, f"a category of {name!r} is missing.")
-            found.setdefault(kind, []).append((str(label), count))
+            found.setdefault(kind, []).append((str(label), counts.part(at, at + 1)))
     return [
         (kind, [_two_header_entry(table, kind, *cell, [*dict(cells)]) for cell in cells])
         for kind, cells in found.items()
@@ -132,15 +138,16 @@ def _kind_of(variable: str) -> str | None:
 
 
 def _two_header_entry(
-    table: Table, kind: str, label: str, cell: object, labels: list[str]
+    table: Table, kind: str, label: str, cell: Table, labels: list[str]
 ) -> _Entry:
     def error(cause: str, row: int = 0) -> InputError:
         return table.error(row, None, f"under {label!r}, {cause}")
 
     try:
-        count = read_table(pd.DataFrame({"count": [cell]})).numbers("count", minimum=0)[0]
+        count = cell.numbers("counts", minimum=0)[0]
     except InputError:
-        raise error(f"{cell!r} is not a count of 0 or more.", 1) from None
+        text = "".join(cell.texts("counts", optional=True)[1])
+        raise error(f"{text!r} is not a count of 0 or more.", 1) from None
     try:
         if kind == "sexes":
             return _Entry(EVERY_AGE[0], parse_sex(label), count, error)

@@ -154,3 +154,7 @@ def test_a_row_is_looked_up_by_any_spelling(read):
     )
     with pytest.raises(InputError, match="Did you mean 'Age'"):
         row["agee"]
+
+
+def test_the_padding_of_a_fixed_width_export_is_no_part_of_a_text(read):
+    assert read("id,ward\n1,Aundh\0\n2,Aundh\n").texts("ward")[1] == ["Aundh"]

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.reading import read_table
 from bharatsim_graph.population.synthesis import synthesise
+from bharatsim_graph.population.synthesis.marginal_tables import read_marginals
 
 AGES = "age,male,female\n0-14,1200,1100\n15-59,3300,3200\n60+,500,700\n"
 
@@ -92,3 +94,10 @@ def test_a_band_of_nobody_stays_empty(make):
 def test_wrong_marginals_are_refused_with_the_cause(make, tables, cause):
     with pytest.raises(InputError, match=cause):
         make(*tables)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_counts_under_two_headers_share_one_decimal_mark(tmp_path):
+    (tmp_path / "ages.csv").write_text("Age;Age\n0to14;15p\n235.355;1.803.406\n")
+    ages = read_marginals([read_table(tmp_path / "ages.csv")]).ages
+    assert ages.counts.ravel().tolist() == [235_355, 1_803_406]

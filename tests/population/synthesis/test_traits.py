@@ -90,3 +90,11 @@ def test_a_stray_cell_in_a_survey_is_named(survey):
     heights = survey.Height.astype(str).mask(survey.index == 4, "150 cm")
     with pytest.warns(UserWarning, match="row 5, column 'Height': '150 cm' is not a number"):
         synthesise(200, survey=survey.assign(Height=heights))
+
+
+def test_the_case_of_a_condition_does_not_change_who_has_it():
+    lower, upper = (
+        synthesise(200, prevalence=pd.DataFrame({"age": ["0+"], name: 0.5})).people[name].tolist()
+        for name in ("asthma", "ASTHMA")
+    )
+    assert lower == upper
