@@ -1,4 +1,4 @@
-"""Times bharatsim beside its peers on one made-up town. Peak memory leaves out Neo4j's server."""
+"""Times bharatsim beside its peers on made-up towns. Peak memory leaves out Neo4j's server."""
 
 import argparse
 import sys
@@ -7,14 +7,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import report
+from benchmarks.contenders import CONTENDERS
 from benchmarks.processes import bharatsim, call
 
-WARM_UP_PEOPLE, WARM_UP_TICKS = 2000, 40
+ENOUGH_SECONDS = 25  # a contender that has run for so long is not repeated
+POLICIES = "lockdown", "ward_lockdown", "school_closure", "vaccination", "testing", "tracing"
 
 
 def _town(folder, people, seed):
-    path = folder / f"town-{people}.csv"
-    call("workload.write_town", path, people, seed)
+    path = folder / f"town-{people}-{seed}.csv"
+    if not path.exists():
+        call("workload.write_town", path, people, seed)
     return path
 
 
@@ -23,57 +26,53 @@ def _compete(contenders, repeats, figure):
     runs = {name: [] for name in contenders}
     for repeat in range(1, repeats + 1):
         for name, contender in contenders.items():
-            print(f"{name}, run {repeat} of {repeats}", file=sys.stderr)
-            runs[name].append(contender())
+            if sum(run["wall"] for run in runs[name]) < ENOUGH_SECONDS:
+                print(f"{name}, run {repeat} of at most {repeats}", file=sys.stderr)
+                runs[name].append(contender())
     return {name: report.median_run(each, figure) for name, each in runs.items()}
 
 
-def memory(options, folder):
-    """The epidemic in memory, beside a NumPy loop and a Numba kernel."""
-    threads = ["--threads", options.threads] if options.threads else []
-    work = _town(folder, options.people, options.seed), options.ticks, options.seed
-    bharatsim(work[0], 2, options.seed, *threads)  # fills the cache of compiled kernels
-    contenders = {
-        "NumPy": partial(call, "numpy_loop.run", *work),
-        "Numba": partial(call, "numba_kernel.run", *work),
-        "bharatsim": partial(bharatsim, *work, *threads),
-    }
-    report.epidemics(_compete(contenders, options.repeats, "ticks"), ["NumPy", "Numba"])
+def sir(options, folder):
+    """The workload on this engine and its peers."""
+    by_size = {}
+    for people in options.people:
+        work = _town(folder, people, options.seed), options.ticks, options.seed
+        names = options.only or [n for n, each in CONTENDERS.items() if people <= each.largest]
+        contenders = {name: partial(CONTENDERS[name].run, *work) for name in names}
+        results = by_size[people] = _compete(contenders, options.repeats, "ticks")
+        print(f"\n{people:,} people")
+        peers = [name for name in ("kernel", "bharatsim", "mesa") if name in names] or names[:1]
+        report.epidemics(results, peers, [n for n in names if not CONTENDERS[n].is_alike])
+    if options.plot:
+        report.plot(by_size, options.plot)
 
 
-def neo4j(options, folder):
-    """The epidemic on a temporary Neo4j, beside a loop of hand-written Cypher."""
-    home = folder / "home"
-    town = _town(folder, options.people, options.seed)
-    small = _town(folder, WARM_UP_PEOPLE, options.seed)
-    try:
-        environment = call("server.start", home)["environment"]
-
-        def by_hand(path=town, ticks=options.ticks):
-            call("server.clear", home)
-            return call("neo4j_baseline.run", path, ticks, options.seed, environment=environment)
-
-        def ours(path=town, ticks=options.ticks):
-            call("server.clear", home)
-            graph = "--graph", "neo4j", "--sync-every", options.sync_every
-            return bharatsim(path, ticks, options.seed, *graph, environment=environment)
-
-        contenders = {"by hand": by_hand, "bharatsim": ours}
-        for contender in contenders.values():  # else the first would pay for Java's compiling
-            contender(small, WARM_UP_TICKS)
-        report.epidemics(_compete(contenders, options.repeats, "ticks"), ["by hand"])
-    finally:
-        call("server.stop", home)
+def covid(options, folder):
+    """`covid` with every policy on, beside Covasim's default model, which is another model."""
+    for people in options.people:
+        path = folder / f"synthetic-{people}.parquet"
+        call("workload.write_synthetic", path, people, options.seed)
+        ours = partial(bharatsim, path, model="covid", settings=dict.fromkeys(POLICIES, True))
+        ours(options.ticks, options.seed)  # fills the cache of compiled kernels
+        contenders = {
+            "Covasim": partial(call, "covasim_model.run", people, options.ticks // 2, options.seed),
+            "bharatsim": partial(ours, options.ticks, options.seed),
+        }
+        report.times(_compete(contenders, options.repeats, "ticks"), "ticks", "bharatsim")
 
 
 def ingestion(options, folder):
     """A CSV file made into a graph, beside pandas.read_csv."""
-    town = _town(folder, options.people, options.seed)
-    contenders = {
-        "read_csv": partial(call, "ingestion.by_pandas", town),
-        "bharatsim": partial(call, "ingestion.by_mappers", town),
-    }
-    report.readings(_compete(contenders, options.repeats, "load"), "read_csv")
+    for people in options.people:
+        town = _town(folder, people, options.seed)
+        contenders = {
+            "read_csv": partial(call, "ingestion.by_pandas", town),
+            "bharatsim": partial(call, "ingestion.by_mappers", town),
+        }
+        results = _compete(contenders, options.repeats, "load")
+        report.times(results, "load", "read_csv")
+        if len({run["people"] for run in results.values()}) > 1:
+            sys.exit("The readers found different numbers of people.")
 
 
 def _positive(text):
@@ -85,20 +84,22 @@ def _positive(text):
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     commands = parser.add_subparsers(required=True, dest="benchmark")
-    for run, people, repeats in ((memory, 10**6, 3), (neo4j, 10**5, 1), (ingestion, 10**6, 3)):
+    for run, sizes in ((sir, [10**5, 10**6]), (covid, [10**6]), (ingestion, [10**6])):
         command = commands.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
         command.set_defaults(run=run)
-        numbers = {"--people": people, "--repeats": repeats, "--seed": 1}
-        numbers |= {} if run is ingestion else {"--ticks": 200}
-        numbers |= {"--sync-every": 1} if run is neo4j else {}
+        command.add_argument(
+            "--people", type=_positive, nargs="+", default=sizes, help=f"default: {sizes}"
+        )
+        numbers = {"--repeats": 5, "--seed": 1} | ({} if run is ingestion else {"--ticks": 200})
         for name, default in numbers.items():
             command.add_argument(name, type=_positive, default=default, help=f"default: {default}")
-        if run is memory:
-            command.add_argument("--threads", type=_positive, help="bharatsim's; the peers use one")
+        command.add_argument("--towns", type=Path, help="a folder that keeps the towns' files")
+        if run is sir:
+            command.add_argument("--only", nargs="+", choices=CONTENDERS, help="these contenders")
+            command.add_argument("--plot", type=Path, help="a picture of time and memory by size")
     options = parser.parse_args()
-    print(f"{options.people:,} people; runs of each: {options.repeats}, median shown", flush=True)
     with TemporaryDirectory() as folder:
-        options.run(options, Path(folder))
+        options.run(options, (options.towns or Path(folder)).resolve())
 
 
 if __name__ == "__main__":

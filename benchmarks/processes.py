@@ -6,8 +6,10 @@ A child's peak starts from its parent's size, so the parent imports nothing heav
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -42,19 +44,30 @@ def call(function, *arguments, environment=None):
     """The figures that `module.function` of this package returns, and those of its process."""
     encoded = json.dumps(arguments, default=str)
     printed, figures = _python(["benchmarks.processes", function, encoded], environment)
-    return json.loads(printed) | figures
+    return json.loads(printed.splitlines()[-1]) | figures
 
 
-def bharatsim(path, ticks, seed, *options, environment=None):
-    """The figures of `bharatsim run sir`, as its run folder records them."""
-    settings = {"beta": BETA, "gamma": GAMMA, "initial_infected": INITIAL_INFECTED}
+@contextmanager
+def server(folder):
+    """The environment that leads to a new, empty Neo4j in `folder`."""
+    home = folder / "home"
+    try:
+        yield call("server.start", home)["environment"]
+    finally:
+        call("server.stop", home)
+        shutil.rmtree(home, ignore_errors=True)
+
+
+def bharatsim(path, ticks, seed, *options, model="sir", settings=None, environment=None):
+    """The figures of `bharatsim run`, as its run folder records them."""
+    settings = settings or {"beta": BETA, "gamma": GAMMA, "initial_infected": INITIAL_INFECTED}
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "run")
-        command = ["bharatsim_graph", "run", "sir", "--population", path, "--out", folder]
+        command = ["bharatsim_graph", "run", model, "--population", path, "--out", folder]
         command += [f"--set={name}={value}" for name, value in settings.items()]
         _, figures = _python([*command, "--ticks", ticks, "--seed", seed, *options], environment)
-        rows = csv.DictReader((folder / "counts.csv").read_text("utf-8").splitlines())
-        counts = [[int(row[s]) for s in ("Susceptible", "Infected", "Removed")] for row in rows]
+        _, *rows = csv.reader((folder / "counts.csv").read_text("utf-8").splitlines())
+        counts = [list(map(int, row[1:])) for row in rows]
         seconds = json.loads((folder / "run.json").read_text("utf-8"))["seconds"]
     return seconds | figures | {"counts": counts}
 

@@ -31,6 +31,13 @@ def write_town(path, people, seed):
     return {}
 
 
+def write_synthetic(path, people, seed):
+    from bharatsim_graph import synthesise
+
+    synthesise(people, seed=seed).people.to_parquet(path)
+    return {}
+
+
 @dataclass(frozen=True)
 class Town:
     """People in the order of their ids. By day, offices and schools share one numbering."""

@@ -19,46 +19,53 @@ from bharatsim_graph.modelling.terms import Term
 if TYPE_CHECKING:
     from bharatsim_graph.engine.plain import PlainCalls
 
-_MOST_KEPT = 2_000_000  # nodes of a kind that are kept as objects, at about 100 bytes each
+_MOST_KEPT = 1_000_000  # nodes of a kind that are kept as objects, at about 300 bytes each
 
 
 class NodeValues(dict[str, list[Any]]):
-    """The attributes of one kind as Python lists, each made when it is first read."""
+    """The attributes of one kind as Python lists, each made when it is first read.
+
+    Making a node, or reading through a descriptor, costs as much as a short function does. So
+    while nodes and links stay, the objects are kept, and hold what has been read of them.
+    """
 
     def __init__(self, calls: PlainCalls, kind: type[Node]) -> None:
         self._calls, self._kind, self._store = calls, kind, calls.evaluator.store
         self._counts: dict[Any, list[int]] = {}
         self._structure = self._store.structure
-        self._nodes: list[Any] = []  # by row, once a function has been called for many
-        self._linked: dict[BaseLink[Any], list[Any]] = {}
+        self._born = calls.context.step
+        self._nodes: list[Any] = []  # by row
+        self._held: dict[str, tuple[int, Array]] = {}  # the version and column that they hold
 
     def node(self, row: int) -> Any:
         if self._nodes:
             return self._nodes[row]
         node = object.__new__(self._kind)
-        object.__setattr__(node, "_values", self)
-        object.__setattr__(node, "_row", row)
+        fields = node.__dict__
+        fields["_values"], fields["_row"] = self, row
         return node
 
     def nodes(self, rows: Array | None) -> Iterable[Any]:
-        """Those in `rows`, or all. Making a node costs as much as a short function does."""
+        """Those in `rows`, or all."""
         size = self._store.size(self._kind)
-        if not self._nodes and size <= _MOST_KEPT and (rows is None or len(rows) * 8 > size):
+        is_worth = size <= _MOST_KEPT and (rows is None or len(rows) * 8 > size)
+        if not self._nodes and is_worth and self._calls.context.step > self._born + 1:
             self._nodes = list(map(self.node, range(size)))
+            self.clear()
         if rows is None:
             return self._nodes or map(self.node, range(size))
         return map(self._nodes.__getitem__ if self._nodes else self.node, rows.tolist())
 
     def linked(self, row: int, link: BaseLink[Any]) -> Any:
         """The node that a `Link` leads to, or None."""
-        if self._structure != self._store.structure or link not in self._linked:
-            self._require_current()
-            if self._store.size(self._kind) > _MOST_KEPT:
-                return next(iter(self.connections(row, link)), None)
-            targets, rows = np.unique(self._store.relations[link], return_inverse=True)
-            found = [None if t < 0 else self._calls.node(link.target, t) for t in targets.tolist()]
-            self._linked[link] = list(map(found.__getitem__, rows.tolist()))
-        return self._linked[link][row]
+        self._require_current()
+        targets = self._store.relations[link]
+        if not self._nodes:
+            return None if targets[row] < 0 else self._calls.node(link.target, int(targets[row]))
+        distinct, positions = np.unique(targets, return_inverse=True)
+        found = [None if t < 0 else self._calls.node(link.target, t) for t in distinct.tolist()]
+        self._hold(link.field, self._nodes, map(found.__getitem__, positions.tolist()))
+        return found[positions[row]]
 
     @property
     def is_current(self) -> bool:
@@ -67,6 +74,23 @@ class NodeValues(dict[str, list[Any]]):
     def forget(self) -> None:
         self.clear()
         self._counts.clear()
+        if not self.is_current:
+            for node in self._nodes:
+                object.__setattr__(node, "__dict__", {"_values": self, "_row": node._row})
+            self._nodes, self._held = [], {}
+        for field, (version, before) in self._held.items():
+            attribute = self._store.schema.attribute(self._kind, field)
+            if version != self._store.version(attribute):
+                column, bits = self._store.column(attribute), f"i{before.itemsize}"
+                rows = np.flatnonzero(column.view(bits) != before.view(bits))
+                values = self._store.decode(attribute.type, column[rows])
+                self._hold(field, map(self._nodes.__getitem__, rows.tolist()), values)
+                self._held[field] = self._store.version(attribute), column.copy()
+
+    @staticmethod
+    def _hold(field: str, nodes: Iterable[Any], values: Iterable[Any]) -> None:
+        for node, value in zip(nodes, values, strict=True):
+            node.__dict__[field] = value
 
     def _require_current(self) -> None:
         if not self.is_current:
@@ -81,6 +105,9 @@ class NodeValues(dict[str, list[Any]]):
         self[field] = self._calls.evaluator.kept(
             "list", attribute, lambda: store.decode(attribute.type, store.column(attribute))
         )
+        if self._nodes and field not in self._held and field not in vars(Node):
+            self._held[field] = store.version(attribute), store.column(attribute).copy()
+            self._hold(field, self._nodes, self[field])
         return self[field]
 
     def write(self, row: int, field: str, value: object, increment: bool) -> None:

@@ -47,12 +47,6 @@ class Attr(Expression, Generic[_Value]):
     def __get__(self, node: Any, owner: type) -> Any:
         return self if node is None else node._values[self.field][node._row]
 
-    def __set__(self, node: object, value: _Value) -> None:
-        raise ModelError(
-            f"{self} cannot be assigned, since writes land at the end of the tick. "
-            f"Call update_param({self.field!r}, value)."
-        )
-
     def set(self, value: object) -> Write:
         """The action that gives this attribute `value` at the end of the tick."""
         return Write(self, value)

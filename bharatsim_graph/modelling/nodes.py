@@ -121,7 +121,7 @@ class Node(metaclass=NodeKind):
         for name, value in {**values, "id": id}.items():
             target = Expression(f"{kind.__name__}.{name}", kind._field_type(name))
             held[name] = [checked_value(target, value)]
-        self._values, self._row = held, 0
+        vars(self).update(_values=held, _row=0)
 
     @classmethod
     def _field_type(cls, name: str) -> ValueType:
@@ -159,12 +159,10 @@ class Node(metaclass=NodeKind):
             raise _unknown_field(type(self), name)
 
     def __setattr__(self, name: str, value: object) -> None:
-        if name not in ("_values", "_row"):
-            raise ModelError(
-                f"{type(self).__name__}.{name} cannot be assigned, since writes land at the end "
-                f"of the tick. Declare it as an Attr and call update_param({name!r}, value)."
-            )
-        object.__setattr__(self, name, value)
+        raise ModelError(
+            f"{type(self).__name__}.{name} cannot be assigned, since writes land at the end "
+            f"of the tick. Declare it as an Attr and call update_param({name!r}, value)."
+        )
 
     def update_param(self, name: str, value: object) -> None:
         """Gives an attribute `value`, or a `Link` another node, at the end of the tick."""

@@ -14,7 +14,7 @@ from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, ValueType, member
 from bharatsim_graph.modelling.actions import Act, ForEach
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value
 from bharatsim_graph.modelling.binding import Binder
-from bharatsim_graph.modelling.nodes import declared_attributes
+from bharatsim_graph.modelling.nodes import NodeAccess, declared_attributes
 from bharatsim_graph.modelling.terms import Sum, Term, term
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -161,6 +161,8 @@ class State:
     _of: ClassVar[str]
     _value: ClassVar[Enum]
     _data: ClassVar[list[tuple[Attr[Any], Term]]]
+    _values: NodeAccess
+    _row: int
 
     def __init_subclass__(cls, *, of: Attr[Any], value: Enum) -> None:
         cls._of, cls._value, cls._data = of.name, checked_value(of, value), []
@@ -171,7 +173,13 @@ class State:
             setattr(cls, name, data)
 
     def __init__(self, agent: Any) -> None:
-        self._values, self._row = agent._values, agent._row
+        vars(self).update(_values=agent._values, _row=agent._row)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise ModelError(
+            f"{type(self).__name__}.{name} cannot be assigned, since writes land at the end of "
+            f"the tick. Declare it as an Attr and call self.update_param({name!r}, value)."
+        )
 
     def enter_action(self, agent: Any, context: Any) -> None:
         """Runs in the tick in which `agent` enters this state."""

@@ -181,3 +181,21 @@ def test_a_plain_function_that_returns_an_action_is_refused():
     sim.behaviour(Person, lambda *_: delete())
     with pytest.raises(ModelError, match="returns an action"):
         sim.run()
+
+
+def test_a_node_that_a_function_has_read_follows_every_later_change():
+    sim, seen, kept = village(3), [], []
+    sim.behaviour(Person, Person.level.add(0.5), when=Person.id == 1)
+    sim.behaviour(Person, Person.office.connect(1), when=step == 6)
+
+    @sim.behaviour(Person)
+    def look(person, context):
+        if person.id == 1:
+            seen.append((person.level, person.office and person.office.id))
+            kept.append(person)
+            if context.step == 8:
+                with pytest.raises(ModelError, match="kept from before"):
+                    _ = kept[4].level
+
+    sim.run(ticks=10)
+    assert seen == [(tick / 2, None if tick < 6 else 1) for tick in range(10)]
