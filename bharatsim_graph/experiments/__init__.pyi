@@ -2,7 +2,8 @@
 
 from .calibrating import calibrate
 from .calibration import Calibration
+from .partitions.running import run_partitioned
 from .saved_sweep import Sweep, open_sweep
 from .sweeping import sweep
 
-__all__ = ["Calibration", "Sweep", "calibrate", "open_sweep", "sweep"]
+__all__ = ["Calibration", "Sweep", "calibrate", "open_sweep", "run_partitioned", "sweep"]

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bharatsim_graph.experiments.writing import as_json, write_csv, write_picture, write_text
+from bharatsim_graph.engine.resuming.files import replace_text
+from bharatsim_graph.experiments.writing import as_json, write_csv, write_picture
 from bharatsim_graph.toml_text import parameters_toml
 
 if TYPE_CHECKING:
@@ -38,8 +39,8 @@ class Calibration:
 
 
 def save_calibration(calibration: Calibration, folder: Path) -> None:
-    write_text(folder / "best.toml", parameters_toml(calibration.parameters))
+    replace_text(folder / "best.toml", parameters_toml(calibration.parameters))
     write_csv(folder / "fit.csv", calibration.fit)
     write_csv(folder / "trials.csv", calibration.trials)
     write_picture(folder / "fit.png", calibration.plot())
-    write_text(folder / "calibration.json", as_json(calibration.record))
+    replace_text(folder / "calibration.json", as_json(calibration.record))

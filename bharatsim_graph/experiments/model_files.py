@@ -78,9 +78,9 @@ def _imported_from(folder: Path) -> dict[str, Path]:
     for name, module in list(sys.modules.items()):
         top = name.partition(".")[0]
         if top in entries and (file := getattr(module, "__file__", None)):
-            path = Path(file).absolute()
-            if path == folder / f"{top}.py" or path.is_relative_to(folder / top):
-                found[name] = path
+            for path in (Path(file).resolve(), Path(file).absolute()):
+                if path == folder / f"{top}.py" or path.is_relative_to(folder / top):
+                    found[name] = path
     return found
 
 

@@ -16,9 +16,10 @@ from typing import Any
 import pandas as pd
 from distributed import WorkerPlugin, get_worker
 
+from bharatsim_graph.engine.loading import takes_population
 from bharatsim_graph.engine.running import DEFAULT_AGENTS
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.experiments.setting import Job, Setting, file_digest, takes_population
+from bharatsim_graph.experiments.setting import Job, Setting, file_digest
 from bharatsim_graph.experiments.state_groups import GroupWatch
 from bharatsim_graph.population.reading import Table, read_table
 from bharatsim_graph.population.reading.columnar import ParquetCells

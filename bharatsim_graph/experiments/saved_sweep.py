@@ -45,7 +45,9 @@ class Sweep:
     def results(self) -> pd.DataFrame:
         """`scenario`, `replicate`, `seed`, `step`, `series`, `value`, for the runs made so far."""
         whole = self.folder / RESULTS
-        paths = [whole] if self._is_finished else sorted(self.folder.glob(f"{PARTS}/*.parquet"))
+        paths = (
+            [whole] if self._is_finished else sorted(self.folder.glob(f"{PARTS}/[0-9]*.parquet"))
+        )
         tables = [RESULTS_SCHEMA.empty_table(), *map(read_results, paths)]
         frame: pd.DataFrame = pa.concat_tables(tables).to_pandas()
         return frame

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from bharatsim_graph.engine.definition import Definition
+from bharatsim_graph.engine.loading import takes_population
 from bharatsim_graph.engine.running import DEFAULT_AGENTS
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.experiments.model_files import ModelFiles
@@ -103,10 +104,6 @@ class Setting:
     @property
     def _path(self) -> str | None:
         return self.population if isinstance(self.population, str) else None
-
-
-def takes_population(definition: Definition) -> bool:
-    return any(source is None for source, _ in definition.sources)
 
 
 def source_files(definition: Definition) -> dict[int, str]:

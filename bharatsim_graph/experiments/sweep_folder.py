@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet
 from filelock import FileLock, Timeout
 
+from bharatsim_graph.engine.resuming.files import DRAFT, replace_text, replacing
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.experiments.measures import (
     ACTIVE,
@@ -38,10 +39,8 @@ from bharatsim_graph.experiments.saved_sweep import (
 )
 from bharatsim_graph.experiments.writing import (
     as_json,
-    drafted,
     write_csv,
     write_picture,
-    write_text,
 )
 
 Run = tuple[str, int]  # the scenario and the replicate
@@ -66,7 +65,7 @@ class SweepFolder:
 
     def add(self, run: Run, series: pd.DataFrame) -> None:
         (self.path / PARTS).mkdir(exist_ok=True)
-        with drafted(self._part(run)) as draft:
+        with replacing(self._part(run)) as draft:
             pa.parquet.write_table(self._tidy(run, series), draft)
 
     def holds_the_same(self, run: Run, series: pd.DataFrame) -> bool:
@@ -78,7 +77,7 @@ class SweepFolder:
         return bool(stored.to_pandas().equals(self._tidy(run, series).to_pandas()))
 
     def mark(self, status: str) -> None:
-        write_text(self.path / RECORD, as_json(self.record | {"status": status}))
+        replace_text(self.path / RECORD, as_json(self.record | {"status": status}))
         self.record["status"] = status
 
     def finish(self) -> None:
@@ -100,7 +99,7 @@ class SweepFolder:
         """Writes the one table of results, and gives each run's measures."""
         rows, waiting = [], []
         with (
-            drafted(self.path / RESULTS) as draft,
+            replacing(self.path / RESULTS) as draft,
             pa.parquet.ParquetWriter(draft, RESULTS_SCHEMA, compression="zstd") as file,
         ):
             for run in self.runs:
@@ -133,7 +132,7 @@ def claimed_folder(path: Path, record: dict[str, Any]) -> Iterator[SweepFolder]:
     """A new folder, or one that holds this very sweep. Its status tells how the block ended."""
     record = json.loads(as_json(record))
     is_new = not (path / RECORD).exists()
-    if is_new and {entry.name for entry in path.glob("*")} - {_LOCK, f".{RECORD}.draft"}:
+    if is_new and {entry.name for entry in path.glob("*")} - {_LOCK, DRAFT + RECORD}:
         raise InputError(f"{path} is not empty. A sweep overwrites nothing: name a new folder.")
     path.mkdir(parents=True, exist_ok=True)
     with _locked(path):

@@ -1,9 +1,6 @@
 """An experiment's files, each written whole or not at all."""
 
 import json
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import Enum
 from pathlib import Path
 from typing import Any
@@ -11,20 +8,8 @@ from typing import Any
 import pandas as pd
 
 from bharatsim_graph.csv_text import csv_writer
+from bharatsim_graph.engine.resuming.files import replacing
 from bharatsim_graph.expressions.types import member_text
-
-
-@contextmanager
-def drafted(path: Path) -> Iterator[Path]:
-    """A path to write to, which becomes `path` once it is on the disk."""
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        yield draft
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def as_json(value: Any) -> str:
@@ -34,17 +19,12 @@ def as_json(value: Any) -> str:
     return json.dumps(value, indent=2, ensure_ascii=False, default=plain) + "\n"
 
 
-def write_text(path: Path, text: str) -> None:
-    with drafted(path) as draft:
-        draft.write_text(text, encoding="utf-8")
-
-
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    with drafted(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         cells = frame.astype(object).where(frame.notna(), None)
         csv_writer(file).writerows([list(frame.columns), *cells.itertuples(index=False)])
 
 
 def write_picture(path: Path, figure: Any) -> None:
-    with drafted(path) as draft:
+    with replacing(path) as draft:
         figure.savefig(draft, format="png", dpi=120)

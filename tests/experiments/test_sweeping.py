@@ -162,7 +162,7 @@ def test_an_interrupted_command_carries_on(on_two_workers, town, watched, schedu
     )
     try:
         deadline = time.monotonic() + 200
-        while len(list(Path("cut").glob("unfinished/*.parquet"))) < 2:
+        while len(list(Path("cut").glob("unfinished/0*.parquet"))) < 2:
             assert process.poll() is None
             assert time.monotonic() < deadline
             time.sleep(0.05)
