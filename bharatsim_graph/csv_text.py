@@ -1,12 +1,15 @@
 """CSV output in which text stays text when a spreadsheet opens it."""
 
 import csv
+import io
 import re
 from collections.abc import Iterable
 from enum import Enum
+from numbers import Number
 from typing import Protocol
 
-_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")  # full-width signs too
+# Full-width signs count too. Text that looks guarded is guarded again, so that it can be undone.
+_FORMULA = re.compile(r"'*([\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -23,9 +26,15 @@ def csv_cell(value: object) -> object:
         value = value.value
     if value is None:
         return ""
-    if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
-        return f"'{value}"
-    return value
+    if type(value) in (int, float) or isinstance(value, Number):
+        return value
+    text = str(value)
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else value
+
+
+def unguarded(cell: str) -> str:
+    """The text that `csv_cell` made `cell` of."""
+    return cell[1:] if cell.startswith("'") and csv_cell(cell[1:]) == cell else cell
 
 
 class _NewlineEnded:
@@ -52,3 +61,10 @@ class _Writer:
 def csv_writer(file: _TextFile) -> _Writer:
     """Like `csv.writer`, with each cell put through `csv_cell` and rows ended by a newline."""
     return _Writer(file)
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """What `csv_writer` writes for `rows`."""
+    text = io.StringIO()
+    csv_writer(text).writerows(rows)
+    return text.getvalue()

@@ -4,7 +4,7 @@ from enum import Enum
 
 import pytest
 
-from bharatsim_graph.csv_text import csv_cell, csv_writer
+from bharatsim_graph.csv_text import csv_cell, csv_writer, unguarded
 
 
 class Mark(Enum):
@@ -36,3 +36,8 @@ def test_a_line_break_inside_text_cannot_start_a_new_cell():
     file = io.StringIO(newline="")
     csv_writer(file).writerow(row)
     assert list(csv.reader(io.StringIO(file.getvalue(), newline=""))) == [row]
+
+
+@pytest.mark.parametrize("text", ["=1", "'=1", "''@x", "'tis", "'", "'-3", "-3", "plain"])
+def test_the_guard_can_be_undone(text):
+    assert unguarded(csv_cell(text)) == text

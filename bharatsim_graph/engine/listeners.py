@@ -4,12 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal, TextIO
+from enum import Enum
+from itertools import islice
+from typing import TYPE_CHECKING, Any, Literal
 
-from bharatsim_graph.csv_text import csv_writer
+from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.engine.context import Context
+from bharatsim_graph.engine.table_files import TableFile
 from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.types import member_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BLOCK = 10_000  # rows written at a time
 
 
 class Listener:
@@ -49,18 +57,16 @@ Moment = Literal["tick", "start", "end"]
 
 
 class TableOutput(Listener):
-    """Keeps a table's rows, and writes them to `folder` as they come if there is one."""
+    """Writes a table's rows to `file` as they come. Without one it keeps them in `rows`."""
 
-    def __init__(self, name: str, spec: CsvSpec, at: Moment, every: int, folder: Path | None):
-        self.name, self.spec, self._at, self._every = name, spec, at, every
-        self.path = folder and folder / f"{name}.csv"
+    def __init__(self, name: str, spec: CsvSpec, at: Moment, every: int, file: TableFile | None):
+        self.name, self.spec, self._at, self._every, self._file = name, spec, at, every, file
         self.rows: list[Sequence[Any]] = []
-        self._file: TextIO | None = None
+        self.text_columns: set[str] = set()  # so that "007" is not read back as a number
+        if file and not file.mark.length:
+            file.append(csv_text([spec.headers]))
 
     def on_simulation_start(self, context: Context) -> None:
-        if self.path:
-            self._file = self.path.open("w", encoding="utf-8", newline="")
-            csv_writer(self._file).writerow(self.spec.headers)
         if self._at == "start":
             self._add_rows(context)
 
@@ -73,21 +79,28 @@ class TableOutput(Listener):
         if self._at == "end":
             self._add_rows(context)
 
-    def close(self) -> None:
-        if self._file:
-            self._file.close()
+    def frame(self) -> pd.DataFrame:
+        """Of `rows`."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows, columns=list(self.spec.headers))
 
     def _add_rows(self, context: Context) -> None:
-        rows = [list(row) for row in self.spec.rows(context)]
-        for row in rows:
-            if len(row) != len(self.spec.headers):
-                raise ModelError(
-                    f"The table {self.name!r} has {len(self.spec.headers)} headers, "
-                    f"but a row has {len(row)} values."
-                )
-        self.rows += rows
-        if self._file:
-            writer = csv_writer(self._file)
-            for row in rows:
-                writer.writerow(row)
-            self._file.flush()
+        rows = map(self._checked, self.spec.rows(context))
+        if self._file is None:
+            self.rows += rows
+            return
+        while block := list(islice(rows, _BLOCK)):
+            for header, *column in zip(self.spec.headers, *block, strict=True):
+                if any(issubclass(kind, str) for kind in set(map(type, column))):
+                    self.text_columns.add(str(header))
+            self._file.append(csv_text(block))
+
+    def _checked(self, given: Sequence[Any]) -> list[Any]:
+        row = [member_text(value) if isinstance(value, Enum) else value for value in given]
+        if len(row) != len(self.spec.headers):
+            raise ModelError(
+                f"The table {self.name!r} has {len(self.spec.headers)} headers, "
+                f"but a row has {len(row)} values."
+            )
+        return row

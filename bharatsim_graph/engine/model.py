@@ -3,10 +3,12 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.engine.failures import described
 from bharatsim_graph.engine.results import Result
+from bharatsim_graph.engine.saved_run import open_resumable
 from bharatsim_graph.engine.simulation import Simulation
 from bharatsim_graph.errors import InputError, ModelError
 from bharatsim_graph.modelling.parameters import build_parameters
@@ -28,6 +30,7 @@ class Model:
         self.define = define
         self.parameters: Any = parameters or _NoParameters
         self.name = name or define.__name__
+        self._source: str | None = None  # what `load_model` would find it by
 
     def simulation(self, parameters: Mapping[str, object] | None = None) -> Simulation:
         """The model declared with these parameter values, to add to or to run."""
@@ -40,7 +43,8 @@ class Model:
             raise
         except Exception as error:
             raise ModelError(f"The model {self.name} is wrong: {described(error)}") from error
-        about = {"model": self.name, "parameters": dataclasses.asdict(values)}
+        about: dict[str, Any] = {"model": self.name, "parameters": dataclasses.asdict(values)}
+        about["source"] = {"model": self._source, "parameters": dict(parameters or {})}
         simulation._definition.about = about
         return simulation
 
@@ -53,3 +57,19 @@ class Model:
     ) -> Result:
         """Declares the model and runs it; the options are those of `Simulation.run`."""
         return self.simulation(parameters).run(population, **options)
+
+    def resume(
+        self, folder: str | Path, *, parameters: Mapping[str, object] | None = None, **options: Any
+    ) -> Result:
+        """Carries on the run in `folder`; the options are those of `Simulation.resume`.
+
+        The run's own parameters hold, but for `parameters`, which need `out` and make a fork.
+        """
+        known = {field.name for field in dataclasses.fields(self.parameters)}
+        given = open_resumable(folder).record["source"]["parameters"]
+        given = {name: value for name, value in given.items() if name in known}
+        simulation = original = self.simulation(given)
+        if parameters:
+            simulation = self.simulation({**given, **parameters})
+            simulation._original = original._definition
+        return simulation.resume(folder, **options)

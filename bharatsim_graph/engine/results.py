@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bharatsim_graph.engine.saved_run import SavedRun
 from bharatsim_graph.graph.provider import GraphProvider
 
 if TYPE_CHECKING:
@@ -15,11 +17,38 @@ if TYPE_CHECKING:
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#777777", "#000000"]
 
 
+class LazyTables(Mapping[str, "pd.DataFrame"]):
+    """Each is read from the run's folder when it is first asked for."""
+
+    def __init__(self, run: SavedRun) -> None:
+        self._run = run
+        self._read: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self:
+            raise KeyError(name)
+        if name not in self._read:
+            self._read[name] = self._run.table(name)
+        return self._read[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._run.table_names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._run.table_names)
+
+    def __len__(self) -> int:
+        return len(self._run.table_names)
+
+    def __repr__(self) -> str:
+        return f"<tables {', '.join(self)} in {self._run.folder}>"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """`tables` holds every output by name, `record` is `run.json`, `graph` the final state."""
 
-    tables: dict[str, pd.DataFrame]
+    tables: Mapping[str, pd.DataFrame]
     record: dict[str, Any]
     graph: GraphProvider
     folder: Path | None

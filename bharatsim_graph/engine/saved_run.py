@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import io
 import json
+from csv import reader
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bharatsim_graph.csv_text import unguarded
 from bharatsim_graph.engine.trace_files import TRACE_TABLES, read_trace_table
 from bharatsim_graph.errors import InputError, did_you_mean
 
@@ -35,26 +37,61 @@ class SavedRun:
 
     def table(self, name: str) -> pd.DataFrame:
         """One of `table_names`."""
-        import pandas as pd
-
         if name in TRACE_TABLES and name not in self.table_names:
             raise InputError(f"The run in {self.folder} has no {name}: it needs --trace.")
         if name not in self.table_names:
             raise InputError(f"There is no table {name!r}.{did_you_mean(name, self.table_names)}")
-        content = (self.folder / Path(f"{name}.csv").name).read_bytes()
-        if name in TRACE_TABLES:
-            return read_trace_table(name, content)
-        whole = io.BytesIO(content[: content.rfind(b"\n") + 1])
-        return pd.read_csv(whole, keep_default_na=False, na_values=[""])
+        path = self.folder / Path(f"{name}.csv").name
+        try:
+            content = path.read_bytes()
+            if name in TRACE_TABLES:
+                return read_trace_table(name, content)
+            return _read_table(content, self.record.get("text_columns", {}).get(name, []))
+        except FileNotFoundError:
+            raise InputError(f"There is no {path}: it is gone, or not yet begun.") from None
+        except ValueError as error:
+            raise InputError(f"{path} is not as the run wrote it: {error}") from error
 
     @property
     def graph(self) -> SavedGraph:
-        """The latest saved state."""
+        """The state after tick `record["ticks"]`. A run that goes on replaces it in time."""
         from bharatsim_graph.graph.saving import SavedGraph
 
+        if "partitions" in self.record:
+            raise InputError(
+                f"The run in {self.folder} was split into partitions: it has no graph."
+            )
         if not self.record.get("graph"):
             raise InputError(f"The run in {self.folder} has not saved its graph yet.")
+        if not (self.folder / self.record["graph"]).exists():
+            self.record = open_run(self.folder).record
         return SavedGraph(self.folder / self.record["graph"])
+
+
+def _read_table(content: bytes, text_columns: list[str]) -> pd.DataFrame:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    whole = io.BytesIO(content[: content.rfind(b"\n") + 1])
+    lines = (line.decode("utf-8-sig") for line in whole)
+    headers = [unguarded(header) for header in next(reader(lines), [])]
+    names = [str(position) for position in range(len(headers))]  # two headers may be alike
+    texts = [name for name, header in zip(names, headers, strict=True) if header in text_columns]
+    table = csv.read_csv(
+        pa.BufferReader(whole.read() or b"\n"),
+        csv.ReadOptions(column_names=names),
+        csv.ParseOptions(newlines_in_values=True),
+        csv.ConvertOptions(
+            column_types=dict.fromkeys(texts, pa.string()),
+            null_values=[""],
+            strings_can_be_null=True,
+        ),
+    )
+    frame: pd.DataFrame = table.to_pandas()
+    for name in map(str, frame.select_dtypes("str").columns):
+        if (guarded := frame[name].str.startswith("'", na=False)).any():
+            frame.loc[guarded, name] = frame[name][guarded].map(unguarded)
+    return frame.set_axis(headers, axis="columns")
 
 
 def open_run(folder: str | Path) -> SavedRun:
@@ -72,3 +109,14 @@ def open_run(folder: str | Path) -> SavedRun:
             f"up to {FORMAT_VERSION}. Upgrade bharatsim-graph."
         )
     return SavedRun(Path(folder), record)
+
+
+def open_resumable(folder: str | Path) -> SavedRun:
+    """As `open_run`, but refuses a run that cannot be carried on."""
+    run = open_run(folder)
+    if "partitions" in run.record:
+        raise InputError("A run that was split into partitions cannot be resumed. Run it again.")
+    for name in ("id", "status", "provider", "plan", "source", "fingerprint", "population"):
+        if name not in run.record:
+            raise InputError(f"{Path(folder, 'run.json')} lacks {name!r}, so it cannot be resumed.")
+    return run

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
 from bharatsim_graph.engine.definition import BoundIntervention, Definition, ScheduleRule
+from bharatsim_graph.engine.driving import Options
 from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
 from bharatsim_graph.engine.results import Result
+from bharatsim_graph.engine.resuming.restoring import Resumption
 from bharatsim_graph.engine.running import run_definition
 from bharatsim_graph.engine.trace_files import TRACE_TABLES
 from bharatsim_graph.errors import ModelError
@@ -35,6 +37,7 @@ class Simulation:
 
     def __init__(self, *, ticks_per_day: int = 2) -> None:
         self._definition = Definition()
+        self._original: Definition | None = None  # of the run that it is to fork
         self._binder = self._definition.binder
         self.ticks_per_day = ticks_per_day
 
@@ -208,17 +211,46 @@ class Simulation:
         graph: GraphProvider | None = None,
         out: str | Path | None = None,
         trace: bool | None = None,
+        checkpoint_every: float | None = None,
+        keep_checkpoints: Collection[int] = (),
         threads: int | None = None,
         progress: bool = False,
     ) -> Result:
         """Runs at most `ticks` ticks on `population`, a file or a frame, or on a made-up town.
 
-        The graph is in memory unless one is given. `out` is a new folder for the run's files.
-        `trace` records infections and history; by default on Neo4j only.
+        The graph is in memory unless one is given. `trace` records infections and history; by
+        default on Neo4j only. `out` is a new folder for the run's files. It gets a checkpoint
+        every `checkpoint_every` seconds, by default 60, and keeps the last and those of the ticks
+        in `keep_checkpoints`.
         """
-        return run_definition(
-            self._definition, population, agents, ticks, seed, graph, out, trace, threads, progress
-        )
+        options = Options(ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress)
+        return run_definition(self._definition, population, agents, seed, trace, options)
+
+    def resume(
+        self,
+        folder: str | Path,
+        *,
+        ticks: int | None = None,
+        graph: GraphProvider | None = None,
+        out: str | Path | None = None,
+        from_tick: int | None = None,
+        accept_changed_model: bool = False,
+        population: Any = None,
+        checkpoint_every: float | None = None,
+        keep_checkpoints: Collection[int] = (),
+        threads: int | None = None,
+        progress: bool = False,
+    ) -> Result:
+        """Carries on the run in `folder`, to the end it was meant to have or up to tick `ticks`.
+
+        With `out` the run is left as it is, and forked there at `from_tick` or its last
+        checkpoint. `population` is needed only if no tick was saved and it was no file.
+        """
+        options = Options(ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress)
+        models = self._definition, self._original or self._definition
+        return Resumption(
+            *models, Path(folder), population, from_tick, accept_changed_model, options
+        ).run()
 
     def _bound(self, actions: list[Act], name: str) -> list[Action]:
         return [

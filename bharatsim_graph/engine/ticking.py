@@ -179,6 +179,9 @@ class Ticker:
             records = self._tracer.take()
             self._graph._record(records)
             self._trace(records)
+        self._persist_moment(final=final)
+
+    def _persist_moment(self, *, final: bool) -> None:
         moment = {"tick": self.state.step, "linksSince": self.state.links_since}
         self._persist({**self._about, **moment}, final)
 

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import io
-from collections.abc import Iterable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bharatsim_graph.csv_text import csv_cell, csv_writer
-from bharatsim_graph.graph.records import Infections, Record, ScheduleChanges, StateChanges
+from bharatsim_graph.csv_text import csv_text, unguarded
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from bharatsim_graph.engine.table_files import TableFile
+    from bharatsim_graph.graph.records import Record
 
 _WHOLE, _TEXT = "int64", "category"
 TRACE_TABLES = {
@@ -41,15 +41,18 @@ _BLOCK = 100_000  # rows formatted at a time
 
 
 class TraceFiles:
-    """Appends to the files in `folder`; without one, the tables stay in memory."""
+    """Appends each tick's records to the three of `files`."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self._files: dict[str, BinaryIO] = {}
+    def __init__(self, files: Mapping[str, TableFile]) -> None:
+        self._files = files
         for name, columns in TRACE_TABLES.items():
-            self._files[name] = (folder / f"{name}.csv").open("w+b") if folder else io.BytesIO()
-            self._files[name].write(_line(columns).encode())
+            if not files[name].mark.length:
+                files[name].append(csv_text([columns]))
 
     def add(self, records: Iterable[Record]) -> None:
+        # Not above: reading a run's tables is to be quick, and this brings the whole model.
+        from bharatsim_graph.graph.records import Infections, ScheduleChanges, StateChanges
+
         for each in records:
             if isinstance(each, Infections):
                 source = each.source_kind.__name__, each.sources
@@ -61,31 +64,18 @@ class TraceFiles:
                 self._append("history", each.tick, *node, each.before, each.after)
             elif isinstance(each, ScheduleChanges):
                 self._append("schedules", each.tick, each.kind.__name__, each.ids, each.schedule)
-        for file in self._files.values():
-            file.flush()
 
     def frame(self, name: str) -> pd.DataFrame:
-        self._files[name].seek(0)
-        return read_trace_table(name, self._files[name].read())
-
-    def close(self) -> None:
-        for file in self._files.values():
-            file.close()
+        return read_trace_table(name, self._files[name].content())
 
     def _append(self, name: str, *cells: Any) -> None:
         """Rows that are alike but for the cells that are arrays of ids."""
         columns = [cell for cell in cells if isinstance(cell, np.ndarray)]
         escaped = (cell.replace("%", "%%") if isinstance(cell, str) else cell for cell in cells)
-        form = _line("%d" if isinstance(cell, np.ndarray) else cell for cell in escaped)
+        form = csv_text([("%d" if isinstance(cell, np.ndarray) else cell for cell in escaped)])
         for start in range(0, len(columns[0]), _BLOCK):
             block = np.stack([column[start : start + _BLOCK] for column in columns], axis=1)
-            self._files[name].write((form * len(block) % tuple(block.ravel().tolist())).encode())
-
-
-def _line(cells: Iterable[object]) -> str:
-    line = io.StringIO()
-    csv_writer(line).writerow(cells)
-    return line.getvalue()
+            self._files[name].append(form * len(block) % tuple(block.ravel().tolist()))
 
 
 def read_trace_table(name: str, content: bytes) -> pd.DataFrame:
@@ -107,9 +97,5 @@ def read_trace_table(name: str, content: bytes) -> pd.DataFrame:
     frame: pd.DataFrame = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
     frame = frame.astype(columns)
     for column in (column for column, kind in columns.items() if kind == _TEXT):
-        frame[column] = frame[column].cat.rename_categories(_unguarded)
+        frame[column] = frame[column].cat.rename_categories(unguarded)
     return frame
-
-
-def _unguarded(text: str) -> str:
-    return text[1:] if csv_cell(text[1:]) == text else text

@@ -32,7 +32,7 @@ def test_a_run_fills_its_folder_and_records_every_parameter():
     assert (record["format_version"], record["model"], record["seed"]) == (1, "sir", 4)
     assert record["parameters"].items() >= {"beta": 0.5, "gamma": 0.2, "quarantine": False}.items()
     assert record["population"]["nodes"]["Person"] == 2000
-    assert set(record["seconds"]) == {"load", "ticks"}
+    assert set(record["seconds"]) == {"load", "ticks", "saving"}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,74 @@
+"""The options that `run` and `resume` share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.toml_text import read_toml
+
+if TYPE_CHECKING:
+    from bharatsim_graph.graph.provider import GraphProvider
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+POSITIVE = click.IntRange(min=1)
+
+
+def parameter_options(command: _Command) -> _Command:
+    command = click.option(
+        "--parameters", type=FILE, help="TOML file of parameters; --set overrides it."
+    )(command)
+    return click.option(
+        "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Set a parameter."
+    )(command)
+
+
+def graph_options(command: _Command) -> _Command:
+    command = click.option("--replace", is_flag=True, help="Remove the earlier run from Neo4j.")(
+        command
+    )
+    return click.option(
+        "--sync-every", type=POSITIVE, metavar="N", help="Commit to Neo4j every N ticks."
+    )(command)
+
+
+def checkpoint_options(command: _Command) -> _Command:
+    command = click.option(
+        "--keep-checkpoint",
+        "keep_checkpoints",
+        type=click.IntRange(min=0),
+        multiple=True,
+        metavar="TICK",
+        help="Keep a checkpoint of this tick, to fork from.",
+    )(command)
+    return click.option(
+        "--checkpoint-every",
+        type=click.FloatRange(min=0),
+        metavar="SECONDS",
+        help="The time between checkpoints.  [default: 60]",
+    )(command)
+
+
+def given_parameters(file: Path | None, settings: tuple[str, ...]) -> dict[str, Any]:
+    for setting in settings:
+        if "=" not in setting:
+            raise InputError(f"--set takes NAME=VALUE, not {setting!r}.")
+    pairs = (each.split("=", 1) for each in settings)
+    return (read_toml(file) if file else {}) | {name.strip(): value for name, value in pairs}
+
+
+def provider(graph: str, sync_every: int | None, replace: bool) -> GraphProvider:
+    if graph == "memory":
+        from bharatsim_graph.graph.memory.provider import MemoryProvider
+
+        if sync_every or replace:
+            raise InputError("--sync-every and --replace need --graph neo4j.")
+        return MemoryProvider()
+    from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
+
+    return Neo4jProvider(replace=replace, sync_every=sync_every or 1)

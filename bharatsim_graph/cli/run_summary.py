@@ -1,0 +1,52 @@
+"""What `run` and `resume` print when a run has ended, well or not."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+from bharatsim_graph.errors import BharatSimError
+
+if TYPE_CHECKING:
+    from bharatsim_graph.engine.results import Result
+
+
+@contextmanager
+def telling_the_way_on() -> Iterator[None]:
+    """A run that ends early says how to resume it in a note on its error."""
+    try:
+        yield
+    except (BharatSimError, MemoryError) as error:
+        cause = "This machine has too little free memory." * isinstance(error, MemoryError)
+        lines = [cause or str(error), *getattr(error, "__notes__", ())]
+        raise click.ClickException("\n".join(lines)) from error
+    except (KeyboardInterrupt, SystemExit) as stop:
+        click.echo(" ".join(["Stopped.", *getattr(stop, "__notes__", ())]), err=True)
+        raise SystemExit(getattr(stop, "code", 128 + signal.SIGINT)) from None
+
+
+def summarise(result: Result) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    record, curves = result.record, result.counts.set_index("Step").select_dtypes("number")
+    table = Table("", box=None)
+    for header in ("First", "Last", "Peak", "Peak at step"):
+        table.add_column(header, justify="right")
+    for name, curve in curves.items():
+        figures = curve.iloc[0], curve.iloc[-1], curve.max(), curve.fillna(0).idxmax()
+        table.add_row(Text(str(name)), *(f"{figure:,.10g}" for figure in figures))
+    if table.rows:
+        Console().print(table)
+    nodes = (f"{size:,} {label}" for label, size in record["population"]["nodes"].items() if size)
+    click.echo(f"The population: {', '.join(nodes)}.", err=True)
+    click.echo(
+        f"Ran {record['ticks']:,} ticks in {record['seconds']['ticks']:.1f} s, after "
+        f"{record['seconds']['load']:.1f} s of loading. The results are in {result.folder}.",
+        err=True,
+    )

@@ -1,0 +1,20 @@
+import gc
+import sys
+
+from bharatsim_graph import MemoryProvider
+from validation.flat_memory import over_runs, over_ticks
+
+
+def live_objects():
+    gc.collect()
+    return sys.getallocatedblocks()
+
+
+def test_a_long_run_keeps_no_rows(tmp_path):
+    readings = over_ticks(MemoryProvider(), tmp_path, 1_000, 200, live_objects)
+    assert readings[-1] - readings[4] < 1_000  # the second half writes some 8,000 rows
+
+
+def test_a_run_leaves_nothing_behind(tmp_path):
+    readings = over_runs(MemoryProvider, tmp_path, 300, 6, live_objects)
+    assert readings[-1] - readings[2] < 1_000  # a declared covid model alone is several times that

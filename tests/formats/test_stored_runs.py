@@ -1,0 +1,59 @@
+"""What earlier releases wrote must open for ever. Add a folder for a new format; change none."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from bharatsim_graph import InputError, load_model, open_run
+
+HERE = Path(__file__).parent
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(HERE / "run-1", tmp_path / "run")
+
+
+def resume(folder):
+    return load_model(HERE / "chain.py").resume(folder, ticks=8, accept_changed_model=True)
+
+
+def test_the_tables_of_format_1_open(folder):
+    run = open_run(folder)
+    assert run.counts["Ill"].tolist() == [1, 1, 2, 2, 3]
+    assert run.table("transmissions")[["source", "target"]].values.tolist() == [
+        [1, 2],
+        [2, 3],
+        [3, 4],
+    ]
+    assert run.table("history")["after"].tolist().count("Better") == 1
+    assert len(run.table("schedules")) == 8
+
+
+def test_the_graph_of_format_1_opens_without_its_model(folder):
+    graph = open_run(folder).graph
+    people = graph.nodes("Person")
+    assert graph.labels == {"Person": 8, "House": 4, "Office": 5}
+    assert people["name"][:2].tolist() == ["=A1", "पुणे"]
+    assert people["health"][:5].tolist() == ["Better", "Ill", "Ill", "Ill", "Well"]
+    assert people["height"].isna().sum() == 1
+    assert [len(graph.relations(link)) for link in graph.links] == [8, 8, 4]
+
+
+def test_a_checkpoint_of_format_1_is_resumed(folder):
+    resumed, whole = resume(folder), load_model(HERE / "chain.py").run(ticks=8, trace=True)
+    assert resumed.counts.equals(whole.counts)
+    assert resumed.tables["history"].equals(whole.tables["history"])
+    assert resumed.record["interventions"] == [{"name": "alert", "start": 3, "end": 6}]
+
+
+@pytest.mark.parametrize(
+    "name", ["run.json", "checkpoints/tick-4/checkpoint.json", "checkpoints/tick-4/graph.json"]
+)
+def test_a_newer_format_is_refused(folder, name):
+    content = json.loads((folder / name).read_text())
+    (folder / name).write_text(json.dumps(content | {"format_version": 2}))
+    with pytest.raises(InputError, match=r"has format 2.*Upgrade bharatsim-graph"):
+        open_run(folder).graph if name.endswith("graph.json") else resume(folder)
