@@ -152,6 +152,7 @@ def small_server(_without_users_server, tmp_path_factory):
     _require_java(home)
     with pytest.MonkeyPatch.context() as patch, own_server(home) as server:
         patch.setitem(java._SETTINGS, "db.memory.transaction.max", SMALL_TRANSACTIONS)
+        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")  # it starts sooner
         server.up()
         yield server
 

@@ -105,26 +105,19 @@ class Database:
         """Commit all that `work` does, or nothing."""
         # Not the driver's own retries: they give up on a commit whose answer was lost, and
         # repeat one that is too large.
-        with (
-            self.explaining(),
-            self._session(write=True) as session,
-            session.begin_transaction(dict(metadata or {})) as transaction,
-        ):
-            return work(transaction)
+        with self.explaining(), self._closing_session() as session:
+            transaction = session.begin_transaction(dict(metadata or {}))
+            outcome = work(transaction)
+            transaction.commit()
+            return outcome
 
     @contextmanager
     def holding(
         self, metadata: Parameters = None, *, timeout: float | None = None
     ) -> Iterator[neo4j.Transaction]:
         """A transaction that is never committed. Without a timeout it may last for ever."""
-        session = self._session(write=True)
-        try:
-            with self.explaining():
-                transaction = session.begin_transaction(dict(metadata or {}), timeout or 0)
-            yield transaction
-        finally:
-            with suppress(*DRIVER_ERRORS):  # a server that is gone has let go already
-                session.close()
+        with self.explaining(), self._closing_session() as session:
+            yield session.begin_transaction(dict(metadata or {}), timeout or 0)
 
     @contextmanager
     def explaining(self, timeout: float | None = None) -> Iterator[None]:
@@ -182,6 +175,16 @@ class Database:
                 return names, records
         except (OverflowError, TypeError, ValueError) as error:
             raise InputError(f"The query holds a value that Neo4j cannot take: {error}") from error
+
+    @contextmanager
+    def _closing_session(self) -> Iterator[neo4j.Session]:
+        """Rolls back what is open. If that fails too, it hides no earlier error, nor a Ctrl-C."""
+        session = self._session(write=True)
+        try:
+            yield session
+        finally:
+            with suppress(*DRIVER_ERRORS):  # a server that is gone has let go already
+                session.close()
 
     def _session(self, *, write: bool, limit: int | None = None) -> neo4j.Session:
         return self._driver.session(
