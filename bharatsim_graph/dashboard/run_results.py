@@ -47,7 +47,7 @@ class RunResults(Results):
             self.graph = self.run.graph
         self._diseases = record.get("outline", {}).get("diseases", [])
         self.status, self.settings = record["status"], record["parameters"]
-        self.about = f"{Path(record['model']).name}, seed {record['seed']}"
+        self.about = f"{Path(record['model'] or 'A model').name}, seed {record['seed']}"
         if self.graph:
             size = sum(self.graph.labels[label] for label in self.graph.agents)
             self.about += f", {size:,} agents"
@@ -174,6 +174,8 @@ class RunResults(Results):
     def _output(self, name: str) -> Content:
         is_begun = (path := self.run.folder / f"{name}.csv").exists() and path.stat().st_size
         table = self.run.table(name) if is_begun else pd.DataFrame({"Step": []})
+        repeats = table.columns.to_series().groupby(level=0).cumcount()  # two headers may be alike
+        table.columns = [f"{each} ({n + 1})" if n else str(each) for each, n in repeats.items()]
         is_lacking = name == "counts" and self._diseases and not self.record["trace"]
         notes = ["Run with --trace for Rt and for infections by place and age."] * bool(is_lacking)
         return self._timed(Content(table, notes=tuple(notes)), name)

@@ -26,7 +26,7 @@ class SweepResults(Results):
         self._sweep = sweep = open_sweep(folder)
         record, self.status = sweep.record, sweep.record["status"]
         self.about = (
-            f"{Path(record['model']).name}, {len(record['scenarios'])} scenarios "
+            f"{Path(record['model'] or 'A model').name}, {len(record['scenarios'])} scenarios "
             f"\u00d7 {record['replicates']} replicates"
         )
         self.settings = {

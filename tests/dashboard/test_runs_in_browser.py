@@ -51,7 +51,7 @@ def click_node(page, node):
             .find((point) => point.__data__.data === node).getBoundingClientRect().toJSON()""",
         node,
     )
-    with page.expect_response("**/api/contacts"):
+    with page.expect_response("**/api/contacts*"):
         page.mouse.click(where["x"] + where["width"] / 2, where["y"] + where["height"] / 2)
     settle(page)
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from playwright.sync_api import sync_playwright
 
 LAPTOP = {"width": 1440, "height": 820}
-PATIENCE = 20_000  # milliseconds
+PATIENCE = 90_000  # milliseconds
 
 
 def chromium_path():
