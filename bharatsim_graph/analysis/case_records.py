@@ -1,5 +1,6 @@
 """One row for each infection, joined to the infection that caused it."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from bharatsim_graph.analysis.run_data import RunData
 from bharatsim_graph.analysis.sources import Run, read_run
 from bharatsim_graph.analysis.states import history_of, states_of
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.errors import InputError, ModelWarning
 
 NO_PARENT = -1
 
@@ -51,6 +52,7 @@ def _cases_of(data: RunData, disease: dict[str, Any], transmissions: pd.DataFram
     caught = transmissions[
         (transmissions["targetType"] == label) & (transmissions["attribute"] == attribute)
     ].rename(columns={"target": "id", "placeType": "place", "placeId": "place_id"})
+    caught = caught.fillna({"place": "Anywhere"})  # the exposure was to the whole population
 
     # All that lands before step 1 is one change, and so is all that lands in one tick.
     start = states_of(data, label, attribute, 1)
@@ -96,4 +98,13 @@ def _parents(found: pd.DataFrame, diseases: list[dict[str, Any]]) -> np.ndarray[
             )
             at = matched["row"].to_numpy()
             parents[at] = np.maximum(parents[at], matched["parent"].fillna(NO_PARENT).astype(int))
+        followed = own.index[own["sourceType"].isin([label for label, _ in disease["sources"]])]
+        if orphans := np.count_nonzero(parents[followed] == NO_PARENT):
+            warnings.warn(
+                f"{orphans:,} infections of {disease['type']}.{disease['attribute']} came from "
+                "agents who had not been in an infected state. They are nobody's offspring, so "
+                "Rt is too low.",
+                ModelWarning,
+                stacklevel=2,
+            )
     return parents

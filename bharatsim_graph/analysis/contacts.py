@@ -14,14 +14,9 @@ from bharatsim_graph.expressions.types import Array
 Relations = Iterable[str] | None
 
 
-def agents_links(data: RunData) -> list[Relation]:
-    """The links that have an agent at either end."""
-    return [link for link in data.links if {link.source, link.target} & {*data.agents}]
-
-
 def contact_links(data: RunData, relations: Relations) -> list[Relation]:
     """The links of those names; by default, all but those that healthy agents never follow."""
-    links = agents_links(data)
+    links = [link for link in data.links if {link.source, link.target} & {*data.agents}]
     if relations is None:
         unused = data.outline["unused_links"]
         return [link for link in links if [link.source, link.relation, link.target] not in unused]

@@ -11,7 +11,6 @@ from bharatsim_graph.analysis.contact_counts import count_in_places, degrees
 from bharatsim_graph.analysis.contacts import (
     Contacts,
     Relations,
-    agents_links,
     contact_links,
     read_contacts,
 )
@@ -53,7 +52,7 @@ def network_summary(run: Run, *, relations: Relations = None) -> NetworkSummary:
         for label, (_, places) in contacts.members.items()
         for row in _tally(np.unique_counts(places).counts, "size", "places").to_numpy()
     ]
-    filled = [link for link in agents_links(data) if data.count_relations(link)]
+    filled = [link for link in data.links if data.count_relations(link)]
     return NetworkSummary(
         agents=len(found),
         pairs=int(found.sum()) // 2,

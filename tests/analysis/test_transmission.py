@@ -12,6 +12,7 @@ from bharatsim_graph import (
     InputError,
     Link,
     Listener,
+    ModelWarning,
     Network,
     Nodes,
     Quota,
@@ -19,6 +20,7 @@ from bharatsim_graph import (
     Simulation,
     analysis,
     chance,
+    count,
     here,
 )
 from bharatsim_graph.models import sir
@@ -231,6 +233,18 @@ def test_no_rt_is_given_where_the_onward_spread_is_not_recorded():
     result = dengue(mosquitoes_are_traced=False)
     assert analysis.reproduction_numbers(result).empty
     assert analysis.infections_by_place(result)["infections"].sum() > 5
+
+
+def test_infections_that_have_no_place_or_come_from_no_case_do_not_pass_unnoticed():
+    sim = Simulation()
+    sim.ingest(Nodes(Human, village=1))
+    carriers = count(Human.id < 5)
+    sim.behaviour(Human, Human.dengue.set(Health.ILL), when=Human.id >= 15)
+    sim.state_machine(Human.dengue).transmission(Health.WELL, Health.ILL, carriers)
+    result = sim.run(pd.DataFrame({"id": range(20)}), ticks=1, trace=True)
+    with pytest.warns(ModelWarning, match="5 infections of Human.dengue .* Rt is too low"):
+        found = analysis.infections_by_place(result)
+    assert found[["place", "infections"]].to_numpy().tolist() == [["Anywhere", 5]]
 
 
 def test_in_sir_each_later_case_has_one_parent_who_was_infectious_and_in_the_same_place():
