@@ -99,7 +99,7 @@ def _sizes(picture: Picture, axes: Axes, what: str, groups: dict[str, pd.DataFra
         axis.set_major_formatter("{x:,.0f}")
         axis.set_minor_formatter(NullFormatter())
     if any(groups):
-        axes.legend(marks, list(groups))
+        axes.legend(marks, list(groups), frameon=True)  # or its marks would pass for data
 
 
 def _matrix(picture: Picture, axes: Axes, name: str, matrix: pd.DataFrame) -> None:

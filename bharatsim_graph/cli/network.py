@@ -75,7 +75,7 @@ def summary(folder: Path | None, out: tuple[Path, ...], replace: bool, **options
 @_command(".png, .svg, .html or .json")
 @click.option("--days", type=_POSITIVE, default=1, show_default=True, help="Days in a cohort.")
 def transmission(folder: Path | None, out: tuple[Path, ...], replace: bool, days: int) -> None:
-    """Rt, generation intervals, offspring and places of infection."""
+    """Rt, generation intervals, offspring, and where."""
     from bharatsim_graph.analysis import output, transmission_summary
 
     _claim(out, [*output.PICTURES, *output.TABLES], replace)

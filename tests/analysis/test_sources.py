@@ -70,7 +70,7 @@ def test_a_run_that_is_still_going_is_read_up_to_its_last_whole_tick(tmp_path, r
 
     sim, seen = market_town.simulation(), []
     sim.listen(Look())
-    sim.run(ticks=12, seed=2, trace=True, out=tmp_path, keep_checkpoints=[10])
+    sim.run(ticks=14, seed=2, trace=True, out=tmp_path, keep_checkpoints=[10])
     (live, found), whole = seen, analysis.cases(run)
     assert (live.saved_tick, live.ticks) == (10, 11)
     columns = ["attribute", "id", "tick", "parent"]
