@@ -20,5 +20,5 @@ def first_where(test: Callable[..., NDArray[Any]], *columns: NDArray[Any]) -> in
     """The first row for which `test`, given a block of each column, is true."""
     for block in blocks(len(columns[0])):
         if (found := test(*(column[block] for column in columns))).any():
-            return block.start + int(found.argmax())
+            return int(block.start + found.argmax())
     return None

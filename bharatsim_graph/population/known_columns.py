@@ -36,6 +36,7 @@ SPELLINGS: dict[str, tuple[str, ...]] = {
     **_coordinates("hospital_", "Hospital"),
     **_coordinates("ward_", "AdminUnit", "Ward"),
 }
+ID_ROLES = ("id", "house", "office", "school", "public_place", "hospital")
 
 
 @lru_cache(maxsize=4096)

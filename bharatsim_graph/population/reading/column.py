@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from bharatsim_graph.population.known_columns import ID_ROLES, role_of
 from bharatsim_graph.population.reading.cells import Cells, is_text
 from bharatsim_graph.population.reading.numerals import (
     AMBIGUOUS,
@@ -181,6 +182,10 @@ class Column:
             return "."
         if self._cells.delimiter == "," and "." in cell:
             return "."
+        if role_of(self.header) in ID_ROLES:  # 1.423 is whole only if its digits are grouped
+            for each in _with_marks(self._text_chunks(), AMBIGUOUS):
+                if not each.endswith("000"):
+                    return "," if "." in each else "."
         others = {
             shown_mark(_with_marks(chunk[:_SAMPLE_ROWS] for chunk in islice(chunks, 1)))
             for chunks in map(self._cells.chunks, range(len(self._cells.headers)))

@@ -58,7 +58,7 @@ class PackedColumns:
             cells = with_gaps(chunk, is_empty).cast(pa.int64())
             numbers = np.frombuffer(cells.buffers()[1], np.int64, len(cells), 8 * cells.offset)
             numbers = _narrowed(numbers | -is_empty.view(np.int8))  # _EMPTY has every bit set
-            return _Packed(len(chunk), numbers.dtype, None, self._keep(numbers))
+            return _Packed(len(chunk), numbers.dtype, None, self._keep(numbers.data))
         if characters.min() <= ord("\r"):
             self.has_line_breaks |= bool(np.isin(characters, list(b"\r\n")).any())
         lengths = _narrowed(lengths)
@@ -77,7 +77,7 @@ class PackedColumns:
         text = content[rows * dtype.itemsize :]
         return pa.Array.from_buffers(pa.string(), rows, [None, pa.py_buffer(starts), text])
 
-    def _keep(self, content: NDArray[Any] | pa.Buffer) -> pa.Buffer | slice:
+    def _keep(self, content: memoryview | pa.Buffer) -> pa.Buffer | slice:
         view = memoryview(content).cast("B")
         self._room -= len(view)
         if self._room >= 0:

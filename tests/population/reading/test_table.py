@@ -158,3 +158,10 @@ def test_a_row_is_looked_up_by_any_spelling(read):
 
 def test_the_padding_of_a_fixed_width_export_is_no_part_of_a_text(read):
     assert read("id,ward\n1,Aundh\0\n2,Aundh\n").texts("ward")[1] == ["Aundh"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("grouping", ".,")
+def test_a_separator_in_an_id_groups_its_digits(read, grouping):
+    table = read("id;HHID\n1;1_000\n2;1_423\n".replace("_", grouping))
+    assert table.keys("house").tolist() == [1000, 1423]
