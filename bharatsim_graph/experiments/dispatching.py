@@ -41,7 +41,7 @@ class Dispatcher:
 
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
         """Each job's position with its outcome, in the order in which they end."""
-        arrivals = as_completed(loop=self._client.loop)  # type: ignore[no-untyped-call]
+        arrivals = as_completed(loop=self._client.loop)
 
         def submit(position: int) -> None:
             future = self._client.submit(

@@ -50,7 +50,7 @@ def plot_fit(fit: pd.DataFrame, trials: pd.DataFrame, record: Mapping[str, Any])
     figure = Figure(figsize=(max(8, 2.6 * len(names)), 7), layout="constrained")
     grid = figure.add_gridspec(2, len(names), height_ratios=(2, 1))
     axes, blue = figure.add_subplot(grid[0, :]), _COLOURS[0]
-    band = {"color": blue, "alpha": 0.2, "linewidth": 0}
+    band: dict[str, Any] = {"color": blue, "alpha": 0.2, "linewidth": 0}
     axes.fill_between(fit["day"], fit["lowest"], fit["highest"], label="Range of the runs", **band)
     axes.plot(fit["day"], fit["fitted"], color=blue, label=f"Mean of {len(record['seeds'])} runs")
     axes.plot(fit["day"], fit["observed"], "o", color="black", markersize=3, label="Observed")

@@ -79,7 +79,7 @@ class Sweep:
             raise InputError(f"The sweep in {self.folder} has no series {series!r}.{hint}")
         steps, frames = pd.RangeIndex(1, rows["step"].max() + 1), []
         for scenario, own in rows.groupby("scenario", sort=False):
-            runs = own.pivot(index="step", columns="replicate", values="value").reindex(steps)
+            runs: Any = own.pivot(index="step", columns="replicate", values="value").reindex(steps)
             for replicate, last in own.groupby("replicate")["step"].max().items():
                 runs.loc[last:, replicate] = runs.loc[last, replicate]
             frame = runs.quantile(list(_QUANTILES.values()), axis="columns").T

@@ -23,7 +23,8 @@ def build_scenarios(
         if name in varied or all(name in own for own in scenarios.values()):
             raise InputError(f"{name} is set for all scenarios, but each has its own value of it.")
     built: Scenarios = {}
-    for (scenario, own), *values in product(scenarios.items(), *varied.values()):
+    for scenario, values in product(scenarios, product(*varied.values())):
+        own = scenarios[scenario]
         if clash := sorted(varied.keys() & own.keys()):
             raise InputError(f"{clash[0]} is varied, but the scenario {scenario!r} sets it too.")
         chosen = dict(zip(varied, values, strict=True))
