@@ -33,7 +33,7 @@ def free_memory() -> float:
             if float(setting) > 0:
                 return max(0, float(setting) * 1e9 - used)
         raise InputError(f"{_SETTING} must be a number of gigabytes, not {setting!r}.")
-    machine = psutil.virtual_memory().available + psutil.swap_memory().free
+    machine = psutil.virtual_memory().available
     return min([machine, *(max(0, limit - used) for limit in _limits())])
 
 

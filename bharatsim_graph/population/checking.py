@@ -175,7 +175,7 @@ def _two_addresses(table: Table, columns: dict[str, str]) -> Iterator[str]:
 def _coordinate(table: Table, role: str, axis: str, keys: NDArray[np.int64]) -> NDArray[Any]:
     """That of each of these places; NaN if no member gives it."""
     values = pd.Series(table.numbers(f"{role}_{axis}", optional=True))
-    return values.groupby(table.keys(role, optional=True)).first().loc[keys].to_numpy()
+    return values.groupby(table.keys(role, optional=True)).first().reindex(keys).to_numpy()
 
 
 def _shared_ids(table: Table, places: dict[str, _Members]) -> Iterator[str]:
