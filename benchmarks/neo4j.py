@@ -4,13 +4,11 @@ Each case gets a new, empty server in a temporary folder, so none gains from ano
 """
 
 import argparse
-import shutil
-from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import report
-from benchmarks.processes import bharatsim, call
+from benchmarks.processes import bharatsim, call, server
 
 BASELINE = "by hand"
 OPTIONS = {
@@ -19,16 +17,6 @@ OPTIONS = {
     "traced": ["--trace"],
 }
 CASES = [*OPTIONS, "queries"]
-
-
-@contextmanager
-def _server(folder):
-    home = folder / "home"
-    try:
-        yield call("server.start", home)["environment"]
-    finally:
-        call("server.stop", home)
-        shutil.rmtree(home, ignore_errors=True)
 
 
 def _show(name, results):
@@ -46,14 +34,14 @@ def measure(folder, agents, ticks, seed, cases):
     call("workload.write_town", small, 2000, seed)
     bharatsim(small, 10, seed, "--trace")  # fills the cache of compiled kernels
     if set(cases) & set(OPTIONS):
-        with _server(folder) as environment:
+        with server(folder) as environment:
             work = "neo4j_baseline.run", town, ticks, seed
             results[BASELINE] = call(*work, environment=environment)
             _show(BASELINE, results)
     for name, options in OPTIONS.items():
         is_queried = name == "traced" and "queries" in cases
         if name in cases or is_queried:
-            with _server(folder) as environment:
+            with server(folder) as environment:
                 work = town, ticks, seed, "--graph", "neo4j", *options
                 results[name] = bharatsim(*work, environment=environment)
                 _show(name, results)

@@ -20,8 +20,7 @@ WITH run, first, last, CASE
   WHEN first IS NULL THEN 'There is no Person with id ' + $from + '.'
   WHEN last IS NULL THEN 'There is no Person with id ' + $to + '.'
   WHEN first = last THEN 'from and to are the same person.'
-  WHEN NOT $relations IS :: LIST<STRING NOT NULL>
-    OR any(name IN $relations WHERE NOT name IN run.relationshipTypes)
+  WHEN any(name IN $relations WHERE NOT name IN run.relationshipTypes)
     THEN 'relations must be a list of some of:' +
     reduce(text = '', name IN run.relationshipTypes | text + ' ' + name) + '.'
   WHEN NOT $largest IS :: INTEGER NOT NULL OR $largest < 1

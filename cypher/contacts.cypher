@@ -14,8 +14,7 @@ WITH run, person, CASE
   WHEN run.complete IS NULL OR NOT run.complete THEN 'The database holds no whole run.'
   WHEN NOT $id IS :: INTEGER NOT NULL THEN 'id must be a whole number.'
   WHEN person IS NULL THEN 'There is no Person with id ' + $id + '.'
-  WHEN NOT $relations IS :: LIST<STRING NOT NULL>
-    OR any(name IN $relations WHERE NOT name IN run.relationshipTypes)
+  WHEN any(name IN $relations WHERE NOT name IN run.relationshipTypes)
     THEN 'relations must be a list of some of:' +
     reduce(text = '', name IN run.relationshipTypes | text + ' ' + name) + '.'
   WHEN NOT $largest IS :: INTEGER NOT NULL OR $largest < 1

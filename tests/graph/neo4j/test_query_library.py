@@ -1,7 +1,7 @@
 """Each named query, against an answer worked out from the run's files."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import partial
 
 import networkx as nx
@@ -55,7 +55,8 @@ def latest(changes, before_tick):
 
 class TestATown:
     @pytest.fixture(scope="class")
-    def run(self, neo4j_connection, tmp_path_factory):
+    @classmethod
+    def run(cls, neo4j_connection, tmp_path_factory):
         folder = tmp_path_factory.mktemp("town")
         settings = {"beta": 1.6, "gamma": 0.2, "initial_infected": 0.05}
         sim = load_model("sir").simulation(settings)
@@ -72,7 +73,8 @@ class TestATown:
         return asker(neo4j_connection)
 
     @pytest.fixture(scope="class")
-    def network(self):
+    @classmethod
+    def network(cls):
         graph = nx.Graph()
         for person in town().to_dict("records"):
             for label, column in PLACES.items():
@@ -115,11 +117,19 @@ class TestATown:
                 expected += [(*other, *place, None) for other in open_to[place] if other != me]
             assert Counter(ask("contacts", id=person, largest=largest)) == Counter(expected)
             near = nx.single_source_shortest_path_length(open_to, me, cutoff=4)
-            assert ask("contacts_of_contacts", id=person, largest=largest) == sorted(
-                ((links + 1) // 2, *node, network.degree[node] if node in crowded else None)
-                for node, links in near.items()
-                if node != me and (node[0] == "Person" or node in crowded)
-            )
+            rings = defaultdict(list)
+            for node, links in sorted(near.items()):
+                if node != me and (node[0] == "Person" or node in crowded):
+                    rings[(links + 1) // 2, node[0]].append(node)
+            assert ask("contacts_of_contacts", id=person, largest=largest) == [
+                (
+                    *ring,
+                    len(nodes),
+                    sum(network.degree[node] for node in nodes if node in crowded) or None,
+                    [node[1] for node in nodes],
+                )
+                for ring, nodes in sorted(rings.items())
+            ]
 
     def test_contacts_over_some_relations(self, ask):
         people = town()
@@ -213,11 +223,10 @@ class TestATown:
             ("state_counts", {"attribute": "age", "tick": 2}, "Traced: Person.infectionState"),
             ("state_counts_by_age", {"years": 0}, "years must be"),
             ("state_counts_by_ward", {"tick": 2.5}, "tick must be"),
-            ("present_in", {"tick": TICKS + 1}, f"from 1 to {TICKS}"),
+            ("present_in", {"placeType": "School", "tick": TICKS + 1}, f"from 1 to {TICKS}"),
             ("present_in", {"placeId": 9999}, "no place House with id 9999"),
             ("present_in", {"placeType": "Person"}, "no place Person"),
             ("contacts", {"relations": ["STAYS"]}, "STAYS_AT"),
-            ("contacts", {"relations": "STAYS_AT"}, "must be a list"),
             ("contacts", {"id": "1"}, "whole number"),
             ("contact_path", {"to": 9999}, "no Person with id 9999"),
             ("contact_path", {"to": 1}, "the same person"),

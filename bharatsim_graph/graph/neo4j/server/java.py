@@ -45,6 +45,7 @@ _SETTINGS = {
     "db.tx_log.rotation.retention_policy": "false",  # else a long run's logs fill the disk
     "db.tx_log.preallocate": "false",  # else an empty server takes 512 MB of disk
     "db.transaction.monitor.check.interval": "500ms",  # how late a timeout may strike
+    "internal.cypher.use_parameter_size": "false",  # else lists of other lengths are planned anew
     "internal.dbms.bolt.netty_server_shutdown_quiet_period": "0",  # else stopping idles for 10 s
 }
 
