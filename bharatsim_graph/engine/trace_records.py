@@ -48,12 +48,14 @@ def _records(run: SavedRun, schema: Schema) -> Iterator[Record]:
 
 def _alike(table: pd.DataFrame, *keys: str) -> Iterator[tuple[list[Any], pd.DataFrame]]:
     """Each stretch of rows that share the tick and `keys`. An agent's changes keep their order."""
+    if table.empty:
+        return
     shared = table[["tick", *keys]]
     codes = shared.apply(lambda column: column.factorize()[0])
-    starts = codes.diff().ne(0).any(axis=1).to_numpy().nonzero()[0].tolist() if len(table) else []
+    starts = codes.diff().ne(0).any(axis=1).to_numpy().nonzero()[0].tolist()
     values = shared.iloc[starts].astype(object)
     firsts = values.where(values.notna(), None).to_numpy().tolist()
-    for first, start, end in zip(firsts, starts, [*starts[1:], len(table)], strict=False):
+    for first, start, end in zip(firsts, starts, [*starts[1:], len(table)], strict=True):
         yield first, table.iloc[start:end]
 
 
