@@ -20,7 +20,7 @@ from bharatsim_graph.experiments.partitions.on_worker import (
 )
 from bharatsim_graph.experiments.partitions.partition import News, Order, Outcome
 
-_PAUSE = 0.1  # seconds between looks at the workers
+_LONGEST_PAUSE = 1.0  # seconds between looks at the workers
 
 
 def dispatch(
@@ -69,9 +69,9 @@ class _Watch:
             self._submit(rank, run_on_worker, rank, addresses, files, order)
 
     def follow(self, tell: Callable[[News], None]) -> list[Outcome]:
-        running = list(self._futures)
+        running, began = list(self._futures), time.monotonic()
         while True:
-            time.sleep(_PAUSE)
+            time.sleep(min(0.05 + (time.monotonic() - began) / 20, _LONGEST_PAUSE))
             failed = [each for each in running if each.status not in ("pending", "finished")]
             is_over = all(each.done() for each in running)
             for news in self._result(self._submit(0, take_news)):
@@ -109,4 +109,4 @@ class _Watch:
                 if address not in alive:
                     raise PeerLostError(rank)
             with suppress(TimeoutError):
-                return future.result(timeout=10 * _PAUSE)
+                return future.result(timeout=_LONGEST_PAUSE)

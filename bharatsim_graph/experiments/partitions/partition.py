@@ -3,14 +3,16 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.listeners import TableOutput
 from bharatsim_graph.engine.model import Model
 from bharatsim_graph.engine.outputs import declared_tables
-from bharatsim_graph.engine.resuming.digests import Digests
 from bharatsim_graph.engine.resuming.fingerprint import Fingerprint
 from bharatsim_graph.engine.state import RunState
 from bharatsim_graph.engine.ticking import Ticker
@@ -24,6 +26,7 @@ from bharatsim_graph.experiments.partitions.sharing import Sharing
 from bharatsim_graph.experiments.partitions.survey import Survey
 from bharatsim_graph.experiments.partitions.tables import over_all_partitions
 from bharatsim_graph.experiments.setting import file_digest
+from bharatsim_graph.population.blocks import blocks
 from bharatsim_graph.population.reading import Table, read_table
 from bharatsim_graph.population.reading.formats import read_for_parts
 
@@ -120,7 +123,7 @@ def _require_alike(peers: Peers, definition: Definition, order: Order) -> None:
     for position, (source, _) in enumerate(definition.sources):
         source = order.population if source is None else source
         if not isinstance(source, str | Path):
-            digests[f"the table of ingest() number {position + 1}"] = Digests().of(source)
+            digests[f"the table of ingest() number {position + 1}"] = _frame_digest(source)
         elif not Path(source).expanduser().is_file():
             raise InputError(
                 f"The worker of partition {peers.rank + 1} finds no file {source}. "
@@ -135,3 +138,11 @@ def _require_alike(peers: Peers, definition: Definition, order: Order) -> None:
                 f"The partitions do not agree on {name}. All workers need the same files, and a "
                 "model that declares the same in every process, with no unseeded chance."
             )
+
+
+def _frame_digest(source: Any) -> str:
+    frame = source if isinstance(source, pd.DataFrame) else read_table(source).to_frame()
+    digest = sha256()
+    for block in blocks(len(frame)):
+        digest.update(pd.util.hash_pandas_object(frame.iloc[block]).to_numpy().tobytes())
+    return digest.hexdigest()

@@ -48,7 +48,7 @@ class Recorder:
             except BaseException as error:
                 self._record["status"] = "failed" if isinstance(error, Exception) else "interrupted"
                 with suppress(OSError):
-                    self._folder.write(self._record) if self._files else self._folder.discard()
+                    (self._folder.write if self._files else self._folder.discard)(self._record)
                 raise
 
     def note(self, news: News) -> None:
