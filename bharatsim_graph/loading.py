@@ -1,14 +1,14 @@
 """Puts a saved run, or a population alone, into Neo4j."""
 
-from __future__ import annotations
-
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bharatsim_graph.engine.resuming.checkpoints import Checkpoint, saved_ticks
+from bharatsim_graph.engine.run_record import as_json
 from bharatsim_graph.engine.saved_run import SavedRun, open_run
 from bharatsim_graph.engine.simulation import Simulation
+from bharatsim_graph.engine.trace_files import TRACE_TABLES
 from bharatsim_graph.engine.trace_records import records_of
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
@@ -44,6 +44,8 @@ def load(
             f"The run in {source} is {run.record['status']}, not finished. "
             "`bharatsim resume` takes an interrupted one to its end."
         )
+    if run:
+        _require_unchanged_records(run)
     with Neo4jProvider(connection, replace=replace) as graph:
         if run:
             _load_run(run, graph)
@@ -53,6 +55,13 @@ def load(
             simulation.run(source, ticks=0, graph=graph, trace=False)
         sizes = {kind.__name__: graph._store.size(kind) for kind in graph._store.schema.kinds}
     return {label: size for label, size in sizes.items() if size}
+
+
+def _require_unchanged_records(run: SavedRun) -> None:
+    for tick in saved_ticks(run.folder)[-1:]:
+        for path in Checkpoint.open(run.folder, tick).state.broken_tables(run.folder):
+            if path.stem in TRACE_TABLES:
+                raise InputError(f"{path} is not as the run wrote it: it is changed or gone.")
 
 
 def _load_run(run: SavedRun, graph: Neo4jProvider) -> None:
@@ -67,7 +76,7 @@ def _load_run(run: SavedRun, graph: Neo4jProvider) -> None:
         "linksSince": record["links_since"],
     }
     if "outline" in record:
-        properties["outline"] = json.dumps(record["outline"])
+        properties["outline"] = as_json(record["outline"])
     graph._open(store)
     graph._record(records)
     graph._persist(properties, final=True)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from bharatsim_graph.engine.saved_run import SavedRun
-from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.records import (
     Infections,
     Record,
@@ -23,9 +22,7 @@ if TYPE_CHECKING:
 
 def records_of(run: SavedRun, store: Store) -> list[Record]:
     """All the records of a traced run, whose graph at their end is `store`."""
-    records = list(_records(run, store.schema))
-    _require_agreement(run, store, records)
-    return records
+    return list(_records(run, store.schema))
 
 
 def _records(run: SavedRun, schema: Schema) -> Iterator[Record]:
@@ -57,22 +54,3 @@ def _alike(table: pd.DataFrame, *keys: str) -> Iterator[tuple[list[Any], pd.Data
     firsts = values.where(values.notna(), None).to_numpy().tolist()
     for first, start, end in zip(firsts, starts, [*starts[1:], len(table)], strict=True):
         yield first, table.iloc[start:end]
-
-
-def _require_agreement(run: SavedRun, store: Store, records: Sequence[Record]) -> None:
-    """Refuses a history that does not lead to the saved states, such as one cut short."""
-    last: dict[str, Any] = {}
-    for each in records:
-        if isinstance(each, StateChanges):
-            state = each.attribute
-            if state.name not in last:
-                last[state.name] = state, store.column(state).copy()
-            rows = store.find(state.owner, each.ids)
-            if each.after is not None:
-                last[state.name][1][rows[rows >= 0]] = store.encode(state, [each.after])
-    for state, column in last.values():
-        if (column != store.column(state)).any():
-            raise InputError(
-                f"{run.folder / 'history.csv'} does not lead to the run's saved {state}. "
-                "It has been changed or cut short."
-            )

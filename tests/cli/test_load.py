@@ -27,21 +27,26 @@ def test_a_population_is_loaded_alone_and_replaces_only_when_told(neo4j_env, tmp
     ]
 
 
+def test_a_run_of_no_ticks_has_empty_tables(neo4j_env, tmp_path):
+    swamp().run(ticks=0, trace=True, out=tmp_path)
+    assert "Loaded 60 Person, 3 Pond." in load(tmp_path).stderr
+
+
 def unfinished(folder):
     record = json.loads((folder / "run.json").read_text())
     (folder / "run.json").write_text(json.dumps(record | {"status": "interrupted"}))
 
 
 def cut_short(folder):
-    lines = (folder / "history.csv").read_text().splitlines(keepends=True)
-    (folder / "history.csv").write_text("".join(lines[:40]))
+    lines = (folder / "transmissions.csv").read_text().splitlines(keepends=True)
+    (folder / "transmissions.csv").write_text("".join(lines[:-1]))
 
 
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
         (unfinished, "not finished"),
-        (cut_short, "history.csv"),
+        (cut_short, "transmissions.csv"),
         (lambda folder: (folder / "run.json").unlink(), "no run.json"),
     ],
 )

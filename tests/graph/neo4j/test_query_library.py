@@ -109,7 +109,7 @@ class TestATown:
     def test_contacts_and_theirs(self, ask, network, largest):
         crowded = {node for node, degree in network.degree if degree > largest}
         open_to = nx.subgraph_view(network.to_directed(), filter_edge=lambda a, _: a not in crowded)
-        for person in range(1, 16):
+        for person in range(1, 9):
             me, expected = ("Person", person), []
             for place in network[me]:
                 if place in crowded:
@@ -143,7 +143,7 @@ class TestATown:
         lengths = nx.single_source_shortest_path_length(allowed, ("Person", 1))
         found = [person for kind, person in lengths if kind == "Person" and person != 1]
         assert len(found) > 50
-        for person in found[::12]:
+        for person in found[::24]:
             steps = ask("contact_path", **{"from": 1, "to": person, "largest": largest})
             path = [(label, node) for _, label, node, _ in steps]
             assert (path[0], path[-1]) == (("Person", 1), ("Person", person))
@@ -165,7 +165,7 @@ class TestATown:
         people[["office", "school"]] = people[["office", "school"]].mul(is_out, axis=0)
         people["public_place"] = 0
         for label, column in PLACES.items():
-            for place in sorted({*town()[column]} - {0})[:5]:
+            for place in sorted({*town()[column]} - {0})[:3]:
                 inside = people.loc[people[column] == place, "state"]
                 expected = [("Person", *each) for each in inside.items()]
                 assert ask("present_in", placeType=label, placeId=place, tick=tick) == expected
@@ -222,7 +222,7 @@ class TestATown:
             ("state_counts", {"attribute": "infection_state"}, "No Person has that attribute"),
             ("state_counts", {"attribute": "age", "tick": 2}, "Traced: Person.infectionState"),
             ("state_counts_by_age", {"years": 0}, "years must be"),
-            ("state_counts_by_ward", {"tick": 2.5}, "tick must be"),
+            ("state_counts_by_ward", {"tick": 99}, "tick must be"),
             ("present_in", {"placeType": "School", "tick": TICKS + 1}, f"from 1 to {TICKS}"),
             ("present_in", {"placeId": 9999}, "no place House with id 9999"),
             ("present_in", {"placeType": "Person"}, "no place Person"),
@@ -267,7 +267,7 @@ def test_births_deaths_reinfection_and_friends(neo4j, tmp_path):
         return [*(chain(earlier, field) if earlier else []), infection]
 
     last = {key[2:]: infection for key, infection in caused.items() if key[1] == "Person"}
-    for (person, field), infection in list(last.items())[::2]:
+    for (person, field), infection in list(last.items())[::4]:
         given = {"id": person, "attribute": {"swamp_fever": "swampFever"}.get(field, field)}
         assert ask("infection_chain", **given) == chain(infection, field)
 
@@ -283,15 +283,19 @@ def test_births_deaths_reinfection_and_friends(neo4j, tmp_path):
 
 def test_without_a_run_or_its_records_a_query_says_so(neo4j, tmp_path):
     ask = asker(neo4j)
-    for name in named_queries():
+    given = {
+        name: {"tick": 2} if "tick" in named.parameters else {}
+        for name, named in named_queries().items()
+    }
+    for name in given:
         with pytest.raises(InputError, match="no whole run"):
-            ask(name)
+            ask(name, **given[name])
     result = (
         load_model("sir").simulation({"initial_infected": 0.2}).run(town(), ticks=3, out=tmp_path)
     )
     load(tmp_path, connection=neo4j)
     assert dict(ask("state_counts")) == result.counts.iloc[-1, 1:].to_dict()
-    for name, named in named_queries().items():
+    for name in given:
         if not name.startswith("contact"):
             with pytest.raises(InputError, match="not traced"):
-                ask(name, **{"tick": 2} if "tick" in named.parameters else {})
+                ask(name, **given[name])

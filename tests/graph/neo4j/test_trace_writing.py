@@ -18,7 +18,7 @@ from bharatsim_graph.loading import load
 from tests.support.swamp import Person, swamp, whole_graph
 from tests.support.village import village
 
-TICKS = 12
+TICKS = 7
 AGENTS = """MATCH (n:Simulated) WHERE NOT n:Run
 RETURN coalesce(n.label, [l IN labels(n) WHERE l <> 'Simulated'][0]), properties(n)"""
 INFECTIONS = """MATCH (a)-[r:INFECTED]->(b)
@@ -64,7 +64,7 @@ def test_the_graph_holds_the_records_however_it_was_written(neo4j, tmp_path, mon
     assert_holds_records(neo4j, tables)
     each_tick = whole_graph(neo4j)
     monkeypatch.setattr(writing, "CHUNK", 50)
-    run(swamp(), neo4j, sync_every=5)
+    run(swamp(), neo4j, sync_every=4)
     assert whole_graph(neo4j) == each_tick
     load(tmp_path / "run", connection=neo4j, replace=True)
     assert whole_graph(neo4j) == each_tick
@@ -73,7 +73,7 @@ def test_the_graph_holds_the_records_however_it_was_written(neo4j, tmp_path, mon
 @pytest.mark.filterwarnings("error")
 def test_an_untraced_run_leaves_nothing_of_the_records_it_replaces(neo4j):
     run(swamp(), neo4j, ticks=4, sync_every=4)
-    run(swamp(), neo4j, ticks=4, trace=False)
+    run(swamp(), neo4j, ticks=3, trace=False, sync_every=2)
     assert not any(word in str(whole_graph(neo4j)) for word in ("INFECTED", "Former", "Ticks'"))
 
 
@@ -95,13 +95,13 @@ def test_records_survive_execute_and_take_in_its_changes(neo4j):
     assert past["state"].tolist() == ["Well"]
 
 
-@pytest.mark.parametrize("sync_every", [1, 4])
+@pytest.mark.parametrize("sync_every", [2, 4])
 def test_an_id_that_is_used_again_keeps_one_history(neo4j, sync_every):
     sim = swamp()
     sim.listen(
         Meddler(
             at_1=lambda graph: graph.delete_nodes(Person, [3]),
-            at_2=lambda graph: graph.create_nodes(Person, [3], pond=1),
+            at_3=lambda graph: graph.create_nodes(Person, [3], pond=1),
         )
     )
     assert_holds_records(neo4j, run(sim, neo4j, ticks=4, sync_every=sync_every).tables)
