@@ -137,13 +137,16 @@ def _troubles(
 
 
 @click.command(help=__doc__)
+@click.option(
+    "--model", "models", multiple=True, default=[*PARAMETERS], type=click.Choice(PARAMETERS)
+)
 @click.option("--agents", default=5_000, show_default=True)
 @click.option("--ticks", default=40, show_default=True)
 @click.option("--kills", default=20, show_default=True, type=click.IntRange(2))
-def main(agents: int, ticks: int, kills: int) -> None:
+def main(models: list[str], agents: int, ticks: int, kills: int) -> None:
     differences = 0
     with tempfile.TemporaryDirectory() as home, own_server(home) as server:
-        for model in PARAMETERS:
+        for model in models:
             trial = Trial(server.up(), model, agents, ticks)
             whole = trial.run()
             print(f"{model}: {whole.graph.total():,} nodes and relationships, {[*whole.files]}")

@@ -50,6 +50,7 @@ class Neo4jProvider(MemoryProvider):
     """
 
     _traces_by_default = True
+    _ticked: object  # the mirror's version when `_properties` described it
 
     def __init__(
         self, connection: Connection | None = None, *, replace: bool = False, sync_every: int = 1
@@ -123,7 +124,7 @@ class Neo4jProvider(MemoryProvider):
         self._snapshot: Snapshot | None = None  # until the ingestion
         self._properties: Mapping[str, Any] = {}  # for the Run node
         self._records: list[Record] = []
-        self._ticked: object = None  # the mirror's version when `_properties` described it
+        self._ticked = None
         self._persisted_tick: int | None = None
         self._is_put_off = False
         self._tallies: dict[str, Array] = {}
@@ -220,11 +221,13 @@ class Neo4jProvider(MemoryProvider):
         try:
             self._require_connection()
             self._journal.land(partial(snapshot.changes, records), properties)
-        except BaseException:
+            snapshot.catch_up()
+        except BaseException as error:
+            if not isinstance(error, Exception):  # Ctrl-C may have come just after the commit
+                self._run.abandon()
             self._properties = {}  # they describe a tick that did not land
             snapshot.restore_mirror()
             raise
-        snapshot.catch_up()
         self._persisted_tick = properties.get("tick", self._persisted_tick)
 
     def _catch_up(self) -> None:

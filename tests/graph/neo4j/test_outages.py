@@ -9,7 +9,7 @@ import pytest
 
 from bharatsim_graph import load_model
 from bharatsim_graph.errors import GraphError, InputError
-from bharatsim_graph.graph.neo4j import lease
+from bharatsim_graph.graph.neo4j import journal, lease
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from tests.support.hamlet import Person, ill, settle
@@ -31,18 +31,18 @@ def wait_until(condition):
 
 
 @pytest.mark.parametrize("model", ["sir", "covid"])
-def test_a_run_whose_answers_are_lost_ends_as_an_unbroken_one(neo4j, model):
+def test_a_run_whose_answers_are_lost_ends_as_an_unbroken_one(neo4j, monkeypatch, model):
     trial = Trial(neo4j, model, agents=300, ticks=8)
     whole = trial.run()
     assert {"counts.csv", "transmissions.csv"} <= whole.files.keys()
     assert any("INFECTED" in line for line in whole.graph)
-    for decide in (
-        at_every_commit(Fault.LOSE_ANSWER),
-        at_requests(range(3, whole.requests, 19), Fault.LOSE_ANSWER),
-    ):
-        broken = trial.run(decide)
-        assert broken.faults > 4
-        assert broken == whole
+    broken = trial.run(at_every_commit(Fault.LOSE_ANSWER))
+    assert broken.faults > trial.ticks
+    assert broken == whole
+    monkeypatch.setattr(journal, "MOST_AT_ONCE", 0)
+    journalled = trial.run(at_requests(range(3, 1000, 37), Fault.LOSE_ANSWER))
+    assert journalled.faults > 4
+    assert journalled == whole
 
 
 @pytest.mark.parametrize("fault", Fault)

@@ -11,6 +11,7 @@ from bharatsim_graph.graph.memory.provider import MemoryProvider
 from bharatsim_graph.graph.neo4j import journal
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
+from bharatsim_graph.graph.neo4j.snapshot import Snapshot
 from bharatsim_graph.modelling.schema import Schema
 from tests.support.hamlet import House, Person, relations, settle
 from validation.proxy import Fault, Proxy, is_commit
@@ -122,6 +123,18 @@ def test_a_journal_that_another_client_spoils_is_finished_and_reported(neo4j, sm
         with pytest.raises(GraphError, match="Resume the run"):
             graph.fetch_count(Person)
     assert ages_or_refusal(neo4j) == [11, 31, 40, 50]
+
+
+def test_ctrl_c_just_after_a_commit_does_not_let_the_old_mirror_write(neo4j, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    with start(Neo4jProvider(neo4j)) as graph:
+        monkeypatch.setattr(Snapshot, "catch_up", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            change(graph)
+        with pytest.raises(GraphError, match="Resume the run"):
+            land(graph, 0)
 
 
 def test_only_the_same_run_is_resumed(neo4j):

@@ -33,11 +33,10 @@ def test_changes_too_large_for_a_transaction_land_whole(small_server):
         assert relations(graph, Person.home) == [(3, 2)]
 
 
-@pytest.mark.parametrize(("model", "share"), [("sir", 0.2), ("covid", 0.7)])
-def test_a_run_whose_server_is_killed_ends_as_an_unbroken_one(small_server, model, share):
-    trial = Trial(small_server.up(), model, agents=300, ticks=8)
+def test_a_run_whose_server_is_killed_ends_as_an_unbroken_one(small_server):
+    trial = Trial(small_server.up(), "covid", agents=300, ticks=8)
     whole = trial.run()
-    broken = trial.run_with_kills(small_server, [int(whole.requests * share)])
+    broken = trial.run_with_kills(small_server, [whole.requests * 2 // 3])
     assert broken.faults == 1
     assert broken == whole
 
