@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -79,12 +80,18 @@ def _local(workers: int | None) -> Iterator[Any]:
         client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
         client.run_on_scheduler(_close_web_port)
         client.run(_close_web_port)
+        client.run(_leave_interrupts_to_the_client)
         yield client
 
 
 def _close_web_port(dask_scheduler: Any = None, dask_worker: Any = None) -> None:
     """Dask opens one even without a dashboard."""
     (dask_scheduler or dask_worker).http_server.stop()
+
+
+def _leave_interrupts_to_the_client() -> None:
+    """Ctrl-C reaches every process of the terminal, and each would print a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager

@@ -50,7 +50,11 @@ def summarise(measures: pd.DataFrame) -> pd.DataFrame:
         if len(values := runs[name].dropna())
     ]
     columns = ["replicates", "mean", "mean_low", "mean_high", "median", "low", "high"]
-    return pd.DataFrame(rows, columns=["scenario", "measure", *columns])
+    summary = pd.DataFrame(rows, columns=["scenario", "measure", *columns])
+    may_be_negative = summary["measure"].str.startswith(("highest ", "final "))
+    summary.loc[~may_be_negative & (summary["mean_low"] < 0), "mean_low"] = 0.0
+    summary.loc[(summary["measure"] == "attack rate") & (summary["mean_high"] > 1), "mean_high"] = 1
+    return summary
 
 
 def compare(measures: pd.DataFrame) -> pd.DataFrame:

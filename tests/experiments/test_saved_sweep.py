@@ -44,6 +44,12 @@ def test_the_intervals_are_students():
         assert row["averted":].tolist() == pytest.approx([(before - after).mean(), *interval])
 
 
+def test_an_interval_stays_within_what_is_possible():
+    runs = open_sweep(VERSION_1).measures[:2].assign(deaths=[0, 1], **{"attack rate": [0.5, 1]})
+    summary = summarise(runs).set_index("measure")
+    assert (summary.loc["deaths", "mean_low"], summary.loc["attack rate", "mean_high"]) == (0, 1)
+
+
 def test_runs_that_stopped_early_stay_in_the_bands():
     sweep = open_sweep(VERSION_1)
     assert sweep.measures["days"].nunique() > 4

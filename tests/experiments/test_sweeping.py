@@ -71,6 +71,8 @@ STUDY |= {"infected": "Infected"}
 @pytest.fixture(autouse=True)
 def _in_a_folder_of_its_own(scheduler, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # Drawing takes longer than these runs. `on_two_workers` is made first, and does draw.
+    monkeypatch.setattr("bharatsim_graph.experiments.sweep_folder.write_picture", lambda *_: None)
 
 
 @pytest.fixture(scope="module")
@@ -117,6 +119,12 @@ def test_each_replicate_equals_the_run_with_its_seed(on_two_workers, town):
             assert_equals_run(on_two_workers, f"beta={beta}", seed, run)
 
 
+def test_a_finished_folder_has_its_tables_and_pictures(on_two_workers):
+    files = {path.name for path in on_two_workers.folder.glob("[!.]*")}
+    assert files == {*TABLES, "sweep.json", "curves.png", "infections.png"}
+    assert (on_two_workers.folder / "curves.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_one_worker_gives_the_same_files_and_reads_the_population_once(
     on_two_workers, town, watched
 ):
@@ -143,10 +151,7 @@ def test_four_workers_give_the_same_files_even_if_one_is_killed_midway(
         Path("kill").touch()
         sweep(watched, town, out="bereaved", scheduler=client, **STUDY)
         assert Path("killed").exists()
-        assert client.run(lambda dask_worker: list(dask_worker.plugins)).popitem()[1] in (
-            [],
-            ["shuffle"],
-        )
+        assert not [name for name in client.cluster.scheduler.worker_plugins if "bharatsim" in name]
     assert tables_of("four") == tables_of("bereaved") == tables_of(on_two_workers.folder)
 
 
