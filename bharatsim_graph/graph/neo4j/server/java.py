@@ -124,7 +124,7 @@ class JavaRunner:
         """Makes this folder's database from CSV files in it. No server may run on the folder."""
         for name in ("conf", "logs"):
             (self._folder / name).mkdir()
-        (self._folder / "conf" / "neo4j.conf").touch()
+        (self._folder / "conf" / "neo4j.conf").write_text("db.tx_log.preallocate=false\n")
         command = "org.neo4j.cli.AdminTool", "database", "import", "full", "neo4j"
         # The quick compiler alone: the work is over before the thorough one would pay.
         importer = self._launch(

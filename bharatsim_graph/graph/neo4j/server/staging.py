@@ -24,9 +24,10 @@ def staging_folder(home: Path) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def commit_stamp(home: Path) -> dict[str, int]:
-    """Differs once anything has been committed, since the log only grows."""
-    return {log.name: log.stat().st_size for log in (home / _LOG).glob("neostore.transaction.db.*")}
+def commit_stamp(home: Path) -> dict[str, tuple[int, int]]:
+    """Differs once anything has been committed. A log that was made large ahead does not grow."""
+    logs = {log.name: log.stat() for log in (home / _LOG).glob("neostore.transaction.db.*")}
+    return {name: (facts.st_size, facts.st_mtime_ns) for name, facts in logs.items()}
 
 
 def accept(staged: Path) -> None:
