@@ -84,8 +84,10 @@ class Trial:
                 restarts.append(pool.submit(restart, fuse))
 
         with ThreadPoolExecutor(1) as pool:
-            outcome = self.run(decide)
-        kills = len([each.result() for each in restarts])
+            try:
+                outcome = self.run(decide)
+            finally:  # a restart that failed is the cause of whatever the run says
+                kills = len([each.result() for each in restarts])
         return Outcome(outcome.files, outcome.graph, kills, outcome.requests)
 
 

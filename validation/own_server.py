@@ -37,5 +37,5 @@ def kill(server: ManagedServer) -> None:
     if server.status():
         process = process_of(server)
         process.kill()
-        while process.is_running():
+        while process.is_running() or server.status():
             time.sleep(0.05)
