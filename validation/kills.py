@@ -34,6 +34,7 @@ _SLOW_IMPORTS = [
     "bharatsim_graph.population.synthesis",
     "matplotlib.backends.backend_agg",
     "matplotlib.figure",
+    "numba.np.arraymath",
 ]
 _OF_THE_PROCESS = ("id", "process", "seconds")
 
@@ -94,6 +95,7 @@ class Trial:
         processes = multiprocessing.get_context("forkserver")
         processes.set_forkserver_preload(_SLOW_IMPORTS)
         arguments = [*command, *options], environment, out.with_suffix(".log")
+        arguments[-1].touch()
         process = processes.Process(target=_bharatsim, args=arguments)
         process.start()
         return process
@@ -112,7 +114,8 @@ def _wait_for(is_there: Callable[[], bool], process: BaseProcess, out: Path) -> 
             process.kill()
         process.join(0.002)
     if process.exitcode:
-        raise RuntimeError(f"The run in {out} failed: {out.with_suffix('.log').read_text()}")
+        said = out.with_suffix(".log").read_text()
+        raise RuntimeError(f"The run in {out} ended with code {process.exitcode}: {said}")
 
 
 def _has_lines(out: Path, lines: int) -> bool:

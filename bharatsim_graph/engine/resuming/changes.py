@@ -65,7 +65,8 @@ def require_population(record: RunRecord, now: RunRecord, files: list[str]) -> N
 
 def warn_of_undeclared_state(definition: Definition, record: RunRecord) -> bool:
     """Notes in `record` the Python variables that the run has changed. True if any are new."""
-    before, now = record["fingerprint"]["values"], Fingerprint.of(definition).values
+    before = record["fingerprint"]["values"]
+    now = Fingerprint.of(definition, with_sources=False).values
     known = record.setdefault("undeclared", [])
     new = [name for name in {**before, **now} if before.get(name) != now.get(name)]
     new = [name for name in new if name not in known]

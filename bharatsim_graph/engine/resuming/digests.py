@@ -5,7 +5,7 @@ import itertools
 import random
 import sys
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, timedelta
 from enum import Enum
@@ -13,7 +13,15 @@ from functools import partial
 from hashlib import blake2b
 from numbers import Number
 from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType, NoneType, SimpleNamespace
+from types import (
+    CodeType,
+    FunctionType,
+    MappingProxyType,
+    MethodType,
+    ModuleType,
+    NoneType,
+    SimpleNamespace,
+)
 from typing import Any
 
 import numpy as np
@@ -62,9 +70,11 @@ class Digests:
             return ""
         if id(value) not in self._known:
             self._known[id(value)] = value, ""  # what a cycle finds
+            depths = self._depth, self._depth_in_code
             self._depth += 1
-            self._known[id(value)] = value, _digest(self._content(value))
-            self._depth -= 1
+            with suppress(Exception):  # an object that will not be read must not end a run
+                self._known[id(value)] = value, _digest(self._content(value))
+            self._depth, self._depth_in_code = depths
         return self._known[id(value)][1]
 
     def of_fields(self, owner: object) -> str:
@@ -89,7 +99,7 @@ class Digests:
             return self._class(value)
         if isinstance(value, ModuleType):
             return value.__name__
-        if isinstance(value, Mapping):
+        if isinstance(value, dict | MappingProxyType):
             return sorted((self.of(key), self.of(item)) for key, item in value.items())
         if isinstance(value, set | frozenset):
             return sorted(map(self.of, value))
@@ -98,7 +108,8 @@ class Digests:
             return list(value if are_scalars else map(self.of, value))
         if isinstance(value, Node):
             return type(value).__name__
-        if isinstance(value, (*_DECLARATIONS, SimpleNamespace)) or self._is_own(type(value)):
+        is_own = self._is_own(type(value), is_data=not callable(value))
+        if is_own or isinstance(value, (*_DECLARATIONS, SimpleNamespace)):
             if callable(value) and not self._depth_in_code:
                 return self.of_fields(value)
             return self.of(type(value)), self.of(_fields(value))
@@ -111,9 +122,7 @@ class Digests:
                 return self.of(value.tolist())
             return value.shape, blake2b(np.ascontiguousarray(value).view(np.uint8).data).digest()
         if isinstance(value, pd.DataFrame | pd.Series):
-            with suppress(TypeError):  # cells that cannot be hashed
-                return self.of(pd.util.hash_pandas_object(value).to_numpy())
-            return value.shape
+            return self._foreign(pd.util.hash_pandas_object(value).to_numpy())
         if isinstance(value, np.random.Generator):
             return self.of(value.bit_generator.state)
         if isinstance(value, np.random.RandomState):
@@ -192,13 +201,16 @@ class Digests:
         if digest not in self.values[label]:
             self.values[label].append(digest)
 
-    def _is_own(self, code: Any) -> bool:
-        """Whether a function, class or module is the model's, which may itself be installed."""
+    def _is_own(self, code: Any, *, is_data: bool = False) -> bool:
+        """Whether a function, class or module is the model's.
+
+        An installed package counts if the model hands the engine code from it.
+        """
         module = code.__name__ if isinstance(code, ModuleType) else code.__module__ or ""
         package = module.partition(".")[0]
         if package in sys.stdlib_module_names or _is_engines(code):
             return False
-        if not self._depth_in_code:
+        if not self._depth_in_code and not is_data:
             self._own_packages.add(package)
         file = getattr(sys.modules.get(module), "__file__", None) or ""
         return package in self._own_packages or not is_installed(file)

@@ -4,6 +4,7 @@ from ast import literal_eval
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.engine.definition import Definition
@@ -22,9 +23,13 @@ class Fingerprint:
     values: dict[str, str]  # Python's own variables, which no checkpoint holds
 
     @classmethod
-    def of(cls, definition: Definition) -> "Fingerprint":
+    def of(cls, definition: Definition, *, with_sources: bool = True) -> "Fingerprint":
+        """The model's own sources may be large frames, which take time to digest."""
         digests = Digests()
         start = _numbered(_start(definition, digests))
+        if with_sources:
+            sources = [Path(s) if isinstance(s, str) else s for s, _ in definition.sources]
+            start["the population that the model makes"] = Digests().of(sources)
         rules = _numbered(_rules(definition, digests))
         for kind in definition.binder.schema.kinds:
             digests.of(kind)

@@ -216,7 +216,15 @@ class Resumption:
                 "start a new run."
             )
         touched = changes.touched_files(record)
-        if (touched or self.population is not None) and not is_changed:
+        if not touched and self.population is None:
+            return
+        if is_changed:  # it may read the same file differently, so nothing can be compared
+            warnings.warn(
+                "The population is not read again: the run goes on with the one it began with.",
+                ModelWarning,
+                stacklevel=2,
+            )
+        else:
             store = loading.load(self.original, self._population(record), record["seed"])
             files = touched if self.population is None else []
             changes.require_population(record, run_record.of_population(store), files)

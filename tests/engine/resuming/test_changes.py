@@ -1,4 +1,3 @@
-import os
 import warnings
 from pathlib import Path
 
@@ -90,8 +89,22 @@ def test_a_changed_population_is_refused_but_not_one_that_was_only_saved_again_o
         model().resume("run", ticks=2)
     eventful.people()[::-1].to_csv("people.csv", index=False, sep=";")
     assert model().resume("run", ticks=2).record["ticks"] == 2
-    os.remove("people.csv")  # noqa: PTH107
+    Path("people.csv").unlink()
     assert model().resume("run", ticks=3).record["ticks"] == 3
+
+
+def test_a_population_that_the_model_makes_is_part_of_it():
+    own = 'keep=["job"]))', 'keep=["job"]), source=people())'
+    model(own).run(ticks=1, out="run")
+    with pytest.raises(InputError, match="the population that the model makes has changed"):
+        model(own, ("ids % 70", "ids % 60")).resume("run", ticks=2)
+
+
+def test_a_mended_model_is_told_that_a_mended_population_comes_too_late():
+    model().run("people.csv", ticks=1, out="run")
+    eventful.people(80).to_csv("people.csv", index=False)
+    with pytest.warns(ModelWarning, match="not read again"):
+        model(("Quota(2)", "Quota(3)")).resume("run", ticks=2, accept_changed_model=True)
 
 
 STATEFUL = """
