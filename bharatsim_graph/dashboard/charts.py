@@ -1,5 +1,6 @@
 """Line charts, bar charts, histograms and tables."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from bharatsim_graph.dashboard.projects import Annotation, Widget
 from bharatsim_graph.errors import InputError
 
 MOST_SERIES, MOST_POINTS, MOST_BARS, MOST_TABLE_ROWS = 60, 200_000, 5_000, 500
+_ID = re.compile(r"(^id|_id|Id|ID)$")
 
 
 def line_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation] = ()) -> View:
@@ -52,6 +54,8 @@ def line_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation
 
 
 def bar_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation] = ()) -> View:
+    if _ID.search(widget.x) and widget.x in table:  # ids are names, with no scale between them
+        table = table.assign(**{widget.x: table[widget.x].astype("str")})
     series, notes = _series(table, widget, MOST_BARS)
     colours = figures.colours_for(list(series), widget.colours)
     bars = []
@@ -217,7 +221,7 @@ def _layout(
         xaxis=across,
         yaxis=up | {"hoverformat": ",.8~r"},
         shapes=figures.shapes(widget, periods if widget.interventions else ()),
-        showlegend=len(colours) > 1,
+        showlegend=len(colours) > 1 and (widget.group != widget.x or len(widget.y) > 1),
         hovermode="x unified",
     )
 

@@ -1,7 +1,7 @@
 """The contacts of an agent, opened click by click, and the tree of who infected whom."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -93,14 +93,14 @@ def contacts(results: RunResults, asked: Question) -> View:
             name += f" ({part}{members:,})"
         group = "Place" if is_place else states[node]
         hover = [name] if is_place else [name, group]
-        caption = name if is_place or node in opened else ""
+        caption = name if is_place or node == root else ""
         marks[node] = Mark(x, y, group, hover, caption, is_place, node in opened and not is_place)
     if asked.tick < results.record.get("links_since", 1):
         notes.append(f"The links are those that held from tick {results.record['links_since']}.")
     if not results.data.is_traced:
         notes.append("The states are the last saved ones. Run with --trace to see earlier ticks.")
     facts = {node: _facts(results, nodes[node], states.get(node), asked.tick) for node in nodes}
-    view = network_view(marks, sorted(edges), _all_states(results), reach=2.2)
+    view = network_view(marks, sorted(edges), _all_states(results), reach=1.9)
     title = f"Contacts of {_name(nodes[root])} at tick {asked.tick}"
     return view | {"title": title, "root": root, "nodes": facts, "notes": notes}
 
@@ -142,7 +142,8 @@ def tree(results: RunResults, asked: Question) -> View:
             False,
             bool(caption),
         )
-    view = network_view(marks, graph.edges, x_title="Day of infection")
+    places = [place for place, _ in Counter(mark.group for mark in marks.values()).most_common()]
+    view = network_view(marks, graph.edges, places, x_title="Day of infection")
     if omitted := graph.graph["omitted"]:
         view["notes"] = [f"The first {len(nodes):,} of {len(nodes) + omitted:,} cases."]
     title = f"Transmission tree of {_name(nodes[centres[0]])}"
@@ -195,20 +196,20 @@ def _facts(results: RunResults, values: dict[str, Any], state: str | None, tick:
 
 
 def _radial(children: Children, root: str) -> dict[str, tuple[float, float]]:
-    """Rings around the root, with an equal angle for each leaf."""
-    weights: dict[str, float] = {}
+    """Rings around the root. Each node's children fan outwards, within its own slice."""
+    leaves: dict[str, int] = {}
     for node in reversed(children):  # a child comes after its parent
-        # A closed place gets room for its caption.
-        least = 4.0 if node in children[root] else 1.0
-        weights[node] = max(sum(weights[child] for child in children[node]), least)
-    positions, spans = {root: (0.0, 0.0)}, {root: (0.3, 0)}
+        leaves[node] = sum(leaves[child] for child in children[node]) or 1
+    positions, slices = {root: (0.0, 0.0)}, {root: (math.pi, math.tau, 0)}
     for node, below in children.items():
-        start, depth = spans[node]
-        taken = sum(weights[child] for child in below)
-        start += (weights[node] - taken) / weights[root] * math.pi
-        for child in below:
-            width = weights[child] / weights[root] * math.tau
-            spans[child], angle = (start, depth + 1), start + width / 2
-            positions[child] = (depth + 1) * math.cos(angle), (depth + 1) * math.sin(angle)
-            start += width
+        middle, span, ring = slices[node]
+        if ring:  # any wider, and the edges would cut across the ring
+            span = min(0.95 * span, 2 * math.acos(ring / (ring + 1)))
+        weights = [leaves[child] ** (1 if ring else 0.2) for child in below]
+        start = middle - span / 2 if ring or not below else -span * weights[0] / sum(weights) / 2
+        for child, weight in zip(below, weights, strict=True):
+            width = span * weight / sum(weights)
+            angle, start = start + width / 2, start + width
+            slices[child] = angle, width, ring + 1
+            positions[child] = (ring + 1) * math.cos(angle), (ring + 1) * math.sin(angle)
     return positions

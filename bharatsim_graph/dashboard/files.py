@@ -55,9 +55,7 @@ def _read_once(path: Path, _stamp: object) -> Content:
             table = geography.table if geography else read_table(path).to_frame()
     except InputError as error:
         raise InputError(_reworded(error, path)) from error
-    notes = [
-        _reworded(each.message, path) for each in caught if issubclass(each.category, UserWarning)
-    ]
+    notes = [_reworded(each.message, path) for each in caught if str(path) in str(each.message)]
     if len(table) > 1 and any(_TOTAL.fullmatch(str(cell)) for cell in table.iloc[-1]):
         notes.append(f"The last row of {path.name} looks like a total, and counts as any other.")
     return Content(table, geography, tuple(notes))

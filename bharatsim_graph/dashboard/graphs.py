@@ -1,5 +1,6 @@
 """A query's nodes and relationships, or two columns of any table, as a graph."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -44,9 +45,27 @@ def graph_view(graph: Any) -> View:
             "Take fewer rows, or look at the table."
         )
     marks, graph = {}, nx.convert_node_labels_to_integers(graph)
-    for key, (x, y) in nx.spring_layout(graph.to_undirected(), iterations=150, seed=0).items():
+    for key, (x, y) in _positions(graph.to_undirected()).items():
         node = graph.nodes[key]
         hover = [node["name"], *node["facts"][:_MOST_HOVER_LINES]]
         caption = node["name"] * (len(graph) <= _MOST_CAPTIONS or graph.degree[key] > 4)
         marks[str(key)] = Mark(float(x), float(y), node["group"], hover, caption)
     return network_view(marks, [(str(a), str(b)) for a, b in graph.edges], arrows=True)
+
+
+def _positions(graph: Any) -> dict[int, Any]:
+    """Each connected part by itself, in rows: laid out together, they would shrink to dots."""
+    parts = sorted(nx.connected_components(graph), key=len, reverse=True)
+    sides = [math.sqrt(len(part)) for part in parts]
+    width, positions = 1.4 * math.sqrt(len(graph)), {}
+    left = top = height = 0.0
+    for part, side in zip(parts, sides, strict=True):
+        if left + side > width:
+            left, top, height = 0.0, top - height, 0.0
+        height = max(height, side)
+        centre = left + side / 2, top - height / 2
+        scale = max(side / 2 - 0.3, 0.1)
+        own = graph.subgraph(part)
+        positions |= nx.spring_layout(own, iterations=200, scale=scale, center=centre, seed=0)
+        left += side
+    return positions

@@ -48,12 +48,12 @@ def network_view(
         heads["x"] += [one.x, (one.x + other.x) / 2]
         heads["y"] += [one.y, (one.y + other.y) / 2]
     quiet = {"type": "scatter", "hoverinfo": "skip", "showlegend": False}
-    data = [quiet | line | {"mode": "lines", "line": {"color": "#c5ccd3", "width": 1}}]
+    data = [quiet | line | {"mode": "lines", "line": {"color": "#b4bdc6", "width": 1}}]
     if arrows:
-        head = {"symbol": "arrow", "angleref": "previous", "color": "#aab4be"}
+        head = {"symbol": "arrow", "angleref": "previous", "color": "#8d98a3"}
         sizes = [0, 8] * (len(heads["x"]) // 2)
         data.append(quiet | heads | {"mode": "markers", "marker": head | {"size": sizes}})
-    size = 15 if len(marks) < 80 else 11 if len(marks) < 160 else 8
+    size = 14 if len(marks) < 50 else 10 if len(marks) < 160 else 8
     for group in dict.fromkeys([*(each for each in known if each in present), *present]):
         members = {key: mark for key, mark in marks.items() if mark.group == group}
         own = members.values()

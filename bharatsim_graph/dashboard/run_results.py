@@ -125,7 +125,7 @@ class RunResults(Results):
         if WARDS not in self.tables:
             return []
         if WARDS in self.run.table_names:
-            if "ward" not in self.tables[WARDS]().table:
+            if "ward" not in (table := self.tables[WARDS]().table) or table["ward"].isna().all():
                 return []
             counts = [name for name in self._measures(WARDS) if name != "ward"]
         else:

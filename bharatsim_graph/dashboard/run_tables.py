@@ -25,6 +25,9 @@ def reproduction(data: RunData) -> Content:
     notes = ["By day of infection, with its 95% interval."]
     if found["rt"].isna().any():
         notes.append("Rt is blank where some are still infected.")
+    cases = analysis.cases(data)
+    if orphans := int((~cases["first"] & (cases["parent"] < 0)).sum()):
+        notes.append(f"{orphans:,} infections have a source who was no case, so Rt may be too low.")
     return Content(_with_disease(found, columns), notes=tuple(notes))
 
 

@@ -1,5 +1,6 @@
 """A sweep's folder as sources, and its overview."""
 
+import math
 from functools import cache, partial
 from pathlib import Path
 
@@ -71,6 +72,8 @@ class SweepResults(Results):
                 f"sweep/{name} by scenario",
                 x="scenario",
                 y=["mean"],
+                group="scenario",
+                stacked=True,
                 low="mean_low",
                 high="mean_high",
                 x_title="Scenario",
@@ -86,14 +89,22 @@ class SweepResults(Results):
 
     def _table(self, name: str) -> Content:
         notes = self._sweep.record.get("notes", [])
-        return Content(getattr(self._sweep, name), notes=tuple(notes))
+        table = getattr(self._sweep, name)
+        return Content(table if name == "measures" else table.map(_rounded), notes=tuple(notes))
 
     def _bands(self, series: str) -> Content:
-        note = "Low to high is the middle 95% of the replicates"
-        note += ", around their median." if self.status == "finished" else " that have ended."
+        note = "The median and the middle 95% of the replicates"
+        note += "." if self.status == "finished" else " that have ended."
         return Content(self._sweep.bands(series), notes=(note,))
 
     def _means(self, measure: str) -> Content:
         summary = self._sweep.summary
         notes = ("With the 95% interval of the mean.", *self._sweep.record.get("notes", []))
         return Content(summary[summary["measure"] == measure], notes=notes)
+
+
+def _rounded(cell: object) -> object:
+    """To four digits, but never within the whole part: an estimate's later ones are noise."""
+    if not isinstance(cell, float) or not cell or not math.isfinite(cell):
+        return cell
+    return round(cell, max(3 - math.floor(math.log10(abs(cell))), 0))

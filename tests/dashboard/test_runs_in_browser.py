@@ -51,8 +51,12 @@ def click_node(page, node):
             .find((point) => point.__data__.data === node).getBoundingClientRect().toJSON()""",
         node,
     )
-    with page.expect_response("**/api/contacts*"):
-        page.mouse.click(where["x"] + where["width"] / 2, where["y"] + where["height"] / 2)
+    middle = where["x"] + where["width"] / 2, where["y"] + where["height"] / 2
+    page.mouse.move(*middle, steps=2)
+    expect(page.locator("#network-page .hovertext")).to_contain_text(node.replace(":", " "))
+    page.wait_for_timeout(350)  # any sooner after the last, it would be a double click
+    with page.expect_response(lambda response: "/api/contacts" in response.url):
+        page.mouse.click(*middle)
     settle(page)
 
 
@@ -139,7 +143,7 @@ def test_a_sweep_opens_on_bands_and_a_comparison(page, serve, bharatsim, tmp_pat
         own = [trace["y"] for trace in drawn if trace["legendgroup"] == scenario]
         assert own == [[*band["low"], *band["high"][::-1], None], band["median"].tolist()]
     peaks = sweep.summary.query("measure == 'peak'")
-    assert traces(card(page, "Peak"))[0]["y"] == peaks["mean"].tolist()
+    assert [bar["y"][0] for bar in traces(card(page, "Peak"))] == peaks["mean"].tolist()
     rows = card(page, "What each scenario averts").get_by_role("row")
     expect(rows).to_have_count(len(sweep.comparison) + 1)
 

@@ -3,7 +3,7 @@ import { addWidget } from "./board.js";
 import { Canvas } from "./drawing.js";
 import { guessColumns } from "./editor.js";
 import { button, element } from "./elements.js";
-import { field, hint, segments, select } from "./forms.js";
+import { field, hint, row, segments, select } from "./forms.js";
 import { request, viewOf } from "./requests.js";
 
 const KINDS = [["table", "Table"], ["line", "Line"], ["bar", "Bar"], ["graph", "Graph"]];
@@ -65,9 +65,9 @@ export async function showConsole() {
   const chooser = select([["", "Your own Cypher"], ...queries.map(({ name }) => name)], "",
     (chosen) => choose(queries.find(({ name }) => name === chosen)));
   page.replaceChildren(
-    element("div", { class: "card panel" }, field("Named query", chooser), about, field("Cypher", text),
-      element("div", { class: "check" }, button("Run", run, "primary"),
-        hint("Ctrl+Enter. The server holds every query read-only."))),
+    element("div", { class: "card panel" },
+      row(field("Named query", chooser), button("Run", run, "primary")), about,
+      field("Cypher", text), hint("Ctrl+Enter runs it. The server holds every query read-only.")),
     element("div", { class: "card" },
       element("header", {}, element("h2", {}, "Result"),
         canvas.exportButtons(() => widget.title || "Query"), kinds, pin), canvas.root));

@@ -17,13 +17,13 @@ export function guessColumns(kind, { columns, graph }) {
   const named = (pattern) => columns.find(({ name }) => pattern.test(name))?.name;
   const time = named(/^day$/i) ?? named(/^(step|tick|time|date|week|month|year)$/i) ?? "";
   const numbers = columns.filter(({ name, numeric }) =>
-    numeric && name !== time && !/^(step|feature number)$/i.test(name)).map(({ name }) => name);
+    numeric && name !== time && !/^([Ss]tep|feature number|id|.*(_id|Id|ID))$/.test(name)).map(({ name }) => name);
   const text = columns.find(({ name, numeric }) => !numeric && name !== time)?.name;
   const first = columns[0]?.name ?? "";
   const besides = (...taken) => numbers.filter((name) => !taken.includes(name));
   const guesses = {
     line: (x = time || first) => ({ x, y: besides(x).slice(0, 9) }),
-    bar: (x = text ?? (time || first)) => ({ x, y: besides(x).slice(0, 1) }),
+    bar: (x = named(/^(id|placeId)$/) ?? text ?? (time || first)) => ({ x, y: besides(x).slice(0, 1) }),
     histogram: () => ({ x: numbers[0] ?? first }),
     heatmap: (x = named(/^(x$|lon)/i) ?? numbers[0] ?? first, y = named(/^(y$|lat)/i) ?? besides(x)[0]) =>
       ({ x, y: y ? [y] : [], value: besides(x, y)[0] ?? "", time }),
