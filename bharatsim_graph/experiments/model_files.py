@@ -10,7 +10,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from bharatsim_graph.engine.model import Model
-from bharatsim_graph.errors import InputError, ModelError
+from bharatsim_graph.errors import InputError
 from bharatsim_graph.models.catalogue import BUILT_IN, load_model
 
 _NEVER_SENT = ("__main__", "bharatsim_graph")
@@ -27,7 +27,9 @@ class ModelFiles:
     @classmethod
     def of(cls, model: str | Path | Model) -> ModelFiles:
         if isinstance(model, Model):
-            return cls(model.name, pickled=_pickled(model))
+            from bharatsim_graph.experiments.pickling import packed
+
+            return cls(model.name, pickled=packed(model))
         if not isinstance(model, str | Path):
             raise InputError(f"A model is a built-in name, a .py file or a Model, not {model!r}.")
         if model in BUILT_IN:
@@ -48,9 +50,9 @@ class ModelFiles:
         It comes from its own folder if that holds the same code, else from a copy in `scratch`.
         """
         if self.pickled is not None:
-            import cloudpickle
+            from bharatsim_graph.experiments.pickling import unpacked
 
-            yield cloudpickle.loads(self.pickled)
+            yield unpacked(self.pickled)
         elif not self.code:
             yield load_model(self.name)
         else:
@@ -99,18 +101,3 @@ def _own_imports(folder: Path) -> Iterator[None]:
         for name in packages():
             del sys.modules[name]
         sys.modules.update(before)
-
-
-def _pickled(model: Model) -> bytes:
-    import cloudpickle
-
-    if model.define.__module__.startswith("bharatsim_model_"):
-        raise InputError(f"Give the path of {model.name}, not the model loaded from it.")
-    try:
-        pickled: bytes = cloudpickle.dumps(model)
-    except Exception as error:
-        raise ModelError(
-            f"The model {model.name} cannot be sent to workers: {error}. "
-            "Put it in a .py file and give that file's path."
-        ) from error
-    return pickled

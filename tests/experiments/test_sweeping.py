@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -7,6 +8,7 @@ import time
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,7 @@ from bharatsim_graph.cli import main
 from bharatsim_graph.experiments import open_sweep, sweep
 from bharatsim_graph.experiments.cluster import dask_client
 from bharatsim_graph.experiments.sweep_folder import SweepFolder
+from bharatsim_graph.models import sir
 from bharatsim_graph.models.catalogue import BUILT_IN, load_model
 from bharatsim_graph.population.synthesis import synthesise
 from tests.support.dask_cluster import scheduler_address  # noqa: F401
@@ -296,6 +299,24 @@ def test_a_change_that_no_digest_sees_is_found_by_a_rerun(scheduler, tmp_path):
     rate.write_text("0.9")
     with pytest.raises(InputError, match="now gives other counts"):
         sweep("own.py", **options)
+
+
+def test_models_of_a_notebook_run_on_workers_as_they_do_here(scheduler, town, monkeypatch):
+    monkeypatch.setitem(sys.modules, "__main__", notebook := ModuleType("__main__"))
+    page = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
+    cells = re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+    exec("\n".join(cell for cell in cells if ".run(" not in cell), vars(notebook))
+    state, residents = sir.Person.infection_state, sir.Person.home.inverse
+
+    def borrowing(sim, parameters):
+        sir.define(sim, parameters)
+        is_alone = sir.Person.home.get(residents.count()) == 1
+        sim.behaviour(sir.Person, state.set(sir.Status.INFECTED), when=is_alone)
+
+    for model in (Model(notebook.define, notebook.Parameters), Model(borrowing, sir.Parameters)):
+        result = sweep(model, town, replicates=3, ticks=8, out=model.name, scheduler=scheduler)
+        for seed in range(3):
+            assert_equals_run(result, "baseline", seed, model.run(town, ticks=8, seed=seed))
 
 
 def test_a_model_made_in_a_program_with_births_and_removals(scheduler):
