@@ -13,11 +13,16 @@ from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
-from tests.support.browser import LAPTOP, card, chromium, settle
+from tests.support.browser import LAPTOP, chromium
 
 COMMAND = [sys.executable, "-m", "bharatsim_graph"]
 TARGET = 3.0  # seconds
 PEER = 2_000  # people
+ARE_DRAWN = """titles => {
+    const cards = [...document.querySelectorAll("article")];
+    const wanted = cards.filter((card) => titles?.includes(card.ariaLabel) ?? true);
+    return wanted.length && wanted.every((card) => card.querySelector('[aria-busy="false"]'));
+}"""
 
 
 def open_once(browser, folder):
@@ -32,12 +37,9 @@ def open_once(browser, folder):
             address = server.stdout.readline().decode().strip()
             times.append(perf_counter() - started)
             page.goto(address, wait_until="commit")
-            for title in ("Epidemic curves", "Wards"):
-                drawn = card(page, title).locator('[aria-busy="false"]')
-                drawn.wait_for()
-            times.append(perf_counter() - started)
-            settle(page)
-            times.append(perf_counter() - started)
+            for titles in (["Epidemic curves", "Wards"], None):
+                page.wait_for_function(ARE_DRAWN, arg=titles, polling=20)
+                times.append(perf_counter() - started)
             if problems := page.locator("article .message").all_inner_texts():
                 sys.exit(f"Not every widget was drawn: {problems}")
             widgets = page.get_by_role("article").count()

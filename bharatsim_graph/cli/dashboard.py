@@ -26,10 +26,11 @@ wards_option = click.option(
 def dashboard(folder: Path, port: int | None, wards: Path | None) -> None:
     """Show a run, a sweep or your own files in a browser."""
     require_extra("dashboard", "flask", "plotly")
-    from bharatsim_graph.dashboard.server import listen
-    from bharatsim_graph.dashboard.workspace import Workspace
+    from bharatsim_graph.dashboard.server import serve
 
-    server = listen(Workspace(folder, wards), port)
-    click.echo(f"http://{server.host}:{server.port}/")
+    serve(folder, wards, port, _announce)
+
+
+def _announce(address: str) -> None:
+    click.echo(address)
     click.echo("Open that address in a browser. Ctrl-C stops the dashboard.", err=True)
-    server.serve_forever()

@@ -165,7 +165,7 @@ def shapes(widget: Widget, more: Iterable[Annotation] = ()) -> list[dict[str, An
             text |= {"text": f"{'<br>' * (stretches % 4)}{text['text']}"}
             text |= {"textposition": "top left"}
             stretches += 1
-            shape |= {"type": "rect", "fillcolor": translucent(FAINT, 0.11), "layer": "below"}
+            shape |= {"type": "rect", "fillcolor": translucent(FAINT, 0.11)}
             shape |= {"line": {"width": 0}}
         drawn.append(shape | {"label": text})
     return drawn

@@ -15,7 +15,6 @@ from bharatsim_graph.dashboard.geography import Geography
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.reading import read_table
 
-MOST_UPLOAD_BYTES = 100_000_000
 _TABLES = (".csv", ".tsv", ".txt", ".csv.gz", ".parquet", ".xlsx")
 _MAPS = (".geojson", ".json")
 _NAME = re.compile(r'[^./\\:*?"<>|\x00-\x1f][^/\\:*?"<>|\x00-\x1f]*')

@@ -57,7 +57,8 @@ def _positions(graph: Any) -> dict[int, Any]:
     """Each connected part by itself, in rows: laid out together, they would shrink to dots."""
     parts = sorted(nx.connected_components(graph), key=len, reverse=True)
     sides = [math.sqrt(len(part)) for part in parts]
-    width, positions = 1.4 * math.sqrt(len(graph)), {}
+    width = 1.4 * math.sqrt(len(graph))
+    positions: dict[int, Any] = {}
     left = top = height = 0.0
     for part, side in zip(parts, sides, strict=True):
         if left + side > width:

@@ -1,22 +1,31 @@
 """The HTTP side: a page, its scripts, and JSON. It answers this machine's own pages only."""
 
+from __future__ import annotations
+
 import logging
 import re
 import socket
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import asdict
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
 
-from flask import Flask, Response, request, send_file
+from flask import Flask, Response, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+from werkzeug.local import LocalProxy
 from werkzeug.serving import BaseWSGIServer, make_server
 
 from bharatsim_graph.dashboard.assets import STATIC, plotly_script
-from bharatsim_graph.dashboard.files import MOST_UPLOAD_BYTES
 from bharatsim_graph.dashboard.projects import Projects, Widget, parse
-from bharatsim_graph.dashboard.workspace import Workspace
 from bharatsim_graph.errors import BharatSimError, InputError
 
+if TYPE_CHECKING:
+    from bharatsim_graph.dashboard.workspace import Workspace
+
 USUAL_PORT = 8050
+MOST_UPLOAD_BYTES = 100_000_000
 _ADDRESS = "127.0.0.1"
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")  # any port, for an SSH tunnel
 _HEADERS = {
@@ -30,6 +39,27 @@ _HEADERS = {
 }
 
 Json = dict[str, Any]
+
+
+def serve(
+    folder: Path, wards: Path | None, port: int | None, announce: Callable[[str], None]
+) -> None:
+    """Until Ctrl-C. A browser can load the page while pandas is imported and the folder opened."""
+    opened: Future[Workspace] = Future()
+    server = listen(cast("Workspace", LocalProxy(opened.result)), port)
+    serving = threading.Thread(target=server.serve_forever, daemon=True)
+    serving.start()
+    try:
+        announce(f"http://{server.host}:{server.port}/")
+        from bharatsim_graph.dashboard.workspace import Workspace
+
+        opened.set_result(Workspace(folder, wards))
+        while serving.is_alive():
+            serving.join(1)  # on Windows, a wait without end does not hear Ctrl-C
+    except KeyboardInterrupt:
+        pass
+    finally:
+        server.shutdown()
 
 
 def listen(workspace: Workspace, port: int | None) -> BaseWSGIServer:
@@ -60,7 +90,11 @@ def application(workspace: Workspace) -> Flask:
 
     @app.get("/plotly.js")
     def plotly() -> Response:
-        return send_file(plotly_script(), "text/javascript")
+        # In one piece: block by block, it would wait for Python's lock behind the other threads.
+        response = Response(plotly_script().read_bytes())
+        response.set_etag(str(plotly_script().stat().st_mtime_ns))
+        response.make_conditional(request)
+        return response
 
     @app.get("/api/state")
     def state() -> Json:
