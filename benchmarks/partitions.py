@@ -25,19 +25,18 @@ def measure(model, path, people, ticks, partitions):
     """One run in this process, or with this process as the client."""
     parameters = MODELS[model] | ({"people": people} if model == "lattice" else {})
     population = None if model == "lattice" else path
-    with TemporaryDirectory() as folder:
-        options = {"parameters": parameters, "ticks": ticks, "out": folder}
-        if partitions:
-            from bharatsim_graph.experiments import run_partitioned
+    options = {"parameters": parameters, "ticks": ticks}  # no folder, so no graph is saved
+    if partitions:
+        from bharatsim_graph.experiments import run_partitioned
 
-            result = run_partitioned(model, population, partitions=partitions, **options)
-        else:
-            from bharatsim_graph import load_model
+        result = run_partitioned(model, population, partitions=partitions, **options)
+    else:
+        from bharatsim_graph import load_model
 
-            result = load_model(model).run(population, **options)
-        tables = b"".join(file.read_bytes() for file in sorted(Path(folder).glob("*.csv")))
+        result = load_model(model).run(population, **options)
+    tables = "".join(result.tables[name].to_csv(index=False) for name in sorted(result.tables))
     own_peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    digest = hashlib.sha256(tables).hexdigest()
+    digest = hashlib.sha256(tables.encode()).hexdigest()
     return {"record": result.record, "peak": int(own_peak[1]) * 1024, "digest": digest}
 
 
@@ -67,7 +66,7 @@ def main():
     parser.add_argument("--people", type=int, default=20_000_000)
     parser.add_argument("--ticks", type=int, default=16)
     parser.add_argument("--partitions", type=int, nargs="+", default=[4])
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=["sir", "covid"])
     parser.add_argument("--population", type=Path, help="a file of --people rows, not a new town")
     options = parser.parse_args()
     with TemporaryDirectory() as folder:

@@ -1,14 +1,15 @@
 """Starts a run's partitions on Dask's workers, and watches over them."""
 
+import asyncio
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from concurrent.futures import CancelledError, wait
 from importlib.metadata import version
 from typing import Any
 from uuid import uuid4
 
 from distributed import KilledWorker
+from distributed.client import ClosedClientError
 
 from bharatsim_graph.errors import BharatSimError, InputError
 from bharatsim_graph.experiments.model_files import ModelFiles
@@ -41,9 +42,7 @@ def dispatch(
         raise watch.lost(*error.args) from None
     except KilledWorker as error:
         raise watch.lost(addresses.index(error.last_worker.address)) from None
-    except (CancelledError, OSError) as error:
-        if client.status == "running" and not isinstance(error, CancelledError | ConnectionError):
-            raise
+    except (CancelledError, ClosedClientError) as error:
         raise BharatSimError("The connection to the Dask scheduler is lost.") from error
     finally:
         watch.stop()
@@ -57,7 +56,7 @@ class _Watch:
     def start(self, files: ModelFiles, order: Order) -> None:
         addresses, own = self._addresses, version("bharatsim-graph")
         try:
-            versions = self._client.run(open_mailbox, self._run, len(addresses), workers=addresses)
+            versions = self._client.run(open_mailbox, self._run, addresses, workers=addresses)
         except ImportError as error:
             raise InputError(
                 f"A worker lacks a package: {error}. Install the same ones there as here."
@@ -101,12 +100,26 @@ class _Watch:
 
     def _result(self, future: Any) -> Any:
         """Dask would wait for ever for a task's worker to come back."""
-        while True:
-            if self._client.status != "running":
-                raise CancelledError
+
+        async def fetch() -> Any:
+            return await future
+
+        self._require_workers()
+        fetching = asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
+        try:
+            while not wait([fetching], _LONGEST_PAUSE).done:
+                self._require_workers()
+            return fetching.result()
+        finally:
+            fetching.cancel()
+
+    def _require_workers(self) -> None:
+        if self._client.status != "running":
+            raise CancelledError
+        try:
             alive = self._client.nthreads()
-            for rank, address in enumerate(self._addresses):
-                if address not in alive:
-                    raise PeerLostError(rank)
-            with suppress(TimeoutError):
-                return future.result(timeout=_LONGEST_PAUSE)
+        except OSError as error:
+            raise CancelledError from error
+        for rank, address in enumerate(self._addresses):
+            if address not in alive:
+                raise PeerLostError(rank)

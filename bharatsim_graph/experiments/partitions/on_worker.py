@@ -23,7 +23,8 @@ from bharatsim_graph.experiments.partitions.peers import Peers
 
 _PATIENCE = 0.2  # seconds of waiting between looks at whether the run is still wanted
 
-_mailboxes: dict[str, dict[int, SimpleQueue[bytes]]] = {}  # by run, then by sender
+# By run and partition, since workers may share a process; then by sender.
+_mailboxes: dict[tuple[str, int], list[SimpleQueue[bytes]]] = {}
 _news: dict[str, list[News]] = defaultdict(list)  # by run, until the client takes them
 _news_lock = threading.Lock()
 
@@ -37,15 +38,15 @@ class _AbandonedError(BaseException):
     """The client has given the run up, or is gone."""
 
 
-def open_mailbox(run: str, partitions: int, dask_worker: Any) -> str:
+def open_mailbox(run: str, addresses: Sequence[str], dask_worker: Any) -> str:
     """Comes first on every worker, so that no message finds nobody there. Gives the version."""
-    _mailboxes[run] = {sender: SimpleQueue() for sender in range(partitions)}
+    _mailboxes[run, addresses.index(dask_worker.address)] = [SimpleQueue() for _ in addresses]
     dask_worker.handlers["bharatsim_message"] = _deliver
     return version("bharatsim-graph")
 
 
-def _deliver(run: str, sender: int, content: bytes) -> None:
-    if mailbox := _mailboxes.get(run):
+def _deliver(run: str, sender: int, receiver: int, content: bytes) -> None:
+    if mailbox := _mailboxes.get((run, receiver)):
         mailbox[sender].put(content)
 
 
@@ -64,7 +65,7 @@ class _Post:
         async def send_one(peer: int) -> None:
             try:
                 await self._worker.rpc(self._addresses[peer]).bharatsim_message(
-                    run=self._run, sender=self._rank, content=messages[peer]
+                    run=self._run, sender=self._rank, receiver=peer, content=messages[peer]
                 )
             except OSError:
                 raise PeerLostError(peer) from None
@@ -84,7 +85,7 @@ class _Post:
     def receive(self, sender: int) -> bytes:
         while True:
             with suppress(Empty):
-                return _mailboxes[self._run][sender].get(timeout=_PATIENCE)
+                return _mailboxes[self._run, self._rank][sender].get(timeout=_PATIENCE)
             self._require_wanted()
 
     def report(self, news: News) -> None:
@@ -119,7 +120,7 @@ def run_on_worker(
             raise ModelError(f"In partition {rank + 1} of {peers.size}: {error}") from None
         raise type(error)(str(error)) from None
     finally:
-        del _mailboxes[run]
+        del _mailboxes[run, rank]
     outcome.usage["peak_bytes"] = _peak_memory()
     outcome.warnings += [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
     return outcome

@@ -63,15 +63,15 @@ def run_partitioned(
     definition = _declared(files, order)
     source, recorder = _chosen(definition, path, agents), Recorder(definition, order, partitions)
     del definition  # with any frames that it has made
-    folder = None if out is None else Path(out)
+    folder, is_local = None if out is None else Path(out), scheduler is None
     with ExitStack() as stack:
         stack.enter_context(StopSignals())
         stack.enter_context(recorder.writing(folder))
         bar = stack.enter_context(_progress_bar(progress))
         task = bar.add_task("Loading", total=None)
-        client = stack.enter_context(dask_client(None if scheduler else partitions, scheduler))
+        client = stack.enter_context(dask_client(partitions if is_local else None, scheduler))
         if isinstance(source, MadeUpTown):
-            within = (folder or Path.cwd()) if scheduler else None
+            within = None if is_local else folder or Path.cwd()  # where a cluster sees it
             order = replace(order, population=stack.enter_context(_town_file(source, within)))
 
         def tell(news: News) -> None:
