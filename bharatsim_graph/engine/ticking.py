@@ -30,8 +30,10 @@ class Ticker:
     """Runs a definition on a graph that holds its population."""
 
     # A run that is split over workers, or that keeps checkpoints, puts its own in their place.
-    evaluator_type, writer_type = TickEvaluator, Writer
-    calls_type, performer_type = PlainCalls, Performer
+    evaluator_type: type[TickEvaluator] = TickEvaluator
+    writer_type: type[Writer] = Writer
+    calls_type: type[PlainCalls] = PlainCalls
+    performer_type: type[Performer] = Performer
 
     def __init__(
         self,
