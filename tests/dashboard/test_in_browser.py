@@ -225,8 +225,8 @@ def test_a_bad_or_oversized_upload_gets_a_message_and_loses_nothing(
 
 def test_markup_stays_text_on_the_page_and_in_the_report(page, serve, bharatsim, tmp_path):
     text = "</script><b>R&amp;D</b> %{x}<img src=x>"
-    (tmp_path / "odd.csv").write_text(f"{text},n\n{text},1\nplain,2\n")
-    bars = Widget("bar", text, "folder/odd.csv", x=text, y=["n"], group=text, width=12, height=6)
+    (tmp_path / "odd.csv").write_text(f"{text},n,kind\n{text},1,{text}\nplain,2,other\n")
+    bars = Widget("bar", text, "folder/odd.csv", x=text, y=["n"], group="kind", width=12, height=6)
     save(tmp_path, bars, Widget("table", "Rows", "folder/odd.csv"))
     bharatsim("report", tmp_path)
     for address in (serve(tmp_path), (tmp_path / "report.html").as_uri()):
