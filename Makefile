@@ -1,18 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint wheel-check
 
 run: .venv/installed
 	$(BIN)/bharatsim run sir
 
 test: .venv/installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict bharatsim_graph
+	$(BIN)/lint-imports --no-cache --no-logo
+
+wheel-check: .venv/installed
+	$(BIN)/python -m validation.installed wheel
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

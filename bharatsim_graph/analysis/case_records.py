@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bharatsim_graph.analysis.run_data import RunData
+from bharatsim_graph.analysis.run_data import RunData, as_text
 from bharatsim_graph.analysis.sources import Run, read_run
-from bharatsim_graph.analysis.states import history_of, states_of
+from bharatsim_graph.analysis.states import coded_states_of, history_of
 from bharatsim_graph.errors import InputError, ModelWarning
 
 NO_PARENT = -1
+_KEY = ["tick", "id"]
+_ANYWHERE = "Anywhere"  # the place, where the exposure was to the whole population
 
 
 def cases(run: Run) -> pd.DataFrame:
@@ -30,19 +32,22 @@ def cases(run: Run) -> pd.DataFrame:
 
 
 def _cases(data: RunData) -> pd.DataFrame:
-    transmissions, diseases = data.table("transmissions"), data.outline["diseases"]
+    transmissions, diseases = data.coded_table("transmissions"), data.outline["diseases"]
     if not diseases:
         raise InputError(
             "This model records no transmissions: none of its transitions depends on a count of "
             "those present or of linked agents."
         )
     transmissions = transmissions[transmissions["tick"] <= data.ticks]
-    parts = [_cases_of(data, disease, transmissions) for disease in diseases]
+    names = {
+        n: pd.CategoricalDtype(sorted({d[n] for d in diseases})) for n in ("type", "attribute")
+    }
+    parts = [_cases_of(data, disease, transmissions).astype(names) for disease in diseases]
     found = pd.concat(parts).sort_values(["tick", "type", "attribute", "id"], ignore_index=True)
     found["parent"] = parents = _parents(found, diseases)
     found["offspring"] = np.bincount(parents[parents != NO_PARENT], minlength=len(found))
     who = ["type", "attribute", "id", "tick", "state", "first"]
-    return found[[*who, "place", "place_id", "parent", "offspring", "unfinished"]]
+    return as_text(found[[*who, "place", "place_id", "parent", "offspring", "unfinished"]])
 
 
 def _cases_of(data: RunData, disease: dict[str, Any], transmissions: pd.DataFrame) -> pd.DataFrame:
@@ -52,12 +57,16 @@ def _cases_of(data: RunData, disease: dict[str, Any], transmissions: pd.DataFram
     caught = transmissions[
         (transmissions["targetType"] == label) & (transmissions["attribute"] == attribute)
     ].rename(columns={"target": "id", "placeType": "place", "placeId": "place_id"})
-    caught = caught.fillna({"place": "Anywhere"})  # the exposure was to the whole population
+    if _ANYWHERE not in caught["place"].cat.categories:
+        caught["place"] = caught["place"].cat.add_categories(_ANYWHERE)
+    caught = caught.fillna({"place": _ANYWHERE})
 
     # All that lands before step 1 is one change, and so is all that lands in one tick.
-    start = states_of(data, label, attribute, 1)
+    start = coded_states_of(data, label, attribute, 1)
     seeds = start[start.isin(infected)].rename("state").reset_index().assign(tick=0)
     later = changes[changes["tick"] > 0]
+    from_health = later[~later["before"].isin(infected)]
+    later = later[_is_among(later, pd.concat([from_health[_KEY], caught[_KEY]]))]
     net = later.drop_duplicates(["tick", "id"])[["tick", "id", "before"]].merge(
         later.drop_duplicates(["tick", "id"], keep="last")[["tick", "id", "after"]]
     )
@@ -70,7 +79,7 @@ def _cases_of(data: RunData, disease: dict[str, Any], transmissions: pd.DataFram
     )
     fell_ill = net["state"].isin(infected) & ~net["before"].isin(infected)
     found = pd.concat([seeds, net[fell_ill | net["source"].notna()]], ignore_index=True)
-    end = states_of(data, label, attribute, data.ticks + 1)
+    end = coded_states_of(data, label, attribute, data.ticks + 1)
     is_latest = ~found["id"].duplicated(keep="last")
     return found.assign(
         type=label,
@@ -78,6 +87,11 @@ def _cases_of(data: RunData, disease: dict[str, Any], transmissions: pd.DataFram
         first=found["source"].isna(),
         unfinished=is_latest & found["id"].isin(end.index[end.isin(infected)]),
     )
+
+
+def _is_among(rows: pd.DataFrame, wanted: pd.DataFrame) -> "pd.Series[bool]":
+    """True for every row with the tick and id of one of `wanted`, and perhaps for a few more."""
+    return (rows["id"] * 2**20 + rows["tick"]).isin(wanted["id"] * 2**20 + wanted["tick"])
 
 
 def _parents(found: pd.DataFrame, diseases: list[dict[str, Any]]) -> np.ndarray[Any, Any]:

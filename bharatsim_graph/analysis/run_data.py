@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bharatsim_graph.engine.trace_files import TRACE_TABLES
 from bharatsim_graph.errors import InputError
 
 Ids = Collection[int] | None
@@ -17,6 +18,17 @@ class Relation(NamedTuple):
     relation: str
     source: str
     target: str
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """With text in place of categories."""
+    coded = {name: table[name].cat for name in table.select_dtypes("category")}
+    return table.assign(
+        **{
+            name: each.categories.astype("str").array.take(each.codes.to_numpy(), allow_fill=True)
+            for name, each in coded.items()
+        }
+    )
 
 
 class RunData(ABC):
@@ -36,16 +48,20 @@ class RunData(ABC):
 
     def table(self, name: str) -> pd.DataFrame:
         """The `transmissions` or the `history`, in the order of time."""
+        if name not in self.derived:
+            self.derived[name] = as_text(self.coded_table(name))
+        return self.derived[name]
+
+    def coded_table(self, name: str) -> pd.DataFrame:
+        """As `table`, with categories for text: many times quicker to filter and to join."""
         if not self.is_traced:
             raise InputError(
                 f"This run has no {name}, since it was not traced. "
                 "Run it with --trace (in Python, trace=True)."
             )
-        if name not in self.derived:
-            table = self._table(name)
-            texts = dict.fromkeys(table.select_dtypes("category"), "str")
-            self.derived[name] = table.astype(texts)
-        return self.derived[name]
+        if ("coded", name) not in self.derived:
+            self.derived["coded", name] = self._table(name).astype(TRACE_TABLES[name])
+        return self.derived["coded", name]
 
     def count_relations(self, link: Relation) -> int:
         return len(self.relations(link))

@@ -1,5 +1,7 @@
 """Each agent's state at a past tick."""
 
+from typing import Any
+
 import pandas as pd
 
 from bharatsim_graph.analysis.run_data import RunData
@@ -29,15 +31,21 @@ def states_at(run: Run, tick: int) -> pd.DataFrame:
 
 def states_of(data: RunData, label: str, attribute: str, tick: int) -> "pd.Series[str]":
     """One attribute's states during `tick`, by id."""
+    return coded_states_of(data, label, attribute, tick).astype("str")
+
+
+def coded_states_of(data: RunData, label: str, attribute: str, tick: int) -> "pd.Series[Any]":
+    """As `states_of`, with the categories of `history_of`."""
     if not 0 <= tick <= data.ticks + 1:
         raise InputError(f"This run has the ticks 0 to {data.ticks + 1}, and no tick {tick}.")
-    saved = data.nodes(label, [attribute]).set_index("id")[attribute].astype("str")
+    saved = data.nodes(label, [attribute]).set_index("id")[attribute].astype("category")
     if not data.is_traced and tick == data.saved_tick + 1:
         return saved
     changes = history_of(data, label, attribute)
+    saved = saved.cat.set_categories(changes["after"].cat.categories)
     landed = changes["tick"] < tick
     # The saved graph of a run that is still going lags behind, so it is asked last.
-    answers: pd.Series[str] = pd.concat(
+    answers: pd.Series[Any] = pd.concat(
         [
             changes[landed].set_index("id")["after"].iloc[::-1],
             changes[~landed].set_index("id")["before"],
@@ -48,6 +56,13 @@ def states_of(data: RunData, label: str, attribute: str, tick: int) -> "pd.Serie
 
 
 def history_of(data: RunData, label: str, attribute: str) -> pd.DataFrame:
-    """The changes of one attribute, in the order in which they landed."""
-    history = data.table("history")
-    return history[(history["type"] == label) & (history["attribute"] == attribute)]
+    """`tick`, `id`, `before` and `after` of an attribute's changes, in the order they landed."""
+    if (key := ("history", label, attribute)) not in data.derived:
+        history = data.coded_table("history")
+        own = history[(history["type"] == label) & (history["attribute"] == attribute)]
+        ends = {end: own[end].cat for end in ("before", "after")}
+        states = [*data.outline["states"][label][attribute]]
+        states += sorted({*ends["before"].categories, *ends["after"].categories} - {*states})
+        recoded = {end: column.set_categories(states) for end, column in ends.items()}
+        data.derived[key] = own[["tick", "id"]].assign(**recoded)
+    return data.derived[key]

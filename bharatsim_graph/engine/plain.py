@@ -21,9 +21,11 @@ from bharatsim_graph.expressions.tree import Expression, rewrite
 from bharatsim_graph.expressions.types import INTEGER, Array
 from bharatsim_graph.graph.memory.evaluator import Rows
 from bharatsim_graph.graph.store import ROW
-from bharatsim_graph.modelling.attributes import checked_value
+from bharatsim_graph.modelling.actions import made_in_function, require_writable
+from bharatsim_graph.modelling.attributes import Attr, checked_value
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.terms import Plain, require_subject
+from bharatsim_graph.modelling.variables import Variable
 
 _BATCHED_DRAWS = 4  # a node's first draws are made for all nodes at once
 _ASKS_BEFORE_ALL = 3  # an expression asked for this often is worked out for all nodes
@@ -77,6 +79,8 @@ class PlainCalls:
         self._call = call = _Call(stream, nodes)
         self._writes = {}
         context, kind, results = self.context, nodes.kind, []
+        made: set[type] = set()
+        watching = made_in_function.set(made)
         try:
             if kind is None:
                 results.append(function(context))
@@ -92,6 +96,12 @@ class PlainCalls:
             raise rule_failed(error, stream, context.step, actor) from error
         finally:
             self._call, self._writes = outer, outer_writes
+            made_in_function.reset(watching)
+        if made:
+            self._warn_once(
+                f"The function of {stream!r} makes an action, such as attribute.set(), which does "
+                "nothing there. Use update_param(), or the context's set(), create() or delete()."
+            )
         return results
 
     def draw(self) -> float:
@@ -124,6 +134,11 @@ class PlainCalls:
                 ModelWarning,
                 stacklevel=2,
             )
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warnings.warn(message, ModelWarning, stacklevel=2)
 
     def value(self, expression: Expression) -> Any:
         call, evaluator = self._call, self.evaluator
@@ -158,7 +173,9 @@ class PlainCalls:
     def write(self, target: Expression, row: int, value: object, increment: bool) -> None:
         key = target.name, increment
         if key not in self._writes:
-            (target.add if increment else target.set)(target)  # type: ignore[attr-defined]
+            if not isinstance(target, Attr | Variable):
+                raise ModelError(f"{target!r} is not a variable: make one with sim.variable().")
+            require_writable(target, increment)
             self._writes[key] = target, [], [], []
         if increment and value is None:
             raise ModelError(f"None cannot be added to {target}.")

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
@@ -21,7 +22,14 @@ class Action:
 
     subject: type | None = None
 
+    def __new__(cls, *_arguments: Any, **_named: Any) -> Self:
+        if (made := made_in_function.get()) is not None:
+            made.add(cls)
+        return super().__new__(cls)
 
+
+# While a plain function runs: the kinds of action it has made, which nothing will perform.
+made_in_function: ContextVar[set[type] | None] = ContextVar("made_in_function", default=None)
 Act = Action | Callable[..., None]
 Acts = Act | Iterable[Act] | None
 
@@ -36,14 +44,18 @@ def as_actions(given: Acts) -> list[Act]:
     return [] if given is None else [given]
 
 
+def require_writable(target: Expression, increment: bool) -> None:
+    if target.name.endswith(".id"):
+        raise ModelError(f"{target} cannot change: a node is known by its id.")
+    if increment and not target.type.is_number:
+        raise ModelError(f"{target} is {target.type}, so nothing can be added to it.")
+
+
 class Write(Action):
     """Sets, or adds to, an attribute or a variable."""
 
     def __init__(self, target: Expression, value: Term, *, increment: bool = False) -> None:
-        if target.name.endswith(".id"):
-            raise ModelError(f"{target} cannot change: a node is known by its id.")
-        if increment and not target.type.is_number:
-            raise ModelError(f"{target} is {target.type}, so nothing can be added to it.")
+        require_writable(target, increment)
         self.target, self.increment, self.subject = target, increment, target.subject
         self.value = term(value, target.type, str(target))
 

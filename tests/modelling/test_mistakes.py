@@ -2,7 +2,18 @@ from functools import reduce
 
 import pytest
 
-from bharatsim_graph import ModelError, Schedule, active, chance, choice, here, lognormal, own, step
+from bharatsim_graph import (
+    ModelError,
+    ModelWarning,
+    Schedule,
+    active,
+    chance,
+    choice,
+    here,
+    lognormal,
+    own,
+    step,
+)
 from tests.support.village import House, Office, Person, Status, infected, village
 
 DAY = Schedule(2)
@@ -61,3 +72,14 @@ def test_what_needs_the_whole_model_is_reported_before_the_run(condition, messag
     sim.behaviour(Person, Person.score.add(1), when=condition)
     with pytest.raises(ModelError, match=message):
         sim.run()
+
+
+def test_an_action_made_inside_a_plain_function_gets_a_warning():
+    sim = village()
+
+    @sim.behaviour(Person)
+    def score(person, context):
+        Person.score.set(1)
+
+    with pytest.warns(ModelWarning, match=r"Person\.score.* makes an action"):
+        sim.run(ticks=1)

@@ -158,7 +158,7 @@ def test_pune_with_every_policy_is_the_same_on_neo4j(neo4j, real_data):
         dict.fromkeys(policies, True) | {"initial_infected": 0.3, "test_delay_days": 1}
     )
     path = real_data / "populations/pune.csv"
-    expected = sim.run(path, ticks=8).tables
+    expected = sim.run(path, ticks=8, trace=True).tables
     with Neo4jProvider(neo4j) as graph:
         for name, table in sim.run(path, ticks=8, graph=graph).tables.items():
             pd.testing.assert_frame_equal(table, expected[name])
