@@ -62,8 +62,10 @@ class Outcome:
 
 
 class _PartitionTicker(Ticker):
-    evaluator_type, writer_type = PartitionEvaluator, PartitionWriter
-    calls_type, performer_type = PartitionCalls, PartitionPerformer
+    evaluator_type: Any = PartitionEvaluator
+    writer_type: Any = PartitionWriter
+    calls_type: Any = PartitionCalls
+    performer_type: Any = PartitionPerformer
 
 
 def run_partition(
@@ -118,7 +120,7 @@ def _opened(source: Any) -> Table:
 
 def _require_alike(peers: Peers, definition: Definition, order: Order) -> None:
     """Each worker declares the model and opens the files for itself."""
-    fingerprint = Fingerprint.of(definition)
+    fingerprint = Fingerprint.of(definition, with_sources=False)  # they are digested more leanly
     digests = fingerprint.start | fingerprint.rules
     for position, (source, _) in enumerate(definition.sources):
         source = order.population if source is None else source
