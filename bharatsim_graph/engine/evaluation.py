@@ -28,7 +28,7 @@ from bharatsim_graph.graph.memory.evaluator import Evaluator, Rows
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import LinkSum
-from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Plain, step
+from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Plain, Total, step
 from bharatsim_graph.modelling.variables import Variable
 
 
@@ -122,8 +122,9 @@ class TickEvaluator(Evaluator):
             return self.draw_key(leaf.stream, leaf.number), ids[0] if first else ids
         if self.presence.is_the_same_everywhere(leaf):
             return (np.float64(1),)
-        is_computed = isinstance(leaf, Operation) and leaf.varies and leaf.type.base is float
-        if is_computed or isinstance(leaf, HereSum | HerePlace):
+        if isinstance(leaf, Operation) and leaf.varies and leaf.type.base is float:
+            return self._computed_by_place(leaf, nodes.kind)
+        if isinstance(leaf, HereSum | HerePlace):
             return self._by_place(leaf), self.presence.places(nodes.kind)
         if isinstance(leaf, Plain) and nodes.rows is None:
             return (self.kept(("plain", nodes.kind), leaf, lambda: self._call(leaf, nodes)),)
@@ -131,21 +132,27 @@ class TickEvaluator(Evaluator):
             return (self._call(leaf, nodes),)
         return super()._arguments(leaf, nodes, draws)
 
-    def _by_place(self, part: Expression) -> Any:
-        """For each place, then for nowhere: what is the same for all who are there."""
-        if not part.varies:
-            return self.single(part)
-        if isinstance(part, HereSum):
-            return self.presence.sums(part)
-        if self.presence.is_the_same_everywhere(part):
-            return np.float64(1)
-        if isinstance(part, HerePlace):
-            return self.presence.place_values(part)
+    def _by_place(self, leaf: HereSum | HerePlace) -> Array:
+        """Its value for each place, then for nowhere."""
+        presence = self.presence
+        return presence.sums(leaf) if isinstance(leaf, HereSum) else presence.place_values(leaf)
+
+    def _computed_by_place(self, part: Expression, kind: Any) -> tuple[Array, Array]:
+        """As `_by_place`, from the first place that has agents of `kind`; and where each is."""
+        where = self.presence.whereabouts(kind)
+        first = where.first
+
+        def supply(leaf: Expression) -> tuple[Any]:
+            if not isinstance(leaf, HereSum | HerePlace):
+                return (self.single(leaf),)
+            is_one = self.presence.is_the_same_everywhere(leaf)
+            return (np.float64(1) if is_one else self._by_place(leaf)[first:],)
+
         program = self._program(part, "by place", self._access_by_place)
-        out = np.empty(self.presence.place_count() + 1)
-        arguments = program.arguments(lambda leaf: (self._by_place(leaf),))
-        self._run(program.lowered, arguments, None, out, len(out) >= programs.COMPILE_FROM // 4)
-        return out
+        out = np.empty(len(where.sizes))
+        is_large = self.store.size(kind) >= programs.COMPILE_FROM
+        self._run(program.lowered, program.arguments(supply), None, out[first:], is_large)
+        return out, where.places
 
     def _access_by_place(self, part: Expression) -> Access | None:
         if not part.varies or self.presence.is_the_same_everywhere(part):
@@ -153,6 +160,8 @@ class TickEvaluator(Evaluator):
         return None if isinstance(part, Operation) else Access.BY_ROW
 
     def _single_leaf(self, leaf: Expression) -> Any:
+        if isinstance(leaf, Total):
+            return super()._single_leaf(leaf)
         if isinstance(leaf, Active):
             return np.bool_(leaf.intervention in self.state.active_since)
         if isinstance(leaf, Variable):

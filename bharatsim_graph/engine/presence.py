@@ -18,7 +18,7 @@ from bharatsim_graph.graph.store import NO_ROW, ROW
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node, contact_probability, scales_contact
 from bharatsim_graph.modelling.schedules import Schedule
-from bharatsim_graph.modelling.terms import HerePlace, HereSum
+from bharatsim_graph.modelling.terms import HerePlace, HereSum, is_true
 
 if TYPE_CHECKING:
     from bharatsim_graph.engine.evaluation import TickEvaluator
@@ -43,6 +43,10 @@ class Presence:
         self._timetables = timetables  # for each kind, the one that wins first
         used = [link for each in timetables.values() for table in each for link in table.links]
         self.place_kinds = list(dict.fromkeys(link.target for link in used if link))
+        self._scales_contact = any(map(scales_contact, self.place_kinds))
+        self._without_default = [
+            kind for kind, each in timetables.items() if not any(is_true(t.when) for t in each)
+        ]
         self._slots: dict[Any, tuple[int, _Links]] = {}  # the step, and each schedule's link in it
         self._ways: dict[tuple[Any, _Links], Expression] = {}
         self._slot_places: dict[tuple[Any, _Links], Whereabouts] = {}
@@ -55,11 +59,7 @@ class Presence:
             self._choices[kind] = chosen
 
     def require_schedules(self) -> None:
-        for kind in self._timetables:
-            self._require_schedule(kind)
-
-    def _require_schedule(self, kind: type[Node]) -> None:
-        if all(table.when.key != "True" for table in self._tables(kind)):
+        for kind in self._without_default:
             self.chosen(kind)
 
     def schedule_of(self, kind: type[Node], row: int) -> Schedule:
@@ -72,10 +72,7 @@ class Presence:
 
     def places(self, kind: type[Node]) -> Array:
         """The place that each agent of `kind` is in."""
-        return self._whereabouts(kind).places
-
-    def place_count(self) -> int:
-        return self._offset(None)
+        return self.whereabouts(kind).places
 
     def rows_in(self, kind: type[Node], rows: Array, place_kind: Any) -> Array:
         """The row of the place of that kind which each of `rows` is in, or NO_ROW."""
@@ -95,7 +92,7 @@ class Presence:
         """Whether `leaf` is the contact probability, and that is 1 in every place."""
         if not isinstance(leaf, HerePlace) or leaf.operands:
             return False
-        return not any(map(scales_contact, self.place_kinds))
+        return not self._scales_contact
 
     def place_values(self, leaf: HerePlace) -> Array:
         """The value for each place, then the one for nowhere."""
@@ -166,15 +163,16 @@ class Presence:
         before = self.place_kinds[: self.place_kinds.index(kind) if kind else None]
         return sum(self._store.size(each) for each in before)
 
-    def _whereabouts(self, kind: type[Node]) -> Whereabouts:
+    def whereabouts(self, kind: type[Node]) -> Whereabouts:
         evaluator, links, way = self._evaluator, self._links(kind), self._deciding(kind)
         if self._structure != self._store.structure:
             self._structure, self._slot_places = self._store.structure, {}
         if (kind, links) not in self._slot_places:
             ways = [(self._store.relations[k], self._offset(k.target)) for k in _followed(links)]
-            sizes = self._store.size(kind), self.place_count()
+            sizes = self._store.size(kind), self._offset(None)
             self._slot_places[kind, links] = Whereabouts(ways, *sizes)
-        self._require_schedule(kind)
+        if kind in self._without_default:
+            self.chosen(kind)
         taken = evaluator.kept(
             ("ways", kind, links), way, lambda: evaluator.values(way, Rows(kind), np.int8)
         )
@@ -186,7 +184,7 @@ class Presence:
         if (asked := self._ask_provider(total, size)) is not None:
             return asked
         if total.weight is None and total.pattern.key == "True":
-            return self._whereabouts(total.kind).sizes
+            return self.whereabouts(total.kind).sizes
         rows, weights = self._evaluator.summands(total)
         return sum_by_group(self.places(total.kind), rows, weights, size)
 

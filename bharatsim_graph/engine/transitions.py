@@ -10,7 +10,7 @@ from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.functions import where
-from bharatsim_graph.expressions.tree import Expression, lift
+from bharatsim_graph.expressions.tree import Constant, Expression, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
 from bharatsim_graph.expressions.vectors import nonzero_positions
 from bharatsim_graph.graph.changes import Update
@@ -21,6 +21,7 @@ from bharatsim_graph.modelling.terms import calls_function, step
 
 _HAPPENS, _CERTAIN, _INVALID = 1, 2, 3
 _NEVER = 2**62
+_MOST = 0.7  # of all nodes: from there on, going through all is quicker than through a list
 
 
 class MachineRunner:
@@ -34,7 +35,11 @@ class MachineRunner:
         self._states = machine.attribute.type.members
         transitions = [each for listed in machine.transitions.values() for each in listed]
         self._tests = {transition: self._test(transition) for transition in transitions}
-        self._watched = {state for state in self._states if _shows_its_members(machine, state)}
+        self._busy_states = [
+            (code, machine.tick_rules[s], machine.transitions[s], _shows_its_members(machine, s))
+            for code, s in enumerate(self._states)
+            if machine.tick_rules[s] or machine.transitions[s]
+        ]
         self._has_entry = bool(machine.timers) or any(machine.enter_rules.values())
         self._settled: set[Update] = set()  # this tick's writes whose nodes have entered
         self._fired: dict[Update, Transition] = {}
@@ -49,19 +54,22 @@ class MachineRunner:
         return where(chance >= 0, drawn, _INVALID)
 
     def tick(self) -> None:
-        for code, state in enumerate(self._states):
-            rules, transitions = self.machine.tick_rules[state], self.machine.transitions[state]
-            if not rules and not transitions:
+        sizes = self._graph._membership.tally(self.attribute).tolist()
+        for code, rules, transitions, is_watched in self._busy_states:
+            if not (size := sizes[code]):
                 continue
-            rows = self._graph._membership.rows(self.attribute, code, exact=state in self._watched)
-            for rule in rules if len(rows) else ():
-                self._performer.run(rule, Rows(self._kind, rows))
+            nodes = Rows(self._kind)
+            if is_watched or size < _MOST * self._graph._store.size(self._kind):
+                rows = self._graph._membership.rows(self.attribute, code, exact=is_watched)
+                nodes = Rows(self._kind, rows)
+            for rule in rules:
+                self._performer.run(rule, nodes)
             for transition in transitions:
-                leaving = self._leaving(transition, rows, code) if len(rows) else rows
-                if len(leaving):
+                if len(leaving := self._leaving(transition, nodes, code)):
                     self._leave(transition, leaving)
                     if transition is not transitions[-1]:
-                        rows = np.delete(rows, np.searchsorted(rows, leaving))
+                        rows = self._evaluator.row_numbers(nodes)
+                        nodes = Rows(self._kind, np.delete(rows, np.searchsorted(rows, leaving)))
         self.settle()
 
     def settle(self) -> bool:
@@ -113,18 +121,20 @@ class MachineRunner:
                 due = self._graph._store.column(self.machine.timers[0])[rows]
                 self._set_timers(state, Rows(self._kind, rows[due == MISSING_INTEGER]))
 
-    def _leaving(self, transition: Transition, rows: Array, code: int) -> Array:
-        """Those of `rows` that take it. Some of `rows` may have left the state before."""
+    def _leaving(self, transition: Transition, nodes: Rows, code: int) -> Array:
+        """The rows of those who take it. Some of `nodes` may not be in the state."""
         evaluator, test = self._evaluator, self._tests[transition]
-        nodes = Rows(self._kind, rows)
         if transition.timer is not None and test is not None:
             nodes = evaluator.filter(nodes, test)
         nodes = evaluator.filter(nodes, transition.when)
-        rows, states = evaluator.row_numbers(nodes), evaluator.store.column(self.attribute)
+        states = evaluator.store.column(self.attribute)
         if transition.rate is None or test is None:
+            rows = evaluator.row_numbers(nodes)
             rows = rows[states.take(rows) == code]
         else:
-            rows, outcomes = _drawn(rows, evaluator.values(test, nodes, np.uint8), states, code)
+            outcomes = evaluator.values(test, nodes, np.uint8)
+            happening = nonzero_positions(outcomes)
+            rows, outcomes = _in_state(happening, nodes.rows, outcomes, states, code)
             worst = outcomes.max(initial=0)
             if worst == _INVALID:
                 raise self._invalid("rate", transition, Rows(self._kind, rows), outcomes.argmax())
@@ -134,9 +144,13 @@ class MachineRunner:
         return rows
 
     def _leave(self, transition: Transition, rows: Array) -> None:
-        target = Expression(f"The transition {transition.name!r}", self.attribute.type)
-        codes = self._performer.values_for(target, transition.to, Rows(self._kind, rows))
-        self._performer.writer.end_rule()
+        to, value_type = transition.to, self.attribute.type
+        if isinstance(to, Constant) and to.value is not None:
+            codes = np.full(len(rows), self._states.index(to.value), value_type.dtype)
+        else:
+            target = Expression(f"The transition {transition.name!r}", value_type)
+            codes = self._performer.values_for(target, to, Rows(self._kind, rows))
+            self._performer.writer.end_rule()
         update = Update(self.attribute, rows, codes)
         self._graph._pending.updates.append(update)
         self._fired[update] = transition
@@ -173,19 +187,15 @@ def _shows_its_members(machine: StateMachine, state: Any) -> bool:
     return bool(machine.tick_rules[state]) or any(p is not None and calls_function(p) for p in read)
 
 
-def _drawn(rows: Array, outcomes: Array, states: Array, code: int) -> tuple[Array, Array]:
-    """The rows in the state for which something happens, and what."""
-    return _still_in(nonzero_positions(outcomes), rows, outcomes, states, code)
-
-
 @compiled
-def _still_in(
-    positions: Array, rows: Array, outcomes: Array, states: Array, code: int
+def _in_state(
+    positions: Array, rows: Array | None, outcomes: Array, states: Array, code: int
 ) -> tuple[Array, Array]:
     found, what, size = np.empty_like(positions), np.empty(len(positions), np.uint8), 0
     for position in positions:
-        found[size], what[size] = rows[position], outcomes[position]
-        size += states[rows[position]] == code
+        row = position if rows is None else rows[position]
+        found[size], what[size] = row, outcomes[position]
+        size += states[row] == code
     return found[:size], what[:size]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.expressions.vectors import nonzero_positions
+from bharatsim_graph.expressions.vectors import BLOCK, nonzero_positions
 from bharatsim_graph.graph.store import NO_ROW, ROW
 
 
@@ -14,6 +14,7 @@ class Whereabouts:
     """A way is a link's targets, and the number of the first place of their kind.
 
     `places` has each agent's place, and `sizes` the number in each place, then 0 for nowhere.
+    Nobody is in a place before `first`.
     """
 
     def __init__(self, ways: Sequence[tuple[Array, int]], agents: int, places: int) -> None:
@@ -21,12 +22,14 @@ class Whereabouts:
         self._targets = tuple(np.ascontiguousarray(targets, ROW) for targets, _ in ways)
         self._offsets = np.array([offset for _, offset in ways], ROW)
         self._taken: Array | None = None
+        self.first = places
 
     def take(self, taken: Array) -> None:
         """Sends each agent the way of that number; -1 leads nowhere."""
         if taken is not self._taken and self._targets:
             rows = None if self._taken is None else nonzero_positions(taken != self._taken)
-            _send(self.places, self.sizes, rows, taken, self._targets, self._offsets)
+            lowest = _send(self.places, self.sizes, rows, taken, self._targets, self._offsets)
+            self.first = min(self.first, lowest)
         self._taken = taken
 
 
@@ -38,15 +41,25 @@ def _send(
     taken: Array,
     targets: tuple[Array, ...],
     offsets: Array,
-) -> None:
-    for way in range(-1, len(targets)):
-        reached, offset = targets[max(way, 0)], offsets[way]
-        for index in range(len(places) if rows is None else len(rows)):
-            row = np.uint32(index if rows is None else rows[index])
-            if taken[row] == way:
-                place = NO_ROW if way < 0 or reached[row] == NO_ROW else reached[row] + offset
-                if rows is not None:
-                    sizes[places[row]] -= 1
-                places[row] = place
-                sizes[place] += 1
+) -> int:
+    """Gives the lowest place that anybody was sent to."""
+    lowest = len(sizes)
+    size = len(places) if rows is None else len(rows)
+    for start in range(0, size, BLOCK):  # each way passes over a block while it is in the cache
+        block = np.uint64(start), np.uint64(min(start + BLOCK, size))
+        for index in range(*block):
+            row = index if rows is None else np.uint64(rows[index])
+            if rows is not None:
+                sizes[places[row]] -= 1
+            places[row] = NO_ROW
+        for way, reached in enumerate(targets):
+            for index in range(*block):
+                row = index if rows is None else np.uint64(rows[index])
+                goes = (taken[row] == way) & (reached[row] != NO_ROW)
+                places[row] += goes * (reached[row] + offsets[way] - NO_ROW)
+        for index in range(*block):
+            place = places[index if rows is None else np.uint64(rows[index])]
+            sizes[place] += 1
+            lowest = min(lowest, np.int64(np.uint32(place)))
     sizes[-1] = 0
+    return lowest

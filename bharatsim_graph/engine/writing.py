@@ -38,6 +38,8 @@ class Writer:
         entry[1].append(_Batch(writers, rows, values))
 
     def end_rule(self) -> None:
+        if not self._batches and not self.in_intervention:
+            return
         waiting, self._batches = self._batches, {}
         for (increment, _), (target, batches) in sorted(waiting.items(), key=lambda e: e[0][0]):
             rows, values = batches[0].rows, batches[0].values

@@ -20,7 +20,8 @@ _CALLED = ("randomness.py", "vectors.py")
 
 def compiled(function: _Function) -> _Function:
     """Decorates a kernel. No fast-math: results must not depend on the processor."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    return cast(_Function, compile_(function))
 
 
 @cache

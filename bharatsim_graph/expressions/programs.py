@@ -16,7 +16,7 @@ from bharatsim_graph.expressions.tree import Constant, Expression
 from bharatsim_graph.expressions.types import Array
 
 COMPILE_FROM = 100_000  # nodes in a table; below it, compiling would take longer than the run
-_ROWS_PER_THREAD = 100_000  # fewer are done before another thread has woken
+_WORK_PER_THREAD = 15_000_000  # rows times operations; less is not worth waking a thread for
 
 _KERNEL = """\
 import numba
@@ -86,18 +86,13 @@ def run_compiled(
 ) -> None:
     fill = _kernel(program.source, program.arguments)
     out = out.view(np.uint8) if out.dtype == bool else out
-    share_out(lambda start, stop: fill(out, rows, start, stop, *arguments), len(out), threads)
-
-
-def share_out(work: Callable[[int, int], object], size: int, threads: int) -> None:
-    """Calls `work(start, stop)` on parts of `range(size)`, side by side."""
-    parts = min(threads, size // _ROWS_PER_THREAD)
+    parts = min(threads, len(out) * program.source.count("\n") // _WORK_PER_THREAD)
     if parts < 2:
-        work(0, size)
+        fill(out, rows, 0, len(out), *arguments)
         return
-    first, *others = pairwise(size * part // parts for part in range(parts + 1))
-    waiting = [_pool(os.getpid()).submit(work, *bounds) for bounds in others]
-    work(*first)
+    first, *others = pairwise(len(out) * part // parts for part in range(parts + 1))
+    waiting = [_pool(os.getpid()).submit(fill, out, rows, *each, *arguments) for each in others]
+    fill(out, rows, *first, *arguments)
     for future in waiting:
         future.result()
 

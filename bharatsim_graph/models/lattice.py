@@ -112,7 +112,7 @@ def _build_grid(sim: Simulation, people: int) -> None:
     houses["south"] = (row + 1) % SIDE * SIDE + column
     sides = [Relations(House.neighbours, source="id", target=side) for side in ("east", "south")]
     sim.ingest(Nodes(House, block="block"), *sides, source=houses)
-    homes = np.arange(people) * len(ids) // people
-    sim.ingest(
-        Nodes(Person, home="home"), source=pd.DataFrame({"id": range(people), "home": homes})
-    )
+    firsts = -(-np.arange(len(ids) + 1) * people // len(ids))  # each house's first resident
+    homes = np.repeat(ids.astype(np.int16), np.diff(firsts))
+    residents = pd.DataFrame({"id": np.arange(people, dtype=np.int32), "home": homes}, copy=False)
+    sim.ingest(Nodes(Person, home="home"), source=residents)

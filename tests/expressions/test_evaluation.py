@@ -99,6 +99,6 @@ def test_draws_follow_their_distribution(draw, reference):
 def test_compiled_kernels_on_any_number_of_threads_give_what_numpy_gives(monkeypatch, model):
     expected = load_model(model).run(ticks=40).counts
     monkeypatch.setattr(programs, "COMPILE_FROM", 0)
-    monkeypatch.setattr(programs, "_ROWS_PER_THREAD", 50)
+    monkeypatch.setattr(programs, "_WORK_PER_THREAD", 500)
     for threads in (1, 3):
         assert load_model(model).run(ticks=40, threads=threads).counts.equals(expected)

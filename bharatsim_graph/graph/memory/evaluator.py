@@ -184,10 +184,11 @@ class Evaluator:
         return self._remembered((role, expression.key), (self.store.structure, *stamps), work)
 
     def _leaves(self, root: Expression) -> list[Expression]:
-        def find() -> list[Expression]:
-            return [part for part in walk(root) if not isinstance(part, Operation | Constant)]
-
-        leaves: list[Expression] = self._plan((root.key, "leaves"), find)
+        """What `root` reads, each thing once."""
+        leaves: list[Expression] | None = self._plans.get((root.key, "leaves"))
+        if leaves is None:
+            read = {p.key: p for p in walk(root) if not isinstance(p, Operation | Constant)}
+            leaves = self._plan((root.key, "leaves"), lambda: list(read.values()))
         return leaves
 
     def summands(self, total: Sum) -> tuple[Array, Weights | None]:

@@ -11,6 +11,7 @@ from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.expressions.vectors import BLOCK, scratch
 
 _BITS = 62  # of a sum, leaving room for the sign and for rounding
 
@@ -65,5 +66,11 @@ def sum_by_group(groups: Array, rows: Array, weights: Weights | None, size: int)
 
 @compiled
 def _add_up(sums: Array, groups: Array, rows: Array, weights: Array | None) -> None:
-    for index in range(len(rows)):
-        sums[groups[np.uint32(rows[index])]] += 1 if weights is None else weights[index]
+    """Gathers a block of groups first: the processor then waits for many at once."""
+    block = scratch(groups)
+    for start in range(0, len(rows), BLOCK):
+        first, size = np.uint64(start), np.uint64(min(BLOCK, len(rows) - start))
+        for offset in range(size):
+            block[offset] = groups[np.uint32(rows[first + offset])]
+        for offset in range(size):
+            sums[block[offset]] += 1 if weights is None else weights[first + offset]
