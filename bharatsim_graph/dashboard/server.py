@@ -1,28 +1,22 @@
 """The HTTP side: a page, its scripts, and JSON. It answers this machine's own pages only."""
 
-from __future__ import annotations
-
 import logging
 import re
 import socket
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 from flask import Flask, Response, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
-from werkzeug.local import LocalProxy
 from werkzeug.serving import BaseWSGIServer, make_server
 
 from bharatsim_graph.dashboard.assets import STATIC, plotly_script
 from bharatsim_graph.dashboard.projects import Projects, Widget, parse
+from bharatsim_graph.dashboard.workspace import Workspace
 from bharatsim_graph.errors import BharatSimError, InputError
-
-if TYPE_CHECKING:
-    from bharatsim_graph.dashboard.workspace import Workspace
 
 USUAL_PORT = 8050
 MOST_UPLOAD_BYTES = 100_000_000
@@ -44,22 +38,10 @@ Json = dict[str, Any]
 def serve(
     folder: Path, wards: Path | None, port: int | None, announce: Callable[[str], None]
 ) -> None:
-    """Until Ctrl-C. A browser can load the page while pandas is imported and the folder opened."""
-    opened: Future[Workspace] = Future()
-    server = listen(cast("Workspace", LocalProxy(opened.result)), port)
-    serving = threading.Thread(target=server.serve_forever, daemon=True)
-    serving.start()
-    try:
+    """Until Ctrl-C. The address is announced only once the folder has been opened."""
+    with suppress(KeyboardInterrupt), listen(Workspace(folder, wards), port) as server:
         announce(f"http://{server.host}:{server.port}/")
-        from bharatsim_graph.dashboard.workspace import Workspace
-
-        opened.set_result(Workspace(folder, wards))
-        while serving.is_alive():
-            serving.join(1)  # on Windows, a wait without end does not hear Ctrl-C
-    except KeyboardInterrupt:
-        pass
-    finally:
-        server.shutdown()
+        server.serve_forever()
 
 
 def listen(workspace: Workspace, port: int | None) -> BaseWSGIServer:

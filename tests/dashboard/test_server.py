@@ -44,7 +44,7 @@ def test_a_taken_port_is_refused_if_named_and_passed_over_if_not(samples, monkey
 def test_the_command_stops_with_the_cause_if_its_folder_cannot_be_opened(samples):
     arguments = ["dashboard", str(samples), "--port=0", "--wards", str(samples / "cases.csv")]
     result = CliRunner().invoke(main, arguments)
-    assert result.exit_code == 1
+    assert (result.exit_code, result.stdout) == (1, "")
     assert "cases.csv is not a .geojson or .json file of polygons." in result.stderr
 
 
