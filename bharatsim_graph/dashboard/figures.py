@@ -44,6 +44,8 @@ def label(value: object) -> str:
     """A cell as a person would write it."""
     if value is None or value is pd.NA or value != value:
         return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
+        return str(int(value))  # ids in a column with gaps are floats, and need every digit
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 

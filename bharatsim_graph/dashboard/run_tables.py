@@ -108,7 +108,8 @@ def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) ->
 
 
 def _bands(ages: "pd.Series[Any]") -> "pd.Series[Any]":
-    decades = (ages.astype("float64") // 10).clip(0, len(_AGE_BANDS) - 1).fillna(-1).astype(int)
+    """A negative age is unknown, as in the contact matrices."""
+    decades = (ages.astype("float64") // 10).clip(-1, len(_AGE_BANDS) - 1).fillna(-1).astype(int)
     bands = pd.Categorical.from_codes(decades, pd.Index(_AGE_BANDS))
     return pd.Series(bands, ages.index, name="Age")
 

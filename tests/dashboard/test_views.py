@@ -129,3 +129,10 @@ def test_a_geojson_file_of_points_is_a_table(tmp_path):
     point = {"properties": {"beds": 30}, "geometry": {"type": "Point", "coordinates": [73.5, 18.5]}}
     (row,) = geography(tmp_path, point).table.to_dict("records")
     assert row == {"longitude": 73.5, "latitude": 18.5, "beds": 30, "feature number": 1}
+
+
+def test_long_ids_in_a_column_with_gaps_stay_apart():
+    table = pd.DataFrame({"office": [2001000000001, 2001000000002, None], "day": 1})
+    assert charts.table_view(table)["table"]["rows"][0][0] == "2001000000001"
+    view = charts.line_chart(table, Widget("line", x="day", group="office"))
+    assert [line["name"] for line in drawn(view)] == ["2001000000001", "2001000000002", "(empty)"]
