@@ -74,7 +74,7 @@ def contact_network(
 
 def neighbourhood(
     run: Run,
-    id: int,
+    agent: int,
     *,
     label: str | None = None,
     depth: int = 1,
@@ -83,7 +83,7 @@ def neighbourhood(
     members: int | None = None,
     limit: int = LIMIT,
 ) -> Any:
-    """One agent, its places and its contacts as a MultiDiGraph; with `depth=2`, theirs too.
+    """The agent of that id, its places and contacts as a MultiDiGraph; with `depth=2`, theirs too.
 
     `members` is the most agents to add for one place, by lowest id. Each place says how many
     `members` it has, and how many of them are `omitted`.
@@ -92,10 +92,10 @@ def neighbourhood(
     label, links = agent_label(data, label), contact_links(data, relations)
     if depth < 1 or (members or 0) < 0:
         raise InputError("The depth must be at least 1, and the number of members at least 0.")
-    if not -(2**63) < id < 2**63 or data.nodes(label, [], [id]).empty:
-        raise InputError(f"There is no {label} with id {id}.")
-    nodes: Nodes = {label: {id}}
-    latest, attendance = {label: {id}}, list[pd.DataFrame]()
+    if not -(2**63) < agent < 2**63 or data.nodes(label, [], [agent]).empty:
+        raise InputError(f"There is no {label} with id {agent}.")
+    nodes: Nodes = {label: {agent}}
+    latest, attendance = {label: {agent}}, list[pd.DataFrame]()
     for _ in range(depth):
         near = _reached(data, links, latest)
         is_agent = near["type"].isin(data.agents)
@@ -121,7 +121,7 @@ def neighbourhood(
     graph = _graph(data, nodes, found, tick)
     machines = data.outline["states"].values()
     states = [state for each in machines if len(each) == 1 for state in next(iter(each.values()))]
-    graph.graph.update(centre=f"{label}:{id}", states=list(dict.fromkeys(states)))
+    graph.graph.update(centre=f"{label}:{agent}", states=list(dict.fromkeys(states)))
     for place, count in pd.concat(attendance)["from"].value_counts().items():
         shown = len({*nx.all_neighbors(graph, place)})
         graph.nodes[place].update(members=int(count), omitted=int(count) - shown)

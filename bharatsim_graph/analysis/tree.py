@@ -15,7 +15,7 @@ from bharatsim_graph.expressions.types import Array
 
 def transmission_tree(
     run: Run,
-    id: int | None = None,
+    agent: int | None = None,
     *,
     label: str | None = None,
     attribute: str | None = None,
@@ -25,9 +25,9 @@ def transmission_tree(
 ) -> Any:
     """A DiGraph with a node for each case, and an edge to it from the case that caused it.
 
-    With `id`: that agent's cases, the chains that led to them, and all that they led to. With
+    With `agent`, an id: its cases, the chains that led to them, and all that they led to. With
     `attribute`: one strain. With `largest`: the one tree that has the most cases. With `first`:
-    only so many of the earliest, beside the chains that lead to `id`; `graph.graph["omitted"]`
+    only so many of the earliest, beside the chains that lead to `agent`; `graph.graph["omitted"]`
     counts the rest.
     """
     data = read_run(run)
@@ -41,11 +41,11 @@ def transmission_tree(
         if attribute not in known:
             raise InputError(f"{attribute!r} is not transmitted.{did_you_mean(attribute, known)}")
         wanted &= (found["attribute"] == attribute).to_numpy()
-    if id is not None:
+    if agent is not None:
         label = agent_label(data, label)
-        wanted &= ((found["type"] == label) & (found["id"] == id)).to_numpy()
+        wanted &= ((found["type"] == label) & (found["id"] == agent)).to_numpy()
         if not wanted.any():
-            raise InputError(f"No {label} with id {id} was infected in this run.")
+            raise InputError(f"No {label} with id {agent} was infected in this run.")
         rows = np.flatnonzero(wanted)
         while len(rows := rows[rows != NO_PARENT]):
             chains[rows], rows = True, parents[rows]
@@ -61,8 +61,8 @@ def transmission_tree(
     require_size(int(kept.sum()), int(has_parent.sum()), limit, advice)
 
     graph = nx.DiGraph(omitted=int(wanted.sum() - kept.sum()), **about)
-    if id is not None:
-        graph.graph["centre"] = f"{label}:{id}"
+    if agent is not None:
+        graph.graph["centre"] = f"{label}:{agent}"
     shown = found[kept].assign(day=lambda rows: rows["tick"] / data.ticks_per_day)
     names = _names(shown)
     graph.add_nodes_from(zip(names, known_values(shown.drop(columns="parent")), strict=True))

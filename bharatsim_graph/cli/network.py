@@ -7,8 +7,9 @@ from typing import Any
 
 import click
 
+from bharatsim_graph.cli.run_options import POSITIVE
+
 _DRAWN_MEMBERS, _DRAWN_CASES = 30, 1500
-_POSITIVE = click.IntRange(min=1)
 
 _relations = click.option(
     "--relation",
@@ -23,7 +24,7 @@ _tick = click.option("--tick", type=int, help="Give the states at this tick. Def
 _label = click.option("--label", help="The agent's label, if there are several kinds.")
 _limit = click.option(
     "--limit",
-    type=_POSITIVE,
+    type=POSITIVE,
     default=1_000_000,
     show_default=True,
     help="The most nodes and edges together.",
@@ -73,7 +74,7 @@ def summary(folder: Path | None, out: tuple[Path, ...], replace: bool, **options
 
 
 @_command(".png, .svg, .html or .json")
-@click.option("--days", type=_POSITIVE, default=1, show_default=True, help="Days in a cohort.")
+@click.option("--days", type=POSITIVE, default=1, show_default=True, help="Days in a cohort.")
 def transmission(folder: Path | None, out: tuple[Path, ...], replace: bool, days: int) -> None:
     """Rt, generation intervals, offspring, and where."""
     from bharatsim_graph.analysis import output, transmission_summary
@@ -89,9 +90,9 @@ def transmission(folder: Path | None, out: tuple[Path, ...], replace: bool, days
 
 
 @_command(".png, .svg, .html, .graphml, .gexf or .csv")
-@click.option("--agent", "id", type=int, required=True, metavar="ID", help="Whose contacts.")
+@click.option("--agent", type=int, required=True, metavar="ID", help="Whose contacts.")
 @_label
-@click.option("--depth", type=_POSITIVE, default=1, help="2 adds the contacts of contacts.")
+@click.option("--depth", type=POSITIVE, default=1, help="2 adds the contacts of contacts.")
 @click.option(
     "--members",
     type=click.IntRange(min=0),
@@ -120,7 +121,6 @@ def neighbourhood(
 @_command(".png, .svg, .html, .graphml, .gexf or .csv")
 @click.option(
     "--agent",
-    "id",
     type=int,
     metavar="ID",
     help="The chain to this agent, and all that came of it. "
@@ -130,7 +130,7 @@ def neighbourhood(
 @click.option("--attribute", help="The state attribute of one strain.")
 @click.option(
     "--first",
-    type=_POSITIVE,
+    type=POSITIVE,
     metavar="N",
     help=f"The N earliest cases only. Default: {_DRAWN_CASES} in a picture, else all.",
 )
@@ -145,7 +145,7 @@ def tree(
     run = read_run(folder)
 
     def graph(is_drawn: bool) -> Any:
-        largest = is_drawn and options["id"] is None
+        largest = is_drawn and options["agent"] is None
         most = first or (_DRAWN_CASES if is_drawn else None)
         return transmission_tree(run, largest=largest, first=most, **options)
 

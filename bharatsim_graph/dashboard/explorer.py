@@ -108,7 +108,7 @@ def contacts(results: RunResults, asked: Question) -> View:
 def tree(results: RunResults, asked: Question) -> View:
     who: dict[str, Any] = {"largest": True}
     if asked.id:
-        who = {"id": asked.number, "label": asked.label}
+        who = {"agent": asked.number, "label": asked.label}
     graph = analysis.transmission_tree(results.data, first=MOST_CASES, **who)
     if not graph:
         raise InputError("Nobody has been infected in this run.")
