@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -14,6 +13,7 @@ from bharatsim_graph.analysis.page import page_of, svg_of
 from bharatsim_graph.analysis.picture import Picture, style
 from bharatsim_graph.analysis.summary import NetworkSummary
 from bharatsim_graph.analysis.transmission import TransmissionSummary
+from bharatsim_graph.engine.resuming.files import replacing
 from bharatsim_graph.errors import InputError
 
 PICTURES = (".png", ".svg", ".html")
@@ -41,18 +41,16 @@ def save(subject: Any, path: str | PathLike[str], *, replace: bool = False) -> N
     is_summary = isinstance(subject, NetworkSummary | TransmissionSummary)
     claim(target, [*PICTURES, *(TABLES if is_summary else EXPORTS)], replace=replace)
     target.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=target.parent, prefix=".draft-") as drafts, style():
+    with replacing(target) as draft, style():
         ending = target.suffix.lower()
-        draft = Path(drafts, f"draft{ending}")
         if ending in EXPORTS:
             EXPORTS[ending](subject, draft)
         elif ending in TABLES:
             draft.write_text(json.dumps(_plain(subject), ensure_ascii=False) + "\n", "utf-8")
         elif ending == ".png":
-            _picture(subject).figure.savefig(draft, dpi=120)
+            _picture(subject).figure.savefig(draft, format="png", dpi=120)
         else:
             draft.write_text((svg_of if ending == ".svg" else page_of)(_picture(subject)), "utf-8")
-        draft.replace(target)
 
 
 def claim(path: Path, endings: Iterable[str], *, replace: bool) -> None:

@@ -6,13 +6,12 @@ from typing import Any
 import click
 
 from bharatsim_graph.cli.experiment_options import (
-    FILE,
-    POSITIVE,
     completed,
     experiment_options,
     listed,
     pairs_option,
 )
+from bharatsim_graph.cli.run_options import FILE, POSITIVE
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.toml_text import parameters_toml
 

@@ -8,12 +8,10 @@ from typing import Any, TypeVar
 import click
 
 from bharatsim_graph.cli.population_options import population_options
+from bharatsim_graph.cli.run_options import FILE, POSITIVE
 from bharatsim_graph.toml_text import read_toml
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
-
-FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-POSITIVE = click.IntRange(min=1)
 
 
 def experiment_options(command: _Command) -> _Command:

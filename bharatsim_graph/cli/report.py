@@ -20,19 +20,13 @@ def report(folder: Path, out: Path | None, wards: Path | None, replace: bool) ->
     require_extra("dashboard", "plotly")
     from bharatsim_graph.dashboard.report import report_page
     from bharatsim_graph.dashboard.workspace import Workspace
+    from bharatsim_graph.engine.resuming.files import replace_text
 
     out = out or folder / "report.html"
     if out.exists() and not replace:
         raise InputError(f"{out} exists. Give --replace, or another --out.")
     page, problems = report_page(Workspace(folder, wards))
-    draft = out.with_name(f".{out.name}.draft")
-    try:
-        draft.write_text(page, encoding="utf-8")
-        draft.replace(out)
-    except OSError as error:
-        raise InputError(f"{out} cannot be written: {error.strerror}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
+    replace_text(out, page)
     for problem in problems:
         click.echo(f"Warning: {problem}", err=True)
     click.echo(out)

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bharatsim_graph.cli.experiment_options import (
-    FILE,
-    POSITIVE,
     completed,
     experiment_options,
     listed,
     pairs_option,
 )
+from bharatsim_graph.cli.run_options import FILE, POSITIVE
 
 if TYPE_CHECKING:
     from bharatsim_graph.experiments import Sweep

@@ -5,15 +5,14 @@ from typing import Any
 
 import click
 
+from bharatsim_graph.cli.run_options import FILE, POSITIVE
 from bharatsim_graph.errors import InputError, did_you_mean
-
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @click.command()
 @click.option(
     "--agents",
-    type=click.IntRange(min=1),
+    type=POSITIVE,
     metavar="N",
     help="How many people. Default: the total of the wards, else of the ages, else 10000.",
 )
@@ -26,18 +25,18 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option("--seed", default=0, show_default=True, help="The same seed gives the same file.")
 @click.option(
     "--marginals",
-    type=_FILE,
+    type=FILE,
     multiple=True,
     help="A table of household sizes, ages, sexes or work participation; repeat for each. "
     "Default: the Census of India 2011.",
 )
-@click.option("--wards", type=_FILE, help="Ward boundaries in GeoJSON. Default: a made-up town.")
-@click.option("--ward-population", type=_FILE, help="A table of each ward's name and population.")
+@click.option("--wards", type=FILE, help="Ward boundaries in GeoJSON. Default: a made-up town.")
+@click.option("--ward-population", type=FILE, help="A table of each ward's name and population.")
 @click.option(
     "--ward-property", default="name", show_default=True, help="What names a ward in the GeoJSON."
 )
-@click.option("--survey", type=_FILE, help="Respondents' age and sex, and columns to draw.")
-@click.option("--prevalence", type=_FILE, help="Shares with each condition, by age and sex.")
+@click.option("--survey", type=FILE, help="Respondents' age and sex, and columns to draw.")
+@click.option("--prevalence", type=FILE, help="Shares with each condition, by age and sex.")
 @click.option("--encoding", help="Of tables that do not mark their own, such as cp1252.")
 @click.option(
     "--set",

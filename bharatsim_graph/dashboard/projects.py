@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import re
 from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from filelock import FileLock
 
+from bharatsim_graph.engine.resuming.files import replace_text
 from bharatsim_graph.errors import InputError, did_you_mean
 
 FORMAT_VERSION = 1
@@ -171,11 +171,5 @@ class ProjectsFile:
                 raise InputError("Another window has changed the projects. Reload this page.")
             revision = projects.revision + 1
             document = {"format_version": FORMAT_VERSION, **asdict(projects), "revision": revision}
-            draft = self.path.with_name(".draft")
-            draft.unlink(missing_ok=True)
-            with draft.open("x", encoding="utf-8", errors="backslashreplace") as file:
-                json.dump(document, file, indent=1, ensure_ascii=False)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self.path)
+            replace_text(self.path, json.dumps(document, indent=1, ensure_ascii=False))
         return revision

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
+from bharatsim_graph.csv_text import unguarded
 from bharatsim_graph.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
@@ -112,16 +113,12 @@ class Sweep:
         try:
             return pd.read_csv(
                 self.folder / name,
-                converters=dict.fromkeys(texts, self._unquoted),
+                converters=dict.fromkeys(texts, unguarded),
                 keep_default_na=False,  # a scenario may be named None
                 na_values=[""],
             )
         except (OSError, ValueError) as error:
             raise InputError(f"{self.folder / name} cannot be read: {error}") from error
-
-    def _unquoted(self, cell: str) -> str:
-        """A name that looks like a formula is written with a leading apostrophe."""
-        return cell if cell in self.record["scenarios"] else cell.removeprefix("'")
 
 
 def open_sweep(folder: str | Path) -> Sweep:
