@@ -1,0 +1,190 @@
+"""Public names are kept for ever, so to add, rename or remove one is to change this file."""
+
+import dataclasses
+from importlib import import_module
+
+import click
+import pytest
+
+from bharatsim_graph.cli import main
+
+NAMES = {
+    "bharatsim_graph": """
+        Agent Assumptions Attr BharatSimError Column Connection Context CsvSpec DAY Expression
+        GraphData GraphError GraphProvider HOUR InputError IntervalBasedIntervention Intervention
+        Link Links Listener MemoryProvider Model ModelError ModelWarning Neo4jProvider Network Nodes
+        OffsetBasedIntervention Quota Relation Relations Result Rows SavedRun Schedule Simulation
+        SingleInvocationIntervention State StateMachine WEEK active bands chance choice count
+        counts_table create delete exp exponential floor for_each gamma here load load_model log
+        lognormal maximum minimum nodes_table normal open_run own parameter query read_table sqrt
+        step synthesise total transition uniform values_table where
+    """,
+    "bharatsim_graph.analysis": """
+        NetworkSummary TransmissionSummary cases contact_network draw generation_intervals
+        infections_by_place neighbourhood network_summary offspring_distribution read_run
+        reproduction_numbers save states_at to_py2neo transmission_summary transmission_tree
+    """,
+    "bharatsim_graph.experiments": "Calibration Sweep calibrate open_sweep run_partitioned sweep",
+}
+
+MEMBERS = {
+    "Agent": "get_connection_count get_connections id increment_param update_param",
+    "Assumptions": """
+        adherence enrolment essential_workers first_school_age health_workers hospital_decay_km
+        last_school_age people_per_hospital people_per_public_place public_place_decay_km
+        public_transport school_decay_km school_size town_density work_decay_km workplace_size
+        workplace_spread
+    """,
+    "Attr": """
+        add declare equ fill_missing gt gte index is_in is_missing is_variable lt lte scope set
+    """,
+    "Calibration": "fit parameters plot record trials",
+    "Column": "maximum may_differ minimum name optional",
+    "Connection": "database environment from_environment password uri username",
+    "Context": """
+        add biased_coin_toss count create delete is_active nodes place_of schedule_of set toss
+        uniform value
+    """,
+    "CsvSpec": "headers rows splittable",
+    "Expression": "equ fill_missing gt gte index is_in is_missing lt lte scope",
+    "GraphData": "add_node add_relations",
+    "GraphProvider": """
+        close commit create_nodes create_relations delete_nodes delete_relations fetch_count
+        fetch_neighbours fetch_nodes fetch_relations neighbour_counts open rollback update_nodes
+    """,
+    "IntervalBasedIntervention": "repeats ticks",
+    "Intervention": "repeats ticks",
+    "Link": """
+        connect count declare disconnect each exists fraction get inverse symmetric to_one total
+    """,
+    "Links": "connect count declare disconnect each exists fraction inverse symmetric to_one total",
+    "Listener": """
+        on_simulation_end on_simulation_resume on_simulation_start on_step_end on_step_start
+        splittable
+    """,
+    "MemoryProvider": """
+        close commit create_nodes create_relations delete_nodes delete_relations fetch_count
+        fetch_neighbours fetch_nodes fetch_relations neighbour_counts open rollback update_nodes
+    """,
+    "Model": "resume run simulation",
+    "Neo4jProvider": """
+        close commit create_nodes create_relations delete_nodes delete_relations execute fetch_count
+        fetch_neighbours fetch_nodes fetch_relations neighbour_counts open query rollback statements
+        update_nodes
+    """,
+    "Network": """
+        contact_probability get_connection_count get_connections id increment_param update_param
+    """,
+    "NetworkSummary": """
+        agents components contact_matrices degrees pairs place_sizes relations relations_left_out
+    """,
+    "Nodes": "batches declared_kinds extend kinds",
+    "OffsetBasedIntervention": "repeats ticks",
+    "Quota": "exact limit per priority",
+    "Relation": "relation source source_id target target_id",
+    "Relations": "batches declared_kinds extend kinds",
+    "Result": "counts folder graph plot record tables",
+    "Rows": "batches declared_kinds extend kinds",
+    "SavedRun": "counts graph table table_names",
+    "Schedule": "add entries period place_at require_whole unit",
+    "Simulation": """
+        action_when at_start behaviour ingest intervention listen output report resume run schedule
+        state_machine stop_when ticks_per_day variable
+    """,
+    "SingleInvocationIntervention": "repeats ticks",
+    "State": "enter_action per_tick_action update_param",
+    "StateMachine": "add_state on_enter on_tick transition transmission",
+    "Sweep": "bands comparison folder measures plot record results summary",
+    "TransmissionSummary": """
+        generation_intervals infections_by_place offspring_distribution reproduction_numbers
+    """,
+    "here": "count exposure fraction get is_a total",
+}
+
+FLAGS = {
+    "bharatsim": "--version",
+    "bharatsim run": """
+        --agents --checkpoint-every --column --encoding --graph --keep-checkpoint --no-trace --out
+        --parameters --partitions --population --replace --scheduler --seed --set --sync-every
+        --threads --ticks --trace
+    """,
+    "bharatsim models": "",
+    "bharatsim db": "",
+    "bharatsim db down": "",
+    "bharatsim db env": "",
+    "bharatsim db status": "",
+    "bharatsim db up": "",
+    "bharatsim query": "--format --list --param --timeout --write",
+    "bharatsim synth": """
+        --agents --encoding --marginals --no-report --out --prevalence --replace --report --seed
+        --set --survey --ward-population --ward-property --wards
+    """,
+    "bharatsim check": "--column --encoding --format",
+    "bharatsim resume": """
+        --accept-changed-model --checkpoint-every --from-tick --graph --keep-checkpoint --model
+        --out --parameters --population --replace --set --sync-every --threads --ticks
+    """,
+    "bharatsim load": "--column --encoding --keep --replace",
+    "bharatsim network": "",
+    "bharatsim network export": "--limit --out --pairs --relation --replace --tick",
+    "bharatsim network neighbourhood": """
+        --agent --depth --label --limit --members --out --relation --replace --tick
+    """,
+    "bharatsim network summary": "--out --relation --replace",
+    "bharatsim network transmission": "--days --out --replace",
+    "bharatsim network tree": "--agent --attribute --first --label --limit --out --replace",
+    "bharatsim sweep": """
+        --agents --column --dead --encoding --infected --out --parameters --population --replicates
+        --scenarios --scheduler --seed --set --ticks --vary --workers
+    """,
+    "bharatsim calibrate": """
+        --agents --column --count-column --data --data-encoding --date-order --encoding --fit --kind
+        --out --parameters --population --replicates --reported --scheduler --seed --series --set
+        --start --time-column --trials --workers
+    """,
+    "bharatsim dashboard": "--port --wards",
+    "bharatsim report": "--out --replace --wards",
+}
+
+
+def exported(module):
+    package = import_module(module)
+    return {name: getattr(package, name) for name in package.__all__}
+
+
+def members(kind):
+    """The methods, properties and fields that this package gives a class, inherited ones too."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("bharatsim_graph")]
+    names = {name for base in ours for name in vars(base)}
+    if dataclasses.is_dataclass(kind):
+        names |= {field.name for field in dataclasses.fields(kind)}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def commands(command, path):
+    flags = [flag for each in command.params for flag in (*each.opts, *each.secondary_opts)]
+    yield path, sorted(flag for flag in flags if flag.startswith("-"))
+    if isinstance(command, click.Group):
+        context = click.Context(command)
+        for name in command.list_commands(context):
+            yield from commands(command.get_command(context, name), f"{path} {name}")
+
+
+def split(listed):
+    return {name: sorted(words.split()) for name, words in listed.items()}
+
+
+@pytest.mark.parametrize("module", NAMES)
+def test_a_package_exports_the_listed_names(module):
+    assert sorted(exported(module)) == split(NAMES)[module]
+
+
+def test_the_public_classes_have_the_listed_members():
+    public = {name: value for module in NAMES for name, value in exported(module).items()}
+    public["here"] = type(public["here"])
+    found = {name: members(value) for name, value in public.items() if isinstance(value, type)}
+    assert {name: own for name, own in found.items() if own} == split(MEMBERS)
+
+
+def test_the_commands_have_the_listed_flags():
+    assert dict(commands(main, "bharatsim")) == split(FLAGS)
