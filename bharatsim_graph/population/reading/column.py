@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from bharatsim_graph.csv_text import unguarded
 from bharatsim_graph.population.known_columns import ID_ROLES, role_of
 from bharatsim_graph.population.reading.cells import Cells, is_text
 from bharatsim_graph.population.reading.numerals import (
@@ -75,7 +76,7 @@ class Column:
         known: dict[str, int] = {}
 
         def code(cell: str) -> int:
-            return known.setdefault(_plain_text(cell), len(known)) if cell else -1
+            return known.setdefault(self._plain_text(cell), len(known)) if cell else -1
 
         codes = self._convert(lambda chunk: each_distinct(chunk, code, np.int32), np.int32)
         return codes, list(known)
@@ -120,11 +121,15 @@ class Column:
 
     def cleaned(self) -> Iterator[str]:
         """Each cell as text, with numbers spelled as Python reads them."""
-        clean = self._plain_number if self.kind in (int, float) else _plain_text
+        clean = self._plain_number if self.kind in (int, float) else self._plain_text
         for chunk in self._chunks():
             if pa.types.is_floating(chunk.type) and self.kind is int:
                 chunk = pc.if_else(pc.is_nan(chunk), None, chunk).cast(pa.int64())
             yield from each_distinct(chunk, clean, object)
+
+    def _plain_text(self, cell: str) -> str:
+        text = unicodedata.normalize("NFC", cell.replace("\r\n", "\n").translate(_INVISIBLE))
+        return unguarded(text) if self._cells.delimiter else text
 
     def _plain_number(self, cell: str) -> str:
         numeral = plain_numeral(cell, self._mark) or ""
@@ -218,7 +223,3 @@ def _with_marks(chunks: Iterator[pa.Array], pattern: str | None = None) -> Itera
             for part in (text[:_SAMPLE_ROWS], text[_SAMPLE_ROWS:]):  # the top nearly always tells
                 wanted = pc.match_substring_regex(part, pattern or r"^[^A-DF-Za-df-z]*[.,]")
                 yield from part.filter(wanted).unique().to_pylist()
-
-
-def _plain_text(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell.replace("\r\n", "\n").translate(_INVISIBLE))

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.reading import MISSING_INTEGER, read_table
 
@@ -165,3 +166,10 @@ def test_the_padding_of_a_fixed_width_export_is_no_part_of_a_text(read):
 def test_a_separator_in_an_id_groups_its_digits(read, grouping):
     table = read("id;HHID\n1;1_000\n2;1_423\n".replace("_", grouping))
     assert table.keys("house").tolist() == [1000, 1423]
+
+
+def test_text_that_was_guarded_against_spreadsheets_is_read_as_it_was(read):
+    texts = ["+ve", "-ve", "'tis", "'=1"]
+    table = read(csv_text([["id", "group"], *enumerate(texts)]))
+    assert table.texts("group")[1] == [row["group"] for row in table.rows()] == texts
+    assert column("'+ve").texts("x")[1] == ["'+ve"]
