@@ -23,6 +23,7 @@ _KIND_WORDS = {
 _LAST_DAY = 10_000  # a date that a spreadsheet shows as a number is beyond it
 _DAY_NUMBER = re.compile(r"[+-]?\d{1,7}([.,]\d+)?([eE][+-]?\d+)?")
 _TIME_WORDS = {"day", "days", "date", "dates"}
+_OTHER_UNITS = {"step", "tick", "hour", "week", "month", "year"}
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,12 @@ def _has_day_numbers(table: Table, time: str) -> bool:
 
 
 def _numbered_days(table: Table, time: str, rows: Array) -> Array:
+    if _OTHER_UNITS & {word.removesuffix("s") for word in _words(time)}:
+        warnings.warn(
+            f"{table.name}: the numbers in {time!r} are taken as days. If they count something "
+            "else, convert them to days first.",
+            stacklevel=4,
+        )
     days = table.numbers(time, optional=True)[rows]
     if (is_wrong := ~(days == np.round(days))).any():
         raise table.error(rows[is_wrong.argmax()], time, "a day is a whole number.")

@@ -105,3 +105,9 @@ def test_doubtful_counts_get_a_warning(read, text, kind, warning, days):
 def test_what_cannot_be_read_is_refused_with_its_place(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize("header", ["Week", "Step", "epi_weeks"])
+def test_numbers_under_another_unit_of_time_get_a_warning(read, header):
+    with pytest.warns(UserWarning, match="are taken as days"):
+        read(f"{header},cases|1,5|2,9", time_column=header)
