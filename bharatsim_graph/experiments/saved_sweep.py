@@ -111,7 +111,7 @@ class Sweep:
             )
         texts = ("baseline", "scenario", "measure")
         try:
-            return pd.read_csv(
+            table: pd.DataFrame = pd.read_csv(
                 self.folder / name,
                 converters=dict.fromkeys(texts, unguarded),
                 keep_default_na=False,  # a scenario may be named None
@@ -119,6 +119,7 @@ class Sweep:
             )
         except (OSError, ValueError) as error:
             raise InputError(f"{self.folder / name} cannot be read: {error}") from error
+        return table
 
 
 def open_sweep(folder: str | Path) -> Sweep:
