@@ -78,7 +78,8 @@ class Sweep:
         if rows.empty:
             hint = did_you_mean(series, self.results["series"].unique())
             raise InputError(f"The sweep in {self.folder} has no series {series!r}.{hint}")
-        steps, frames = pd.RangeIndex(1, rows["step"].max() + 1), []
+        steps = pd.RangeIndex(1, rows["step"].max() + 1)
+        frames: list[pd.DataFrame] = []
         for scenario, own in rows.groupby("scenario", sort=False):
             runs: Any = own.pivot(index="step", columns="replicate", values="value").reindex(steps)
             for replicate, last in own.groupby("replicate")["step"].max().items():
@@ -111,7 +112,7 @@ class Sweep:
             )
         texts = ("baseline", "scenario", "measure")
         try:
-            table: pd.DataFrame = pd.read_csv(
+            return pd.read_csv(
                 self.folder / name,
                 converters=dict.fromkeys(texts, unguarded),
                 keep_default_na=False,  # a scenario may be named None
@@ -119,7 +120,6 @@ class Sweep:
             )
         except (OSError, ValueError) as error:
             raise InputError(f"{self.folder / name} cannot be read: {error}") from error
-        return table
 
 
 def open_sweep(folder: str | Path) -> Sweep:
