@@ -70,7 +70,7 @@ def open_dashboard(installed):
         try:
             address, fetch = server.stdout.readline().strip(), build_opener(ProxyHandler({})).open
             require(address.startswith("http://127.0.0.1:"), "the dashboard gives no address")
-            for path, expected in (("", b"<script"), ("api/state", b"counts")):
+            for path, expected in (("", b"<script"), ("api/projects", b"Epidemic curves")):
                 require(expected in fetch(address + path).read(), f"/{path} lacks {expected}")
         finally:
             server.terminate()

@@ -22,7 +22,7 @@ class Relation(NamedTuple):
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """With text in place of categories."""
-    coded = {name: table[name].cat for name in table.select_dtypes("category")}
+    coded = {str(name): table[name].cat for name in table.select_dtypes("category")}
     return table.assign(
         **{
             name: each.categories.astype("str").array.take(each.codes.to_numpy(), allow_fill=True)

@@ -58,8 +58,11 @@ def given_parameters(file: Path | None, settings: tuple[str, ...]) -> dict[str, 
     for setting in settings:
         if "=" not in setting:
             raise InputError(f"--set takes NAME=VALUE, not {setting!r}.")
-    pairs = (each.split("=", 1) for each in settings)
-    return (read_toml(file) if file else {}) | {name.strip(): value for name, value in pairs}
+    given: dict[str, str] = {}
+    for name, value in (each.split("=", 1) for each in settings):
+        if given.setdefault(name.strip(), value) != value:
+            raise InputError(f"--set gives {name.strip()} two values.")
+    return (read_toml(file) if file else {}) | given
 
 
 def provider(graph: str, sync_every: int | None, replace: bool) -> GraphProvider:

@@ -56,9 +56,15 @@ class Definition:
     listeners: list[Listener] = field(default_factory=list)
     reports: dict[str, Expression] = field(default_factory=dict)
     outputs: dict[str, tuple[CsvSpec, Moment, int]] = field(default_factory=dict)
+    idle_decorators: dict[Any, type] = field(default_factory=dict)  # that got no function yet
 
     def check(self) -> None:
         """Refuses what could only be seen once everything was declared."""
+        for kind in self.idle_decorators.values():
+            raise ModelError(
+                f"A behaviour of {kind.__name__} has no action. Give it one, or put it above a "
+                "function as @sim.behaviour(...)."
+            )
         timetables = self.timetables()
         for name in sorted(self.binder.interventions_read - set(self.interventions)):
             hint = did_you_mean(name, self.interventions)

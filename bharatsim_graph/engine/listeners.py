@@ -83,7 +83,12 @@ class TableOutput(Listener):
         """Of `rows`."""
         import pandas as pd
 
-        return pd.DataFrame(self.rows, columns=list(self.spec.headers))
+        frame = pd.DataFrame(self.rows, columns=list(self.spec.headers))
+        for position, (_, column) in enumerate(frame.items()):
+            if column.dtype == float and column.hasnans and column.abs().max() >= 2**53:
+                exact = pd.array([row[position] for row in self.rows])  # a float would round ids
+                frame.isetitem(position, exact)
+        return frame
 
     def _add_rows(self, context: Context) -> None:
         rows = map(self._checked, self.spec.rows(context))

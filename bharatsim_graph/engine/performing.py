@@ -89,7 +89,7 @@ class Performer:
         priorities = self.values_for(_PRIORITY, rule.priority, nodes)
         ties = evaluator.values(tie_break(rule), nodes)
         if rule.per is None or not size:
-            sizes, chosen = size, first(priorities, ties, np.max(limits, initial=0))
+            sizes, chosen = np.array([size]), first(priorities, ties, np.max(limits, initial=0))
         else:
             groups = evaluator.values(rule.per, nodes)
             _, groups, counts = np.unique(groups, return_inverse=True, return_counts=True)

@@ -88,6 +88,9 @@ def _read_table(content: bytes, text_columns: list[str]) -> pd.DataFrame:
         ),
     )
     frame: pd.DataFrame = table.to_pandas()
+    for name in (name for name in names if pa.types.is_integer(table[name].type)):
+        if table[name].null_count and frame[name].abs().max() >= 2**53:  # a float would round
+            frame[name] = table[name].to_pandas(integer_object_nulls=True).astype("Int64")
     for name in map(str, frame.select_dtypes("str").columns):
         if (guarded := frame[name].str.startswith("'", na=False)).any():
             frame.loc[guarded, name] = frame[name][guarded].map(unguarded)

@@ -116,10 +116,12 @@ class Simulation:
         """In every tick, the nodes that meet `when` perform `actions`. Without any, a decorator."""
 
         def decorate(function: _Function) -> _Function:
+            self._definition.idle_decorators.pop(decorate, None)
             self.behaviour(kind, function, when=when, quota=quota, name=name)
             return function
 
         if not actions:
+            self._definition.idle_decorators[decorate] = kind
             return decorate
         rule = ForEach(kind, actions, when, quota)
         self._definition.behaviours.append(self._binder.rule(rule, name or _name_of(rule)))

@@ -60,6 +60,6 @@ def _send(
         for index in range(*block):
             place = places[index if rows is None else np.uint64(rows[index])]
             sizes[place] += 1
-            lowest = min(lowest, np.int64(np.uint32(place)))
+            lowest = min(lowest, int(np.uint32(place)))
     sizes[-1] = 0
     return lowest

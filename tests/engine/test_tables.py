@@ -33,3 +33,11 @@ def test_a_table_is_written_as_text_and_no_folder_is_overwritten(tmp_path):
     assert (tmp_path / "notes.csv").read_text() == expected
     with pytest.raises(InputError, match="not empty"):
         sim.run(out=tmp_path)
+
+
+@pytest.mark.parametrize("has_folder", [False, True])
+def test_a_long_id_beside_an_empty_cell_is_not_rounded(has_folder, tmp_path):
+    sim = village(2)
+    sim.output("ids", CsvSpec(["id", "n"], lambda _: [[2**53 + 1, 1], [None, 2]]), at="end")
+    table = sim.run(ticks=0, out=tmp_path / "run" if has_folder else None).tables["ids"]
+    assert int(table["id"][0]) == 2**53 + 1

@@ -83,3 +83,10 @@ def test_an_action_made_inside_a_plain_function_gets_a_warning():
 
     with pytest.warns(ModelWarning, match=r"Person\.score.* makes an action"):
         sim.run(ticks=1)
+
+
+def test_a_behaviour_without_an_action_is_refused():
+    sim = village()
+    sim.behaviour(Person, when=Person.age > 10)
+    with pytest.raises(ModelError, match="behaviour of Person has no action"):
+        sim.run(ticks=1)
