@@ -13,6 +13,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.request import ProxyHandler, build_opener
 
+from validation.own_server import QUICK_JAVA
+
 ROOT = Path(__file__).parents[1]
 WITHOUT_EXTRAS = {
     "dashboard memory": "[dashboard]",
@@ -33,6 +35,7 @@ class Installation:
             "BHARATSIM_HOME": str(folder / "home"),
             "BHARATSIM_NEO4J_RUNNER": "java",  # Docker's volume would outlive the folder
             "BHARATSIM_NEO4J_HEAP": "1g",
+            "JAVA_TOOL_OPTIONS": QUICK_JAVA,
         }
 
     def pip(self, *arguments):

@@ -12,6 +12,9 @@ from bharatsim_graph.graph.neo4j.server import ManagedServer
 from bharatsim_graph.graph.neo4j.server.settings import free_port
 from bharatsim_graph.graph.neo4j.server.state import ServerState, write_private
 
+# For servers that live for minutes: the optimising compiler would cost more than it saves.
+QUICK_JAVA = "-XX:TieredStopAtLevel=1"
+
 
 @contextmanager
 def own_server(home: Path | str) -> Iterator[ManagedServer]:

@@ -10,6 +10,7 @@ from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.functions import where
+from bharatsim_graph.expressions.programs import ALL_ROWS
 from bharatsim_graph.expressions.tree import Constant, Expression, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
 from bharatsim_graph.expressions.vectors import nonzero_positions
@@ -134,7 +135,8 @@ class MachineRunner:
         else:
             outcomes = evaluator.values(test, nodes, np.uint8)
             happening = nonzero_positions(outcomes)
-            rows, outcomes = _in_state(happening, nodes.rows, outcomes, states, code)
+            listed = ALL_ROWS if nodes.rows is None else nodes.rows
+            rows, outcomes = _in_state(happening, listed, outcomes, states, code)
             worst = outcomes.max(initial=0)
             if worst == _INVALID:
                 raise self._invalid("rate", transition, Rows(self._kind, rows), outcomes.argmax())
@@ -189,11 +191,11 @@ def _shows_its_members(machine: StateMachine, state: Any) -> bool:
 
 @compiled
 def _in_state(
-    positions: Array, rows: Array | None, outcomes: Array, states: Array, code: int
+    positions: Array, rows: Array, outcomes: Array, states: Array, code: int
 ) -> tuple[Array, Array]:
     found, what, size = np.empty_like(positions), np.empty(len(positions), np.uint8), 0
     for position in positions:
-        row = position if rows is None else rows[position]
+        row = rows[position] if len(rows) else position
         found[size], what[size] = row, outcomes[position]
         size += states[row] == code
     return found[:size], what[:size]

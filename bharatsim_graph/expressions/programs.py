@@ -17,6 +17,8 @@ from bharatsim_graph.expressions.types import Array
 
 COMPILE_FROM = 100_000  # nodes in a table; below it, compiling would take longer than the run
 _WORK_PER_THREAD = 15_000_000  # rows times operations; less is not worth waking a thread for
+# For a kernel, in place of None: one compiled form then serves whatever course a run takes.
+ALL_ROWS = np.empty(0, np.int32)
 
 _KERNEL = """\
 import numba
@@ -37,12 +39,14 @@ def fill(out, rows, start, stop, {arguments}):
     block = scratch(out)
     for first in range(start, stop, BLOCK):
         size = np.uint64(min(BLOCK, stop - first))
-        for offset in range(size):
-            i = np.uint64(first) + offset
-            if rows is None:
-                block[offset] = element(i, i, {arguments})
-            else:
+        if len(rows):
+            for offset in range(size):
+                i = np.uint64(first) + offset
                 block[offset] = element(np.uint32(rows[i]), i, {arguments})
+        else:
+            for offset in range(size):
+                i = np.uint64(first) + offset
+                block[offset] = element(i, i, {arguments})
         for offset in range(size):
             out[np.uint64(first) + offset] = block[offset]
 """
@@ -85,6 +89,7 @@ def run_compiled(
     program: Lowered, arguments: list[Any], rows: Array | None, out: Array, threads: int
 ) -> None:
     fill = _kernel(program.source, program.arguments)
+    rows = ALL_ROWS if rows is None else rows
     out = out.view(np.uint8) if out.dtype == bool else out
     parts = min(threads, len(out) * program.source.count("\n") // _WORK_PER_THREAD)
     if parts < 2:

@@ -61,7 +61,7 @@ def test_a_server_from_first_start_to_restart(java_runner, bharatsim_home, monke
     with socket.create_server(("127.0.0.1", 0)) as rival:
         taken = rival.getsockname()[1]
         ports = iter([taken, java.free_port(taken)])
-        monkeypatch.setattr(java, "free_port", lambda _preferred: next(ports))
+        monkeypatch.setattr(java, "free_port", lambda *_preferred: next(ports))
         second = connect(start=True)
         rival.setblocking(False)
         with pytest.raises(BlockingIOError):

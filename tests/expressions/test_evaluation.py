@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core.event import install_recorder
 from scipy import stats
 
 from bharatsim_graph import (
@@ -102,3 +103,11 @@ def test_compiled_kernels_on_any_number_of_threads_give_what_numpy_gives(monkeyp
     monkeypatch.setattr(programs, "_WORK_PER_THREAD", 500)
     for threads in (1, 3):
         assert load_model(model).run(ticks=40, threads=threads).counts.equals(expected)
+
+
+def test_other_parameter_values_compile_nothing(monkeypatch):
+    monkeypatch.setattr(programs, "COMPILE_FROM", 0)
+    load_model("sir").run(ticks=4, parameters={"beta": 0.01})
+    with install_recorder("numba:compile") as compilations:
+        load_model("sir").run(ticks=60, parameters={"beta": 1, "initial_infected": 0.8})
+    assert compilations.buffer == []

@@ -17,7 +17,7 @@ from bharatsim_graph.graph.neo4j.server.compose import docker_obstacle
 from bharatsim_graph.graph.neo4j.server.jars import cache_jars
 from bharatsim_graph.graph.neo4j.server.java import JavaRunner
 from bharatsim_graph.graph.neo4j.server.settings import LOOPBACK, NEO4J_VERSION
-from validation.own_server import own_server
+from validation.own_server import QUICK_JAVA, own_server
 
 HEAP, PAGE_CACHE = "1g", "256m"
 SMALL_TRANSACTIONS = "8m"
@@ -52,6 +52,7 @@ def _without_users_server(tmp_path_factory):
                 patch.delenv(name)
         patch.setenv("BHARATSIM_NEO4J_HEAP", HEAP)
         patch.setenv("BHARATSIM_NEO4J_PAGE_CACHE", PAGE_CACHE)
+        patch.setenv("JAVA_TOOL_OPTIONS", QUICK_JAVA)
         homes = tmp_path_factory.mktemp("homes")
         patch.setenv("BHARATSIM_HOME", str(homes))
         yield homes
@@ -152,7 +153,6 @@ def small_server(_without_users_server, tmp_path_factory):
     _require_java(home)
     with pytest.MonkeyPatch.context() as patch, own_server(home) as server:
         patch.setitem(java._SETTINGS, "db.memory.transaction.max", SMALL_TRANSACTIONS)
-        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")  # it starts sooner
         server.up()
         yield server
 
