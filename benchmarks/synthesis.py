@@ -1,6 +1,6 @@
 """Time and peak memory of generating and reading populations.
 
-    python benchmarks/synthesis.py [--pune FOLDER] [--repeats 3] [--small 1000000]
+    python -m benchmarks.synthesis [--pune FOLDER] [--repeats 3] [--small 1000000]
 
 Each measurement runs in a process of its own. The ratios are of ten times `--small` people to
 `--small`, and leave out the time and the memory of the imports, which would flatter them.
