@@ -10,7 +10,8 @@ WITH run, CASE
   WHEN run.complete IS NULL OR NOT run.complete THEN 'The database holds no whole run.'
   WHEN NOT EXISTS { MATCH (one:Person:Simulated) WHERE one[$attribute] IS NOT NULL }
     AND NOT coalesce('Person.' + $attribute IN run.tracedStates, false)
-    THEN 'No Person has that attribute. Name the property of the state as attribute.'
+    THEN 'No Person has that attribute. Name the property of the state: --param attribute=NAME.' +
+    reduce(text = '', state IN coalesce(run.tracedStates, []) | text + ' Traced: ' + state + '.')
   WHEN $tick IS NULL OR $tick = coalesce(run.tick, 0) + 1 THEN null
   WHEN NOT $tick IS :: INTEGER OR NOT 1 <= $tick <= coalesce(run.tick, 0) + 1
     THEN 'tick must be from 1 to ' + (coalesce(run.tick, 0) + 1) + '.'
