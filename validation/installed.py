@@ -100,7 +100,7 @@ def main():
             open_dashboard(installed)
         finally:
             installed.bharatsim("db down")
-    print(f"Installed from the {source}, it works.")
+    print(f"The installation ({source}) works.")
 
 
 if __name__ == "__main__":
