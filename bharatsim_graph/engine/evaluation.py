@@ -102,6 +102,8 @@ class TickEvaluator(Evaluator):
     def _stamp(self, leaf: Expression) -> Hashable:
         if isinstance(leaf, Attr):
             return self.store.version(leaf)
+        if isinstance(leaf, Plain) and not leaf.stream:
+            return object()  # given by another function, it may read that one's variables
         if isinstance(leaf, Active | Variable):
             return bytes(self._single_leaf(leaf).tobytes())
         return self.epoch if isinstance(leaf, _OF_THE_MOMENT) or leaf.key == step.key else None

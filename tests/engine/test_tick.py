@@ -199,3 +199,18 @@ def test_a_node_that_a_function_has_read_follows_every_later_change():
 
     sim.run(ticks=10)
     assert seen == [(tick / 2, None if tick < 6 else 1) for tick in range(10)]
+
+
+def test_one_function_asked_twice_in_a_tick_sees_its_closure_each_time():
+    sim, found = village(), []
+
+    def survey(context):
+        def is_older(person, _):
+            return person.age > age
+
+        for age in (10, 40):  # noqa: B007
+            found.append((len(context.nodes(Person, is_older)), context.count(Person, is_older)))
+
+    sim.action_when(True, survey, name="survey")
+    sim.run(ticks=1)
+    assert found == [(5, 5), (2, 2)]
