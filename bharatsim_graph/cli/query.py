@@ -72,6 +72,8 @@ def _listing(layout: str) -> list[tuple[str, str, object]]:
 
 
 def _parameters(assignments: tuple[str, ...]) -> dict[str, Any]:
+    from bharatsim_graph.graph.neo4j.result_text import typed_value
+
     parameters: dict[str, Any] = {}
     for assignment in assignments:
         name, equals, text = assignment.partition("=")
@@ -80,8 +82,5 @@ def _parameters(assignments: tuple[str, ...]) -> dict[str, Any]:
             raise click.BadParameter(f"{assignment!r} is not NAME=VALUE.", param_hint="--param")
         if name in parameters:
             raise click.BadParameter(f"{name!r} is given twice.", param_hint="--param")
-        try:
-            parameters[name] = json.loads(text, parse_constant=str)  # "NaN" is not JSON
-        except (ValueError, RecursionError):
-            parameters[name] = text
+        parameters[name] = typed_value(text)
     return parameters

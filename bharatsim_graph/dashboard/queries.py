@@ -1,6 +1,5 @@
 """Read-only Cypher, as a table or as a graph."""
 
-import json
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.named_queries import named_queries, refusals, resolve
 from bharatsim_graph.graph.neo4j.naming import MARKER
 from bharatsim_graph.graph.neo4j.result_frames import result_frame
-from bharatsim_graph.graph.neo4j.result_text import value_text
+from bharatsim_graph.graph.neo4j.result_text import typed_value, value_text
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.whole_graph import whole_table
 
@@ -37,7 +36,7 @@ def listing() -> list[dict[str, Any]]:
 
 def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Answer:
     """The server holds the query read-only, and stops it at the usual timeout."""
-    cypher, parameters = resolve(cypher_or_name, {name: _read(typed[name]) for name in typed})
+    cypher, parameters = resolve(cypher_or_name, {name: typed_value(typed[name]) for name in typed})
     with Database(connect()) as database, refusals():
         names, records = whole_table(database, cypher, parameters, limit=MOST_ROWS + 1)
     notes = [f"Only the first {MOST_ROWS:,} rows were fetched."] * (len(records) > MOST_ROWS)
@@ -68,13 +67,6 @@ def _graph(entities: Iterable[Node | Relationship]) -> Any:
         if isinstance(entity, Relationship):
             graph.add_edge(*(end.element_id for end in ends))
     return graph
-
-
-def _read(text: str) -> Any:
-    try:
-        return json.loads(text, parse_constant=str)
-    except (ValueError, RecursionError):
-        return text
 
 
 def _entities(value: Any) -> Iterator[Node | Relationship]:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#777777", "#000000"]
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#777777", "#000000"]
 
 
 class LazyTables(Mapping[str, "pd.DataFrame"]):
@@ -65,7 +65,7 @@ class Result:
         figure = Figure(figsize=(8, 4.5), layout="constrained")
         axes, per_day = figure.subplots(), self.record["ticks_per_day"]
         curves = self.counts.drop(columns="Step").select_dtypes("number")
-        axes.set_prop_cycle(color=_COLOURS * 3, linestyle=[*["-"] * 8, *["--"] * 8, *[":"] * 8])
+        axes.set_prop_cycle(color=COLOURS * 3, linestyle=[*["-"] * 8, *["--"] * 8, *[":"] * 8])
         days = (self.counts["Step"] - 1) / per_day
         shown: dict[str, Any] = {str(name): axes.plot(days, curves[name])[0] for name in curves}
         for period in self.record["interventions"]:

@@ -10,7 +10,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#777777", "#000000"]
+from bharatsim_graph.engine.results import COLOURS
+
 _MOST_IN_LEGEND = 24
 
 
@@ -24,7 +25,7 @@ def plot_bands(panels: Mapping[str, pd.DataFrame], scenarios: Sequence[str]) -> 
     height = 3 * rows + 0.6 + 0.25 * math.ceil(len(named) / across)
     figure = Figure(figsize=(width, height), layout="constrained")
     many: Any = colormaps["viridis"](np.linspace(0, 0.9, len(scenarios)))
-    colours = dict(zip(scenarios, _COLOURS if len(scenarios) <= 8 else many, strict=False))
+    colours = dict(zip(scenarios, COLOURS if len(scenarios) <= 8 else many, strict=False))
     for position, (series, bands) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, position + 1)
         for scenario, band in bands.groupby("scenario", sort=False):
@@ -49,7 +50,7 @@ def plot_fit(fit: pd.DataFrame, trials: pd.DataFrame, record: Mapping[str, Any])
     names = list(record["fit"])
     figure = Figure(figsize=(max(8, 2.6 * len(names)), 7), layout="constrained")
     grid = figure.add_gridspec(2, len(names), height_ratios=(2, 1))
-    axes, blue = figure.add_subplot(grid[0, :]), _COLOURS[0]
+    axes, blue = figure.add_subplot(grid[0, :]), COLOURS[0]
     band: dict[str, Any] = {"color": blue, "alpha": 0.2, "linewidth": 0}
     axes.fill_between(fit["day"], fit["lowest"], fit["highest"], label="Range of the runs", **band)
     axes.plot(fit["day"], fit["fitted"], color=blue, label=f"Mean of {len(record['seeds'])} runs")

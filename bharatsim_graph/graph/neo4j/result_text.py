@@ -1,4 +1,4 @@
-"""The values in a query's result as JSON, or as text."""
+"""A query's values as JSON or as text, and a parameter as a person types it."""
 
 import json
 import math
@@ -8,6 +8,14 @@ from typing import Any
 from neo4j.graph import Node, Path, Relationship
 from neo4j.spatial import Point
 from neo4j.time import Date, DateTime, Duration, Time
+
+
+def typed_value(text: str) -> Any:
+    """JSON if it is JSON, else the text."""
+    try:
+        return json.loads(text, parse_constant=str)  # "NaN" is not JSON
+    except (ValueError, RecursionError):
+        return text
 
 
 def json_value(value: Any) -> Any:
