@@ -27,6 +27,11 @@ class Connection:
         # The driver would take the remainder, and reach another port.
         if (port := re.search(r":(\d+)(?:[/?]|$)", self.uri)) and int(port[1]) > 65_535:
             raise InputError(f"{self.uri} has the port {port[1]}, but ports end at 65535.")
+        # The driver would ignore it, and use another database than the one meant.
+        if path := re.search(r"://[^/?]*/+([^/?]+)", self.uri):
+            raise InputError(
+                f"A Neo4j address cannot name a database. Give {path[1]!r} as NEO4J_DATABASE."
+            )
 
     @classmethod
     def from_environment(cls) -> Self | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import re
+from asyncio import CancelledError
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -66,13 +67,16 @@ class Database:
                 connection_timeout=_CONNECT_SECONDS,
                 connection_acquisition_timeout=_CONNECT_SECONDS * 2,
             )
+            self._greet()  # only now does the driver look at the host and the port
         except (neo4j.exceptions.ConfigurationError, ValueError) as error:
             raise GraphError(
                 f"{connection.uri!r} is not a Neo4j address such as bolt://localhost:7687."
             ) from error
+
+    def _greet(self) -> None:
         try:
             with self.explaining(), self._session(write=False) as session:
-                check_version(session.run("RETURN 1").consume().server.agent, connection.uri)
+                check_version(session.run("RETURN 1").consume().server.agent, self.connection.uri)
         except BaseException:
             self.close()
             raise
@@ -105,7 +109,7 @@ class Database:
         """Commit all that `work` does, or nothing."""
         # Not the driver's own retries: they give up on a commit whose answer was lost, and
         # repeat one that is too large.
-        with self.explaining(), self._closing_session() as session:
+        with self.explaining(), self._session(write=True) as session:
             transaction = session.begin_transaction(dict(metadata or {}))
             outcome = work(transaction)
             transaction.commit()
@@ -116,7 +120,7 @@ class Database:
         self, metadata: Parameters = None, *, timeout: float | None = None
     ) -> Iterator[neo4j.Transaction]:
         """A transaction that is never committed. Without a timeout it may last for ever."""
-        with self.explaining(), self._closing_session() as session:
+        with self.explaining(), self._session(write=True) as session:
             yield session.begin_transaction(dict(metadata or {}), timeout or 0)
 
     @contextmanager
@@ -177,20 +181,22 @@ class Database:
             raise InputError(f"The query holds a value that Neo4j cannot take: {error}") from error
 
     @contextmanager
-    def _closing_session(self) -> Iterator[neo4j.Session]:
-        """Rolls back what is open. If that fails too, it hides no earlier error, nor a Ctrl-C."""
-        session = self._session(write=True)
-        try:
-            yield session
-        finally:
-            with suppress(*DRIVER_ERRORS):  # a server that is gone has let go already
-                session.close()
-
-    def _session(self, *, write: bool, limit: int | None = None) -> neo4j.Session:
-        return self._driver.session(
+    def _session(self, *, write: bool, limit: int | None = None) -> Iterator[neo4j.Session]:
+        """Rolls back what is open. If that fails too, it hides no earlier error."""
+        session = self._driver.session(
             database=self.connection.database,
             default_access_mode=neo4j.WRITE_ACCESS if write else neo4j.READ_ACCESS,
             fetch_size=limit or -1,
             # On a cluster, a read must see the writes before it.
             bookmark_manager=self._driver.execute_query_bookmark_manager,
         )
+        try:
+            yield session
+        except KeyboardInterrupt:
+            # Closing would wait for the statement, and let it commit. When it is told of a
+            # cancellation, the driver drops the connection, and the server stops the statement.
+            session.__exit__(CancelledError, None, None)  # type: ignore[no-untyped-call]
+            raise
+        finally:
+            with suppress(*DRIVER_ERRORS):  # a server that is gone has let go already
+                session.close()

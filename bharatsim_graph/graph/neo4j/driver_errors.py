@@ -48,6 +48,11 @@ def explained(error: Exception, connection: Connection, timeout: float | None = 
             f"No encrypted connection could be made to {connection.uri}. Use bolt:// for a server "
             "without TLS, and bolt+ssc:// for one with a self-signed certificate."
         )
+    if isinstance(error, _NO_ANSWER) and connection.uri.lower().startswith("neo4j+s"):
+        return PassingError(  # when it routes, the driver does not say which it was
+            f"No Neo4j answers at {connection.uri}, or no encrypted connection could be made. Use "
+            "neo4j:// for a server without TLS, and neo4j+ssc:// for a self-signed certificate."
+        )
     if isinstance(error, _NO_ANSWER):
         return PassingError(
             f"No Neo4j answers at {connection.uri}. Check that it runs and that this is its "
@@ -68,7 +73,8 @@ def _refusal(
         )
     if kind == "DatabaseNotFound":
         return PassingError(
-            f"{server} has no database {connection.database!r}. Check NEO4J_DATABASE."
+            f"{server} has no database of that name. Check NEO4J_DATABASE, or the query's USE. "
+            f"It says: {said}"
         )
     if kind == "AccessMode":
         return GraphError(

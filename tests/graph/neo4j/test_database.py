@@ -1,6 +1,8 @@
 import logging
+import signal
 import socket
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -138,6 +140,26 @@ def test_a_slow_query_is_stopped(database):
         database.read(slow, timeout=0.2)
 
 
+def test_ctrl_c_stops_a_write_on_the_server(database):
+    endless = "UNWIND range(1, 1000000000000) AS i WITH sum(i % 2) AS odd CREATE (:Thing)"
+
+    def is_running():
+        shown = database.autocommit("SHOW TRANSACTIONS YIELD currentQuery")
+        return any(each[0] == endless for each in shown)
+
+    def interrupt():
+        while not is_running():
+            time.sleep(0.05)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        database.table(endless, write=True, timeout=None)
+    while is_running():
+        time.sleep(0.05)
+    assert node_count(database) == 0
+
+
 def test_the_database_is_still_usable_after_mistakes(database):
     with pytest.raises(GraphError, match=r"not valid.*RETRN"):
         database.read("RETRN 1")
@@ -147,6 +169,8 @@ def test_the_database_is_still_usable_after_mistakes(database):
         database.read("RETURN 1", timeout=-1)
     with pytest.raises(GraphError, match="Python cannot hold"):
         database.read("RETURN date('+99999-01-01')")
+    with pytest.raises(GraphError, match=r"no database.*elsewhere"):
+        database.read("USE elsewhere RETURN 1")
     with pytest.raises(InputError, match="empty"):
         database.read(" ")
     assert node_count(database) == 0
@@ -183,9 +207,16 @@ def test_a_port_beyond_the_last_is_refused():
         Connection("bolt://127.0.0.1:73223")
 
 
-def test_tls_to_a_server_without_it_is_named(neo4j):
-    with pytest.raises(GraphError, match="No encrypted connection"):
-        Database(replace(neo4j, uri=neo4j.uri.replace("bolt", "bolt+s")))
+def test_a_database_in_the_address_is_refused_and_not_ignored():
+    assert Connection("bolt://127.0.0.1:7687/").database == "neo4j"
+    with pytest.raises(InputError, match="'people' as NEO4J_DATABASE"):
+        Connection("bolt://127.0.0.1:7687/people")
+
+
+@pytest.mark.parametrize("scheme", ["bolt+s", "neo4j+s"])
+def test_tls_to_a_server_without_it_is_named(neo4j, scheme):
+    with pytest.raises(GraphError, match="o encrypted connection"):
+        Database(replace(neo4j, uri=neo4j.uri.replace("bolt", scheme)))
 
 
 def test_an_old_server_is_refused():
@@ -208,7 +239,7 @@ def test_no_server_is_named_on_opening():
             Database(Connection(uri))
 
 
-@pytest.mark.parametrize("form", ["{}", "http://{}", "bolted://{}"])
+@pytest.mark.parametrize("form", ["{}", "http://{}", "bolted://{}", "bolt://{}x"])
 def test_an_address_that_is_not_bolt_is_refused(neo4j, form):
     with pytest.raises(GraphError, match="not a Neo4j address"):
         Database(replace(neo4j, uri=form.format(neo4j.uri.partition("//")[2])))
