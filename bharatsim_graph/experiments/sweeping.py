@@ -48,7 +48,7 @@ def sweep(
     `scenarios` maps names to parameters, or is a TOML file of them. `infected` and `dead` name
     states; a built-in model knows its own. If `out` holds this sweep, it is carried on.
     """
-    require_extra("dask", "distributed", "scipy")
+    require_extra("dask", "distributed")
     from bharatsim_graph.experiments.sweep_folder import claimed_folder
 
     replicates, seed = whole_number("replicates", replicates, 1), whole_number("seed", seed, 0)
