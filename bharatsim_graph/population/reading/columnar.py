@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.blocks import BLOCK_ROWS
+from bharatsim_graph.population.blocks import BLOCK_ROWS, blocks
 from bharatsim_graph.population.reading.cells import Cells
 
 
@@ -18,8 +19,15 @@ class ParquetCells(Cells):
         with pa.parquet.ParquetFile(path) as file:
             self.headers, self.length = file.schema_arrow.names, file.metadata.num_rows
             self._metadata = file.metadata
+            self._ranges = _named_ranges(file.schema_arrow, self.length)
+        self.headers += self._ranges
 
     def chunks(self, position: int) -> Iterator[pa.Array]:
+        if (numbers := self._ranges.get(self.headers[position])) is not None:
+            for block in blocks(self.length):
+                part = numbers[block]
+                yield pa.array(np.arange(len(part), dtype=np.int64) * part.step + part.start)
+            return
         try:
             with pa.parquet.ParquetFile(self._path, pre_buffer=False) as file:
                 if not file.metadata.equals(self._metadata):
@@ -29,6 +37,16 @@ class ParquetCells(Cells):
                     yield _plain(batch.column(header))
         except (OSError, pa.ArrowInvalid) as error:
             raise InputError(f"{self.name} cannot be read: {error}") from error
+
+
+def _named_ranges(schema: pa.Schema, rows: int) -> dict[str, range]:
+    """Of an evenly spaced index, such as ids or days, pandas stores no column but only the ends."""
+    ranges = {
+        str(index["name"]): range(index["start"], index["stop"], index["step"])
+        for index in (schema.pandas_metadata or {}).get("index_columns", [])
+        if isinstance(index, dict) and index["name"] is not None
+    }
+    return {n: each for n, each in ranges.items() if len(each) == rows and n not in schema.names}
 
 
 class ArrowCells(Cells):

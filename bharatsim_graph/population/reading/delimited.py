@@ -116,6 +116,7 @@ class DelimitedCells(Cells):
     def _records(
         self, lines: Iterable[str], delimiter: str, *, strict: bool = False, above: int = 0
     ) -> Iterator[Record]:
+        csv.field_size_limit(max(csv.field_size_limit(), _PARSED_BYTES))  # as much as Arrow takes
         reader, last = csv.reader(lines, delimiter=delimiter, strict=strict), above
         try:
             for fields in reader:
@@ -123,9 +124,10 @@ class DelimitedCells(Cells):
                 if not is_blank(fields):
                     yield first, last, fields
         except csv.Error as error:
+            detail = ", or the field is over 1 MB" if "limit" in str(error) else f" ({error})"
             raise InputError(
                 f"{self.name}, line {last + 1}: a quotation mark is not closed where its field "
-                f"ends ({error})."
+                f"ends{detail}."
             ) from error
 
     def _body(self, *, strict: bool = False) -> Iterator[Record]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from bharatsim_graph.errors import InputError
 
-_MARKS = {
+MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -43,7 +43,7 @@ def declared_encoding(path: Path, given: str | None) -> str | None:
         raise InputError(f"{given!r} is not an encoding. {_FIX}") from None
     with open_bytes(path) as stream:
         start = stream.read(4096)
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in MARKS.items():
         if start.startswith(mark):
             return encoding
     if start.count(0) < 2 or given not in (None, "utf-16"):

@@ -10,6 +10,7 @@ from zipfile import BadZipFile
 
 import openpyxl
 import pyarrow as pa
+from openpyxl.worksheet.formula import ArrayFormula, DataTableFormula
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.reading.cells import Cells
@@ -17,6 +18,8 @@ from bharatsim_graph.population.reading.headers import find_header, is_blank
 
 _EXACT_BELOW = 1e15  # a spreadsheet keeps 15 digits
 _TOP_ROWS = 200
+# openpyxl has no error of its own for what it does not understand.
+_UNREADABLE = AttributeError, BadZipFile, LookupError, OSError, SyntaxError, TypeError, ValueError
 
 Sheet = dict[int, list[str]]  # the rows that are not blank, by number
 
@@ -70,12 +73,14 @@ def _read_sheets(path: Path, *, computed: bool) -> dict[str, Sheet]:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # about styles
             book = openpyxl.load_workbook(file, read_only=True, data_only=computed)
             with closing(book):
+                if not book.sheetnames:  # openpyxl finds none in a Strict Open XML file
+                    raise ValueError("no sheets")
                 visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
                 return {sheet.title: rows for sheet in visible if (rows := _read_rows(sheet))}
-    except (BadZipFile, KeyError, OSError, SyntaxError, ValueError) as error:
+    except _UNREADABLE as error:
         raise InputError(
-            f"{path} is not a whole xlsx workbook. Unpack a zip archive; save any other "
-            "spreadsheet as xlsx or CSV."
+            f"{path} is not a whole xlsx workbook of the usual kind. Unpack a zip archive; save "
+            "any other spreadsheet as CSV, or as an Excel Workbook."
         ) from error
 
 
@@ -92,4 +97,6 @@ def _text(cell: object) -> str:
         return f"{cell:.14E}" if abs(cell) >= _EXACT_BELOW else str(cell).removesuffix(".0")
     if isinstance(cell, datetime) and cell.time() == time():
         return cell.date().isoformat()
-    return "" if cell is None else str(cell)
+    if isinstance(cell, ArrayFormula | DataTableFormula):
+        return "="  # as other formulas begin
+    return "" if cell is None else str(cell).replace("_x000D_", "\r")  # openpyxl leaves it escaped

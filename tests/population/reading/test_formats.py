@@ -6,6 +6,7 @@ import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
+from openpyxl.worksheet.formula import ArrayFormula
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.reading import MISSING_INTEGER, delimited, formats, read_table
@@ -137,6 +138,7 @@ REFUSALS = [
     (SPELLINGS["parquet"][:-20], "cannot be read"),
     (SPELLINGS["xlsx"][:-200], "not a whole xlsx"),
     (workbook([["id", "age"], [1, "=2+2"]]), "row 2: a formula has no saved result"),
+    (workbook([["id", "age"], [], [1, ArrayFormula("B3", "=2+2")]]), "row 3: a formula has no"),
     (b"\x89PNG\0\0\0\rIHDR\0\0", "is not a CSV"),
 ]
 
@@ -182,3 +184,24 @@ def test_a_parquet_file_that_is_replaced_is_not_half_read(read):
     read(saved(FRAME[:1].to_parquet))
     with pytest.raises(InputError, match="has changed"):
         table.keys("id")
+
+
+def test_an_index_that_pandas_stores_as_a_range_is_a_column(read):
+    frame = pd.DataFrame({"age": [3, 4, 5]}, pd.RangeIndex(107, 101, -2, name="Agent_ID"))
+    assert read(saved(frame.to_parquet)).keys("id").tolist() == [107, 105, 103]
+
+
+def test_a_workbook_that_openpyxl_stumbles_over_is_refused(read):
+    book = openpyxl.Workbook()
+    book.create_chartsheet()
+    with pytest.raises(InputError, match="not a whole xlsx"):
+        read(saved(book.save))
+
+
+def test_a_carriage_return_that_excel_escapes_is_a_line_break(read):
+    assert read(workbook([["id", "job"], [1, "a_x000D_\nb"]])).texts("job")[1] == ["a\nb"]
+
+
+def test_a_field_may_be_as_long_as_the_outline_of_a_ward(read):
+    outline = "73.8 18.5," * 20_000
+    assert read(f'ward,outline\nA,"{outline}"\n').texts("outline")[1] == [outline]
