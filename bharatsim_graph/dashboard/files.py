@@ -1,9 +1,11 @@
 """The tables and maps that a dashboard can read: those in its folder, and imported ones."""
 
+import gzip
 import os
 import re
 import threading
 import warnings
+import zlib
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -14,6 +16,7 @@ import pandas as pd
 from bharatsim_graph.dashboard.geography import Geography
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.reading import read_table
+from bharatsim_graph.population.reading.encodings import MARKS
 
 _TABLES = (".csv", ".tsv", ".txt", ".csv.gz", ".parquet", ".xlsx")
 _MAPS = (".geojson", ".json")
@@ -65,6 +68,18 @@ def _reworded(message: object, path: Path) -> str:
     return text + " Here, choose the encoding under Data, and import it." * ("--encoding" in text)
 
 
+def _in_utf8(name: str, content: bytes, encoding: str) -> bytes:
+    """The page's choice holds for every import, so a file that is Unicode already stays so."""
+    try:
+        text = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+        if text.startswith(tuple(MARKS)) or text.decode(errors="ignore").encode() == text:
+            return content
+        recoded = text.decode(encoding).encode()
+    except (LookupError, ValueError, OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name} cannot be read as {encoding}: {error}.") from error
+    return recoded if text is content else gzip.compress(recoded)
+
+
 class Files:
     """Each file is known as `folder/NAME` or `imported/NAME`, never by a path."""
 
@@ -92,11 +107,8 @@ class Files:
         target = self._imports / name
         if target.exists() and not replace:
             raise InputError(f"{name} is already imported. Use its Replace button, or rename it.")
-        if encoding:
-            try:
-                content = content.decode(encoding).encode()
-            except (LookupError, ValueError) as error:
-                raise InputError(f"{name} cannot be read as {encoding}: {error}.") from error
+        if encoding and not name.lower().endswith((".parquet", ".xlsx")):
+            content = _in_utf8(name, content, encoding)
         self._imports.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=self._imports, prefix=".") as staging:
             draft = Path(staging, name)

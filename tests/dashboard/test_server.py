@@ -1,6 +1,8 @@
+import gzip
 import json
 import socket
 
+import pandas as pd
 import psutil
 import pytest
 from click.testing import CliRunner
@@ -136,11 +138,19 @@ def test_an_import_is_replaced_only_when_that_is_asked(client):
         ("Cases\r\n\r\nward;rate\r\nSão;1,5\r\nB;2,25\r\n".encode("utf-16"), ""),
         ("ward\trate\nSão\t1.5\nB\t2.25\n".encode("utf-8-sig"), ""),
         ("ward,rate\nSão,1.5\nB,2.25\n".encode("mac_roman"), "mac_roman"),
+        (gzip.compress("ward,rate\nSão,1.5\nB,2.25\n".encode("mac_roman"), mtime=0), "mac_roman"),
+        ("ward,rate\nSão,1.5\nB,2.25\n".encode(), "cp1252"),
+        ("ward,rate\nSão,1.5\nB,2.25\n".encode("utf-16"), "cp1252"),
     ],
 )
 def test_files_are_read_as_people_save_them(client, content, encoding):
     assert upload(client, "Rates.CSV", content, encoding=encoding).json["rows"] == 2
     assert rows(client, "imported/Rates.CSV") == [["São", "1.5"], ["B", "2.25"]]
+
+
+def test_an_encoding_leaves_a_file_alone_that_is_not_text(client):
+    upload(client, "a.parquet", pd.DataFrame({"ward": ["São"]}).to_parquet(), encoding="cp1252")
+    assert rows(client, "imported/a.parquet") == [["São"]]
 
 
 def test_the_console_and_the_explorer_say_what_they_lack(client):

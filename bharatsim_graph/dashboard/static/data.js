@@ -85,5 +85,5 @@ page.append(
   element("div", { class: "card panel" },
     element("div", { class: "drop" }, button("Import files", () => pickFiles()),
       hint("or drop them here: CSV, GeoJSON, Parquet or xlsx")),
-    field("Encoding of text files", select(ENCODINGS, encoding, (value) => (encoding = value))), list),
+    field("Encoding, if not Unicode", select(ENCODINGS, encoding, (value) => (encoding = value))), list),
   element("div", { class: "card" }, element("header", {}, heading, chart), canvas.root));
