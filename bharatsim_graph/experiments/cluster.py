@@ -6,14 +6,16 @@ import logging
 import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from typing import Any
 
 from bharatsim_graph.errors import InputError, require_extra
 
 _LOOPBACK = "127.0.0.1"
+_WATCH_SECONDS = 10.0
 _LOCAL_SETTINGS = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -43,7 +45,8 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     from distributed import Client
 
     if isinstance(scheduler, Client):
-        yield scheduler
+        with _pauses_told(scheduler):
+            yield scheduler
         return
     try:
         client = Client(scheduler, set_as_default=False)
@@ -52,8 +55,32 @@ def _connected(scheduler: Any) -> Iterator[Any]:
             f"No Dask scheduler answers at {scheduler}: {error}. "
             "An address looks like tcp://HOST:8786."
         ) from error
-    with client:
+    with client, _pauses_told(client):
         yield client
+
+
+@contextmanager
+def _pauses_told(client: Any) -> Iterator[None]:
+    """Dask pauses a worker near its memory limit, and one that holds a population stays so."""
+    ended = threading.Event()
+
+    def watch() -> None:
+        with suppress(Exception):  # the work itself tells of a scheduler that is lost
+            while not ended.wait(_WATCH_SECONDS):
+                workers = client.scheduler_info(n_workers=-1)["workers"].values()
+                if paused := sum(worker["status"] == "paused" for worker in workers):
+                    print(
+                        f"Dask has paused {paused} of its {len(workers)} workers near their memory "
+                        "limit. If they stay so, start fewer with more memory each.",
+                        file=sys.stderr,
+                    )
+                    return
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
 
 
 @contextmanager

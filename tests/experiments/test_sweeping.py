@@ -431,3 +431,20 @@ def test_a_mistake_is_refused_before_any_run(options, message):
     assert result.exit_code
     assert message in result.stderr
     assert not Path("out/sweep.json").exists()
+
+
+def test_a_worker_that_dask_pauses_is_told_of(scheduler, monkeypatch, capsys):
+    def set_status(name, dask_worker):
+        dask_worker.status = type(dask_worker.status)[name]
+
+    monkeypatch.setattr("bharatsim_graph.experiments.cluster._WATCH_SECONDS", 0.02)
+    with dask_client(scheduler=scheduler) as client:
+        one, said, deadline = [min(client.nthreads())], "", time.monotonic() + 60
+        client.run(set_status, "paused", workers=one)
+        try:
+            while not said.endswith("\n") and time.monotonic() < deadline:
+                time.sleep(0.02)
+                said += capsys.readouterr().err
+        finally:
+            client.run(set_status, "running", workers=one)
+    assert "Dask has paused 1 of its 2 workers" in said
