@@ -9,11 +9,13 @@ import numpy as np
 
 from bharatsim_graph.engine.presence import Presence, Timetable
 from bharatsim_graph.engine.state import RunState
+from bharatsim_graph.engine.whereabouts import Whereabouts
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions import programs
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.lowering import Access
 from bharatsim_graph.expressions.randomness import pair_ids, stream_key, uniform_of
+from bharatsim_graph.expressions.thinning import Chances, Draws, drawn_below
 from bharatsim_graph.expressions.tree import (
     Constant,
     Expression,
@@ -62,6 +64,21 @@ class TickEvaluator(Evaluator):
             return np.zeros(1, np.int64)
         ids = self.store.ids(nodes.kind)[self.row_numbers(nodes)]
         return ids if nodes.origin is None else pair_ids(self.draw_ids(nodes.origin), ids)
+
+    def shared_chances(self, chance: Expression, kind: Any) -> Chances:
+        """The values of a `chance` that `is_shared`."""
+        if not chance.varies:
+            return Chances(np.array([self.single(chance)], np.float64))
+        values, where = self._computed_by_place(chance, kind)
+        return Chances(values, where.places, where.first)
+
+    def drawn_below(
+        self, chances: Chances, stream: str, nodes: Rows, attribute: Attr[Any], code: int
+    ) -> Array:
+        """As `thinning.drawn_below`, by the first draw of `stream`."""
+        ids, states = self.store.ids(nodes.kind), self.store.column(attribute)
+        draws = Draws(self.draw_key(stream, 0), ids, self.store.is_gapless(nodes.kind))
+        return drawn_below(chances, draws, nodes.rows, states, code, self._threads)
 
     def draws(self, expression: Expression) -> bool:
         return any(isinstance(leaf, Draw) for leaf in self._leaves(expression))
@@ -125,7 +142,8 @@ class TickEvaluator(Evaluator):
         if self.presence.is_the_same_everywhere(leaf):
             return (np.float64(1),)
         if isinstance(leaf, Operation) and leaf.varies and leaf.type.base is float:
-            return self._computed_by_place(leaf, nodes.kind)
+            values, where = self._computed_by_place(leaf, nodes.kind)
+            return values, where.places
         if isinstance(leaf, HereSum | HerePlace):
             return self._by_place(leaf), self.presence.places(nodes.kind)
         if isinstance(leaf, Plain) and nodes.rows is None:
@@ -139,7 +157,7 @@ class TickEvaluator(Evaluator):
         presence = self.presence
         return presence.sums(leaf) if isinstance(leaf, HereSum) else presence.place_values(leaf)
 
-    def _computed_by_place(self, part: Expression, kind: Any) -> tuple[Array, Array]:
+    def _computed_by_place(self, part: Expression, kind: Any) -> tuple[Array, Whereabouts]:
         """As `_by_place`, from the first place that has agents of `kind`; and where each is."""
         where = self.presence.whereabouts(kind)
         first = where.first
@@ -154,7 +172,7 @@ class TickEvaluator(Evaluator):
         out = np.empty(len(where.sizes))
         is_large = self.store.size(kind) >= programs.COMPILE_FROM
         self._run(program.lowered, program.arguments(supply), None, out[first:], is_large)
-        return out, where.places
+        return out, where
 
     def _access_by_place(self, part: Expression) -> Access | None:
         if not part.varies or self.presence.is_the_same_everywhere(part):
@@ -175,6 +193,11 @@ class TickEvaluator(Evaluator):
         if isinstance(leaf, Plain):
             return self._call(leaf, Rows(None))[0]
         return np.int64(self.state.step) if leaf.key == step.key else super()._single_leaf(leaf)
+
+
+def is_shared(chance: Expression) -> bool:
+    """Whether `chance` is the same for all nodes, or for all who are in one place."""
+    return not chance.varies or _is_of_the_place(chance)
 
 
 def _is_of_the_place(part: Expression) -> bool:

@@ -180,19 +180,26 @@ class Presence:
         return self._slot_places[kind, links]
 
     def _add_up(self, total: HereSum) -> Array:
-        size = self._offset(None)
-        if (asked := self._ask_provider(total, size)) is not None:
+        evaluator = self._evaluator
+        is_providers = total.weight is None and evaluator.for_provider(total.pattern) is not None
+        if is_providers and (asked := self._ask_provider(total)) is not None:
             return asked
+        where = self.whereabouts(total.kind)
         if total.weight is None and total.pattern.key == "True":
-            return self.whereabouts(total.kind).sizes
-        rows, weights = self._evaluator.summands(total)
-        return sum_by_group(self.places(total.kind), rows, weights, size)
+            return where.sizes
 
-    def _ask_provider(self, total: HereSum, size: int) -> Array | None:
+        def add_up() -> Array:
+            return sum_by_group(where.places, *evaluator.summands(total), len(where.sizes) - 1)
+
+        among = evaluator.state_set(total.pattern)
+        if among is None or is_providers or total.weight is not None:
+            return add_up()
+        name = total.kind, self._links(total.kind), total.pattern.key
+        return evaluator.graph._membership.census(name, among, where.places, where.version, add_up)
+
+    def _ask_provider(self, total: HereSum) -> Array | None:
         """One grouped count for each link that anybody follows in this tick."""
         evaluator = self._evaluator
-        if total.weight is not None or evaluator.for_provider(total.pattern) is None:
-            return None
         links, patterns = self._links(total.kind), {}
         for link in dict.fromkeys(links):
             going = lift(links[-1] is link)
@@ -204,7 +211,7 @@ class Presence:
                 patterns[link] = evaluator.for_provider(all_of([total.pattern, going]))
         if any(pattern is None for pattern in patterns.values()):
             return None
-        sums = np.zeros(size + 1, np.int32)
+        sums = np.zeros(self._offset(None) + 1, np.int32)
         for link, pattern in patterns.items():
             if pattern is not None and pattern.key != "False":
                 counts = evaluator.graph._neighbour_counts(link.inverse, pattern)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bharatsim_graph.engine.evaluation import is_shared
 from bharatsim_graph.engine.performing import Performer
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.compiling import compiled
@@ -21,8 +22,9 @@ from bharatsim_graph.modelling.states import StateMachine, Transition
 from bharatsim_graph.modelling.terms import calls_function, step
 
 _HAPPENS, _CERTAIN, _INVALID = 1, 2, 3
+_NO_OUTCOMES = np.empty(0, np.uint8)
 _NEVER = 2**62
-_MOST = 0.7  # of all nodes: from there on, going through all is quicker than through a list
+_MOST = 0.8  # of all nodes: from there on, going through all is quicker than through a list
 
 
 class MachineRunner:
@@ -36,6 +38,11 @@ class MachineRunner:
         self._states = machine.attribute.type.members
         transitions = [each for listed in machine.transitions.values() for each in listed]
         self._tests = {transition: self._test(transition) for transition in transitions}
+        self._shared_chances = {
+            each: each.rate * dt
+            for each in transitions
+            if each.rate is not None and is_shared(each.rate * dt)
+        }
         self._busy_states = [
             (code, machine.tick_rules[s], machine.transitions[s], _shows_its_members(machine, s))
             for code, s in enumerate(self._states)
@@ -128,15 +135,11 @@ class MachineRunner:
         if transition.timer is not None and test is not None:
             nodes = evaluator.filter(nodes, test)
         nodes = evaluator.filter(nodes, transition.when)
-        states = evaluator.store.column(self.attribute)
         if transition.rate is None or test is None:
             rows = evaluator.row_numbers(nodes)
-            rows = rows[states.take(rows) == code]
+            rows = rows[evaluator.store.column(self.attribute).take(rows) == code]
         else:
-            outcomes = evaluator.values(test, nodes, np.uint8)
-            happening = nonzero_positions(outcomes)
-            listed = ALL_ROWS if nodes.rows is None else nodes.rows
-            rows, outcomes = _in_state(happening, listed, outcomes, states, code)
+            rows, outcomes = self._drawn(transition, test, nodes, code)
             worst = outcomes.max(initial=0)
             if worst == _INVALID:
                 raise self._invalid("rate", transition, Rows(self._kind, rows), outcomes.argmax())
@@ -144,6 +147,22 @@ class MachineRunner:
                 self._performer.calls.warn_of_certainty(transition.name)
         self._performer.writer.end_rule()
         return rows
+
+    def _drawn(
+        self, transition: Transition, test: Expression, nodes: Rows, code: int
+    ) -> tuple[Array, Array]:
+        """The rows in the state whose `test` is not 0; and its values, unless all are _HAPPENS."""
+        evaluator, chance = self._evaluator, self._shared_chances.get(transition)
+        if nodes.rows is not None and not len(nodes.rows):
+            return nodes.rows, _NO_OUTCOMES
+        if chance is not None:
+            chances = evaluator.shared_chances(chance, self._kind)
+            rows = evaluator.drawn_below(chances, transition.name, nodes, self.attribute, code)
+            return rows, _NO_OUTCOMES if chances.are_valid else _outcomes(chances.of(rows))
+        outcomes = evaluator.values(test, nodes, np.uint8)
+        listed = ALL_ROWS if nodes.rows is None else nodes.rows
+        states = evaluator.store.column(self.attribute)
+        return _in_state(nonzero_positions(outcomes), listed, outcomes, states, code)
 
     def _leave(self, transition: Transition, rows: Array) -> None:
         to, value_type = transition.to, self.attribute.type
@@ -187,6 +206,10 @@ def _shows_its_members(machine: StateMachine, state: Any) -> bool:
     """Whether it would show if an agent who has left `state` were looked at with those in it."""
     read = [part for each in machine.transitions[state] for part in (each.when, each.rate)]
     return bool(machine.tick_rules[state]) or any(p is not None and calls_function(p) for p in read)
+
+
+def _outcomes(chances: Array) -> Array:
+    return np.where(chances >= 0, np.where(chances > 1, _CERTAIN, _HAPPENS), _INVALID)
 
 
 @compiled

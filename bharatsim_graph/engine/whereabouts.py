@@ -23,6 +23,7 @@ class Whereabouts:
         self._offsets = np.array([offset for _, offset in ways], ROW)
         self._taken: Array | None = None
         self.first = places
+        self.version = 0  # goes up when anybody changes way
 
     def take(self, taken: Array) -> None:
         """Sends each agent the way of that number; -1 leads nowhere."""
@@ -30,6 +31,7 @@ class Whereabouts:
             rows = None if self._taken is None else nonzero_positions(taken != self._taken)
             lowest = _send(self.places, self.sizes, rows, taken, self._targets, self._offsets)
             self.first = min(self.first, lowest)
+            self.version += rows is None or len(rows) > 0
         self._taken = taken
 
 

@@ -24,6 +24,11 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, compile_(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """Decorates a part of a kernel, which is compiled into it."""
+    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
 @cache
 def load_kernels(source: str) -> ModuleType:
     """Imports generated `source` from a file, since Numba only caches what has a file."""

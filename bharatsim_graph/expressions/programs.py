@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from bharatsim_graph.expressions.tree import Constant, Expression
 from bharatsim_graph.expressions.types import Array
 
 COMPILE_FROM = 100_000  # nodes in a table; below it, compiling would take longer than the run
-_WORK_PER_THREAD = 15_000_000  # rows times operations; less is not worth waking a thread for
+_WORK_PER_THREAD = 1_000_000  # rows times operations; less is not worth waking a thread for
 # For a kernel, in place of None: one compiled form then serves whatever course a run takes.
 ALL_ROWS = np.empty(0, np.int32)
 
+_T = TypeVar("_T")
 _KERNEL = """\
 import numba
 import numpy as np
@@ -91,15 +92,18 @@ def run_compiled(
     fill = _kernel(program.source, program.arguments)
     rows = ALL_ROWS if rows is None else rows
     out = out.view(np.uint8) if out.dtype == bool else out
-    parts = min(threads, len(out) * program.source.count("\n") // _WORK_PER_THREAD)
+    operations = program.source.count("\n")
+    in_parts(lambda *span: fill(out, rows, *span, *arguments), len(out), operations, threads)
+
+
+def in_parts(work: Callable[[int, int], _T], size: int, operations: int, threads: int) -> list[_T]:
+    """`work(start, stop)` for spans that cover `size` rows, on as many threads as it is worth."""
+    parts = min(threads, size * operations // _WORK_PER_THREAD)
     if parts < 2:
-        fill(out, rows, 0, len(out), *arguments)
-        return
-    first, *others = pairwise(len(out) * part // parts for part in range(parts + 1))
-    waiting = [_pool(os.getpid()).submit(fill, out, rows, *each, *arguments) for each in others]
-    fill(out, rows, *first, *arguments)
-    for future in waiting:
-        future.result()
+        return [work(0, size)]
+    first, *others = pairwise(size * part // parts for part in range(parts + 1))
+    waiting = [_pool(os.getpid()).submit(work, *span) for span in others]
+    return [work(*first), *(future.result() for future in waiting)]
 
 
 @cache

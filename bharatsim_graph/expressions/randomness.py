@@ -31,10 +31,15 @@ def _mix(bits: Any) -> Any:
 
 
 @compiled
+def bits_of(key: Any, node_id: Any) -> Any:
+    """The draw of one node, as 64 bits."""
+    return _mix(key + np.uint64(node_id) * _GOLDEN)
+
+
+@compiled
 def uniform_of(key: Any, node_id: Any) -> float:
     """The draw of one node, in [0, 1)."""
-    bits = _mix(key + np.uint64(node_id) * _GOLDEN)
-    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+    return float(np.int64(bits_of(key, node_id) >> np.uint64(11))) * 2.0**-53
 
 
 @compiled

@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bharatsim_graph.expressions.compiling import compiled
+from bharatsim_graph.expressions.compiling import compiled, inlined
 from bharatsim_graph.expressions.types import Array
 
 BLOCK = 1024  # values in a `scratch`
@@ -39,7 +39,8 @@ def _scratch(_typing: Any, like: Any) -> Any:
 
 
 def _vector_at(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    is_scratch = isinstance(kind, types.CPointer)
+    data = array if is_scratch else context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
 
 
@@ -79,6 +80,17 @@ use_wide_vectors, scratch = intrinsic(_use_wide_vectors), intrinsic(_scratch)
 equal_bits, copy_eight = intrinsic(_equal_bits), intrinsic(_copy_eight)
 
 
+@inlined
+def append_set_bits(found: Any, size: Any, bits: Any, shift: int, first: int) -> Any:
+    """Adds `first` plus the place of each set bit of the 8 from `shift`; gives the new size.
+
+    `found` needs room for 8, however many are set.
+    """
+    byte = (bits >> np.uint64(shift)) & np.uint64(255)
+    copy_eight(found, size, _SET_BITS, byte * np.uint64(8), first + shift)
+    return size + _SET_COUNTS[byte]
+
+
 @compiled
 def _scan(codes: Array, code: Any, equal: bool, found: Array) -> Any:
     flip = np.uint64(0) if equal else ~np.uint64(0)
@@ -87,9 +99,7 @@ def _scan(codes: Array, code: Any, equal: bool, found: Array) -> Any:
         bits = equal_bits(codes, start, code) ^ flip
         if bits:
             for shift in range(0, 64, 8):
-                byte = (bits >> np.uint64(shift)) & np.uint64(255)
-                copy_eight(found, size, _SET_BITS, byte * np.uint64(8), start + shift)
-                size += _SET_COUNTS[byte]
+                size = append_set_bits(found, size, bits, shift, start)
     for position in range(whole, len(codes)):
         found[size] = position
         size += np.uint64((codes[position] == code) == equal)

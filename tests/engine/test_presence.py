@@ -13,6 +13,8 @@ from bharatsim_graph import (
     Nodes,
     Schedule,
     Simulation,
+    chance,
+    count,
     here,
     step,
 )
@@ -110,3 +112,23 @@ def test_two_kinds_meet_and_a_schedule_names_one_of_two_links(graph):
     sim.behaviour(Frog, lambda _, context: met.append(context.value(here.count(Fly))))
     sim.run(ticks=2, graph=graph)
     assert met == [2, 1]
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [infected, ~infected, Person.state.is_in([Status.I, Status.R]), ~infected & ~infected],
+    ids=str,
+)
+def test_counts_that_are_kept_up_from_the_changes_equal_a_fresh_count(pattern):
+    sim = village()
+    sim.schedule(AT_WORK)
+    sim.schedule(AT_HOME, when=(step % 12 > 8) & (Person.id < 4))
+    for state in Status:  # so one agent may be written several times in a tick
+        sim.behaviour(Person, Person.state.set(state), when=chance(0.3), name=state.name)
+    afresh = pattern & (Person.id > 0)
+    error = abs(here.count(pattern) - here.count(afresh)) + abs(count(pattern) - count(afresh))
+    sim.behaviour(Person, Person.score.set(Person.score + error))
+    sim.behaviour(Person, Person.level.set(Person.level + here.count(pattern)))
+    result = sim.run(ticks=40)
+    assert final(result, "score") == [0] * 6
+    assert min(final(result, "level")) > 0

@@ -28,6 +28,7 @@ from bharatsim_graph.graph.saving import save_graph
 
 _FINAL_GRAPH = "graph-"
 _SECONDS_BETWEEN_NEWS = 1  # in run.json, for those who follow a run
+_EARLY_LOOKS = (0, 1, 16, 256)  # ticks that look for undeclared state, as every checkpoint does
 
 
 class Keeper:
@@ -146,8 +147,7 @@ class Keeper:
             remove(final.parent)
 
     def _tell_news(self, tick: int) -> None:
-        is_power_of_two = not tick & (tick - 1)  # early, and then ever more seldom
-        is_news = is_power_of_two and warn_of_undeclared_state(self._definition, self._record)
+        is_news = tick in _EARLY_LOOKS and warn_of_undeclared_state(self._definition, self._record)
         if time.monotonic() - self._told_at >= _SECONDS_BETWEEN_NEWS:
             is_news |= self._note_news()
         if is_news:

@@ -26,7 +26,7 @@ from bharatsim_graph.expressions.tree import (
 )
 from bharatsim_graph.expressions.types import Array, ValueType
 from bharatsim_graph.expressions.vectors import nonzero_positions
-from bharatsim_graph.graph.membership import Membership
+from bharatsim_graph.graph.membership import Membership, StateSet
 from bharatsim_graph.graph.memory.sums import Weights, sum_by_group
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
@@ -122,6 +122,11 @@ class Evaluator:
         if isinstance(expression, IsIn | TextOrder):
             operands = [np.atleast_1d(self.single(operand)) for operand in expression.operands]
             return self._compare(expression, operands)[0]
+        if not self._leaves(expression):
+            return self._plan((expression.key, "value"), lambda: self._computed(expression))
+        return self._computed(expression)
+
+    def _computed(self, expression: Expression) -> Any:
         program = self._program(expression, None, _access_to_single)
         arguments = program.arguments(lambda leaf: (self.single(leaf),))
         return expression.type.dtype(programs.run_single(program.lowered, arguments))
@@ -138,6 +143,11 @@ class Evaluator:
         """False if a part of `pattern` that is the same for every node rules all of them out."""
         singles, _, _ = self._plan((pattern.key, "select"), lambda: _split(pattern))
         return all(self.single(single) for single in singles)
+
+    def state_set(self, pattern: Expression) -> StateSet | None:
+        """The states that meet `pattern`, if nothing else matters to it."""
+        among: StateSet | None = self._plan((pattern.key, "states"), lambda: _state_set(pattern))
+        return among
 
     def filter(self, nodes: Rows, pattern: Expression) -> Rows:
         if pattern.key == "True":
@@ -279,6 +289,8 @@ class Evaluator:
         return weights.scaled(weights.units.sum())
 
     def _count(self, kind: Any, pattern: Expression) -> int:
+        if among := self.state_set(pattern):
+            return self._membership.count(among)
         return len(self.select(kind, pattern))
 
     def _count_member(self, attribute: Attr[Any], code: int) -> int:
@@ -329,6 +341,23 @@ def state_test(pattern: Expression) -> tuple[Attr[Any], int] | None:
         if isinstance(attribute, Attr) and isinstance(member, Constant) and member.type.is_enum:
             return attribute, attribute.type.members.index(member.value)
     return None
+
+
+def _state_set(pattern: Expression) -> StateSet | None:
+    if state := state_test(pattern):
+        flags = np.zeros(len(state[0].type.members) + 1, np.int8)
+        flags[state[1]] = 1
+        return StateSet(state[0], flags)
+    if type(pattern) is not Operation or pattern.name not in ("and", "or", "not"):
+        return None
+    first = _state_set(pattern.operands[0])
+    if first and pattern.name == "not":
+        return StateSet(first.attribute, 1 - first.flags)
+    last = first and _state_set(pattern.operands[1])
+    if not first or not last or first.attribute is not last.attribute:
+        return None
+    join = np.minimum if pattern.name == "and" else np.maximum
+    return StateSet(first.attribute, join(first.flags, last.flags))
 
 
 def is_pairwise(part: Expression) -> bool:
