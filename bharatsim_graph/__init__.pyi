@@ -49,6 +49,7 @@ from .modelling.schedules import DAY, HOUR, WEEK, Schedule
 from .modelling.states import State, StateMachine, transition
 from .modelling.terms import active, count, here, own, step, total
 from .models.catalogue import load_model
+from .population.generated import generate_table
 from .population.mappers import Column, Nodes, Relations
 from .population.reading import read_table
 from .population.row_mapping import GraphData, Relation, Rows
@@ -108,6 +109,7 @@ __all__ = [
     "floor",
     "for_each",
     "gamma",
+    "generate_table",
     "here",
     "load",
     "load_model",

@@ -15,9 +15,9 @@ NAMES = {
         Link Links Listener MemoryProvider Model ModelError ModelWarning Neo4jProvider Network Nodes
         OffsetBasedIntervention Quota Relation Relations Result Rows SavedRun Schedule Simulation
         SingleInvocationIntervention State StateMachine WEEK active bands chance choice count
-        counts_table create delete exp exponential floor for_each gamma here load load_model log
-        lognormal maximum minimum nodes_table normal open_run own parameter query read_table sqrt
-        step synthesise total transition uniform values_table where
+        counts_table create delete exp exponential floor for_each gamma generate_table here load
+        load_model log lognormal maximum minimum nodes_table normal open_run own parameter query
+        read_table sqrt step synthesise total transition uniform values_table where
     """,
     "bharatsim_graph.analysis": """
         NetworkSummary TransmissionSummary cases contact_network draw generation_intervals

@@ -21,6 +21,7 @@ from bharatsim_graph import (
     Simulation,
     count,
     for_each,
+    generate_table,
     lognormal,
     own,
     parameter,
@@ -112,7 +113,9 @@ def _build_grid(sim: Simulation, people: int) -> None:
     houses["south"] = (row + 1) % SIDE * SIDE + column
     sides = [Relations(House.neighbours, source="id", target=side) for side in ("east", "south")]
     sim.ingest(Nodes(House, block="block"), *sides, source=houses)
-    firsts = -(-np.arange(len(ids) + 1) * people // len(ids))  # each house's first resident
-    homes = np.repeat(ids.astype(np.int16), np.diff(firsts))
-    residents = pd.DataFrame({"id": np.arange(people, dtype=np.int32), "home": homes}, copy=False)
-    sim.ingest(Nodes(Person, home="home"), source=residents)
+
+    def residents(start: int, stop: int) -> pd.DataFrame:
+        numbers = np.arange(start, stop)
+        return pd.DataFrame({"id": numbers, "home": numbers * SIDE**2 // people}, copy=False)
+
+    sim.ingest(Nodes(Person, home="home"), source=generate_table(people, residents))

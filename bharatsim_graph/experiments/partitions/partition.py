@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +25,8 @@ from bharatsim_graph.experiments.partitions.sharing import Sharing
 from bharatsim_graph.experiments.partitions.survey import Survey
 from bharatsim_graph.experiments.partitions.tables import over_all_partitions
 from bharatsim_graph.experiments.setting import file_digest
-from bharatsim_graph.population.blocks import blocks
+from bharatsim_graph.population.generated import GeneratedTable
+from bharatsim_graph.population.hashing import frame_digest
 from bharatsim_graph.population.reading import Table, read_table
 from bharatsim_graph.population.reading.formats import read_for_parts
 
@@ -125,7 +125,7 @@ def _require_alike(peers: Peers, definition: Definition, order: Order) -> None:
     for position, (source, _) in enumerate(definition.sources):
         source = order.population if source is None else source
         if not isinstance(source, str | Path):
-            digests[f"the table of ingest() number {position + 1}"] = _frame_digest(source)
+            digests[f"the table of ingest() number {position + 1}"] = _table_digest(source)
         elif not Path(source).expanduser().is_file():
             raise InputError(
                 f"The worker of partition {peers.rank + 1} finds no file {source}. "
@@ -142,9 +142,8 @@ def _require_alike(peers: Peers, definition: Definition, order: Order) -> None:
             )
 
 
-def _frame_digest(source: Any) -> str:
-    frame = source if isinstance(source, pd.DataFrame) else read_table(source).to_frame()
-    digest = sha256()
-    for block in blocks(len(frame)):
-        digest.update(pd.util.hash_pandas_object(frame.iloc[block]).to_numpy().tobytes())
-    return digest.hexdigest()
+def _table_digest(source: Any) -> str:
+    if isinstance(source, GeneratedTable):
+        return source.sample_digest
+    is_frame = isinstance(source, pd.DataFrame)
+    return frame_digest(source if is_frame else read_table(source).to_frame())

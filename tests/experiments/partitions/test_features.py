@@ -30,6 +30,7 @@ from bharatsim_graph import (
     delete,
     floor,
     for_each,
+    generate_table,
     here,
     own,
     step,
@@ -319,3 +320,14 @@ def test_a_model_that_differs_between_workers_is_refused(people, split):
     model = model_with(lambda sim, _: sim.behaviour(Person, Person.mark.set(next(numbers))))
     with pytest.raises(InputError, match=r"do not agree on the rule 'write Person\.mark'"):
         split(model, people, 2)
+
+
+def test_generated_rows_that_differ_between_workers_are_refused(split):
+    firsts = iter(range(9))
+
+    def define(sim):
+        frame = pd.DataFrame({"id": np.arange(4) + next(firsts)})
+        sim.ingest(Nodes(House), source=generate_table(4, lambda start, stop: frame))
+
+    with pytest.raises(InputError, match=r"do not agree on the table of ingest\(\) number 1"):
+        split(Model(define), None, 2)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bharatsim_graph import Agent, Attr, Column, InputError, Link, Network, Nodes
+from bharatsim_graph import Agent, Attr, Column, InputError, Link, Network, Nodes, generate_table
 from bharatsim_graph.experiments.partitions.loading import load_share
 from bharatsim_graph.graph.memory.provider import MemoryProvider
 from bharatsim_graph.modelling.schema import Schema
@@ -106,6 +106,19 @@ def test_a_fault_gets_the_message_of_the_run_in_one_piece(changes, frame, saved,
     with pytest.raises(InputError) as found:
         load(path, 4)
     assert str(found.value) == str(expected.value)
+
+
+def test_generated_rows_give_the_shares_that_their_file_gives(frame, saved, together, monkeypatch):
+    monkeypatch.setattr("bharatsim_graph.population.generated._RANGE_ROWS", 16)
+
+    def shares(table):
+        return together(
+            4, lambda peers: contents(load_share(peers, Schema(), [(table(), PEOPLE)], (), 0))
+        )
+
+    frame["office"], path = 0, saved(frame.assign(office=0))
+    generated = shares(lambda: generate_table(len(frame), lambda start, stop: frame[start:stop]))
+    assert generated == shares(lambda: read_for_parts(path))
 
 
 def test_more_partitions_than_people_are_refused(frame, saved, load):
