@@ -35,14 +35,19 @@ def ingest(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed
     `schema` gains the mappers' kinds and kept columns. A kind that is linked to, and that no
     mapper declares, gets a node for each id that is named.
     """
-    store = _assemble(schema, sources, seed)
+    store, unread = _assemble(schema, sources, seed)
     pa.default_memory_pool().release_unused()  # the tables' memory, which Arrow would hold on to
-    for link in schema.links:  # the links that no row fills come last, for a lower peak
+    for kind, field in unread:  # what no row fills comes last, for a lower peak
+        _fill_default(store, kind, field)
+    for link in schema.links:
         _lay_out_link(store, link)
     return store
 
 
-def _assemble(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed: int) -> Store:
+def _assemble(
+    schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed: int
+) -> tuple[Store, list[tuple[type[Node], str]]]:
+    """The store, and the attributes in it that are still to be given their defaults."""
     mapped: list[tuple[Table, Mapper]] = []
     opened = []
     for source, mappers in sources:
@@ -59,10 +64,12 @@ def _assemble(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], s
     batches = [batch for table, mapper in mapped for batch in mapper.batches(table, store, seed)]
     for table in opened:
         table._forget_cells()
+    pa.default_memory_pool().release_unused()  # also what was used to read the caller's tables
     nodes = [batch for batch in batches if isinstance(batch, NodeBatch)]
     relations = [batch for batch in batches if isinstance(batch, RelationBatch)]
     del batches  # each one's memory is free once it is in the store
     declared = {kind for _, mapper in mapped for kind in mapper.declared_kinds}
+    read = {(batch.kind, field) for batch in nodes for field in batch.attributes}
     rows = RowFinder(store)
     for kind in schema.kinds:
         if kind in declared:
@@ -79,7 +86,8 @@ def _assemble(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], s
         if link in {batch.link for batch in relations}:
             _add_relations(store, rows, link, [batch for batch in relations if batch.link is link])
             relations = [batch for batch in relations if batch.link is not link]
-    return store
+    fields = [(kind, field) for kind in schema.kinds for field in schema.attributes[kind]]
+    return store, [each for each in fields if each not in read]
 
 
 def _require_room(schema: Schema, table: Table, mapper: Mapper) -> None:
@@ -111,15 +119,19 @@ def _given(batch: RelationBatch) -> Array | None:
 
 
 def _lay_out_nodes(store: Store, kind: type[Node], ids: Array) -> None:
-    """As `Store.add_nodes`, for a kind's first nodes in order, without its copies."""
+    """As `Store.add_nodes`, for a kind's first nodes in order, without its copies or defaults."""
     if len(ids) > np.iinfo(ROW).max:
         raise GraphError(f"A graph holds at most {np.iinfo(ROW).max:,} nodes of one kind.")
     for field, attribute in store.schema.attributes[kind].items():
         column = ids if field == "id" else np.zeros(len(ids), attribute.type.dtype)
-        if field != "id" and attribute.default is not REQUIRED and len(ids):
-            column.fill(store.encode_one(attribute.type, attribute.default))
         store.columns[kind][field] = column
     store.next_ids[kind] = int(ids.max(initial=0)) + 1
+
+
+def _fill_default(store: Store, kind: type[Node], field: str) -> None:
+    attribute = store.schema.attributes[kind][field]
+    if field != "id" and attribute.default is not REQUIRED and store.size(kind):
+        store.columns[kind][field].fill(store.encode_one(attribute.type, attribute.default))
 
 
 def _lay_out_link(store: Store, link: BaseLink[Any]) -> None:
@@ -154,7 +166,10 @@ def _add_nodes(
             for batch, nodes, losses in placed
             if field in batch.attributes
         ]
-        ranks = store.texts.ranks() if claims and attribute.type.base is str else None
+        if not claims:
+            continue
+        _fill_default(store, kind, field)
+        ranks = store.texts.ranks() if attribute.type.base is str else None
         show = partial(_shown, store, attribute.type)
         _settle(store, kind, field, store.columns[kind][field], claims, show, ranks)
 
