@@ -52,6 +52,7 @@ def run_partitioned(
     """
     require_extra("dask", "distributed")
     from bharatsim_graph.experiments.partitions.dispatching import dispatch
+    from bharatsim_graph.experiments.partitions.on_worker import spare_linear_algebra
 
     partitions = whole_number("partitions", partitions, 1)
     require_whole_number("ticks", ticks)
@@ -70,6 +71,8 @@ def run_partitioned(
         bar = stack.enter_context(_progress_bar(progress))
         task = bar.add_task("Loading", total=None)
         client = stack.enter_context(dask_client(partitions if is_local else None, scheduler))
+        if is_local:
+            client.run(spare_linear_algebra)
         if isinstance(source, MadeUpTown):
             within = None if is_local else folder or Path.cwd()  # where a cluster sees it
             order = replace(order, population=stack.enter_context(_town_file(source, within)))
