@@ -66,12 +66,12 @@ def main():
     parser.add_argument("--people", type=int, default=20_000_000)
     parser.add_argument("--ticks", type=int, default=16)
     parser.add_argument("--partitions", type=int, nargs="+", default=[4])
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=["sir", "covid"])
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--population", type=Path, help="a file of --people rows, not a new town")
     options = parser.parse_args()
     with TemporaryDirectory() as folder:
         path = (options.population or Path(folder, "town.parquet")).absolute()
-        if not options.population:
+        if not options.population and set(options.models) != {"lattice"}:
             call("workload.write_synthetic", path, options.people, 0)
         print("| Model | Partitions | In one piece | Largest worker | Share | Client ", end="")
         print("| Sent in a tick | Ticks in one piece | Ticks split |\n" + "|---" * 9 + "|")

@@ -165,6 +165,11 @@ def states_of_places(sim, disease):
 
 
 @feature
+def entering_the_first_states(sim, disease):
+    disease.on_enter(Health.WELL, Person.mark.set(uniform()))
+
+
+@feature
 def counters(sim, disease):
     today, days = sim.variable("today", 5), sim.variable("days", 0.5)
     disease.on_enter(Health.ILL, today.add(Person.age))
