@@ -8,6 +8,7 @@ from typing import Any
 
 from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
 from bharatsim_graph.engine.presence import Timetable
+from bharatsim_graph.engine.slips import check_comparisons
 from bharatsim_graph.errors import ModelError, ModelWarning, did_you_mean
 from bharatsim_graph.expressions.tree import Expression, walk
 from bharatsim_graph.expressions.types import member_text
@@ -66,6 +67,9 @@ class Definition:
                 "function as @sim.behaviour(...)."
             )
         timetables = self.timetables()
+        check_comparisons(self.binder.schema)
+        for machine in self.machines:
+            machine._warn_of_forgotten_states()
         for name in sorted(self.binder.interventions_read - set(self.interventions)):
             hint = did_you_mean(name, self.interventions)
             raise ModelError(f"active({name!r}) names no intervention.{hint}")

@@ -18,6 +18,10 @@ class RuleError(ModelError):
     """Already says where it happened."""
 
 
+def is_ours(file: str) -> bool:
+    return file.startswith(_PACKAGE)
+
+
 def is_installed(file: str) -> bool:
     """Whether a source file is Python's own, or an installed package's."""
     return file.startswith(_STANDARD_LIBRARY) or "site-packages" in file or "dist-packages" in file
@@ -32,7 +36,7 @@ def described(error: BaseException) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith((_PACKAGE, "<frozen"))
+        if not is_ours(frame.filename) and not frame.filename.startswith("<frozen")
     ]
     frames = [frame for frame in frames if not is_installed(frame.filename)] or frames
     cause = str(error) if isinstance(error, BharatSimError) else f"{type(error).__name__}: {error}"

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.table_files import TableFile
-from bharatsim_graph.errors import ModelError
+from bharatsim_graph.errors import ModelError, refuse_misspelt_hooks
 from bharatsim_graph.expressions.types import member_text
 
 if TYPE_CHECKING:
@@ -24,6 +24,10 @@ class Listener:
     """Override the hooks you need."""
 
     splittable = False  # true if it only reads counts, variables and places, on any partition
+
+    def __init_subclass__(cls) -> None:
+        hooks = [name for name in vars(Listener) if name.startswith("on_")]
+        refuse_misspelt_hooks(cls, hooks, *{n for n in vars(cls) if n.startswith("on_")})
 
     def on_simulation_start(self, context: Context) -> None:
         """Before step 1, when the initial state is committed."""

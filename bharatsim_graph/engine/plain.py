@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ _ASKS_BEFORE_ALL = 3  # an expression asked for this often is worked out for all
 class _Call:
     """One function's pass over some nodes."""
 
-    __slots__ = ("asked", "draws", "ids", "known", "nodes", "number", "position", "stream")
+    __slots__ = ("asked", "draws", "held", "ids", "known", "nodes", "number", "position", "stream")
 
     def __init__(self, stream: str, nodes: Rows) -> None:
         self.stream, self.nodes = stream, nodes
@@ -43,6 +44,7 @@ class _Call:
         self.draws: dict[int, list[float]] = {}
         self.asked: Counter[Any] = Counter()
         self.known: dict[Any, list[Any]] = {}
+        self.held: dict[int, Any] = {}
 
 
 class PlainCalls:
@@ -147,19 +149,20 @@ class PlainCalls:
         require_subject(expression, call.nodes.kind, "This function")
         if evaluator.draws(expression):
             expression = rewrite(expression, self._numbered)
-            if (known := call.known.get(expression.key)) is not None:
-                return known[call.position]
+        key = self._key(expression)
+        if (known := call.known.get(key)) is not None:
+            return known[call.position]
         if call.nodes.kind is None:
             value = evaluator.single(expression)
             if expression.type == INTEGER:
                 return int(value)
             return evaluator.store.decode(expression.type, np.array([value]))[0]
-        call.asked[expression.key] += 1
-        for_all = call.asked[expression.key] >= _ASKS_BEFORE_ALL
+        call.asked[key] += 1
+        for_all = call.asked[key] >= _ASKS_BEFORE_ALL
         nodes = call.nodes if for_all else call.nodes.at(np.array([call.position], ROW))
         values = evaluator.store.decode(expression.type, evaluator.values(expression, nodes))
         if for_all:
-            call.known[expression.key] = values
+            call.known[key] = values
         return values[call.position if for_all else 0]
 
     def value_for(self, expression: Expression, node: Node) -> Any:
@@ -183,6 +186,15 @@ class PlainCalls:
         values.append(self.evaluator.store.encode_one(target.type, checked_value(target, value)))
         positions.append(self._call.position)
         rows.append(row)
+
+    def _key(self, expression: Expression) -> Hashable:
+        """A function within it is the same only while the variables that it has captured are."""
+        functions = [p.function for p in self.evaluator._leaves(expression) if isinstance(p, Plain)]
+        if not functions:
+            return expression.key
+        held = [part for function in functions for part in (function, *_captured(function))]
+        self._call.held.update((id(part), part) for part in held)  # so that no id is used again
+        return expression.key, *map(id, held)
 
     def _numbered(self, part: Expression) -> Expression:
         if not isinstance(part, Draw):
@@ -212,6 +224,12 @@ class PlainCalls:
         if kind not in self._values:
             self._values[kind] = NodeValues(self, kind)
         return self._values[kind]
+
+
+def _captured(function: Callable[..., Any]) -> Iterator[Any]:
+    for cell in getattr(function, "__closure__", None) or ():
+        with suppress(ValueError):  # not yet assigned
+            yield cell.cell_contents
 
 
 def _truths(results: list[Any], stream: str) -> Array:

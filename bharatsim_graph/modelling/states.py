@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, ClassVar, TypeVar
 
-from bharatsim_graph.errors import ModelError
+from bharatsim_graph.errors import ModelError, ModelWarning, refuse_misspelt_hooks
 from bharatsim_graph.expressions.draws import choice
 from bharatsim_graph.expressions.tree import Constant, Expression, walk
 from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, ValueType, member_text
@@ -17,6 +18,7 @@ from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.nodes import NodeAccess, declared_attributes
 from bharatsim_graph.modelling.terms import Sum, Term, term
 
+_HOOKS = "enter_action", "per_tick_action"
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
@@ -44,6 +46,7 @@ class StateMachine:
         self.transmissions: dict[tuple[Enum, Enum], Expression | None] = {}
         self.timers: list[Attr[Any]] = []
         self._binder = binder
+        self._added: set[Enum] = set()  # the states that have a class
 
     def transition(
         self,
@@ -117,9 +120,10 @@ class StateMachine:
 
     def add_state(self, state: type[State]) -> None:
         """Adds the data, actions and transitions of a state class."""
-        if state._of != self.attribute.name:
+        if state._of.name != self.attribute.name:
             raise ModelError(f"{state.__name__} is a state of {state._of}, not {self.attribute}.")
         value, name = state._value, self._name(state._value)
+        self._added.add(value)
         if state._data:
             resets = [data.set(first) for data, first in state._data]
             self.on_enter(value, *resets, name=f"{name} data")
@@ -132,6 +136,20 @@ class StateMachine:
                 to, given = options
                 when = state._for_agent(method)
                 self.transition(value, to, when=when, name=given or f"{name} {method.__name__}")
+
+    def _warn_of_forgotten_states(self) -> None:
+        for state in State.__subclasses__():
+            is_beside = state.__module__ == self.attribute.owner.__module__  # else another model's
+            if not is_beside or vars(state).get("_of") is not self.attribute:
+                continue
+            rules = self.transitions, self.enter_rules, self.tick_rules
+            if state._value not in self._added and not any(each[state._value] for each in rules):
+                warnings.warn(
+                    f"The state class {state.__name__} does nothing, since it was not given to "
+                    f"the state machine: sim.state_machine({self.attribute}, {state.__name__}).",
+                    ModelWarning,
+                    stacklevel=2,
+                )
 
     def _name(self, state: Enum) -> str:
         return f"{self.attribute}: {member_text(checked_value(self.attribute, state))}"
@@ -158,14 +176,15 @@ class State:
     may be drawn. Methods marked with `@transition` are tried in the order they are written.
     """
 
-    _of: ClassVar[str]
+    _of: ClassVar[Any]  # the attribute
     _value: ClassVar[Enum]
     _data: ClassVar[list[tuple[Attr[Any], Term]]]
     _values: NodeAccess
     _row: int
 
     def __init_subclass__(cls, *, of: Attr[Any], value: Enum) -> None:
-        cls._of, cls._value, cls._data = of.name, checked_value(of, value), []
+        refuse_misspelt_hooks(cls, _HOOKS, "on_enter", "on_tick")
+        cls._of, cls._value, cls._data = of, checked_value(of, value), []
         for name, (value_type, default) in declared_attributes(cls).items():
             field = f"{cls._value.name.lower()}_{name}"
             data = Attr[Any]().declare(of.owner, field, ValueType(value_type.base, optional=True))

@@ -214,3 +214,20 @@ def test_one_function_asked_twice_in_a_tick_sees_its_closure_each_time():
     sim.action_when(True, survey, name="survey")
     sim.run(ticks=1)
     assert found == [(5, 5), (2, 2)]
+
+
+def test_a_function_that_each_node_asks_with_its_own_variable_gives_each_its_own_answer():
+    sim, age = village(), 0
+
+    def is_older(person, _):
+        return person.age > age
+
+    @sim.behaviour(Person)
+    def count_elders(person, context):
+        nonlocal age
+        age = person.age
+        person.update_param("score", context.count(Person, is_older))
+
+    result = sim.run(ticks=1)
+    ages = final(result, "age")
+    assert final(result, "score") == [sum(other > own for other in ages) for own in ages]

@@ -1,0 +1,71 @@
+import warnings
+
+import pytest
+
+from bharatsim_graph import ModelError, ModelWarning, load_model
+
+MODEL = """
+from enum import Enum
+from bharatsim_graph import *
+
+class Mood(Enum):
+    CALM = "Calm"
+    CROSS = "Cross"
+
+class Person(Agent):
+    mood: Attr[Mood] = Mood.CALM
+    age: Attr[int | None]
+
+{classes}
+
+def define(sim):
+    sim.ingest(Nodes(Person))
+    sim.state_machine(Person.mood).transition(Mood.CALM, Mood.CROSS, when={when})
+"""
+CROSS = "class Cross(State, of=Person.mood, value=Mood.CROSS):\n    def {}(self, a, c): ..."
+
+
+@pytest.fixture
+def declare(tmp_path):
+    def declare(when="True", classes=""):
+        (tmp_path / "moods.py").write_text(MODEL.format(when=when, classes=classes))
+        load_model(tmp_path / "moods.py").simulation()
+
+    return declare
+
+
+@pytest.mark.parametrize("when", ["Person.mood is Mood.CALM", "Person.age is not None"])
+def test_is_on_an_attribute_is_refused_with_its_line(declare, when):
+    with pytest.raises(ModelError, match=f"moods.py, line 17: `{when}`.*Write =="):
+        declare(when)
+
+
+@pytest.mark.parametrize("test", ["== 'Calm'", "in ('Calm', 'Cross')"])
+def test_a_state_compared_with_text_in_a_function_gets_a_warning(declare, test):
+    with pytest.warns(ModelWarning, match="line 17: .* compares a state with text"):
+        declare(f"lambda person, context: person.mood {test}")
+
+
+@pytest.mark.parametrize("when", ["Person.mood == 'Calm'", "lambda p, _: p.mood is Mood.CALM"])
+def test_the_right_comparisons_pass(declare, when):
+    with warnings.catch_warnings(action="error", record=True) as told:
+        declare(when)
+    assert not told
+
+
+def test_a_state_class_that_is_not_used_gets_a_warning(declare):
+    with pytest.warns(ModelWarning, match=r"sim.state_machine\(Person.mood, Cross\)"):
+        declare(classes=CROSS.format("enter_action"))
+
+
+@pytest.mark.parametrize(
+    ("classes", "meant"),
+    [
+        (CROSS.format("perTickAction"), "per_tick_action"),
+        (CROSS.format("on_enter"), "enter_action"),
+        ("class Peak(Listener):\n    def on_tick_end(self, context): ...", "on_step_end"),
+    ],
+)
+def test_a_misspelt_hook_is_refused(declare, classes, meant):
+    with pytest.raises(ModelError, match=f"Nothing would call.*{meant}"):
+        declare(classes=classes)
