@@ -49,7 +49,8 @@ def line_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation
             f"{widget.x} is text, so it is spaced evenly in the order of the rows. "
             "Dates are read if written as 2021-03-31."
         )
-    layout = _layout(widget, table, kind, colours, periods)
+    layout = _layout(widget, table, kind, colours)
+    notes += _annotate(layout, widget, periods)
     return _view([*bands, *lines], layout, colours, notes)
 
 
@@ -72,7 +73,8 @@ def bar_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation]
         bars.append(bar)
     x = table[widget.x]
     kind = ("log" if widget.log_x else "linear") if figures.is_numeric(x) else "category"
-    layout = _layout(widget, table, kind, colours, periods)
+    layout = _layout(widget, table, kind, colours)
+    notes += _annotate(layout, widget, periods)
     if kind == "linear" and x.nunique() <= 20:
         layout["xaxis"]["tickvals"] = json_numbers(figures.in_order(x))
     layout["barmode"] = "relative" if widget.stacked else "group"
@@ -104,7 +106,8 @@ def histogram(table: pd.DataFrame, widget: Widget) -> View:
         }
         for (name, colour), members in zip(colours.items(), groups.values(), strict=True)
     ]
-    layout = _layout(widget, table, "log" if widget.log_x else "linear", colours, ())
+    layout = _layout(widget, table, "log" if widget.log_x else "linear", colours)
+    notes += figures.annotate(layout, widget.annotations)
     layout["yaxis"]["title"]["text"] = literal(widget.y_title or "Rows")
     return _view(bars, layout | {"barmode": "stack", "hovermode": "closest"}, colours, notes)
 
@@ -205,12 +208,13 @@ def _bins(values: Any, widget: Widget) -> tuple[Any, list[str]]:
     return edges, [f"{edges[at]:.4g} to {edges[at + 1]:.4g}" for at in range(wanted)]
 
 
+def _annotate(layout: dict[str, Any], widget: Widget, periods: Sequence[Annotation]) -> list[str]:
+    shaded = periods if widget.interventions else ()
+    return figures.annotate(layout, (*shaded, *widget.annotations))
+
+
 def _layout(
-    widget: Widget,
-    table: pd.DataFrame,
-    x_kind: str,
-    colours: dict[str, str],
-    periods: Sequence[Annotation],
+    widget: Widget, table: pd.DataFrame, x_kind: str, colours: dict[str, str]
 ) -> dict[str, Any]:
     across = figures.axis(widget.x_title or widget.x, x_kind, showgrid=False, showline=True)
     if x_kind == "category":
@@ -220,7 +224,6 @@ def _layout(
     return figures.layout(
         xaxis=across,
         yaxis=up | {"hoverformat": ",.8~r"},
-        shapes=figures.shapes(widget, periods if widget.interventions else ()),
         showlegend=len(colours) > 1 and (widget.group != widget.x or len(widget.y) > 1),
         hovermode="x unified",
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bharatsim_graph.dashboard.projects import Annotation, Widget
+from bharatsim_graph.dashboard.projects import Annotation
 from bharatsim_graph.errors import InputError, did_you_mean
 
 # What the page draws: a Plotly "figure" (perhaps with "frames") or a "table", and "notes".
@@ -138,18 +138,24 @@ def axis(title: str, kind: str = "linear", **settings: Any) -> dict[str, Any]:
         "gridcolor": GRID,
         "linecolor": "#c5ccd3",
         "zeroline": False,
+        "minorloglabels": "complete",  # else 20 reads 2
         "tickfont": {"size": 11, "color": FAINT},
         **settings,
     }
 
 
-def shapes(widget: Widget, more: Iterable[Annotation] = ()) -> list[dict[str, Any]]:
-    drawn = []
+def annotate(layout: dict[str, Any], annotations: Iterable[Annotation]) -> list[str]:
+    """Adds them to `layout`. Gives a note for each that has no place on its axis."""
+    drawn, notes = layout.setdefault("shapes", []), []
     stretches = 0
-    for note in (*more, *widget.annotations):
+    for note in annotations:
         along, across = ("x", "y") if note.axis == "x" else ("y", "x")
         ends = (note.start, note.start if note.end is None else note.end)
-        start, end = (literal(each) if isinstance(each, str) else each for each in ends)
+        start, end = (_position(each, layout[f"{along}axis"]) for each in ends)
+        if start is None or end is None:
+            stray = label(ends[0] if start is None else ends[1])
+            notes.append(f"Not marked: {note.text or 'an annotation'}, as {along} has no {stray}.")
+            continue
         text: dict[str, Any] = {"text": literal(note.text), "font": {"size": 11, "color": FAINT}}
         shape: dict[str, Any] = {
             f"{along}0": start,
@@ -170,4 +176,15 @@ def shapes(widget: Widget, more: Iterable[Annotation] = ()) -> list[dict[str, An
             shape |= {"type": "rect", "fillcolor": translucent(FAINT, 0.11)}
             shape |= {"line": {"width": 0}}
         drawn.append(shape | {"label": text})
-    return drawn
+    return notes
+
+
+def _position(value: float | str, axis: Mapping[str, Any]) -> float | str | None:
+    """Plotly would take a number for a category's rank, or for milliseconds since 1970."""
+    if axis["type"] == "category":
+        ranks = {name: rank for rank, name in enumerate(axis["categoryarray"])}
+        return ranks.get(literal(label(value)))
+    if axis["type"] == "date":
+        text = label(value)
+        return text if _ISO_DATE.fullmatch(text) or re.fullmatch(r"\d{4}", text) else None
+    return None if isinstance(value, str) or (axis["type"] == "log" and value <= 0) else value

@@ -40,9 +40,11 @@ def heat_map(table: pd.DataFrame, widget: Widget) -> View:
     up = figures.axis(widget.y_title or widget.y[0], y_kind, **plain)
     if widget.x.casefold().startswith("lon") and widget.y[0].casefold().startswith("lat"):
         up["scaleanchor"] = "x"
-    layout = figures.layout(
-        xaxis=across, yaxis=up, plot_bgcolor=_NO_DATA, shapes=figures.shapes(widget)
-    )
+    for axis, names in ((across, xs), (up, ys)):
+        if axis["type"] == "category":
+            axis["categoryarray"] = names
+    layout = figures.layout(xaxis=across, yaxis=up, plot_bgcolor=_NO_DATA)
+    notes += figures.annotate(layout, widget.annotations)
     figure = {"data": [trace], "layout": layout}
     return {"figure": figure, "frames": frames | {"columns": len(xs)}, "notes": notes}
 

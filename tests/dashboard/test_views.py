@@ -6,7 +6,8 @@ import pytest
 
 from bharatsim_graph.dashboard import charts, maps
 from bharatsim_graph.dashboard.geography import Geography
-from bharatsim_graph.dashboard.projects import Widget
+from bharatsim_graph.dashboard.projects import Annotation, Widget
+from bharatsim_graph.dashboard.workspace import Workspace
 from bharatsim_graph.errors import InputError
 
 
@@ -136,3 +137,25 @@ def test_long_ids_in_a_column_with_gaps_stay_apart():
     assert charts.table_view(table)["table"]["rows"][0][0] == "2001000000001"
     view = charts.line_chart(table, Widget("line", x="day", group="office"))
     assert [line["name"] for line in drawn(view)] == ["2001000000001", "2001000000002", "(empty)"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "start", "drawn_at"),
+    [
+        ({"kind": "bar", "x": "id"}, 102, 1),
+        ({"kind": "bar", "x": "id"}, 1, None),
+        ({"kind": "line", "x": "date"}, 2021, "2021"),
+        ({"kind": "line", "x": "date"}, 0, None),
+        ({"kind": "line", "x": "id", "log_x": True}, 0, None),
+        ({"kind": "heatmap", "x": "date"}, "2021-03-02", 1),
+    ],
+)
+def test_an_annotation_is_placed_by_its_value_or_left_out_aloud(
+    tmp_path, settings, start, drawn_at
+):
+    (tmp_path / "a.csv").write_text("id,date,n\n101,2021-03-01,4\n102,2021-03-02,5\n")
+    widget = Widget(source="folder/a.csv", y=["n"], annotations=[Annotation(start)], **settings)
+    shown = Workspace(tmp_path).view(widget)
+    drawn = [shape["x0"] for shape in shown["figure"]["layout"]["shapes"]]
+    assert drawn == ([] if drawn_at is None else [drawn_at])
+    assert any("Not marked" in note for note in shown["notes"]) == (drawn_at is None)

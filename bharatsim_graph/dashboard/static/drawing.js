@@ -2,7 +2,7 @@
 import { button, element, icon } from "./elements.js";
 
 const FRAME_MILLISECONDS = 140;
-const PLOT_SETTINGS = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+const PLOT_SETTINGS = { displayModeBar: false, showTips: false, doubleClick: "reset", typesetMath: false };
 const plotlyLoaded = window.Plotly || new Promise((resolve) =>
   document.getElementById("plotly").addEventListener("load", resolve));
 

@@ -97,7 +97,8 @@ export async function editWidget(original, heading) {
   }
 
   function annotations() {
-    const position = (typed) => (typed.trim() === "" ? null : isFinite(typed) ? Number(typed) : typed);
+    const isNumber = (typed) => isFinite(typed) && !/^\s*(0\d|\d{16})/.test(typed); // else a code
+    const position = (typed) => (typed.trim() === "" ? null : isNumber(typed) ? Number(typed) : typed);
     const lines = widget.annotations.map((note) => {
       const input = (label, name, read) => element("input", {
         value: note[name] ?? "", placeholder: label, "aria-label": `Annotation ${label.toLowerCase()}`,
