@@ -20,6 +20,8 @@ _LOCAL_SETTINGS = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
+    # Else a worker is given up for good if it is restarting 15 s after an earlier death.
+    "distributed.deploy.lost-worker-timeout": "1000 days",
     "distributed.admin.large-graph-warning-threshold": "1 TB",
 }
 
@@ -45,6 +47,8 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     from distributed import Client
 
     if isinstance(scheduler, Client):
+        if scheduler.status == "closed":
+            raise InputError("This Dask client is closed. Make a new one.")
         with _pauses_told(scheduler):
             yield scheduler
         return

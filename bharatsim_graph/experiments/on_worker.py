@@ -18,7 +18,7 @@ from distributed import WorkerPlugin, get_worker
 
 from bharatsim_graph.engine.loading import takes_population
 from bharatsim_graph.engine.running import DEFAULT_AGENTS
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.errors import BharatSimError, InputError
 from bharatsim_graph.experiments.setting import Job, Setting, file_digest
 from bharatsim_graph.experiments.state_groups import GroupWatch
 from bharatsim_graph.population.reading import Table, read_table
@@ -116,7 +116,12 @@ class Workbench(WorkerPlugin):
 
 def run_job(experiment: str, job: Job) -> Outcome:
     workbench: Any = get_worker().plugins[experiment]
-    outcome: Outcome = workbench.run(job)
+    try:
+        outcome: Outcome = workbench.run(job)
+    except BharatSimError as error:
+        # Dask pickles an error's causes too, and loses its class if one of them cannot be.
+        error.__cause__ = error.__context__ = None
+        raise
     return outcome
 
 

@@ -10,6 +10,7 @@ from enum import Enum
 from pathlib import Path
 from types import ModuleType
 
+import dask.config
 import numpy as np
 import pandas as pd
 import psutil
@@ -140,7 +141,8 @@ def test_one_worker_gives_the_same_files_and_reads_the_population_once(
 def test_four_workers_give_the_same_files_even_if_one_is_killed_midway(
     on_two_workers, town, watched
 ):
-    with dask_client(4) as client:
+    hasty = {"distributed.deploy.lost-worker-timeout": "1 ms"}
+    with dask.config.set(hasty), dask_client(4) as client:
         listening = [
             connection.laddr
             for pid in client.run(os.getpid).values()
@@ -154,6 +156,7 @@ def test_four_workers_give_the_same_files_even_if_one_is_killed_midway(
         Path("kill").touch()
         sweep(watched, town, out="bereaved", scheduler=client, **STUDY)
         assert Path("killed").exists()
+        assert len(client.cluster.workers) == 4  # none is given up while it restarts
         assert not [name for name in client.cluster.scheduler.worker_plugins if "bharatsim" in name]
     assert tables_of("four") == tables_of("bereaved") == tables_of(on_two_workers.folder)
 
@@ -448,3 +451,20 @@ def test_a_worker_that_dask_pauses_is_told_of(scheduler, monkeypatch, capsys):
         finally:
             client.run(set_status, "running", workers=one)
     assert "Dask has paused 1 of its 2 workers" in said
+
+
+def test_an_error_that_cannot_be_pickled_still_names_its_run(scheduler):
+    Path("own.py").write_text(
+        "import threading\nfrom bharatsim_graph.models import sir\n"
+        "def fail(person, context): raise ValueError(threading.Lock())\n"
+        "def define(sim): sir.define(sim, sir.Parameters()); sim.behaviour(sir.Person)(fail)"
+    )
+    with pytest.raises(ModelError, match=r"baseline, seed 0: .*ValueError"):
+        sweep("own.py", agents=200, replicates=1, ticks=1, scheduler=scheduler, out="out")
+
+
+def test_a_closed_client_is_refused(scheduler):
+    with dask_client(scheduler=scheduler) as client:
+        pass
+    with pytest.raises(InputError, match="client is closed"):
+        sweep("sir", scheduler=client, out="out")
