@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import cycle, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#777777", "#000000"]
+_SMALL_SHARE = 0.1  # of the highest count
 
 
 class LazyTables(Mapping[str, "pd.DataFrame"]):
@@ -59,24 +62,46 @@ class Result:
         return self.tables["counts"]
 
     def plot(self) -> Figure:
-        """The counts over the days, with interventions shaded."""
+        """The counts over the days, with interventions shaded. Small ones get a second panel."""
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=(8, 4.5), layout="constrained")
-        axes, per_day = figure.subplots(), self.record["ticks_per_day"]
         curves = self.counts.drop(columns="Step").select_dtypes("number")
-        axes.set_prop_cycle(color=COLOURS * 3, linestyle=[*["-"] * 8, *["--"] * 8, *[":"] * 8])
-        days = (self.counts["Step"] - 1) / per_day
-        shown: dict[str, Any] = {str(name): axes.plot(days, curves[name])[0] for name in curves}
+        days = (self.counts["Step"] - 1) / self.record["ticks_per_day"]
+        heights = curves.abs().max()
+        small = curves.loc[:, (heights > 0) & (heights < _SMALL_SHARE * heights.max())]
+        panels = [curves, small] if len(small.columns) else [curves]
+        figure = Figure(figsize=(8, 2.5 + 2 * len(panels)), layout="constrained")
+        column = figure.subplots(
+            len(panels), sharex=True, squeeze=False, height_ratios=[3, 2][: len(panels)]
+        )[:, 0]
+        styles = dict(zip(curves, cycle(product(("-", "--", ":"), COLOURS))))
+        keys: list[tuple[str, Any]] = []
+        for axes, shown, title in zip(column, panels, ("Count", "The small counts"), strict=False):
+            lines = [
+                (str(name), axes.plot(days, shown[name], styles[name][0], c=styles[name][1])[0])
+                for name in shown
+            ]
+            bands = self._shade(axes, days.max())
+            keys = keys or [*lines, *bands.items()]
+            axes.set(ylabel=title, xmargin=0)
+            axes.set_ylim(bottom=min(0, shown.min().min()) if len(shown.columns) else 0)
+            axes.yaxis.set_major_formatter("{x:,.10g}")
+            axes.spines[["top", "right"]].set_visible(False)
+        column[-1].set_xlabel("Day")
+        if keys:
+            labels = [name.replace("$", r"\$") for name, _ in keys]
+            handles = [handle for _, handle in keys]
+            figure.legend(handles, labels, loc="outside right upper", frameon=False)
+        return figure
+
+    def _shade(self, axes: Any, last_day: float) -> dict[str, Any]:
+        """Gives a band of each intervention, which has a tint of its own."""
+        per_day, spare = self.record["ticks_per_day"], cycle(["#808080", *COLOURS[:6]])
+        tints: dict[str, str] = defaultdict(lambda: next(spare))
+        bands = {}
         for period in self.record["interventions"]:
             start, end = (period["start"] - 1) / per_day, (period["end"] - 1) / per_day
-            if end - start < days.iloc[-1]:  # shading the whole run would say nothing
-                shown[period["name"]] = axes.axvspan(start, end, color="0.5", alpha=0.15, lw=0)
-        axes.set(xlabel="Day", ylabel="Count", xmargin=0)
-        axes.set_ylim(bottom=min(0, curves.min().min()) if len(curves.columns) else 0)
-        axes.yaxis.set_major_formatter("{x:,.10g}")
-        axes.spines[["top", "right"]].set_visible(False)
-        if shown:
-            labels = [name.replace("$", r"\$") for name in shown]
-            figure.legend(shown.values(), labels, loc="outside right upper", frameon=False)
-        return figure
+            if end - start < last_day:  # shading the whole run would say nothing
+                name = period["name"]
+                bands[name] = axes.axvspan(start, end, color=tints[name], alpha=0.15, lw=0)
+        return bands
