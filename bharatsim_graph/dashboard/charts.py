@@ -50,7 +50,7 @@ def line_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation
             "Dates are read if written as 2021-03-31."
         )
     layout = _layout(widget, table, kind, colours)
-    notes += _annotate(layout, widget, periods)
+    notes += figures.annotate(layout, widget.annotations, periods)
     return _view([*bands, *lines], layout, colours, notes)
 
 
@@ -74,7 +74,7 @@ def bar_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation]
     x = table[widget.x]
     kind = ("log" if widget.log_x else "linear") if figures.is_numeric(x) else "category"
     layout = _layout(widget, table, kind, colours)
-    notes += _annotate(layout, widget, periods)
+    notes += figures.annotate(layout, widget.annotations, periods)
     if kind == "linear" and x.nunique() <= 20:
         layout["xaxis"]["tickvals"] = json_numbers(figures.in_order(x))
     layout["barmode"] = "relative" if widget.stacked else "group"
@@ -206,11 +206,6 @@ def _bins(values: Any, widget: Widget) -> tuple[Any, list[str]]:
     else:
         edges = np.histogram_bin_edges(values, wanted)
     return edges, [f"{edges[at]:.4g} to {edges[at + 1]:.4g}" for at in range(wanted)]
-
-
-def _annotate(layout: dict[str, Any], widget: Widget, periods: Sequence[Annotation]) -> list[str]:
-    shaded = periods if widget.interventions else ()
-    return figures.annotate(layout, (*shaded, *widget.annotations))
 
 
 def _layout(

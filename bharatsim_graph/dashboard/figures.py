@@ -3,7 +3,7 @@
 import html
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -144,11 +144,16 @@ def axis(title: str, kind: str = "linear", **settings: Any) -> dict[str, Any]:
     }
 
 
-def annotate(layout: dict[str, Any], annotations: Iterable[Annotation]) -> list[str]:
-    """Adds them to `layout`. Gives a note for each that has no place on its axis."""
+def annotate(
+    layout: dict[str, Any], annotations: Sequence[Annotation], periods: Sequence[Annotation] = ()
+) -> list[str]:
+    """Adds them to `layout`. Gives a note for each that has no place on its axis.
+
+    Stretches with one text share a tint, and of such `periods` only the first is labelled.
+    """
     drawn, notes = layout.setdefault("shapes", []), []
-    stretches = 0
-    for note in annotations:
+    stretches, spare, tints = 0, cycle([FAINT, *_PALETTE]), dict[str, str]()
+    for number, note in enumerate([*periods, *annotations]):
         along, across = ("x", "y") if note.axis == "x" else ("y", "x")
         ends = (note.start, note.start if note.end is None else note.end)
         start, end = (_position(each, layout[f"{along}axis"]) for each in ends)
@@ -170,10 +175,12 @@ def annotate(layout: dict[str, Any], annotations: Iterable[Annotation]) -> list[
             shape |= {"type": "line", "line": {"color": FAINT, "width": 1, "dash": "dash"}}
         else:
             # Overlapping stretches have their names on different lines.
-            text |= {"text": f"{'<br>' * (stretches % 4)}{text['text']}"}
+            is_repeat = number < len(periods) and note.text in tints
+            text |= {"text": "" if is_repeat else f"{'<br>' * (stretches % 4)}{text['text']}"}
+            tint = tints[note.text] = tints.get(note.text) or next(spare)
             text |= {"textposition": "top left"}
-            stretches += 1
-            shape |= {"type": "rect", "fillcolor": translucent(FAINT, 0.11)}
+            stretches += not is_repeat
+            shape |= {"type": "rect", "fillcolor": translucent(tint, 0.11)}
             shape |= {"line": {"width": 0}}
         drawn.append(shape | {"label": text})
     return notes

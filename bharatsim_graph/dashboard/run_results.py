@@ -65,16 +65,13 @@ class RunResults(Results):
             return []
         steps = self.tables["counts"]().table["Step"]
         end = int(steps.max()) if len(steps) else 1
-        shown, named = [], set()
+        shown = []
         for period in self.record.get("interventions", []):
             ends = [period["start"], period["end"]]
             if ends[0] <= 1 and ends[1] >= end:
                 continue  # shading the whole run would say nothing
             start, stop = [(step - 1) / per_day for step in ends] if x == "Day" else ends
-            shown.append(
-                Annotation(start, stop, text=period["name"] * (period["name"] not in named))
-            )
-            named.add(period["name"])
+            shown.append(Annotation(start, stop, text=period["name"]))
         return shown
 
     def overview(self) -> list[Widget]:
@@ -176,9 +173,19 @@ class RunResults(Results):
         table = self.run.table(name) if is_begun else pd.DataFrame({"Step": []})
         repeats = table.columns.to_series().groupby(level=0).cumcount()  # two headers may be alike
         table.columns = [f"{each} ({n + 1})" if n else str(each) for each, n in repeats.items()]
-        is_lacking = name == "counts" and self._diseases and not self.record["trace"]
-        notes = ["Run with --trace for Rt and for infections by place and age."] * bool(is_lacking)
-        return self._timed(Content(table, notes=tuple(notes)), name)
+        return self._timed(Content(table, notes=self._lacking() if name == "counts" else ()), name)
+
+    def _lacking(self) -> tuple[str, ...]:
+        """Why some of the usual widgets are absent."""
+        notes = []
+        if self._diseases and not self.record["trace"]:
+            notes.append("Run with --trace for Rt and for infections by place and age.")
+        if self.graph and self.record["states"] and "map" not in self.tables:
+            if STATES_BY_AGE not in self.tables:
+                notes.append("Charts by age need an attribute named age.")
+            if self.record["trace"] and WARDS not in self.tables:
+                notes.append("A map needs an attribute named ward.")
+        return tuple(notes)
 
     def _timed(self, content: Content, name: str) -> Content:
         """With the day and, in the counts and the wards, all who are infected."""

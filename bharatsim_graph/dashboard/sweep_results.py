@@ -3,6 +3,9 @@
 import math
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from bharatsim_graph.dashboard.files import Content, is_inside
 from bharatsim_graph.dashboard.projects import Widget
@@ -14,6 +17,14 @@ _TABLES = ("summary", "comparison", "measures")
 _MAIN_SERIES = ("active infections", "cumulative infections", "cumulative deaths")
 _MAIN_MEASURES = ("peak", "attack rate", "deaths", "day of peak")
 _MOST_CHARTS = 6
+_SHARE = "attack rate"
+_DIFFERENCES = {
+    "infections": ("infections averted", 1),
+    "deaths": ("deaths averted", 1),
+    "day of peak": ("peak delayed by (days)", -1),
+    "still infected": ("fewer still infected at the end", 1),
+    _SHARE: ("attack rate lowered by (percentage points)", 100),
+}
 
 
 class SweepResults(Results):
@@ -30,15 +41,12 @@ class SweepResults(Results):
             f"{Path(record['model'] or 'A model').name}, {len(record['scenarios'])} scenarios "
             f"\u00d7 {record['replicates']} replicates"
         )
-        self.settings = {
-            f"{scenario}: {name}": value
-            for scenario, parameters in record["scenarios"].items()
-            for name, value in parameters.items()
-        }
+        self.settings = _settings(record["scenarios"])
         self._series = list(sweep.results["series"].unique())
         is_finished = self.status == "finished"
         self._measures = list(sweep.summary["measure"].unique()) if is_finished else []
         self.tables = {name: partial(self._table, name) for name in _TABLES if is_finished}
+        self.tables |= {"differences": self._differences} if is_finished else {}
         self.tables |= {
             f"{name} by day": cache(partial(self._bands, name)) for name in self._series
         }
@@ -77,12 +85,12 @@ class SweepResults(Results):
                 low="mean_low",
                 high="mean_high",
                 x_title="Scenario",
-                y_title="Mean",
+                y_title="Mean (%)" if name == _SHARE else "Mean",
                 width=4,
             )
             for name in measures[:3]
         ]
-        comparison = Widget("table", "What each scenario averts", "sweep/comparison", height=5)
+        comparison = Widget("table", "What each scenario averts", "sweep/differences", height=5)
         is_compared = self._measures and len(self._sweep.record["scenarios"]) > 1
         rest = [*lines[2:], comparison] if is_compared else lines[2:]
         return [*filled(lines[:2]), *filled(bars), *filled(rest)]
@@ -100,7 +108,33 @@ class SweepResults(Results):
     def _means(self, measure: str) -> Content:
         summary = self._sweep.summary
         notes = ("With the 95% interval of the mean.", *self._sweep.record.get("notes", []))
-        return Content(summary[summary["measure"] == measure], notes=notes)
+        means = summary[summary["measure"] == measure].copy()
+        if measure == _SHARE:
+            means[["mean", "mean_low", "mean_high", "median", "low", "high"]] *= 100
+        return Content(means, notes=notes)
+
+    def _differences(self) -> Content:
+        """The comparison, in words and units that need no manual."""
+        rows = []
+        for baseline, scenario, measure, *figures in self._sweep.comparison.itertuples(index=False):
+            words, factor = _DIFFERENCES.get(measure, (f"{measure} lowered by", 1))
+            mean, *ends = (_rounded(factor * figure + 0.0) for figure in figures)
+            rows.append([scenario, baseline, words, mean, *(ends[::-1] if factor < 0 else ends)])
+        headers = ["Scenario", "Against", "Measure", "Mean", "95% interval from", "to"]
+        notes = tuple(self._sweep.record.get("notes", []))
+        return Content(pd.DataFrame(rows, columns=headers), notes=notes)
+
+
+def _settings(scenarios: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """What differs between the scenarios, and then once what they share."""
+    first, *others = scenarios.values()
+    shared = {n: value for n, value in first.items() if all(o.get(n) == value for o in others)}
+    return {
+        f"{scenario}: {name}": value
+        for scenario, parameters in scenarios.items()
+        for name, value in parameters.items()
+        if name not in shared
+    } | shared
 
 
 def _rounded(cell: object) -> object:

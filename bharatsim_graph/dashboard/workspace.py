@@ -99,7 +99,8 @@ class Workspace:
         if table.empty and widget.kind != "table":
             raise InputError("There are no rows to draw.")
         is_of_results = results and widget.source.startswith(f"{results.origin}/")
-        periods = results.periods(widget.x) if results and is_of_results else []
+        is_shaded = is_of_results and widget.interventions
+        periods = results.periods(widget.x) if results and is_shaded else []
         match widget.kind:
             case "line":
                 view = charts.line_chart(table, widget, periods)

@@ -5,9 +5,11 @@ import subprocess
 import sys
 
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from bharatsim_graph import analysis
+from bharatsim_graph.dashboard.workspace import Workspace
 from bharatsim_graph.experiments import open_sweep
 from tests.support.browser import card, settle, traces
 
@@ -146,6 +148,21 @@ def test_a_sweep_opens_on_bands_and_a_comparison(page, serve, bharatsim, tmp_pat
     assert [bar["y"][0] for bar in traces(card(page, "Peak"))] == peaks["mean"].tolist()
     rows = card(page, "What each scenario averts").get_by_role("row")
     expect(rows).to_have_count(len(sweep.comparison) + 1)
+    shares = sweep.summary.query("measure == 'attack rate'")["mean"]
+    assert [bar["y"][0] for bar in traces(card(page, "Attack rate"))] == (100 * shares).tolist()
+    results = Workspace(sweep.folder).results
+    assert [name for name in results.settings if ":" in name] == [
+        "beta=0.2: beta",
+        "beta=0.8: beta",
+    ]
+    assert results.settings["gamma"] == 0.14
+    shown = results.tables["differences"]().table.set_index("Measure").iloc[:, 2:]
+    averted = sweep.comparison.set_index("measure")
+    for words, figures in {
+        "peak delayed by (days)": -averted.loc["day of peak", ["averted", "high", "low"]],
+        "attack rate lowered by (percentage points)": 100 * averted.loc["attack rate", "averted":],
+    }.items():
+        assert shown.loc[words].tolist() == pytest.approx(figures.tolist(), rel=1e-3)
 
 
 def test_it_follows_a_run_that_is_still_going(page, serve, tmp_path):

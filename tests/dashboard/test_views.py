@@ -159,3 +159,11 @@ def test_an_annotation_is_placed_by_its_value_or_left_out_aloud(
     drawn = [shape["x0"] for shape in shown["figure"]["layout"]["shapes"]]
     assert drawn == ([] if drawn_at is None else [drawn_at])
     assert any("Not marked" in note for note in shown["notes"]) == (drawn_at is None)
+
+
+def test_each_intervention_has_a_tint_of_its_own_and_is_named_once():
+    periods = [Annotation(at, at + 1, text=name) for at, name in enumerate("aba")]
+    view = charts.line_chart(pd.DataFrame({"day": [0, 3]}), Widget("line", x="day"), periods)
+    shapes = view["figure"]["layout"]["shapes"]
+    assert shapes[0]["fillcolor"] == shapes[2]["fillcolor"] != shapes[1]["fillcolor"]
+    assert [shape["label"]["text"] for shape in shapes] == ["a", "<br>b", ""]
