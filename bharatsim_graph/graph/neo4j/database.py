@@ -15,12 +15,14 @@ import neo4j
 from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.driver_errors import DRIVER_ERRORS, explained
+from bharatsim_graph.graph.neo4j.unknown_names import unknown_names
 
 if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
 Parameters = Mapping[str, Any] | None
+Warn = Callable[[str], None] | None
 
 QUERY_TIMEOUT = 60.0  # seconds, for a query that a person typed
 _CONNECT_SECONDS = 5.0
@@ -63,7 +65,6 @@ class Database:
                 connection.uri,
                 auth=(connection.username, connection.password) if connection.password else None,
                 telemetry_disabled=True,
-                notifications_min_severity="OFF",
                 connection_timeout=_CONNECT_SECONDS,
                 connection_acquisition_timeout=_CONNECT_SECONDS * 2,
             )
@@ -161,32 +162,41 @@ class Database:
         write: bool = False,
         timeout: float | None = QUERY_TIMEOUT,
         limit: int | None = None,
+        warn: Warn = None,
     ) -> tuple[list[str], list[neo4j.Record]]:
         """A statement's column names, which an empty result has too, and its records.
 
-        With `limit`, the records after so many stay on the server.
+        With `limit`, the records after so many stay on the server. `warn` is told of each label,
+        relationship type and property that the statement reads and the database has never had.
         """
         check_timeout(timeout)
         if not cypher.strip():
             raise InputError("The query is empty.")
         try:
-            with self.explaining(timeout), self._session(write=write, limit=limit) as session:
+            opened = self._session(write=write, limit=limit, notified=bool(warn))
+            with self.explaining(timeout), opened as session:
                 result = session.run(neo4j.Query(cypher, timeout=timeout), dict(parameters or {}))
                 names, records = list(result.keys()), result.fetch(limit) if limit else list(result)
-                result.consume()
+                summary = result.consume()
                 for record in records:
                     record.values()  # the driver tells of a value it cannot read only when asked
-                return names, records
         except (OverflowError, TypeError, ValueError) as error:
             raise InputError(f"The query holds a value that Neo4j cannot take: {error}") from error
+        if warn:
+            for message in unknown_names(summary, self.read):
+                warn(message)
+        return names, records
 
     @contextmanager
-    def _session(self, *, write: bool, limit: int | None = None) -> Iterator[neo4j.Session]:
+    def _session(
+        self, *, write: bool, limit: int | None = None, notified: bool = False
+    ) -> Iterator[neo4j.Session]:
         """Rolls back what is open. If that fails too, it hides no earlier error."""
         session = self._driver.session(
             database=self.connection.database,
             default_access_mode=neo4j.WRITE_ACCESS if write else neo4j.READ_ACCESS,
             fetch_size=limit or -1,
+            notifications_min_severity="WARNING" if notified else "OFF",
             # On a cluster, a read must see the writes before it.
             bookmark_manager=self._driver.execute_query_bookmark_manager,
         )

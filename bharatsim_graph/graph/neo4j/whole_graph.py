@@ -9,7 +9,13 @@ from typing import Any
 import neo4j
 
 from bharatsim_graph.errors import GraphError
-from bharatsim_graph.graph.neo4j.database import QUERY_TIMEOUT, Database, Parameters, check_timeout
+from bharatsim_graph.graph.neo4j.database import (
+    QUERY_TIMEOUT,
+    Database,
+    Parameters,
+    Warn,
+    check_timeout,
+)
 from bharatsim_graph.graph.neo4j.lease import has_writer
 from bharatsim_graph.graph.neo4j.naming import RUNS
 from bharatsim_graph.graph.neo4j.run_node import require_known_format
@@ -27,12 +33,15 @@ def whole_table(
     write: bool = False,
     timeout: float | None = QUERY_TIMEOUT,
     limit: int | None = None,
+    warn: Warn = None,
 ) -> tuple[list[str], list[neo4j.Record]]:
     """As `Database.table`, within `whole_graph`. A write goes unchecked, as it may be a repair."""
     with ExitStack() as stack:
         if not write:
             stack.enter_context(whole_graph(database, timeout))
-        return database.table(cypher, parameters, write=write, timeout=timeout, limit=limit)
+        return database.table(
+            cypher, parameters, write=write, timeout=timeout, limit=limit, warn=warn
+        )
 
 
 @contextmanager

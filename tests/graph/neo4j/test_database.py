@@ -134,6 +134,19 @@ def test_notifications_reach_no_log(database, caplog):
     assert not caplog.records
 
 
+def test_names_that_the_database_never_had_are_told_with_the_nearest(database):
+    database.write("CREATE (:Patient {measlesStage: 'Dead'})")
+    told = []
+    mistyped = "MATCH (p:Patint)-[:ZZZZ]-() WHERE p.measles_stage = 'Dead' RETURN p.measles_stage"
+    for cypher in (mistyped, "MATCH (p:Patient) RETURN id(p), p.measlesStage"):
+        database.table(cypher, warn=told.append)
+    assert sorted(told) == [
+        "The database has no label 'Patint'. Did you mean 'Patient'?",
+        "The database has no property 'measles_stage'. Did you mean 'measlesStage'?",
+        "The database has no relationship type 'ZZZZ'.",
+    ]
+
+
 def test_a_slow_query_is_stopped(database):
     slow = "UNWIND range(1, 30000) AS a UNWIND range(1, 30000) AS b RETURN sum(a + b)"
     with pytest.raises(GraphError, match=r"timeout of 0\.2 s"):
