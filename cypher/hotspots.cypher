@@ -26,7 +26,8 @@ WITH run, CASE
     OR NOT 1 <= $since <= coalesce($until, run.tick) <= run.tick
     THEN 'since and until must be ticks from 1 to ' + run.tick + ', in that order.'
   WHEN NOT $placeType IN run.labels OR $placeType IN run.agents
-    THEN 'placeType must be null or the label of a place.'
+    THEN 'placeType must be null or the label of a place:' + reduce(text = '', name IN run.labels |
+      text + CASE WHEN name IN run.agents THEN '' ELSE ' ' + name END) + '.'
 END AS problem
 WHERE date('Refused: ' + problem) IS NULL // the one way to fail with a message
 MATCH (:Simulated)-[infection:INFECTED]->(:Simulated)

@@ -1,7 +1,7 @@
 // In households with a case, the share of the other members who became cases (attackRate), and who
 // first did so at home (homeAttackRate). By size of household, then for all sizes together.
 
-// The property that holds the state.
+// The state's attribute. A run without this one uses its only one.
 :param attribute => "infectionState";
 
 OPTIONAL MATCH (run:Run:Simulated) USING SCAN run:Run
@@ -13,7 +13,8 @@ WITH run, CASE
     reduce(text = '', state IN run.tracedStates | text + ' ' + state) + '.'
   WHEN run.linksSince > 1
     THEN 'Agents or links have changed in this run, so its households have too.'
-  WHEN NOT EXISTS { (:Person:Simulated)-[:STAYS_AT]->(:House) } THEN 'Nobody STAYS_AT a House.'
+  WHEN NOT EXISTS { (:Person:Simulated)-[:STAYS_AT]->(:House) }
+    THEN 'No Person has the link STAYS_AT.'
   WHEN NOT EXISTS { (:Person:Simulated)<-[:INFECTED {attribute: $attribute}]-() }
     THEN 'Nobody has infected anybody, so the states of a case are not known.'
 END AS problem

@@ -3,7 +3,7 @@
 
 // The person's id.
 :param id => 1;
-// The property that holds the state.
+// The state's attribute. A run without this one uses its only one.
 :param attribute => "infectionState";
 
 OPTIONAL MATCH (run:Run:Simulated) USING SCAN run:Run

@@ -1,25 +1,25 @@
 // Who is in a place during a tick, and in which state.
 
-// The place's label.
+// The place's label. A run without this one uses its only one.
 :param placeType => "House";
 // Its id.
 :param placeId => 1;
 // The tick; null is the last one run.
 :param tick => null;
-// The property that holds the state.
+// The state's attribute. A run without this one uses its only one.
 :param attribute => "infectionState";
 
 OPTIONAL MATCH (run:Run:Simulated) USING SCAN run:Run
 OPTIONAL CALL () {
   MATCH (place:House:Simulated {id: $placeId}) USING INDEX place:House(id)
   WHERE $placeType = 'House' RETURN place
-  UNION ALL
+  UNION
   MATCH (place:Office:Simulated {id: $placeId}) USING INDEX place:Office(id)
   WHERE $placeType = 'Office' RETURN place
-  UNION ALL
+  UNION
   MATCH (place:School:Simulated {id: $placeId}) USING INDEX place:School(id)
   WHERE $placeType = 'School' RETURN place
-  UNION ALL
+  UNION
   UNWIND [name IN [$placeType] WHERE NOT name IN ['House', 'Office', 'School']] AS name
   CALL (name) { MATCH (place:Simulated {id: $placeId}) WHERE name IN labels(place) RETURN place }
   RETURN place

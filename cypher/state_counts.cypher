@@ -2,7 +2,7 @@
 
 // The tick, as the Step of counts.csv; null is now. A past one needs a traced run.
 :param tick => null;
-// The property that holds the state.
+// The state's attribute. A run without this one uses its only one.
 :param attribute => "infectionState";
 
 OPTIONAL MATCH (run:Run:Simulated) USING SCAN run:Run

@@ -4,7 +4,9 @@
 :param tick => null;
 // The years in a band of ages.
 :param years => 10;
-// The property that holds the state.
+// The attribute that holds the age.
+:param age => "age";
+// The state's attribute. A run without this one uses its only one.
 :param attribute => "infectionState";
 
 OPTIONAL MATCH (run:Run:Simulated) USING SCAN run:Run
@@ -12,8 +14,8 @@ WITH run, CASE
   WHEN run.complete IS NULL OR NOT run.complete THEN 'The database holds no whole run.'
   WHEN NOT $years IS :: INTEGER NOT NULL OR $years < 1
     THEN 'years must be a whole number, 1 or more.'
-  WHEN NOT EXISTS { MATCH (one:Person:Simulated) WHERE one.age IS NOT NULL }
-    THEN 'No Person has an age.'
+  WHEN NOT EXISTS { MATCH (one:Person:Simulated) WHERE one[$age] IS :: INTEGER! | FLOAT! }
+    THEN 'No Person has a number in ' + $age + '. Name the attribute with the parameter age.'
   WHEN NOT EXISTS { MATCH (one:Person:Simulated) WHERE one[$attribute] IS NOT NULL }
     AND NOT coalesce('Person.' + $attribute IN run.tracedStates, false)
     THEN 'No Person has that attribute. Name the property of the state: --param attribute=NAME.' +
@@ -34,7 +36,7 @@ CALL () {
   UNION ALL
   MATCH (person:Former:Simulated {label: 'Person'}) WHERE $tick IS NOT NULL RETURN person
 }
-WITH toInteger(floor(person.age / $years)) * $years AS ageFrom, coalesce(
+WITH toInteger(floor(person[$age] / $years)) * $years AS ageFrom, coalesce(
   person[$attribute + 'Before'][CASE WHEN $tick IS NOT NULL
     THEN size([change IN person[$attribute + 'Ticks'] WHERE change < $tick]) END],
   person[$attribute]

@@ -2,14 +2,16 @@
 
 // The tick, as the Step of counts.csv; null is now. A past one needs a traced run.
 :param tick => null;
-// The property that holds the state.
+// The attribute of the house that holds the ward.
+:param ward => "ward";
+// The state's attribute. A run without this one uses its only one.
 :param attribute => "infectionState";
 
 OPTIONAL MATCH (run:Run:Simulated) USING SCAN run:Run
 WITH run, CASE
   WHEN run.complete IS NULL OR NOT run.complete THEN 'The database holds no whole run.'
-  WHEN NOT EXISTS { MATCH (one:House:Simulated) WHERE one.ward IS NOT NULL }
-    THEN 'No House has a ward.'
+  WHEN NOT EXISTS { MATCH (one:House:Simulated) WHERE one[$ward] IS NOT NULL }
+    THEN 'No House has a value in ' + $ward + '. Name the attribute with the parameter ward.'
   WHEN NOT EXISTS { MATCH (one:Person:Simulated) WHERE one[$attribute] IS NOT NULL }
     AND NOT coalesce('Person.' + $attribute IN run.tracedStates, false)
     THEN 'No Person has that attribute. Name the property of the state: --param attribute=NAME.' +
@@ -35,5 +37,5 @@ WITH person, coalesce(
 ) AS state
 WHERE state <> ''
 OPTIONAL MATCH (person)-[:STAYS_AT]->(house:House:Simulated)
-RETURN house.ward AS ward, state, count(*) AS people
+RETURN house[$ward] AS ward, state, count(*) AS people
 ORDER BY ward, state;

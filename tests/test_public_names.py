@@ -130,7 +130,7 @@ FLAGS = {
     "bharatsim network neighbourhood": """
         --agent --depth --label --limit --members --out --relation --replace --tick
     """,
-    "bharatsim network summary": "--out --relation --replace",
+    "bharatsim network summary": "--age --out --relation --replace",
     "bharatsim network transmission": "--days --out --replace",
     "bharatsim network tree": "--agent --attribute --first --label --limit --out --replace",
     "bharatsim sweep": """

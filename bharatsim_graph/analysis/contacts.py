@@ -10,6 +10,7 @@ import pandas as pd
 from bharatsim_graph.analysis.run_data import Relation, RunData
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.neo4j.naming import camel_case
 
 Relations = Iterable[str] | None
 
@@ -46,12 +47,16 @@ class Contacts:
         return distinct_pairs(self.linked.values())
 
 
-def read_contacts(data: RunData, links: list[Relation]) -> Contacts:
+def read_contacts(data: RunData, links: list[Relation], age: str | None = None) -> Contacts:
+    """`age` is the attribute that holds the age, if it has another name."""
     ends = dict.fromkeys(label for link in links for label in (link.source, link.target))
     labels = [label for label in data.agents if label in ends or not links]
     if not labels:
         raise InputError("This graph has no agents.")
-    nodes = {label: data.nodes(label, _age_column(data, label)) for label in labels}
+    nodes = {label: _with_age(data, label, age or "age") for label in labels}
+    if age is not None and not any("age" in each for each in nodes.values()):
+        known = [field for label in labels for field in data.attributes(label) if field != "id"]
+        raise InputError(f"No agent has the attribute {age!r}.{did_you_mean(age, known)}")
     agents = pd.concat([nodes[label].assign(type=label) for label in labels], ignore_index=True)
     places = [label for label in ends if label not in labels]
     nodes |= {label: data.nodes(label, []) for label in places}
@@ -94,5 +99,7 @@ def distinct_pairs(parts: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
     return keys >> 32, keys & 0xFFFFFFFF
 
 
-def _age_column(data: RunData, label: str) -> list[str]:
-    return ["age"] if "age" in data.attributes(label) else []
+def _with_age(data: RunData, label: str, age: str) -> pd.DataFrame:
+    fields = [field for field in data.attributes(label) if age in (field, camel_case(field))]
+    fields = [field for field in fields if field != "id"][:1]
+    return data.nodes(label, fields).rename(columns=dict.fromkeys(fields, "age"))

@@ -41,11 +41,16 @@ class NetworkSummary:
     contact_matrices: dict[str, pd.DataFrame]
 
 
-def network_summary(run: Run, *, relations: Relations = None) -> NetworkSummary:
-    """The contact network that `relations` make in the latest saved state, from counts alone."""
+def network_summary(
+    run: Run, *, relations: Relations = None, age: str | None = None
+) -> NetworkSummary:
+    """The contact network that `relations` make in the latest saved state, from counts alone.
+
+    `age` names the attribute that holds the age in years, where that is not `age`.
+    """
     data = read_run(run)
     links = contact_links(data, relations)
-    contacts = read_contacts(data, links)
+    contacts = read_contacts(data, links, age)
     found = degrees(contacts)
     sizes = [
         (label, *row)

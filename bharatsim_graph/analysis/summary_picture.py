@@ -49,6 +49,10 @@ def described(summary: NetworkSummary) -> list[str]:
             f"The network has {counted(sizes['components'].sum(), 'component')}; the largest has "
             f"{counted(sizes['size'].max(), 'agent')} ({sizes['size'].max() / agents:.1%}).",
         ]
+    if summary.relations and not summary.contact_matrices:
+        sentences.append(
+            "Contacts by age are left out: no agent has an age. --age names its attribute."
+        )
     return sentences
 
 

@@ -11,6 +11,7 @@ from bharatsim_graph.analysis.graphs import LIMIT, agent_label, known_values, re
 from bharatsim_graph.analysis.sources import Run, read_run
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.neo4j.naming import camel_case
 
 
 def transmission_tree(
@@ -38,6 +39,7 @@ def transmission_tree(
         raise InputError(f"A tree needs at least one case, not {first}.")
     if attribute is not None:
         known = [disease["attribute"] for disease in data.outline["diseases"]]
+        attribute = {camel_case(field): field for field in known}.get(attribute, attribute)
         if attribute not in known:
             raise InputError(f"{attribute!r} is not transmitted.{did_you_mean(attribute, known)}")
         wanted &= (found["attribute"] == attribute).to_numpy()

@@ -64,6 +64,7 @@ def _command(endings: str) -> Callable[[Callable[..., None]], click.Command]:
 
 @_command(".png, .svg, .html or .json")
 @_relations
+@click.option("--age", metavar="NAME", help="The attribute that holds the age. Default: age.")
 def summary(folder: Path | None, out: tuple[Path, ...], replace: bool, **options: Any) -> None:
     """Degrees, components, place sizes and contacts by age."""
     from bharatsim_graph.analysis import network_summary, output

@@ -1,6 +1,5 @@
 """`bharatsim query`: Cypher, or a named query, against the stored graph."""
 
-import json
 from typing import Any
 
 import click
@@ -39,36 +38,23 @@ def query(
     list_names: bool,
 ) -> None:
     """Ask Neo4j a question in Cypher, or run a named query."""
-    from bharatsim_graph.cli.query_output import print_result
+    from bharatsim_graph.cli.query_output import print_listing, print_result
     from bharatsim_graph.graph.neo4j.database import QUERY_TIMEOUT, Database
-    from bharatsim_graph.graph.neo4j.named_queries import refusals, resolve
+    from bharatsim_graph.graph.neo4j.named_queries import named_queries, refusals, resolve
     from bharatsim_graph.graph.neo4j.server import connect
     from bharatsim_graph.graph.neo4j.whole_graph import whole_table
 
     if list_names == (cypher_or_name is not None):
         raise click.UsageError("Give either a query or --list.")
     if cypher_or_name is None:
-        print_result(["name", "description", "parameters"], _listing(layout), layout)
+        print_listing(named_queries().values(), layout)
         return
-    cypher, parameters = resolve(cypher_or_name, _parameters(assignments))
+    request = resolve(cypher_or_name, _parameters(assignments))
     seconds = QUERY_TIMEOUT if timeout is None else timeout or None
     with Database(connect()) as database, refusals():
+        cypher, parameters = request.statement(database)
         names, records = whole_table(database, cypher, parameters, write=write, timeout=seconds)
     print_result(names, records, layout)
-
-
-def _listing(layout: str) -> list[tuple[str, str, object]]:
-    from bharatsim_graph.graph.neo4j.named_queries import named_queries
-
-    rows: list[tuple[str, str, object]] = []
-    for named in named_queries().values():
-        fields = {name: vars(parameter) for name, parameter in named.parameters.items()}
-        prose = " ".join(
-            f"{name}={json.dumps(parameter.default)}: {parameter.description}"
-            for name, parameter in named.parameters.items()
-        )
-        rows.append((named.name, named.description, fields if layout == "json" else prose))
-    return rows
 
 
 def _parameters(assignments: tuple[str, ...]) -> dict[str, Any]:

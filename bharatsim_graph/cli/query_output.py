@@ -1,17 +1,21 @@
-"""A query's result as a table, CSV or JSON on standard output."""
+"""A query's result, or the list of named queries, as text, CSV or JSON on standard output."""
 
 import json
 import re
+import shutil
 import sys
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import click
 from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from bharatsim_graph.csv_text import csv_writer
+from bharatsim_graph.graph.neo4j.named_queries import NamedQuery
 from bharatsim_graph.graph.neo4j.result_text import json_value, value_text
 
 Rows = Sequence[Sequence[Any]]
@@ -19,6 +23,7 @@ Rows = Sequence[Sequence[Any]]
 # Control characters, and those that reverse the direction of what follows.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _MOST_FRAMED_ROWS = 1000  # rich lays out only a few thousand cells a second
+_NARROWEST, _WIDEST = 60, 100  # columns of the list of queries
 
 
 def print_result(names: Sequence[str], rows: Rows, layout: str) -> None:
@@ -28,6 +33,30 @@ def print_result(names: Sequence[str], rows: Rows, layout: str) -> None:
         _print_csv(names, rows)
     elif names:
         _print_table(names, rows)
+
+
+def print_listing(queries: Iterable[NamedQuery], layout: str) -> None:
+    if layout == "table":
+        click.echo("\n\n".join(map(_block, queries)))
+        return
+    rows = [
+        (named.name, named.description, {name: vars(p) for name, p in named.parameters.items()})
+        for named in queries
+    ]
+    print_result(["name", "description", "parameters"], rows, layout)
+
+
+def _block(named: NamedQuery) -> str:
+    width = min(max(shutil.get_terminal_size((_WIDEST, 0)).columns, _NARROWEST), _WIDEST)
+
+    def paragraph(start: str, text: str) -> str:
+        return textwrap.fill(text, width, initial_indent=start, subsequent_indent=" " * len(start))
+
+    lines = [click.style(named.name, bold=True), paragraph("  ", named.description)]
+    for name, parameter in named.parameters.items():
+        setting = f"{name}={value_text(parameter.default)}"
+        lines.append(paragraph(f"    {setting:<25} ", parameter.description))
+    return "\n".join(lines)
 
 
 def _print_json(names: Sequence[str], rows: Rows) -> None:

@@ -154,6 +154,7 @@ def test_a_tree_has_all_cases_one_strain_or_the_largest_outbreak(run, forest):
     assert same(analysis.transmission_tree(run), forest)
     second = forest.subgraph(case for case in forest if case[0] == "second_strain")
     assert same(analysis.transmission_tree(run, attribute="second_strain"), second)
+    assert same(analysis.transmission_tree(run, attribute="secondStrain"), second)
     largest = max(nx.weakly_connected_components(forest), key=len)
     assert same(analysis.transmission_tree(run, largest=True), forest.subgraph(largest))
     cut = analysis.transmission_tree(run, largest=True, first=5)

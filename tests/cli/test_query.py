@@ -96,6 +96,13 @@ def test_listing_needs_no_server():
     assert listed["state_counts"]["description"] in ask("--list").stdout
 
 
+@pytest.mark.parametrize("columns", [80, 100])
+def test_the_listing_fits_the_terminal(columns):
+    lines = ask("--list", env={"COLUMNS": str(columns)}).stdout.splitlines()
+    assert max(map(len, lines)) <= columns
+    assert {named["name"] for named in as_json("--list")} <= {*lines}
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -12,17 +12,24 @@ default, written in what JSON and Cypher share:
 
 Cypher has no way to raise an error, so a query that cannot answer takes its reason for a date:
 `date('Refused: ' + reason)`.
+
+Labels and link types cannot be Cypher parameters. So the files have the built-in ones, and a query
+that uses them gains the parameters `label` and `home`, which `RunNames` writes into its text.
 """
 
 import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 from bharatsim_graph.errors import GraphError, InputError, did_you_mean
+from bharatsim_graph.graph.neo4j.database import Database
+from bharatsim_graph.graph.neo4j.naming import RUNS
+from bharatsim_graph.graph.neo4j.run_names import AGENT, HOME, RunNames
+from bharatsim_graph.graph.neo4j.run_node import require_known_format
 from bharatsim_graph.graph.neo4j.shipped_files import shipped_path
 
 _COMMENT = r"((?:[ \t]*//.*\n)+)"
@@ -34,6 +41,10 @@ _PARAMETER = re.compile(rf"\s*{_COMMENT}:param +(\w+) *=> *(.+);[ \t]*\n")
 class QueryParameter:
     description: str
     default: Any
+
+
+_LABEL = QueryParameter(f"The kind of agent; null is {AGENT}, or else the run's only one.", None)
+_HOME = QueryParameter(f"The type of the link to the home, or its label; null is {HOME}.", None)
 
 
 @dataclass(frozen=True)
@@ -96,15 +107,54 @@ def _prose(comment: str) -> str:
 def named_queries() -> dict[str, NamedQuery]:
     """Every file of cypher/ by its name, but for the schema, which is not a query."""
     paths = sorted(shipped_path("cypher").glob("*.cypher"))
-    return {path.stem: NamedQuery.read(path) for path in paths if path.stem != "schema"}
+    return {
+        path.stem: _with_names(NamedQuery.read(path)) for path in paths if path.stem != "schema"
+    }
 
 
-def resolve(cypher_or_name: str, parameters: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The Cypher to send and its parameters. A single word is taken for a name."""
+def _with_names(named: NamedQuery) -> NamedQuery:
+    added = {
+        name: parameter
+        for name, built_in, parameter in (("label", AGENT, _LABEL), ("home", HOME, _HOME))
+        if f":{built_in}" in named.cypher
+    }
+    return replace(named, parameters={**named.parameters, **added})
+
+
+@dataclass(frozen=True)
+class Request:
+    """A user's own Cypher, or a named query's, with the parameters that were given."""
+
+    cypher: str
+    given: Mapping[str, Any]
+    named: NamedQuery | None = None
+
+    def without_defaults(self) -> Self:
+        """For a form, which sends its fields whether or not they were changed."""
+        defaults = self.named.with_defaults({}).items() if self.named else ()
+        return replace(
+            self, given=dict(each for each in self.given.items() if each not in defaults)
+        )
+
+    def statement(self, database: Database) -> tuple[str, dict[str, Any]]:
+        """The Cypher to send and its parameters. A named query gets the stored run's names."""
+        if self.named is None:
+            return self.cypher, dict(self.given)
+        values = self.named.with_defaults(self.given)
+        runs = database.read(f"{RUNS} WHERE run.complete OR run.landing RETURN properties(run)")
+        if not runs:
+            return self.cypher, values  # which refuses
+        require_known_format(runs[0][0], database.connection.uri)
+        return RunNames(runs[0][0]).fit(self.cypher, values, self.given)
+
+
+def resolve(cypher_or_name: str, parameters: Mapping[str, Any]) -> Request:
+    """A single word is taken for a name. It and its parameters' names are checked at once."""
     name = cypher_or_name.strip()
     if not re.fullmatch(r"[\w.-]+", name):
-        return cypher_or_name, dict(parameters)
+        return Request(cypher_or_name, parameters)
     known = named_queries()
     if name not in known:
         raise InputError(f"No query is named {name!r}.{did_you_mean(name, known)}")
-    return known[name].cypher, known[name].with_defaults(parameters)
+    known[name].with_defaults(parameters)
+    return Request(known[name].cypher, parameters, known[name])

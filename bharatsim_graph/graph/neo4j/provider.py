@@ -77,11 +77,11 @@ class Neo4jProvider(MemoryProvider):
 
     def query(self, cypher: str, parameters: Parameters = None) -> pd.DataFrame:
         """The result of read-only Cypher or a named query, with all that has been committed."""
-        cypher, values = resolve(cypher, parameters or {})
+        request, database = resolve(cypher, parameters or {}), self._run.database
         self._catch_up()
-        self._run.statements += 1
+        self._run.statements += 2 if request.named else 1
         with refusals():
-            return self._run.patiently(lambda: self._run.database.frame(cypher, values))
+            return self._run.patiently(lambda: database.frame(*request.statement(database)))
 
     def execute(self, cypher: str, parameters: Parameters = None) -> pd.DataFrame:
         """Commits a Cypher write at once, and gives its result. The simulation sees it.

@@ -27,6 +27,7 @@ def query(
     `timeout` is in seconds; None leaves the limit to the server. A read sees one whole tick:
     a run that is writing waits for it, and an incomplete one is refused.
     """
-    cypher, values = resolve(cypher_or_name, parameters or {})
+    request = resolve(cypher_or_name, parameters or {})
     with Database(connection or connect()) as database, refusals():
+        cypher, values = request.statement(database)
         return result_frame(*whole_table(database, cypher, values, write=write, timeout=timeout))

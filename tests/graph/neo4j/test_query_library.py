@@ -219,20 +219,20 @@ class TestATown:
             ("state_counts", {"tick": 0}, f"from 1 to {TICKS + 1}"),
             ("state_counts", {"tick": TICKS + 2}, f"from 1 to {TICKS + 1}"),
             ("state_counts", {"tick": "3"}, f"from 1 to {TICKS + 1}"),
-            ("state_counts", {"attribute": "infection_state"}, "No Person has that attribute"),
+            ("state_counts", {"attribute": "state"}, "Person has no attribute 'state'"),
             ("state_counts", {"attribute": "age", "tick": 2}, "Traced: Person.infectionState"),
             ("state_counts_by_age", {"years": 0}, "years must be"),
             ("state_counts_by_ward", {"tick": 99}, "tick must be"),
             ("present_in", {"placeType": "School", "tick": TICKS + 1}, f"from 1 to {TICKS}"),
             ("present_in", {"placeId": 9999}, "no place House with id 9999"),
-            ("present_in", {"placeType": "Person"}, "no place Person"),
+            ("present_in", {"placeType": "Person"}, "no kind of place named 'Person'"),
             ("contacts", {"relations": ["STAYS"]}, "STAYS_AT"),
             ("contacts", {"id": "1"}, "whole number"),
             ("contact_path", {"to": 9999}, "no Person with id 9999"),
             ("contact_path", {"to": 1}, "the same person"),
-            ("hotspots", {"placeType": "Ofice"}, "label of a place"),
+            ("hotspots", {"placeType": "Ofice"}, "label of a place: House"),
             ("hotspots", {"until": TICKS + 1}, f"from 1 to {TICKS}"),
-            ("superspreaders", {"attribute": "flu"}, "must be null or a state"),
+            ("superspreaders", {"attribute": "flu"}, "one of: infection_state."),
             *(
                 (name, {"id": 9999}, "no Person with id 9999")
                 for name, named in named_queries().items()
@@ -268,8 +268,14 @@ def test_births_deaths_reinfection_and_friends(neo4j, tmp_path):
 
     last = {key[2:]: infection for key, infection in caused.items() if key[1] == "Person"}
     for (person, field), infection in list(last.items())[::4]:
-        given = {"id": person, "attribute": {"swamp_fever": "swampFever"}.get(field, field)}
-        assert ask("infection_chain", **given) == chain(infection, field)
+        assert ask("infection_chain", id=person, attribute=field) == chain(infection, field)
+
+    mosquitoes = result.counts.set_index("Step").loc[9].filter(like="Mosquito.carrying.")
+    for given in ({"label": "Mosquito"}, {"attribute": "carrying"}):
+        counted = ask("state_counts", tick=9, **given)
+        assert {f"Mosquito.carrying.{state}": n for state, n in counted} == mosquitoes.to_dict()
+    with pytest.raises(InputError, match="attribute to one of: swamp_fever, cold"):
+        ask("state_counts")
 
     alive = {*result.graph.fetch_nodes(swamp.Person)["id"]}
     person = next(each for each in sorted(alive) if {each - 1, each + 1} <= alive)
@@ -278,7 +284,7 @@ def test_births_deaths_reinfection_and_friends(neo4j, tmp_path):
     with pytest.raises(InputError, match="Links have changed"):
         ask("present_in", placeType="Pond", tick=3, attribute=None)
     with pytest.raises(InputError, match="households have too"):
-        ask("household_attack_rate", attribute="cold")
+        ask("household_attack_rate", attribute="cold", home="LIVES_BY")
 
 
 def test_without_a_run_or_its_records_a_query_says_so(neo4j, tmp_path):
