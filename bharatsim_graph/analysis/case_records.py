@@ -10,6 +10,7 @@ from bharatsim_graph.analysis.run_data import RunData, as_text
 from bharatsim_graph.analysis.sources import Run, read_run
 from bharatsim_graph.analysis.states import coded_states_of, history_of
 from bharatsim_graph.errors import InputError, ModelWarning
+from bharatsim_graph.graph.neo4j.run_names import NO_TRANSMISSIONS
 
 NO_PARENT = -1
 _KEY = ["tick", "id"]
@@ -34,10 +35,7 @@ def cases(run: Run) -> pd.DataFrame:
 def _cases(data: RunData) -> pd.DataFrame:
     transmissions, diseases = data.coded_table("transmissions"), data.outline["diseases"]
     if not diseases:
-        raise InputError(
-            "This model records no transmissions: none of its transitions depends on a count of "
-            "those present or of linked agents."
-        )
+        raise InputError(NO_TRANSMISSIONS)
     transmissions = transmissions[transmissions["tick"] <= data.ticks]
     names = {
         n: pd.CategoricalDtype(sorted({d[n] for d in diseases})) for n in ("type", "attribute")

@@ -6,9 +6,14 @@ from collections.abc import Collection, Mapping
 from typing import Any, NoReturn
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.graph.neo4j.naming import camel_case, quoted
+from bharatsim_graph.graph.neo4j.naming import INFECTED, camel_case, quoted
 
 AGENT, HOME, HOUSE = "Person", "STAYS_AT", "House"
+NO_TRANSMISSIONS = (
+    "This model records no transmissions: the engine saw no transition that depends on a count of "
+    "those present or of linked agents. If a plain function or a behaviour causes the infections, "
+    "declare them with machine.transmission(before, after, exposure) and run again."
+)
 _STATE = "infectionState"
 _BUILT_IN = rf"\b({AGENT}|{HOME}|{HOUSE})\b"
 _COMMENT_TEXT_OR_NAME = re.compile(rf"//.*|'([^']*)'|(?<=:){_BUILT_IN}")
@@ -24,11 +29,14 @@ class RunNames:
         self._links = json.loads(run.get("links", "[]"))
         self._attributes: dict[str, list[str]] | None = outline.get("attributes")
         self._states: dict[str, Collection[str]] = outline.get("states", {})
+        self._transmits = outline.get("diseases") != []
 
     def fit(
         self, cypher: str, values: Mapping[str, Any], given: Mapping[str, Any]
     ) -> tuple[str, dict[str, Any]]:
         """The statement and its parameters. `values` are those `given`, and the defaults."""
+        if f":{INFECTED}" in cypher and not self._transmits:
+            raise InputError(NO_TRANSMISSIONS)
         values, names = dict(values), {}
         attribute = given.get("attribute")
         if "label" in values:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bharatsim_graph import InputError, Schedule, load_model, query
+from bharatsim_graph import InputError, Nodes, Schedule, Simulation, analysis, load_model, query
 from bharatsim_graph.engine.saved_run import open_run
 from bharatsim_graph.graph.neo4j.named_queries import named_queries
 from bharatsim_graph.loading import load
@@ -305,3 +305,17 @@ def test_without_a_run_or_its_records_a_query_says_so(neo4j, tmp_path):
         if not name.startswith("contact"):
             with pytest.raises(InputError, match="not traced"):
                 ask(name, **given[name])
+
+
+def test_infections_that_were_never_recorded_are_not_taken_for_none(neo4j, tmp_path):
+    sim = Simulation()
+    sim.ingest(Nodes(Person), source=town()[:5])
+    machine = sim.state_machine(Person.infection_state)
+    machine.transition(Status.SUSCEPTIBLE, Status.INFECTED, when=lambda person, context: True)
+    sim.run(ticks=1, trace=True, out=tmp_path)
+    load(tmp_path, connection=neo4j)
+    for name in ("superspreaders", "hotspots", "infection_chain", "household_attack_rate"):
+        with pytest.raises(InputError, match=r"machine\.transmission"):
+            query(name, connection=neo4j)
+    with pytest.raises(InputError, match=r"machine\.transmission"):
+        analysis.cases(tmp_path)
