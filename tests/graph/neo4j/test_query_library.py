@@ -312,7 +312,8 @@ def test_infections_that_were_never_recorded_are_not_taken_for_none(neo4j, tmp_p
     sim.ingest(Nodes(Person), source=town()[:5])
     machine = sim.state_machine(Person.infection_state)
     machine.transition(Status.SUSCEPTIBLE, Status.INFECTED, when=lambda person, context: True)
-    sim.run(ticks=1, trace=True, out=tmp_path)
+    with pytest.warns(UserWarning, match="no infections are recorded"):
+        sim.run(ticks=1, trace=True, out=tmp_path)
     load(tmp_path, connection=neo4j)
     for name in ("superspreaders", "hotspots", "infection_chain", "household_attack_rate"):
         with pytest.raises(InputError, match=r"machine\.transmission"):
