@@ -28,6 +28,7 @@ from bharatsim_graph.graph.neo4j.writing import (
     all_changes,
     chunks,
     grouped,
+    matched_in_groups,
     value_changes,
 )
 from bharatsim_graph.graph.records import (
@@ -148,6 +149,13 @@ def _agent(variable: str, kind: type[Node], id_value: str, *, is_present: bool) 
     return f"MERGE ({variable}:{FORMER}:{MARKER} {{label: ${variable}Label, id: {id_value}}})"
 
 
+def _former(kind: type[Node], ids: Array, groups: Array) -> tuple[str, dict[str, Any]]:
+    """As `matched_in_groups`, for agents that are gone."""
+    each = "UNWIND range(0, size($ids) - 1) AS i UNWIND $ids[i] AS id"
+    parameters = {"nLabel": kind.__name__, "ids": grouped(groups, ids)[1]}
+    return f"{each} {_agent('n', kind, 'id', is_present=False)}", parameters
+
+
 def _sequences(
     entries: Sequence[tuple[Array, _Entry]],
 ) -> tuple[Array, Array, list[tuple[_Entry, ...]]]:
@@ -177,30 +185,29 @@ def _appends(
     ticks, values = (f"n.{quoted(name)}" for name in lists)
     for is_present in (True, False):
         chosen = np.flatnonzero((rows != NO_ROW) == is_present)
-        cypher = (
-            "UNWIND range(0, size($ids) - 1) AS i "
-            "WITH i, $ticks[i] AS ticks, $values[i] AS values, $states[i] AS state "
-            f"UNWIND $ids[i] AS id {_agent('n', kind, 'id', is_present=is_present)} "
-            f"SET {ticks} = coalesce({ticks} + ticks, ticks), "
-            f"{values} = coalesce({values} + values, values)"
+        setting = (
+            f"SET {ticks} = coalesce({ticks} + $ticks[i], $ticks[i]), "
+            f"{values} = coalesce({values} + $values[i], $values[i])"
         )
         now, texts = np.zeros(len(chosen), np.int64), [None]
         if state is not None and is_present:
-            cypher += f", {property_of('n', state)} = state"
+            setting += f", {property_of('n', state)} = $states[i]"
             codes, now = np.unique(store.column(state)[rows[chosen]], return_inverse=True)
             texts = stored_values(store, state.type, codes)
         for part in chunks(len(chosen), chunk):
             some = chosen[part]
-            keys, members = grouped(numbers[some] * len(texts) + now[part], ids[some])
+            keys, groups = np.unique(numbers[some] * len(texts) + now[part], return_inverse=True)
+            match, parameters = (matched_in_groups if is_present else _former)(
+                kind, ids[some], groups
+            )
             added = [sequences[number] for number in (keys // len(texts)).tolist()]
-            parameters = {
-                "nLabel": kind.__name__,
-                "ids": members,
+            parameters |= {
                 "ticks": [[tick for tick, _ in sequence] for sequence in added],
                 "values": [[value for _, value in sequence] for sequence in added],
                 "states": [texts[position] for position in (keys % len(texts)).tolist()],
             }
-            yield Write(cypher, parameters, len(some), kind.__name__ if state is None else state)
+            subject = kind.__name__ if state is None else state
+            yield Write(f"{match} {setting}", parameters, len(some), subject)
 
 
 def _infections(store: Store, alike: Sequence[Infections], chunk: int) -> Iterator[Write]:

@@ -16,6 +16,7 @@ from bharatsim_graph.graph.neo4j.naming import (
     SCHEDULE_LISTS,
     arrow,
     history_lists,
+    index_hint,
     label,
     match_by_id,
     node,
@@ -31,6 +32,8 @@ from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 
 CHUNK = 20_000  # nodes or relations in one statement
+_SCANNED_FOR_A_SEEK = 7  # entries of an index that a scan passes in the time of one seek
+_FEWEST_TO_SCAN = 200  # for fewer, planning a second statement would cost more than it saves
 _EACH_NEW = "UNWIND range(0, size($column0) - 1) AS i"  # the first column holds the ids
 
 
@@ -110,6 +113,29 @@ def grouped(keys: Array, members: Array) -> tuple[Array, list[list[int]]]:
     return distinct, [listed[start:end] for start, end in pairwise(bounds)]
 
 
+def matched_in_groups(
+    kind: type[Node], ids: Array, groups: Array | None
+) -> tuple[str, dict[str, Any]]:
+    """Clauses that give each node `n` of the ascending `ids` with `i`: its group, or position.
+
+    The groups count from 0 without gaps.
+    """
+    lowest, highest = int(ids[0]), int(ids[-1])
+    if len(ids) >= _FEWEST_TO_SCAN and highest - lowest < len(ids) * _SCANNED_FOR_A_SEEK:
+        spread = np.full(highest - lowest + 1, -1)
+        spread[ids - lowest] = np.arange(len(ids)) if groups is None else groups
+        cypher = (
+            f"MATCH (n:{label(kind)}) {index_hint('n', kind.id)} WHERE $lowest <= n.id <= $highest "
+            f"WITH n, $spread[toInteger(n.id) - $lowest] AS i WHERE i >= 0 AND n:{MARKER}"
+        )
+        return cypher, {"lowest": lowest, "highest": highest, "spread": spread.tolist()}
+    each, listed = "WITH i, $ids[i] AS id", ids.tolist()
+    if groups is not None:
+        each, listed = "UNWIND $ids[i] AS id", grouped(groups, ids)[1]
+    cypher = f"UNWIND range(0, size($ids) - 1) AS i {each} {match_by_id('n', kind, 'id')}"
+    return cypher, {"ids": listed}
+
+
 def stored_pairs(store: Store, link: BaseLink[Any]) -> tuple[Array, Array]:
     """As `Store.pairs`, but a symmetric relation once."""
     sources, targets = store.pairs(link) if link.to_one else store.relations[link]
@@ -133,16 +159,13 @@ def _updates(
     if attribute.name in skipped:
         rows = rows[~np.isin(ids[rows], skipped[attribute.name])]
     for part in chunks(len(rows), chunk):
-        changed, values = ids[rows[part]], after[rows[part]]
+        changed, values, groups = ids[rows[part]], after[rows[part]], None
         if attribute.type.is_enum or attribute.type.base is bool:
-            values, listed = grouped(values, changed)
-            each = "WITH i, $values[i] AS value UNWIND $ids[i] AS id"
-        else:
-            listed, each = changed.tolist(), "WITH $values[i] AS value, $ids[i] AS id"
+            values, groups = np.unique(values, return_inverse=True)
+        match, parameters = matched_in_groups(attribute.owner, changed, groups)
         yield Write(
-            f"UNWIND range(0, size($ids) - 1) AS i {each} "
-            f"{match_by_id('n', attribute.owner, 'id')} SET {property_of('n', attribute)} = value",
-            {"ids": listed, "values": stored_values(store, attribute.type, values)},
+            f"{match} SET {property_of('n', attribute)} = $values[i]",
+            {**parameters, "values": stored_values(store, attribute.type, values)},
             len(changed),
             attribute,
         )
