@@ -43,6 +43,8 @@ def summarise(result: Result) -> None:
         table.add_row(Text(str(name)), *(f"{figure:,.10g}" for figure in figures))
     if table.rows:
         Console().print(table)
+    if record["ticks"] and table.rows and (curves.nunique() <= 1).all():
+        click.echo("Warning: No count changed in the whole run. Was a case seeded?", err=True)
     nodes = (f"{size:,} {label}" for label, size in record["population"]["nodes"].items() if size)
     click.echo(f"The population: {', '.join(nodes)}.", err=True)
     click.echo(

@@ -6,17 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from bharatsim_graph.engine.doubts import doubts
 from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
 from bharatsim_graph.engine.presence import Timetable
-from bharatsim_graph.engine.slips import check_comparisons
+from bharatsim_graph.engine.slips import refuse_identity_tests
 from bharatsim_graph.errors import ModelError, ModelWarning, did_you_mean
 from bharatsim_graph.expressions.tree import Expression, walk
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.modelling.actions import Action, ForEach
 from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.interventions import Intervention
-from bharatsim_graph.modelling.nodes import Agent, scales_contact
-from bharatsim_graph.modelling.schedules import DAY, WEEK, Schedule, link_to
+from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.modelling.schedules import Schedule, link_to
 from bharatsim_graph.modelling.states import StateMachine
 from bharatsim_graph.modelling.terms import HerePlace, HereSum, count
 from bharatsim_graph.modelling.variables import Variable
@@ -58,6 +59,7 @@ class Definition:
     reports: dict[str, Expression] = field(default_factory=dict)
     outputs: dict[str, tuple[CsvSpec, Moment, int]] = field(default_factory=dict)
     idle_decorators: dict[Any, type] = field(default_factory=dict)  # that got no function yet
+    doubts_told: set[str] = field(default_factory=set)
 
     def check(self) -> None:
         """Refuses what could only be seen once everything was declared."""
@@ -67,24 +69,16 @@ class Definition:
                 "function as @sim.behaviour(...)."
             )
         timetables = self.timetables()
-        check_comparisons(self.binder.schema)
-        for machine in self.machines:
-            machine._warn_of_forgotten_states()
+        refuse_identity_tests(self.binder.schema)
         for name in sorted(self.binder.interventions_read - set(self.interventions)):
             hint = did_you_mean(name, self.interventions)
             raise ModelError(f"active({name!r}) names no intervention.{hint}")
         for label in sorted(kind.__name__ for kind in self.binder.kinds_that_meet - {*timetables}):
             raise ModelError(f"A rule reads `here`, but {label} has no schedule.")
-        in_hours = any(rule.schedule.period in (DAY, WEEK) for rule in self.schedules)
-        if in_hours and self.ticks_per_day == 2:
-            warnings.warn(
-                "A schedule is a DAY or a WEEK of hours, but a day has 2 ticks. "
-                "If a tick is an hour, set sim.ticks_per_day = 24.",
-                ModelWarning,
-                stacklevel=2,
-            )
-        if any(map(scales_contact, self.binder.schema.kinds)):
-            self._warn_of_unscaled_rates()
+        for doubt in doubts(self):
+            if doubt not in self.doubts_told:
+                self.doubts_told.add(doubt)
+                warnings.warn(doubt, ModelWarning, stacklevel=2)
 
     def timetables(self) -> dict[Any, list[Timetable]]:
         """Each kind's schedules, the one that wins first."""
@@ -120,16 +114,3 @@ class Definition:
         if len(agents) != 1:
             raise ModelError("Say whose schedule it is: sim.schedule(..., agent=Person).")
         return agents[0]
-
-    def _warn_of_unscaled_rates(self) -> None:
-        for machine in self.machines:
-            for transition in (each for listed in machine.transitions.values() for each in listed):
-                parts = [] if transition.rate is None else list(walk(transition.rate))
-                scaled = any(isinstance(part, HerePlace) and not part.operands for part in parts)
-                if not scaled and any(isinstance(part, HereSum) for part in parts):
-                    warnings.warn(
-                        f"The rate of {transition.name!r} ignores the places' contact "
-                        "probabilities. here.exposure() applies them.",
-                        ModelWarning,
-                        stacklevel=2,
-                    )

@@ -11,12 +11,19 @@ from bharatsim_graph.engine.results import Result
 from bharatsim_graph.engine.saved_run import open_resumable
 from bharatsim_graph.engine.simulation import Simulation
 from bharatsim_graph.errors import InputError, ModelError
+from bharatsim_graph.expressions.types import base_of
 from bharatsim_graph.modelling.parameters import build_parameters
 
 
 @dataclasses.dataclass(frozen=True)
 class _NoParameters:
-    pass
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise ModelError(
+            f"There is no parameter {name!r}, since the model has none. In a model's file their "
+            "dataclass must be named Parameters; else give it to Model(define, Parameters)."
+        )
 
 
 class Model:
@@ -27,6 +34,13 @@ class Model:
     ) -> None:
         if parameters is not None and not dataclasses.is_dataclass(parameters):
             raise ModelError(f"{parameters.__name__} must be marked @dataclass.")
+        for field, value in vars(parameters).items() if parameters else ():
+            is_declared = field in parameters.__dataclass_fields__  # type: ignore[union-attr]
+            if not is_declared and field.islower() and field[0] != "_" and base_of(value):
+                raise ModelError(
+                    f"The parameter {field} needs a type: {field}: {type(value).__name__} = "
+                    f"{value!r}. If it is a constant, name it in capitals."
+                )
         self.define = define
         self.parameters: Any = parameters or _NoParameters
         self.name = name or define.__name__

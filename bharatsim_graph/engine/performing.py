@@ -47,10 +47,16 @@ class Performer:
                 self._perform(each, chosen)
         elif isinstance(action, Call):
             results = self.calls.call(action.function, action.stream, nodes)
-            if any(issubclass(kind, Action) for kind in set(map(type, results))):
+            kinds = set(map(type, results))
+            if any(issubclass(kind, Action) for kind in kinds):
                 raise ModelError(
                     f"The function of {action.stream!r} returns an action, which does nothing "
                     "there. Use update_param(), context.create() or context.delete()."
+                )
+            if kinds & {int, float} and getattr(action.function, "__name__", "") != "<lambda>":
+                self.calls.warn_once(
+                    f"The function of {action.stream!r} returns a number, which nothing reads. "
+                    "To change an attribute, use update_param()."
                 )
         elif isinstance(action, Write):
             values = self.values_for(action.target, action.value, nodes)

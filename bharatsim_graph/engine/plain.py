@@ -30,6 +30,7 @@ from bharatsim_graph.modelling.variables import Variable
 
 _BATCHED_DRAWS = 4  # a node's first draws are made for all nodes at once
 _ASKS_BEFORE_ALL = 3  # an expression asked for this often is worked out for all nodes
+_OTHERS_BEFORE_ALL = 32  # the same, for nodes that a function names
 
 
 class _Call:
@@ -69,6 +70,11 @@ class PlainCalls:
             return _truths(results, function.stream)
         if function.type.base is float and set(map(type, results)) <= {float}:
             return np.array(results, float)
+        if function.type.base is float and results and set(map(type, results)) <= {bool}:
+            raise ModelError(
+                f"The function of {function.stream!r} gives True or False, not a number. "
+                "If it is a condition, give it as when=."
+            )
         label = Expression(f"The result of {function.stream!r}", function.type)
         encode = self.evaluator.store.encode_one
         codes = [encode(function.type, checked_value(label, result)) for result in results]
@@ -100,7 +106,7 @@ class PlainCalls:
             self._call, self._writes = outer, outer_writes
             made_in_function.reset(watching)
         if made:
-            self._warn_once(
+            self.warn_once(
                 f"The function of {stream!r} makes an action, such as attribute.set(), which does "
                 "nothing there. Use update_param(), or the context's set(), create() or delete()."
             )
@@ -128,18 +134,15 @@ class PlainCalls:
             self.warn_of_certainty(self._call.stream)
 
     def warn_of_certainty(self, rule: str) -> None:
-        if rule not in self._warned:
-            self._warned.add(rule)
-            warnings.warn(
-                f"The rule {rule!r} has a chance above 1 at step {self.context.step}, which "
-                "counts as 1. Use more ticks a day or a lower rate.",
-                ModelWarning,
-                stacklevel=2,
-            )
+        self.warn_once(
+            f"The rule {rule!r} has a chance above 1 at step {self.context.step}, which "
+            "counts as 1. Use more ticks a day or a lower rate.",
+            about=rule,
+        )
 
-    def _warn_once(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
+    def warn_once(self, message: str, about: str = "") -> None:
+        if (about or message) not in self._warned:
+            self._warned.add(about or message)
             warnings.warn(message, ModelWarning, stacklevel=2)
 
     def value(self, expression: Expression) -> Any:
@@ -169,9 +172,12 @@ class PlainCalls:
         kind, evaluator = type(node), self.evaluator
         require_subject(expression, kind, "This value")
         row = evaluator.store.rows(kind, np.array([node.id]))
-        return evaluator.store.decode(
-            expression.type, evaluator.values(expression, Rows(kind, row))
-        )[0]
+        self._call.asked[kind, (key := self._key(expression))] += 1
+        if key == expression.key and self._call.asked[kind, key] >= _OTHERS_BEFORE_ALL:
+            values = evaluator.column(expression, kind)[row]
+        else:
+            values = evaluator.values(expression, Rows(kind, row))
+        return evaluator.store.decode(expression.type, values)[0]
 
     def write(self, target: Expression, row: int, value: object, increment: bool) -> None:
         key = target.name, increment

@@ -41,6 +41,14 @@ class Simulation:
         self._binder = self._definition.binder
         self.ticks_per_day = ticks_per_day
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if type(self) is Simulation and name != "ticks_per_day" and not name.startswith("_"):
+            raise ModelError(
+                f"A simulation has no setting {name!r}. Its only one is ticks_per_day; for a "
+                "value of your own, use sim.variable()."
+            )
+        super().__setattr__(name, value)
+
     @property
     def ticks_per_day(self) -> int:
         """Rates and durations are in days; a tick is this part of one."""

@@ -1,97 +1,104 @@
-"""Finds comparisons in a model's source that Python answers by itself, always with False."""
+"""Finds slips in a model's source that leave no trace when Python has run it.
+
+It reads the files that define the kinds of node. A notebook has none, and is not checked.
+"""
 
 import ast
 import inspect
 import linecache
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 
 from bharatsim_graph.engine.failures import is_ours
-from bharatsim_graph.errors import ModelError, ModelWarning
+from bharatsim_graph.errors import ModelError
 from bharatsim_graph.modelling.schema import Schema
 
-_Function = ast.FunctionDef | ast.Lambda
+_RANDOM = re.compile(r"((np|numpy)\.)?random\.\w+")
+_INTERVENTION = re.compile(r"(|SingleInvocation|IntervalBased|OffsetBased)Intervention")
 
 
-def check_comparisons(schema: Schema) -> None:
-    """Reads the files that define the kinds of node. A notebook has none, and is not checked."""
+def refuse_identity_tests(schema: Schema) -> None:
+    """Such as `Person.state is Status.ILL`, which Python answers at once with False."""
+    attributes = {each.name: each for own in schema.attributes.values() for each in own.values()}
+    names = {*attributes, *map(str, schema.links)}
+    enums = {each.type.base.__name__ for each in attributes.values() if each.type.is_enum}
+    for file, tree in _sources(schema):
+        for part in ast.walk(tree):
+            match part:
+                case ast.Compare(left, [ast.Is() | ast.IsNot()], [right]) if _text(left) in names:
+                    if isinstance(right, ast.Constant) or _text(right).split(".")[0] in enums:
+                        raise ModelError(
+                            f"{_place(file, part)} asks about the class, not about each node. "
+                            "Write == or !=, is_missing(), or for a link exists()."
+                        )
+
+
+def doubtful_lines(schema: Schema) -> Iterator[str]:
     attributes = [each for own in schema.attributes.values() for each in own.values()]
-    names = frozenset(each.name for each in attributes)
-    enums = [each for each in attributes if each.type.is_enum]
-    states = frozenset(each.field for each in enums if not issubclass(each.type.base, str))
-    enum_names = frozenset(each.type.base.__name__ for each in enums)
-    for file in _files(schema):
-        linecache.checkcache(file)
-        source = "".join(linecache.getlines(file))
-        for line, code in _identity_tests(source, names, enum_names):
-            raise ModelError(
-                f"{file}, line {line}: `{code}` asks about the attribute itself, not about each "
-                "node's value. Write == or !=, or is_missing()."
-            )
-        for line, code in _text_tests(source, states):
-            warnings.warn(
-                f"{file}, line {line}: `{code}` compares a state with text. In a plain function a "
-                "state is its enum's member, and equals no text.",
-                ModelWarning,
-                stacklevel=2,
-            )
+    writes = {f"{each.name}.{verb}" for each in attributes for verb in ("set", "add")}
+    states = {a.field for a in attributes if a.type.is_enum and not issubclass(a.type.base, str)}
+    for file, tree in _sources(schema):
+        for part in ast.walk(tree):
+            match part:
+                case ast.Expr(ast.Call(called)) if _text(called) in writes:
+                    yield f"{_place(file, part)} makes an action that no rule is given."
+                case ast.Expr(ast.Call(called)) if _INTERVENTION.fullmatch(_text(called)):
+                    yield f"{_place(file, called)} is not given to sim.intervention()."
+                case ast.FunctionDef(args=given) | ast.Lambda(given) if given.args:
+                    yield from _in_function(file, part, [each.arg for each in given.args], states)
 
 
-def _files(schema: Schema) -> list[str]:
+def _in_function(
+    file: str, function: ast.AST, arguments: list[str], states: set[str]
+) -> Iterator[str]:
+    is_rule = arguments[-1] in ("context", "ctx")
+    read = {f"{node}.{field}" for node in arguments[-2:-1] for field in states}
+    for part in ast.walk(function):
+        match part:
+            case ast.Compare(left, _, [right]) if _text(left) in read and _is_text(right):
+                yield (
+                    f"{_place(file, part)} compares a state with text. In a plain function a "
+                    "state is its enum's member, and equals no text."
+                )
+            case ast.Call(called) if is_rule and _RANDOM.fullmatch(_text(called)):
+                yield (
+                    f"{_place(file, called)} does not draw by the run's seed, so the run cannot "
+                    "be repeated. Use context.uniform() or context.biased_coin_toss()."
+                )
+
+
+def _sources(schema: Schema) -> Iterator[tuple[str, ast.AST]]:
     files = set()
     for kind in schema.kinds:
         with suppress(TypeError, OSError):
             files.add(inspect.getsourcefile(kind))
-    return sorted(file for file in files if file and not is_ours(file))
+    for file in sorted(file for file in files if file and not is_ours(file)):
+        linecache.checkcache(file)
+        yield file, _parsed("".join(linecache.getlines(file)))
 
 
-def _parts(source: str) -> Iterator[ast.AST]:
+@lru_cache(maxsize=8)
+def _parsed(source: str) -> ast.AST:
     with suppress(SyntaxError), warnings.catch_warnings(action="ignore"):
-        return ast.walk(ast.parse(source))
-    return iter(())
+        return ast.parse(source)
+    return ast.Pass()  # the file has changed since it was run
 
 
-def _owner(part: ast.expr) -> str | None:
-    """The `a` of `a.b`."""
-    is_dotted = isinstance(part, ast.Attribute) and isinstance(part.value, ast.Name)
-    return ast.unparse(part).partition(".")[0] if is_dotted else None
-
-
-@lru_cache(maxsize=32)
-def _identity_tests(
-    source: str, attributes: frozenset[str], enums: frozenset[str]
-) -> list[tuple[int, str]]:
-    """Such as `Person.state is Status.ILL`."""
-    return [
-        (part.lineno, ast.unparse(part))
-        for part in _parts(source)
-        if isinstance(part, ast.Compare)
-        and isinstance(part.ops[0], ast.Is | ast.IsNot)
-        and ast.unparse(part.left) in attributes
-        and (isinstance(part.comparators[0], ast.Constant) or _owner(part.comparators[0]) in enums)
-    ]
-
-
-@lru_cache(maxsize=32)
-def _text_tests(source: str, fields: frozenset[str]) -> list[tuple[int, str]]:
-    """Such as `person.state == "Ill"`, where the arguments end in a node and a context."""
-    found = []
-    for function in _parts(source):
-        if isinstance(function, _Function) and len(function.args.args) >= 2:
-            read = {f"{function.args.args[-2].arg}.{field}" for field in fields}
-            found += [
-                (part.lineno, ast.unparse(part))
-                for part in ast.walk(function)
-                if isinstance(part, ast.Compare)
-                and ast.unparse(part.left) in read
-                and _is_text(part.comparators[0])
-            ]
-    return found
+def _text(part: ast.expr) -> str:
+    """A name with its dots; nothing for any other expression."""
+    if isinstance(part, ast.Attribute):
+        return f"{_text(part.value)}.{part.attr}"
+    return part.id if isinstance(part, ast.Name) else ""
 
 
 def _is_text(part: ast.expr) -> bool:
     if isinstance(part, ast.Tuple | ast.List | ast.Set):
         return any(map(_is_text, part.elts))
     return isinstance(part, ast.Constant) and isinstance(part.value, str)
+
+
+def _place(file: str, part: ast.expr | ast.stmt) -> str:
+    return f"{file}, line {part.lineno}: `{ast.unparse(part)}`"

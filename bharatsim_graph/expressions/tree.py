@@ -14,6 +14,9 @@ from bharatsim_graph.expressions.types import BOOLEAN, MISSING_INTEGER, NUMBER, 
 
 MAXIMUM_DEPTH = 150
 _LONGEST_KEY = 200
+_DEEPEST_SHOWN = 4  # levels of an expression in a message
+_SIGNS = {sign: sign for sign in ("+", "-", "*", "/", "//", "%", "==", "<", "<=", ">", ">=")}
+_SIGNS |= {"and": "&", "or": "|", "power": "**"}
 _LONGEST_CHAIN = 8  # `is_in` with more values is a set look-up, not a chain of `|`
 
 
@@ -57,7 +60,22 @@ class Expression:
         self.key: str = key  # equal for expressions that mean the same
 
     def __repr__(self) -> str:
-        return self.key
+        text = self._text(_DEEPEST_SHOWN)
+        return text[1:-1] if self.name in _SIGNS else text
+
+    def _text(self, depth: int) -> str:
+        if not self.operands:
+            return self.name
+        parts = [operand._text(depth - 1) for operand in self.operands] if depth else ["..."]
+        if self.name in _SIGNS:
+            return f"({f' {_SIGNS[self.name]} '.join(parts)})"
+        return f"{self.name}({', '.join(parts)})"
+
+    def __float__(self) -> NoReturn:
+        raise ModelError(
+            f"The expression {self} is no single number. Take exp, log, sqrt and floor from "
+            "bharatsim_graph, not from math."
+        )
 
     def __hash__(self) -> int:
         return id(self)
@@ -65,8 +83,8 @@ class Expression:
     def __bool__(self) -> NoReturn:
         raise ModelError(
             f"The expression {self} has no single truth value. Write & for 'and', | for 'or', "
-            "~ for 'not', is_in() for 'in' and where() for 'if', and put each comparison in "
-            "brackets: (Person.age >= 18) & (Person.age < 60)."
+            "~ for 'not', is_in() for 'in', where() for 'if' and maximum() for max(), and put "
+            "each comparison in brackets: (Person.age >= 18) & (Person.age < 60)."
         )
 
     def equ(self, other: object) -> Expression:
@@ -250,10 +268,13 @@ def condition(value: object) -> Expression:
     """`value` as an expression that is true or false, never missing."""
     lifted = lift(value)
     if lifted.type.base is not bool:
-        raise ModelError(
-            f"{lifted} is {lifted.type}, but a condition is needed. With & and |, put each "
-            "comparison in brackets: (Person.age >= 18) & (Person.age < 60)."
+        advice = (
+            "For a probability write chance(...), and for a rate per day give rate=."
+            if lifted.type.base is float
+            else "To add numbers up, use total(). With & and |, put each comparison in brackets: "
+            "(Person.age >= 18) & (Person.age < 60)."
         )
+        raise ModelError(f"{lifted} is {lifted.type}, but a condition is needed. {advice}")
     return lifted.equ(True) if lifted.type.optional else lifted
 
 

@@ -11,6 +11,7 @@ from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.tree import Expression, rewrite
 from bharatsim_graph.modelling.actions import Act, Action, Call, Create, ForEach, Relate, Write
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, require_subject
@@ -23,6 +24,7 @@ class Binder:
         self.schema = Schema()
         self.interventions_read: set[str] = set()
         self.kinds_that_meet: set[type] = set()
+        self.links_written: set[BaseLink[Any]] = set()
         self.has_plain_rules = False
         self._streams: set[str] = set()
 
@@ -96,9 +98,11 @@ class Binder:
             self._check(bound.target, kind, origin, f"The rule {name!r}", set())
             bound.value = self.expression(bound.value, kind, f"{name}/{bound.target}", origin)
         elif isinstance(bound, Relate):
+            self.links_written.add(bound.link.stored)
             bound.target = self.expression(bound.target, kind, f"{name}/{bound.link}", origin)
         elif isinstance(bound, Create):
             self.schema.add_kind(bound.kind)
+            self.links_written.update(v for k, v in bound.kind._links.items() if k in bound.values)
             stream = f"{name}/new {bound.kind.__name__}"
             bound.copies = self.expression(bound.copies, kind, stream, origin)
             bound.values = {

@@ -159,9 +159,11 @@ class Node(metaclass=NodeKind):
             raise _unknown_field(type(self), name)
 
     def __setattr__(self, name: str, value: object) -> None:
+        is_known = name in self._attributes or name in self._links
         raise ModelError(
-            f"{type(self).__name__}.{name} cannot be assigned, since writes land at the end "
-            f"of the tick. Declare it as an Attr and call update_param({name!r}, value)."
+            f"{type(self).__name__}.{name} cannot be assigned, since writes land at the end of the "
+            f"tick. {'Call' if is_known else 'Declare it as an Attr and call'} "
+            f"update_param({name!r}, value)."
         )
 
     def update_param(self, name: str, value: object) -> None:

@@ -59,7 +59,10 @@ class Schedule:
     def require_whole(self) -> None:
         filled = {slot for _, first, last in self.entries for slot in range(first, last + 1)}
         if gaps := sorted(set(range(self.period // self.unit)) - filled):
-            raise ModelError(f"A schedule has a gap: nothing is added for slot {gaps[0]}.")
+            raise ModelError(
+                f"A schedule has a gap: nothing is added for slot {gaps[0]}. add() gives a new "
+                "schedule, and leaves the old one as it is."
+            )
 
     def place_at(self, step: int) -> Place:
         """What was added for the slot that `step` falls in."""

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, ClassVar, TypeVar
 
-from bharatsim_graph.errors import ModelError, ModelWarning, refuse_misspelt_hooks
+from bharatsim_graph.errors import ModelError, refuse_misspelt_hooks
 from bharatsim_graph.expressions.draws import choice
 from bharatsim_graph.expressions.tree import Constant, Expression, walk
 from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, ValueType, member_text
@@ -38,6 +37,9 @@ class StateMachine:
     def __init__(self, attribute: Attr[Any], binder: Binder) -> None:
         if not isinstance(attribute, Attr) or not attribute.type.is_enum or attribute.type.optional:
             raise ModelError(f"A state machine needs an enum attribute, not {attribute}.")
+        for name, member in attribute.type.base.__members__.items():  # type: ignore[attr-defined]
+            if name != member.name:
+                raise ModelError(f"The states {member.name} and {name} have the same value.")
         self.attribute = attribute
         states = attribute.type.members
         self.transitions: dict[Enum, list[Transition]] = {state: [] for state in states}
@@ -46,7 +48,7 @@ class StateMachine:
         self.transmissions: dict[tuple[Enum, Enum], Expression | None] = {}
         self.timers: list[Attr[Any]] = []
         self._binder = binder
-        self._added: set[Enum] = set()  # the states that have a class
+        self.classes: dict[Enum, type[State]] = {}
 
     def transition(
         self,
@@ -123,7 +125,7 @@ class StateMachine:
         if state._of.name != self.attribute.name:
             raise ModelError(f"{state.__name__} is a state of {state._of}, not {self.attribute}.")
         value, name = state._value, self._name(state._value)
-        self._added.add(value)
+        self.classes[value] = state
         if state._data:
             resets = [data.set(first) for data, first in state._data]
             self.on_enter(value, *resets, name=f"{name} data")
@@ -136,20 +138,6 @@ class StateMachine:
                 to, given = options
                 when = state._for_agent(method)
                 self.transition(value, to, when=when, name=given or f"{name} {method.__name__}")
-
-    def _warn_of_forgotten_states(self) -> None:
-        for state in State.__subclasses__():
-            is_beside = state.__module__ == self.attribute.owner.__module__  # else another model's
-            if not is_beside or vars(state).get("_of") is not self.attribute:
-                continue
-            rules = self.transitions, self.enter_rules, self.tick_rules
-            if state._value not in self._added and not any(each[state._value] for each in rules):
-                warnings.warn(
-                    f"The state class {state.__name__} does nothing, since it was not given to "
-                    f"the state machine: sim.state_machine({self.attribute}, {state.__name__}).",
-                    ModelWarning,
-                    stacklevel=2,
-                )
 
     def _name(self, state: Enum) -> str:
         return f"{self.attribute}: {member_text(checked_value(self.attribute, state))}"

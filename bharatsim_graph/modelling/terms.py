@@ -8,10 +8,12 @@ from typing import Any
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.functions import where as choose
 from bharatsim_graph.expressions.tree import Constant, Expression, condition, lift, walk
-from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, NUMBER, ValueType
+from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, NUMBER, ValueType, base_of
 
 Term = object
 """A value, an expression, or a plain function of `(agent, context)`."""
+
+_BUILDERS = "bharatsim_graph.modelling.", "bharatsim_graph.expressions."
 
 
 class Plain(Expression):
@@ -27,6 +29,9 @@ class Plain(Expression):
 def term(value: Term, expected: ValueType, purpose: str) -> Expression:
     """`value` as an expression of the `expected` type."""
     if callable(value) and not isinstance(value, type):
+        is_ours = (getattr(value, "__module__", None) or "").startswith(_BUILDERS)
+        if is_ours and (name := getattr(value, "__name__", "")).isidentifier():
+            raise ModelError(f"{name} must be called: write {name}().")
         return Plain(value, ValueType(expected.base, expected.base is not bool))
     lifted = lift(value, expected)
     if expected == BOOLEAN:
@@ -113,6 +118,11 @@ def _kind_and_pattern(what: Term, where: Term, weight: Term = None) -> tuple[typ
     for part in (what, where, weight):
         if isinstance(part, Expression) and part.subject:
             return part.subject, what if where is True else condition(what) & where
+    if not isinstance(given := what if weight is None else weight, Expression) and base_of(given):
+        raise ModelError(
+            f"This counts the plain value {given!r}, not something about each node. Is an "
+            "attribute declared without Attr[...], or compared by `is` in place of ==?"
+        )
     raise ModelError("Say which kind of node to count, as in count(Person, pattern).")
 
 

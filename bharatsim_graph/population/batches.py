@@ -1,7 +1,7 @@
 """What a mapper makes of a table: nodes and relations as columns that remember their rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,6 +65,11 @@ class Mapper(ABC):
     def declared_kinds(self) -> tuple[type[Node], ...]:
         """The kinds whose nodes it makes; an id that links to one of them must name a node."""
         return self.kinds
+
+    @property
+    def links(self) -> Collection[BaseLink[Any]]:
+        """Those that it may fill."""
+        return [link for kind in self.kinds for link in kind._links.values()]
 
     def extend(self, schema: Schema, table: Table) -> None:
         """Adds to `schema` what this mapper will fill from `table`."""

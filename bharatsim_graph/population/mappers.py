@@ -2,13 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.errors import ModelError
+from bharatsim_graph.errors import ModelError, ModelWarning, did_you_mean
 from bharatsim_graph.expressions.types import MISSING_CODE, Array, ValueType
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr
@@ -17,6 +17,7 @@ from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.batches import Batch, Mapper, NodeBatch, RelationBatch, Values
 from bharatsim_graph.population.blocks import blocks, first_where
+from bharatsim_graph.population.known_columns import role_of
 from bharatsim_graph.population.reading import Table
 
 __all__ = ["Column", "Mapper", "Nodes", "Relations"]
@@ -78,8 +79,17 @@ class Nodes(Mapper):
     def kinds(self) -> tuple[type[Node], ...]:
         return (self._kind,)
 
+    @property
+    def links(self) -> Collection[BaseLink[Any]]:
+        return self._links
+
     def extend(self, schema: Schema, table: Table) -> None:
         super().extend(schema, table)
+        # Files do lack the usual attributes, and the built-in models speak for themselves.
+        unusual = [each for each in self._attributes.values() if not role_of(each.name)]
+        is_built_in = self._kind.__module__.startswith("bharatsim_graph.")
+        for source in () if is_built_in else (self._key, *self._links.values(), *unusual):
+            _warn_if_absent(table, source)
         for name, column in self._kept.items():
             if name not in schema.attributes[self._kind] and _is_present(table, column):
                 if doubt := table._doubt(column.name):
@@ -118,6 +128,10 @@ class Relations(Mapper):
     @property
     def kinds(self) -> tuple[type[Node], ...]:
         return tuple(dict.fromkeys((self._link.source, self._link.target)))
+
+    @property
+    def links(self) -> Collection[BaseLink[Any]]:
+        return (self._link.stored,)
 
     @property
     def declared_kinds(self) -> tuple[type[Node], ...]:
@@ -178,6 +192,16 @@ def _is_present(table: Table, source: Column | int) -> bool:
     if isinstance(source, int):
         return True
     return (table.find if source.optional else table.require)(source.name) is not None
+
+
+def _warn_if_absent(table: Table, source: Column | int) -> None:
+    if isinstance(source, Column) and not _is_present(table, source):
+        warnings.warn(
+            f"{table.name} has no column {source.name!r}. It is optional, so nobody gets a value "
+            f"from it.{did_you_mean(source.name, table.columns)}",
+            ModelWarning,
+            stacklevel=2,
+        )
 
 
 def _ids(table: Table, source: Column | int) -> Values:

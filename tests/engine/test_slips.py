@@ -5,7 +5,7 @@ import pytest
 from bharatsim_graph import ModelError, ModelWarning, load_model
 
 MODEL = """
-from enum import Enum
+from enum import Enum; from dataclasses import dataclass
 from bharatsim_graph import *
 
 class Mood(Enum):
@@ -21,6 +21,11 @@ class Person(Agent):
 def define(sim):
     sim.ingest(Nodes(Person))
     sim.state_machine(Person.mood).transition(Mood.CALM, Mood.CROSS, when={when})
+"""
+ALIAS = """
+Mood = Enum("Mood", {"CALM": 1, "CROSS": 2, "SORE": 2})
+class Person(Agent):
+    mood: Attr[Mood] = Mood.CALM
 """
 CROSS = "class Cross(State, of=Person.mood, value=Mood.CROSS):\n    def {}(self, a, c): ..."
 
@@ -40,10 +45,19 @@ def test_is_on_an_attribute_is_refused_with_its_line(declare, when):
         declare(when)
 
 
-@pytest.mark.parametrize("test", ["== 'Calm'", "in ('Calm', 'Cross')"])
-def test_a_state_compared_with_text_in_a_function_gets_a_warning(declare, test):
-    with pytest.warns(ModelWarning, match="line 17: .* compares a state with text"):
-        declare(f"lambda person, context: person.mood {test}")
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("f = lambda person, context: person.mood == 'Calm'", "compares a state with text"),
+        ("f = lambda person, _: person.mood in ('Calm', 'Cross')", "compares a state with text"),
+        ("f = lambda person, context: random.random() < 0.1", "cannot be repeated"),
+        ("Person.age.set(1)", "no rule is given"),
+        ("IntervalBasedIntervention('ban', 1, 2)", "is not given to sim.intervention"),
+    ],
+)
+def test_a_slip_that_leaves_no_trace_gets_a_warning_with_its_line(declare, code, message):
+    with pytest.warns(ModelWarning, match=f"moods.py, line 13: .*{message}"):
+        declare(classes=code)
 
 
 @pytest.mark.parametrize("when", ["Person.mood == 'Calm'", "lambda p, _: p.mood is Mood.CALM"])
@@ -51,6 +65,18 @@ def test_the_right_comparisons_pass(declare, when):
     with warnings.catch_warnings(action="error", record=True) as told:
         declare(when)
     assert not told
+
+
+@pytest.mark.parametrize(
+    ("classes", "message"),
+    [
+        ("@dataclass\nclass Parameters:\n    size = 3", "needs a type: size: int = 3"),
+        (ALIAS, "CROSS and SORE have the same value"),
+    ],
+)
+def test_a_declaration_that_python_would_pass_over_is_refused(declare, classes, message):
+    with pytest.raises(ModelError, match=message):
+        declare(classes=classes)
 
 
 def test_a_state_class_that_is_not_used_gets_a_warning(declare):

@@ -231,3 +231,16 @@ def test_a_function_that_each_node_asks_with_its_own_variable_gives_each_its_own
     result = sim.run(ticks=1)
     ages = final(result, "age")
     assert final(result, "score") == [sum(other > own for other in ages) for own in ages]
+
+
+def test_a_value_that_is_asked_for_many_other_nodes_is_each_ones_own():
+    sim, found = village(), []
+
+    def survey(context):
+        people = context.nodes(Person)
+        for person in people * 8:
+            found.append(context.value(Person.age * 2 + step, person) - 2 * person.age)
+
+    sim.action_when(True, survey, name="survey")
+    sim.run(ticks=2)
+    assert found == [1] * 48 + [2] * 48

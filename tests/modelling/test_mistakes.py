@@ -1,11 +1,17 @@
+import math
 from functools import reduce
 
+import pandas as pd
 import pytest
 
 from bharatsim_graph import (
+    Column,
     ModelError,
     ModelWarning,
+    Nodes,
+    Quota,
     Schedule,
+    Simulation,
     active,
     chance,
     choice,
@@ -34,6 +40,11 @@ DAY = Schedule(2)
         (lambda _: Person.id.set(1), "cannot change"),
         (lambda _: Person(1), "Person.age has no default"),
         (lambda _: reduce(lambda deep, _: deep + 1, range(10_000), step), "nested more than"),
+        (lambda _: math.exp(Person.age + 1), r"Person.age \+ 1 is no single number"),
+        (lambda _: here.exposure(False), "plain value False"),
+        (lambda sim: sim.schedule(DAY.add(House, 0, 1), when=Person.home.exists), r"exists\(\)"),
+        (lambda sim: sim.stop_when(0.1), "write chance"),
+        (lambda sim: setattr(sim, "tick_per_day", 1), "no setting 'tick_per_day'"),
         (lambda _: chance(1.2), "from 0 to 1"),
         (lambda _: lognormal(0, 1), "above 0"),
         (lambda _: choice({1: 0.5, 2: 0.6}), "add up to 1.1"),
@@ -90,3 +101,40 @@ def test_a_behaviour_without_an_action_is_refused():
     sim.behaviour(Person, when=Person.age > 10)
     with pytest.raises(ModelError, match="behaviour of Person has no action"):
         sim.run(ticks=1)
+
+
+def returns_the_score(person, _):
+    return person.score + 1
+
+
+@pytest.mark.parametrize(
+    ("doubtful", "message"),
+    [
+        (lambda sim: sim.at_start(Person, Person.age.add(1), quota=Quota(0.01)), "nobody acts"),
+        (
+            lambda sim: sim.state_machine(Person.state).transition(Status.S, Status.I, after=0.1),
+            "under half a tick",
+        ),
+        (lambda sim: sim.behaviour(Person, returns_the_score), "returns a number"),
+    ],
+)
+def test_what_is_probably_not_meant_gets_one_warning(doubtful, message):
+    doubtful(sim := village())
+    with pytest.warns(ModelWarning, match=message) as told:
+        sim.run(ticks=2)
+    assert len(told) == 1
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"office": Column("Frm", optional=True)}, "no column 'Frm'.*Did you mean 'Firm'"),
+        ({}, "follows Person.office, but nothing fills"),
+    ],
+)
+def test_a_link_that_stays_empty_gets_a_warning(columns, message):
+    sim = Simulation()
+    sim.ingest(Nodes(Person, **columns))
+    sim.schedule(DAY.add(Office, 0, 1))
+    with pytest.warns(ModelWarning, match=message):
+        sim.run(pd.DataFrame({"id": [1], "age": [30], "Firm": [1]}), ticks=1)
