@@ -124,3 +124,22 @@ def test_a_closed_provider_reads_from_its_mirror_and_does_not_write(graph):
 def test_sync_every_must_be_positive():
     with pytest.raises(InputError, match="sync_every"):
         Neo4jProvider(sync_every=0)
+
+
+def test_a_write_to_many_neighbours_reaches_them_and_none_of_the_users_own(neo4j):
+    class Cell(Agent):
+        size: Attr[int | None] = 0
+        is_on: Attr[bool] = False
+
+    changed = [each for each in range(-500, 500) if each % 3]
+    with Neo4jProvider(neo4j).open(Cell) as graph:
+        graph.create_nodes(Cell, range(-500, 500))
+        graph.commit()
+        from_outside(neo4j, "UNWIND [1, 2.5, -0.5, 'a', [1]] AS id CREATE (:Cell {id: id})")
+        sizes = [each if each % 5 else None for each in changed]
+        graph.update_nodes(Cell, changed, size=sizes, is_on=True)
+        graph.commit()
+        [found] = graph.query(
+            "MATCH (n:Cell) WHERE n.isOn WITH n ORDER BY n.id RETURN collect([n.id, n.size]) AS all"
+        )["all"]
+    assert found == list(map(list, zip(changed, sizes, strict=True)))
