@@ -19,7 +19,7 @@ from bharatsim_graph.errors import InputError, ModelError, did_you_mean, require
 from bharatsim_graph.experiments.calibration import FORMAT_VERSION, Calibration, save_calibration
 from bharatsim_graph.experiments.observations import Observations, read_observations
 from bharatsim_graph.experiments.setting import Job, Setting, source_files, whole_number
-from bharatsim_graph.experiments.state_groups import GroupWatch, States, as_states
+from bharatsim_graph.experiments.state_groups import GroupWatch, States, as_states, warn_of_gaps
 from bharatsim_graph.expressions.types import Array
 
 if TYPE_CHECKING:
@@ -74,6 +74,8 @@ def calibrate(
     ranges, definition = _ranges(setting, fit, fixed)
     names = as_states(series) or setting.infected_and_dead()[0]
     target = _Target.of(definition, names, seen.kind, reported)
+    if seen.kind != "prevalence":
+        warn_of_gaps([definition], target.states)
     if out is not None:
         _make_folder(Path(out))
     curves: dict[tuple[float, ...], Array] = {}  # of each trial: a row for each seed

@@ -1,15 +1,19 @@
 """Groups of states, such as the infected, and who enters them in a run."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.definition import Definition
+from bharatsim_graph.engine.infections import routes
 from bharatsim_graph.engine.listeners import Listener
 from bharatsim_graph.engine.model import Model
+from bharatsim_graph.engine.outline import _targets, outline
 from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
 
@@ -32,6 +36,53 @@ def infected_and_dead(model: Model) -> tuple[States, States]:
     module = model.define.__module__.removeprefix("bharatsim_graph.models.")
     is_built_in = module != model.define.__module__
     return _INFECTED_AND_DEAD.get(module, ((), ())) if is_built_in else ((), ())
+
+
+def infected_by_transitions(definitions: Iterable[Definition]) -> States:
+    """Where one is infectious or on the way there. Empty unless there is exactly one disease."""
+    found: dict[str, tuple[str, str]] = {}
+    for definition in definitions:
+        for disease in outline(definition)["diseases"]:
+            owner = disease["type"], disease["attribute"]
+            for name, (attribute, code) in _columns(definition).items():
+                is_its = (attribute.owner.__name__, attribute.field) == owner
+                if is_its and member_text(attribute.type.members[code]) in disease["infected"]:
+                    found[name] = owner
+    return tuple(found) if len(set(found.values())) == 1 else ()
+
+
+def warn_of_gaps(definitions: Iterable[Definition], states: States) -> None:
+    """Of states through which one case leaves the group and enters it again."""
+    gaps = dict.fromkeys(name for each in definitions for name in _between(each, states))
+    if gaps:
+        warnings.warn(
+            f"A case that passes through {', '.join(gaps)} leaves {', '.join(states)} and comes "
+            "back, so it is counted twice. Unless that is a new infection, name those states too.",
+            stacklevel=3,
+        )
+
+
+def _between(definition: Definition, states: States) -> list[str]:
+    if not states:
+        return []
+    attribute, codes = _locate(definition, states)
+    machine = next(each for each in definition.machines if each.attribute is attribute)
+    members, infections = attribute.type.members, routes(machine, definition.machines)
+    group, causes = {members[code] for code in codes}, [route.cause for route in infections]
+    # Where a plain function infects, the state that agents start in stands for the susceptible.
+    susceptible = {route.source for route in infections} or {attribute.default}
+    onward = {
+        state: {to for each in leaving if each not in causes for to in _targets(each.to)}
+        for state, leaving in machine.transitions.items()
+    }
+
+    def outside(starts: set[Any]) -> set[Any]:
+        further = starts | set().union(*(onward[each] for each in starts)) - group - susceptible
+        return starts if further == starts else outside(further)
+
+    gaps = {s for s in outside(group) - group if any(onward[t] & group for t in outside({s}))}
+    named = _columns(definition).items()
+    return [name for name, (its, code) in named if its is attribute and members[code] in gaps]
 
 
 def as_states(names: str | Sequence[str]) -> States:
@@ -86,10 +137,14 @@ class GroupWatch(Listener):
         self._ids, self._structure = store.ids(kind).copy(), store.structure
 
 
-def _locate(definition: Definition, states: States) -> tuple[Attr[Any], list[int]]:
+def _columns(definition: Definition) -> dict[str, tuple[Attr[Any], int]]:
     attributes = [machine.attribute for machine in definition.machines]
     places = [(each, code) for each in attributes for code in range(len(each.type.members))]
-    known = dict(zip(definition.state_columns(), places, strict=True))
+    return dict(zip(definition.state_columns(), places, strict=True))
+
+
+def _locate(definition: Definition, states: States) -> tuple[Attr[Any], list[int]]:
+    known = _columns(definition)
     for state in states:
         if state not in known:
             raise InputError(f"The model has no state {state!r}.{did_you_mean(state, known)}")

@@ -16,7 +16,13 @@ from bharatsim_graph.errors import InputError, ModelError, require_extra
 from bharatsim_graph.experiments.saved_sweep import FORMAT_VERSION, Sweep, open_sweep
 from bharatsim_graph.experiments.scenarios import Scenarios, build_scenarios
 from bharatsim_graph.experiments.setting import Job, Setting, source_files, whole_number
-from bharatsim_graph.experiments.state_groups import GroupWatch, States, as_states
+from bharatsim_graph.experiments.state_groups import (
+    GroupWatch,
+    States,
+    as_states,
+    infected_by_transitions,
+    warn_of_gaps,
+)
 
 if TYPE_CHECKING:
     from bharatsim_graph.experiments.on_worker import Outcome
@@ -46,7 +52,7 @@ def sweep(
     """Runs each scenario, with each combination of `vary`, on the seeds `seed`, `seed + 1`, ...
 
     `scenarios` maps names to parameters, or is a TOML file of them. `infected` and `dead` name
-    states; a built-in model knows its own. If `out` holds this sweep, it is carried on.
+    states; the infected default to the model's. If `out` holds this sweep, it is carried on.
     """
     require_extra("dask", "distributed")
     from bharatsim_graph.experiments.sweep_folder import claimed_folder
@@ -56,9 +62,12 @@ def sweep(
     setting = Setting.of(model, population, agents, columns, encoding)
     known = setting.infected_and_dead()
     infected, dead = as_states(infected) or known[0], as_states(dead) or known[1]
-    groups = {name: each for name, each in (("infected", infected), ("dead", dead)) if each}
     built = build_scenarios(scenarios, vary or {}, parameters or {})
-    definitions = _declare(setting, built, groups.values())
+    definitions = _declare(setting, built, [each for each in (infected, dead) if each])
+    if not infected and (infected := infected_by_transitions(definitions.values())) and progress:
+        print(f"By the model's transitions, infected is {', '.join(infected)}.", file=sys.stderr)
+    warn_of_gaps(definitions.values(), infected)
+    groups = {name: each for name, each in (("infected", infected), ("dead", dead)) if each}
     record = {
         "format_version": FORMAT_VERSION,
         **setting.record(next(iter(definitions.values()))),
