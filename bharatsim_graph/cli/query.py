@@ -1,5 +1,6 @@
 """`bharatsim query`: Cypher, or a named query, against the stored graph."""
 
+import warnings
 from typing import Any
 
 import click
@@ -53,7 +54,10 @@ def query(
     seconds = QUERY_TIMEOUT if timeout is None else timeout or None
     with Database(connect()) as database, refusals():
         cypher, parameters = request.statement(database)
-        names, records = whole_table(database, cypher, parameters, write=write, timeout=seconds)
+        warn = None if request.named else warnings.warn
+        names, records = whole_table(
+            database, cypher, parameters, write=write, timeout=seconds, warn=warn
+        )
     print_result(names, records, layout)
 
 

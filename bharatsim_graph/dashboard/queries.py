@@ -37,10 +37,12 @@ def listing() -> list[dict[str, Any]]:
 def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Answer:
     """The server holds the query read-only, and stops it at the usual timeout."""
     request = resolve(cypher_or_name, {name: typed_value(typed[name]) for name in typed})
+    notes: list[str] = []
     with Database(connect()) as database, refusals():
         cypher, parameters = request.without_defaults().statement(database)
-        names, records = whole_table(database, cypher, parameters, limit=MOST_ROWS + 1)
-    notes = [f"Only the first {MOST_ROWS:,} rows were fetched."] * (len(records) > MOST_ROWS)
+        warn = None if request.named else notes.append
+        names, records = whole_table(database, cypher, parameters, limit=MOST_ROWS + 1, warn=warn)
+    notes += [f"Only the first {MOST_ROWS:,} rows were fetched."] * (len(records) > MOST_ROWS)
     notes.append(f"Asked of Neo4j at {time.strftime('%H:%M on %d %b %Y')}.")
     records = records[:MOST_ROWS]
     table = result_frame(names, records)

@@ -1,6 +1,8 @@
 """Asking the stored graph a question from Python."""
 
+import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -30,4 +32,6 @@ def query(
     request = resolve(cypher_or_name, parameters or {})
     with Database(connection or connect()) as database, refusals():
         cypher, values = request.statement(database)
-        return result_frame(*whole_table(database, cypher, values, write=write, timeout=timeout))
+        warn = None if request.named else partial(warnings.warn, stacklevel=4)
+        table = whole_table(database, cypher, values, write=write, timeout=timeout, warn=warn)
+    return result_frame(*table)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from bharatsim_graph import query
 from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database, check_version
@@ -256,3 +257,9 @@ def test_no_server_is_named_on_opening():
 def test_an_address_that_is_not_bolt_is_refused(neo4j, form):
     with pytest.raises(GraphError, match="not a Neo4j address"):
         Database(replace(neo4j, uri=form.format(neo4j.uri.partition("//")[2])))
+
+
+def test_a_mistyped_name_in_a_query_of_ones_own_gets_a_warning(neo4j):
+    with pytest.warns(UserWarning, match="no label 'Persn'") as caught:
+        assert query("MATCH (p:Persn) RETURN count(p) AS n", connection=neo4j)["n"][0] == 0
+    assert caught[0].filename == __file__
