@@ -73,8 +73,8 @@ def _row(rows: Array, index: Any) -> Any:
 
 
 @inlined
-def _id(ids: Array, first_id: Any, row: Any) -> Any:
-    return ids[row] if len(ids) else first_id + np.int64(row)
+def _is_low(key: Any, node_id: Any, top: int) -> Any:
+    return np.uint8(bits_of(key, node_id) >> np.uint64(56)) <= np.uint8(top)
 
 
 @compiled
@@ -97,14 +97,15 @@ def _thin(
     flags, listed, end = scratch(_FLAGS), scratch(found), np.uint64(start)
     for begin in range(start, stop, BLOCK):
         first, size = np.uint64(begin), np.uint64(min(BLOCK, stop - begin))
-        if len(rows) or len(ids):
+        if len(ids):  # a loop for each case, since one with a branch is not vectorised
             for offset in range(size):
-                bits = bits_of(key, _id(ids, first_id, _row(rows, first + offset)))
-                flags[offset] = np.uint8(bits >> np.uint64(56)) <= np.uint8(top)
+                flags[offset] = _is_low(key, ids[_row(rows, first + offset)], top)
+        elif len(rows):
+            for offset in range(size):
+                flags[offset] = _is_low(key, first_id + np.uint32(rows[first + offset]), top)
         else:
             for offset in range(size):
-                bits = bits_of(key, first_id + np.int64(first + offset))
-                flags[offset] = np.uint8(bits >> np.uint64(56)) <= np.uint8(top)
+                flags[offset] = _is_low(key, first_id + np.int64(first + offset), top)
         for offset in range(size, np.uint64(BLOCK)):
             flags[offset] = 0
         candidates = np.uint64(0)
@@ -115,7 +116,8 @@ def _thin(
         for position in range(candidates):
             row = _row(rows, np.uint32(listed[position]))
             chance = chances[groups[row] if len(groups) else 0]
-            is_spared = (uniform_of(key, _id(ids, first_id, row)) >= chance) & (chance >= 0)
+            draw = uniform_of(key, ids[row] if len(ids) else first_id + np.int64(row))
+            is_spared = (draw >= chance) & (chance >= 0)
             found[end] = row
             end += np.uint64((states[row] == code) & ~is_spared)
     return end
