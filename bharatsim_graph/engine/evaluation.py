@@ -65,13 +65,6 @@ class TickEvaluator(Evaluator):
         ids = self.store.ids(nodes.kind)[self.row_numbers(nodes)]
         return ids if nodes.origin is None else pair_ids(self.draw_ids(nodes.origin), ids)
 
-    def shared_chances(self, chance: Expression, kind: Any) -> Chances:
-        """The values of a `chance` that `is_shared`."""
-        if not chance.varies:
-            return Chances(np.array([self.single(chance)], np.float64))
-        values, where = self._computed_by_place(chance, kind)
-        return Chances(values, where.places, where.first)
-
     def drawn_below(
         self, chances: Chances, stream: str, nodes: Rows, attribute: Attr[Any], code: int
     ) -> Array:
@@ -130,7 +123,7 @@ class TickEvaluator(Evaluator):
             return draws
         if self.presence.is_the_same_everywhere(part):
             return Access.SINGLE
-        if isinstance(part, HereSum | HerePlace) or (part.varies and _is_of_the_place(part)):
+        if isinstance(part, HereSum | HerePlace) or (part.varies and is_of_the_place(part)):
             return Access.THROUGH_INDEX
         return Access.IN_ORDER if isinstance(part, Plain) else super()._access(part, draws)
 
@@ -142,37 +135,53 @@ class TickEvaluator(Evaluator):
         if self.presence.is_the_same_everywhere(leaf):
             return (np.float64(1),)
         if isinstance(leaf, Operation) and leaf.varies and leaf.type.base is float:
-            values, where = self._computed_by_place(leaf, nodes.kind)
-            return values, where.places
+            where = self.presence.whereabouts(nodes.kind)
+            return self.by_place(leaf, self.place_arguments(leaf), nodes.kind, where), where.places
         if isinstance(leaf, HereSum | HerePlace):
-            return self._by_place(leaf), self.presence.places(nodes.kind)
+            return self._leaf_by_place(leaf), self.presence.places(nodes.kind)
         if isinstance(leaf, Plain) and nodes.rows is None:
             return (self.kept(("plain", nodes.kind), leaf, lambda: self._call(leaf, nodes)),)
         if isinstance(leaf, Plain):
             return (self._call(leaf, nodes),)
         return super()._arguments(leaf, nodes, draws)
 
-    def _by_place(self, leaf: HereSum | HerePlace) -> Array:
+    def _leaf_by_place(self, leaf: HereSum | HerePlace) -> Array:
         """Its value for each place, then for nowhere."""
         presence = self.presence
         return presence.sums(leaf) if isinstance(leaf, HereSum) else presence.place_values(leaf)
 
-    def _computed_by_place(self, part: Expression, kind: Any) -> tuple[Array, Whereabouts]:
-        """As `_by_place`, from the first place that has agents of `kind`; and where each is."""
-        where = self.presence.whereabouts(kind)
-        first = where.first
+    def place_arguments(self, part: Expression) -> list[Any]:
+        """What a `part` that `is_of_the_place` reads in this tick."""
 
         def supply(leaf: Expression) -> tuple[Any]:
             if not isinstance(leaf, HereSum | HerePlace):
                 return (self.single(leaf),)
             is_one = self.presence.is_the_same_everywhere(leaf)
-            return (np.float64(1) if is_one else self._by_place(leaf)[first:],)
+            return (np.float64(1) if is_one else self._leaf_by_place(leaf),)
 
+        return self._program(part, "by place", self._access_by_place).arguments(supply)
+
+    def by_place(
+        self, part: Expression, arguments: list[Any], kind: Any, where: Whereabouts
+    ) -> Array:
+        """As `_leaf_by_place`, but without a value for the places before `where.first`."""
+        out, first = np.empty(len(where.sizes)), where.first
+        rest = [each[first:] if isinstance(each, np.ndarray) else each for each in arguments]
+        self._run_by_place(part, rest, kind, None, out[first:])
+        return out
+
+    def for_places(self, part: Expression, arguments: list[Any], kind: Any, places: Array) -> Array:
+        out = np.empty(len(places))
+        if len(places):
+            self._run_by_place(part, arguments, kind, places, out)
+        return out
+
+    def _run_by_place(
+        self, part: Expression, arguments: list[Any], kind: Any, places: Array | None, out: Array
+    ) -> None:
         program = self._program(part, "by place", self._access_by_place)
-        out = np.empty(len(where.sizes))
         is_large = self.store.size(kind) >= programs.COMPILE_FROM
-        self._run(program.lowered, program.arguments(supply), None, out[first:], is_large)
-        return out, where
+        self._run(program.lowered, arguments, places, out, is_large)
 
     def _access_by_place(self, part: Expression) -> Access | None:
         if not part.varies or self.presence.is_the_same_everywhere(part):
@@ -181,6 +190,9 @@ class TickEvaluator(Evaluator):
 
     def _single_leaf(self, leaf: Expression) -> Any:
         if isinstance(leaf, Total):
+            among = self.state_set(leaf.pattern) if leaf.weight is None else None
+            if among and not self.graph._counts_itself(_EVERYONE):
+                return np.int64(self._membership.count(among))
             return super()._single_leaf(leaf)
         if isinstance(leaf, Active):
             return np.bool_(leaf.intervention in self.state.active_since)
@@ -195,12 +207,7 @@ class TickEvaluator(Evaluator):
         return np.int64(self.state.step) if leaf.key == step.key else super()._single_leaf(leaf)
 
 
-def is_shared(chance: Expression) -> bool:
-    """Whether `chance` is the same for all nodes, or for all who are in one place."""
-    return not chance.varies or _is_of_the_place(chance)
-
-
-def _is_of_the_place(part: Expression) -> bool:
+def is_of_the_place(part: Expression) -> bool:
     """Whether `part` is a number that only the place decides, so that once a place is enough."""
 
     def only_reads_places(each: Expression) -> bool:

@@ -152,14 +152,14 @@ class PlainCalls:
         require_subject(expression, call.nodes.kind, "This function")
         if evaluator.draws(expression):
             expression = rewrite(expression, self._numbered)
-        key = self._key(expression)
-        if (known := call.known.get(key)) is not None:
-            return known[call.position]
         if call.nodes.kind is None:
             value = evaluator.single(expression)
             if expression.type == INTEGER:
                 return int(value)
             return evaluator.store.decode(expression.type, np.array([value]))[0]
+        key = self._key(expression)
+        if (known := call.known.get(key)) is not None:
+            return known[call.position]
         call.asked[key] += 1
         for_all = call.asked[key] >= _ASKS_BEFORE_ALL
         nodes = call.nodes if for_all else call.nodes.at(np.array([call.position], ROW))

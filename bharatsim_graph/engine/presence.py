@@ -66,7 +66,7 @@ class Presence:
         return self._tables(kind)[int(self.chosen(kind)[row])].schedule
 
     def place_of(self, kind: type[Node], row: int) -> tuple[type[Node], int] | None:
-        link = self._links(kind)[self.chosen(kind)[row]]
+        link = self.links(kind)[self.chosen(kind)[row]]
         target = NO_ROW if link is None else int(self._store.relations[link][row])
         return None if link is None or target == NO_ROW else (link.target, target)
 
@@ -83,7 +83,7 @@ class Presence:
 
     def sums(self, total: HereSum) -> Array:
         """The sum for each place, then 0 for nowhere."""
-        role = ("here", self._links(total.kind))
+        role = ("here", self.links(total.kind))
         return self._evaluator.kept(
             role, total, lambda: self._add_up(total), self._deciding(total.kind)
         )
@@ -124,7 +124,8 @@ class Presence:
             raise ModelError(f"{kind.__name__} has no schedule, so it is in no place.")
         return self._timetables[kind]
 
-    def _links(self, kind: type[Node]) -> _Links:
+    def links(self, kind: type[Node]) -> _Links:
+        """The one that each schedule follows in this tick."""
         step = self._evaluator.state.step
         if self._slots.get(kind, (None,))[0] != step:
             links = tuple(table.links[step % len(table.links)] for table in self._tables(kind))
@@ -133,7 +134,7 @@ class Presence:
 
     def _deciding(self, kind: type[Node]) -> Expression:
         """The number of the link that each agent follows; it reads only what matters now."""
-        links = self._links(kind)
+        links = self.links(kind)
         if (kind, links) not in self._ways:
             numbers = [_followed(links).index(link) if link else -1 for link in links]
             way = lift(numbers[-1])
@@ -164,7 +165,7 @@ class Presence:
         return sum(self._store.size(each) for each in before)
 
     def whereabouts(self, kind: type[Node]) -> Whereabouts:
-        evaluator, links, way = self._evaluator, self._links(kind), self._deciding(kind)
+        evaluator, links, way = self._evaluator, self.links(kind), self._deciding(kind)
         if self._structure != self._store.structure:
             self._structure, self._slot_places = self._store.structure, {}
         if (kind, links) not in self._slot_places:
@@ -187,20 +188,16 @@ class Presence:
         where = self.whereabouts(total.kind)
         if total.weight is None and total.pattern.key == "True":
             return where.sizes
-
-        def add_up() -> Array:
-            return sum_by_group(where.places, *evaluator.summands(total), len(where.sizes) - 1)
-
-        among = evaluator.state_set(total.pattern)
+        among, size = evaluator.state_set(total.pattern), len(where.sizes) - 1
         if among is None or is_providers or total.weight is not None:
-            return add_up()
-        name = total.kind, self._links(total.kind), total.pattern.key
-        return evaluator.graph._membership.census(name, among, where.places, where.version, add_up)
+            return sum_by_group(where.places, *evaluator.summands(total), size)
+        name = total.kind, self.links(total.kind), among.attribute.name, among.codes
+        return evaluator.graph._membership.census(name, among, where.places, size, where.version)
 
     def _ask_provider(self, total: HereSum) -> Array | None:
         """One grouped count for each link that anybody follows in this tick."""
         evaluator = self._evaluator
-        links, patterns = self._links(total.kind), {}
+        links, patterns = self.links(total.kind), {}
         for link in dict.fromkeys(links):
             going = lift(links[-1] is link)
             tables = zip(self._tables(total.kind)[:-1], links, strict=False)

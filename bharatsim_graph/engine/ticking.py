@@ -19,7 +19,6 @@ from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.graph.records import Record
-from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.actions import Action
 from bharatsim_graph.modelling.attributes import checked_value
 
@@ -71,8 +70,7 @@ class Ticker:
             self._perform(rule)
             self._apply()
         for machine in self._machines:
-            codes = self._graph._store.column(machine.attribute)
-            machine.enter(np.arange(len(codes), dtype=ROW), codes)
+            machine.enter_first_states()
         self._commit(final=True)
         self._tell("on_simulation_start")
 

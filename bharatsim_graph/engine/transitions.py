@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.engine.evaluation import is_shared
 from bharatsim_graph.engine.performing import Performer
+from bharatsim_graph.engine.shared_chances import SharedChance, is_shared
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.draws import Draw
@@ -39,7 +39,7 @@ class MachineRunner:
         transitions = [each for listed in machine.transitions.values() for each in listed]
         self._tests = {transition: self._test(transition) for transition in transitions}
         self._shared_chances = {
-            each: each.rate * dt
+            each: SharedChance(self._evaluator, each.rate * dt, self._kind)
             for each in transitions
             if each.rate is not None and is_shared(each.rate * dt)
         }
@@ -115,16 +115,27 @@ class MachineRunner:
 
     def enter(self, rows: Array, codes: Array) -> None:
         for code, state in enumerate(self._states if self._has_entry else ()):
-            nodes = Rows(self._kind, rows[codes == code])
-            if len(self._evaluator.row_numbers(nodes)):
-                self._set_timers(state, nodes)
-                for rule in self.machine.enter_rules[state]:
-                    self._performer.run(rule, nodes)
+            self._enter(state, rows[codes == code])
+
+    def enter_first_states(self) -> None:
+        """No timer is set yet, so a state without durations or enter actions needs nothing."""
+        for code, state in enumerate(self._states):
+            if self.machine.enter_rules[state] or self._timed(state):
+                self._enter(state, self._graph._membership.rows(self.attribute, code))
+
+    def _enter(self, state: Any, rows: Array) -> None:
+        if len(rows):
+            self._set_timers(state, nodes := Rows(self._kind, rows))
+            for rule in self.machine.enter_rules[state]:
+                self._performer.run(rule, nodes)
+
+    def _timed(self, state: Any) -> list[Transition]:
+        return [each for each in self.machine.transitions[state] if each.timer is not None]
 
     def start_missing_timers(self) -> None:
         """For nodes that were put in a state from outside, by Cypher."""
         for code, state in enumerate(self._states if self.machine.timers else ()):
-            if any(each.timer is not None for each in self.machine.transitions[state]):
+            if self._timed(state):
                 rows = self._graph._membership.rows(self.attribute, code)
                 due = self._graph._store.column(self.machine.timers[0])[rows]
                 self._set_timers(state, Rows(self._kind, rows[due == MISSING_INTEGER]))
@@ -156,7 +167,7 @@ class MachineRunner:
         if nodes.rows is not None and not len(nodes.rows):
             return nodes.rows, _NO_OUTCOMES
         if chance is not None:
-            chances = evaluator.shared_chances(chance, self._kind)
+            chances = chance.now()
             rows = evaluator.drawn_below(chances, transition.name, nodes, self.attribute, code)
             return rows, _NO_OUTCOMES if chances.are_valid else _outcomes(chances.of(rows))
         outcomes = evaluator.values(test, nodes, np.uint8)
@@ -177,8 +188,7 @@ class MachineRunner:
         self._fired[update] = transition
 
     def _set_timers(self, state: Any, nodes: Rows) -> None:
-        rows = self._evaluator.row_numbers(nodes)
-        timed = [each for each in self.machine.transitions[state] if each.timer is not None]
+        rows, timed = self._evaluator.row_numbers(nodes), self._timed(state)
         for position, timer in enumerate(self.machine.timers):
             if position < len(timed):
                 update = Update(timer, rows, self._due(timed[position], nodes))

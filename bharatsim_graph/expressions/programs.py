@@ -16,7 +16,7 @@ from bharatsim_graph.expressions.tree import Constant, Expression
 from bharatsim_graph.expressions.types import Array
 
 COMPILE_FROM = 100_000  # nodes in a table; below it, compiling would take longer than the run
-_WORK_PER_THREAD = 1_000_000  # rows times operations; less is not worth waking a thread for
+_WORK_PER_THREAD = 750_000  # rows times operations; less is not worth waking a thread for
 # For a kernel, in place of None: one compiled form then serves whatever course a run takes.
 ALL_ROWS = np.empty(0, np.int32)
 

@@ -33,10 +33,18 @@ class Chances:
 
     def __init__(self, values: Array, groups: Array = ALL_ROWS, first: int = 0) -> None:
         self.values, self.groups = values, groups
+        self.are_valid, self.bound = True, 0.0  # all are from 0 to 1; none is above the bound
+        self._take_in(values[first:])
+
+    def change(self, groups: Array, values: Array) -> None:
+        self.values[groups] = values
+        self._take_in(values)
+
+    def _take_in(self, values: Array) -> None:
         # As unsigned words, chances keep their order, and NaN and the negative are above 1.
-        highest = values[first:].view(np.uint64).max()
-        self.are_valid = bool(highest <= _ONE)
-        self.highest = float(highest.view(np.float64)) if self.are_valid else 1.0
+        highest = values.view(np.uint64).max(initial=0)
+        self.are_valid &= bool(highest <= _ONE)
+        self.bound = max(self.bound, float(highest.view(np.float64))) if self.are_valid else 1.0
 
     def of(self, rows: Array) -> Array:
         return self.values[self.groups[rows] if len(self.groups) else np.zeros_like(rows)]
@@ -55,7 +63,7 @@ def drawn_below(
 
     Those whose chance is negative or NaN are among them too, for the caller to refuse.
     """
-    top = min(int(chances.highest * 256), 255)
+    top = min(int(chances.bound * 256), 255)
     found = np.empty(len(states) if rows is None else len(rows), np.int32)
     ids = (_NO_IDS, draws.ids[0]) if draws.is_gapless else (draws.ids, np.int64(0))
     listed = ALL_ROWS if rows is None else rows
@@ -65,11 +73,6 @@ def drawn_below(
         return found[start : _thin(found, start, stop, *given)]
 
     return np.concatenate(in_parts(part, len(found), _OPERATIONS, threads))
-
-
-@inlined
-def _row(rows: Array, index: Any) -> Any:
-    return np.uint64(np.uint32(rows[index])) if len(rows) else np.uint64(index)
 
 
 @inlined
@@ -95,11 +98,13 @@ def _thin(
     """Fills `found` from `start`, and gives where it ended."""
     use_wide_vectors()
     flags, listed, end = scratch(_FLAGS), scratch(found), np.uint64(start)
+    last = np.uint32(len(chances) - 1)  # which group -1 has
     for begin in range(start, stop, BLOCK):
         first, size = np.uint64(begin), np.uint64(min(BLOCK, stop - begin))
         if len(ids):  # a loop for each case, since one with a branch is not vectorised
             for offset in range(size):
-                flags[offset] = _is_low(key, ids[_row(rows, first + offset)], top)
+                index = np.uint64(rows[first + offset]) if len(rows) else first + offset
+                flags[offset] = _is_low(key, ids[index], top)
         elif len(rows):
             for offset in range(size):
                 flags[offset] = _is_low(key, first_id + np.uint32(rows[first + offset]), top)
@@ -113,9 +118,11 @@ def _thin(
             bits = equal_bits(flags, word, np.int8(1))
             for shift in range(0, 64, 8):
                 candidates = append_set_bits(listed, candidates, bits, shift, begin + word)
+        for position in range(candidates if len(rows) else np.uint64(0)):
+            listed[position] = rows[np.uint32(listed[position])]
         for position in range(candidates):
-            row = _row(rows, np.uint32(listed[position]))
-            chance = chances[groups[row] if len(groups) else 0]
+            row = np.uint32(listed[position])
+            chance = chances[min(np.uint32(groups[row]), last) if len(groups) else last]
             draw = uniform_of(key, ids[row] if len(ids) else first_id + np.int64(row))
             is_spared = (draw >= chance) & (chance >= 0)
             found[end] = row

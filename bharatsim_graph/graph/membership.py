@@ -3,14 +3,15 @@
 A rule then visits only the agents it is about. Counts by place are kept up in the same way.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.types import MISSING_CODE, Array
-from bharatsim_graph.expressions.vectors import BLOCK, positions_of, scratch
+from bharatsim_graph.expressions.vectors import positions_of
+from bharatsim_graph.graph.census import Census
 from bharatsim_graph.graph.changes import Update
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
@@ -22,14 +23,7 @@ class StateSet(NamedTuple):
     """Some of the values of an enum attribute."""
 
     attribute: Attr[Any]
-    flags: Array  # 1 or 0 for each member, then for the missing value
-
-
-class _Census(NamedTuple):
-    version: int
-    groups: Array
-    flags: Array
-    counts: Array
+    codes: frozenset[int]
 
 
 class _States:
@@ -37,7 +31,7 @@ class _States:
         self.stamp = stamp
         self.tally = tally  # of each member, then of the missing
         self.rows: dict[int, Array] = {}  # each holds all who are in the state, and some who were
-        self.censuses: dict[Hashable, _Census] = {}
+        self.censuses: dict[Hashable, Census] = {}
 
 
 class Membership:
@@ -51,7 +45,7 @@ class Membership:
         return self._current(attribute).tally[:-1].copy()
 
     def count(self, among: StateSet) -> int:
-        return int(self._current(among.attribute).tally @ among.flags)
+        return sum(map(self._current(among.attribute).tally.item, among.codes))
 
     def rows(self, attribute: Attr[Any], code: int, *, exact: bool = True) -> Array:
         """The rows whose value is the member at position `code`, ascending.
@@ -66,22 +60,25 @@ class Membership:
         return states.rows[code]
 
     def census(
-        self,
-        name: Hashable,
-        among: StateSet,
-        groups: Array,
-        version: int,
-        count: Callable[[], Array],
+        self, name: Hashable, among: StateSet, groups: Array, size: int, version: int
     ) -> Array:
-        """How many rows of each group are `among` those states, then 0 for group -1.
+        """How many rows of each of `size` groups are `among` those states; then 0 for group -1.
 
-        It is `count` at first, and when `groups` has another `version`. Later writes change it.
+        Give another `version` when `groups` has changed. Later writes change the array.
         """
         censuses = self._current(among.attribute).censuses
         known = censuses.get(name)
         if known is None or known.groups is not groups or known.version != version:
-            known = censuses[name] = _Census(version, groups, among.flags, count())
+            known = censuses[name] = Census(among.codes, groups, size, version)
+            for code in among.codes:
+                known.add(self.rows(among.attribute, code))
         return known.counts
+
+    def censuses_of(self, arrays: Iterable[Any]) -> list[Census]:
+        """Those whose counts are among `arrays`."""
+        asked = set(map(id, arrays))
+        every = (each for states in self._states.values() for each in states.censuses.values())
+        return [each for each in every if id(each.counts) in asked]
 
     def apply(self, update: Update) -> None:
         """Writes `update` to the store."""
@@ -96,8 +93,8 @@ class Membership:
             np.zeros(len(states.tally), bool),
         )
         _move(column, update.rows, update.values, states.tally, before, entered)
-        for _, groups, flags, counts in states.censuses.values():
-            _recount(counts, groups, flags, update.rows, before, update.values)
+        for census in states.censuses.values():
+            census.follow(update.rows, before, update.values)
         states.rows = {code: rows for code, rows in states.rows.items() if not entered[code]}
         self._store.touch(attribute)
         states.stamp = self._stamp(attribute)
@@ -122,21 +119,10 @@ def _move(
     for index in range(len(rows)):
         row = np.uint32(rows[index])
         before[index], column[row] = column[row], values[index]
-        tally[before[index]] -= 1
-        tally[values[index]] += 1
-        entered[values[index]] = True
-
-
-@compiled
-def _recount(
-    counts: Array, groups: Array, flags: Array, rows: Array, before: Array, after: Array
-) -> None:
-    """Gathers a block of groups first: the processor then waits for many at once."""
-    block = scratch(groups)
-    for start in range(0, len(rows), BLOCK):
-        first, size = np.uint64(start), np.uint64(min(BLOCK, len(rows) - start))
-        for offset in range(size):
-            block[offset] = groups[np.uint32(rows[first + offset])]
-        for offset in range(size):
-            counts[block[offset]] += flags[after[first + offset]] - flags[before[first + offset]]
-    counts[-1] = 0
+    for code in range(MISSING_CODE, len(tally) - 1):  # a pass for each is vectorised, and quicker
+        came, left = np.int32(0), np.int32(0)
+        for index in range(len(rows)):
+            came = np.int32(came + (values[index] == code))
+            left = np.int32(left + (before[index] == code))
+        tally[code] += came - left
+        entered[code] = came > 0

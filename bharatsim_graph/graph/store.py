@@ -64,6 +64,11 @@ class Store:
     def version(self, attribute: Attr[Any]) -> int:
         return self._versions.get(attribute.name, 0)
 
+    @property
+    def last_change(self) -> int:
+        """Goes up with every change, of whatever kind."""
+        return max(self.structure, *self._versions.values(), 0)
+
     def touch(self, attribute: Attr[Any]) -> None:
         self._versions[attribute.name] = next(self._clock)
 

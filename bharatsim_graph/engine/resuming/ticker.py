@@ -57,8 +57,7 @@ class Rewinder:
         return True
 
     def _version(self) -> object:
-        attributes = (a for each in self._store.schema.attributes.values() for a in each.values())
-        return self._store.structure, *map(self._store.version, attributes)
+        return self._store.last_change
 
 
 class _RewindableWriter(Writer):

@@ -117,7 +117,7 @@ class PartitionEvaluator(TickEvaluator):
         return {None: self.store.structure} | {a.name: self.store.version(a) for a in attributes}
 
     def _role(self, asked: Expression) -> Hashable:
-        return asked.key, self.presence._links(asked.kind) if isinstance(asked, HereSum) else None
+        return asked.key, self.presence.links(asked.kind) if isinstance(asked, HereSum) else None
 
     def _agreed_stamp(self, asked: Expression) -> Hashable:
         """Changes in every partition at once, whichever of them had the change."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bharatsim_graph.engine.definition import Definition
@@ -16,7 +15,6 @@ from bharatsim_graph.engine.outputs import declared_tables
 from bharatsim_graph.engine.resuming.fingerprint import Fingerprint
 from bharatsim_graph.engine.state import RunState
 from bharatsim_graph.engine.ticking import Ticker
-from bharatsim_graph.engine.transitions import MachineRunner
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.experiments.partitions.calling import PartitionCalls
 from bharatsim_graph.experiments.partitions.evaluation import PartitionEvaluator, PartitionGraph
@@ -27,7 +25,6 @@ from bharatsim_graph.experiments.partitions.sharing import Sharing
 from bharatsim_graph.experiments.partitions.survey import Survey
 from bharatsim_graph.experiments.partitions.tables import over_all_partitions
 from bharatsim_graph.experiments.setting import file_digest
-from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.population.generated import GeneratedTable
 from bharatsim_graph.population.hashing import frame_digest
 from bharatsim_graph.population.reading import Table, read_table
@@ -64,33 +61,11 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
 
 
-class _PartitionMachine(MachineRunner):
-    _has_begun = False
-
-    def enter(self, rows: Array, codes: Array) -> None:
-        """At first no timer is set, so a state without durations or enter actions needs nothing."""
-        if not self._has_begun:
-            self._has_begun, machine = True, self.machine
-            acts = [
-                bool(machine.enter_rules[state])
-                or any(each.timer is not None for each in machine.transitions[state])
-                for state in self.attribute.type.members
-            ]
-            is_needed = np.array(acts)[codes]
-            rows, codes = rows[is_needed], codes[is_needed]
-        super().enter(rows, codes)
-
-
 class _PartitionTicker(Ticker):
     evaluator_type: Any = PartitionEvaluator
     writer_type: Any = PartitionWriter
     calls_type: Any = PartitionCalls
     performer_type: Any = PartitionPerformer
-
-    def __init__(self, definition: Definition, *others: Any) -> None:
-        super().__init__(definition, *others)
-        dt = 1 / definition.ticks_per_day
-        self._machines = [_PartitionMachine(m, self._performer, dt) for m in definition.machines]
 
 
 def run_partition(

@@ -24,7 +24,7 @@ from bharatsim_graph.expressions.tree import (
     conjuncts,
     walk,
 )
-from bharatsim_graph.expressions.types import Array, ValueType
+from bharatsim_graph.expressions.types import MISSING_CODE, Array, ValueType
 from bharatsim_graph.expressions.vectors import nonzero_positions
 from bharatsim_graph.graph.membership import Membership, StateSet
 from bharatsim_graph.graph.memory.sums import Weights, sum_by_group
@@ -345,19 +345,18 @@ def state_test(pattern: Expression) -> tuple[Attr[Any], int] | None:
 
 def _state_set(pattern: Expression) -> StateSet | None:
     if state := state_test(pattern):
-        flags = np.zeros(len(state[0].type.members) + 1, np.int8)
-        flags[state[1]] = 1
-        return StateSet(state[0], flags)
+        return StateSet(state[0], frozenset([state[1]]))
     if type(pattern) is not Operation or pattern.name not in ("and", "or", "not"):
         return None
     first = _state_set(pattern.operands[0])
     if first and pattern.name == "not":
-        return StateSet(first.attribute, 1 - first.flags)
+        every = frozenset(range(MISSING_CODE, len(first.attribute.type.members)))
+        return StateSet(first.attribute, every - first.codes)
     last = first and _state_set(pattern.operands[1])
     if not first or not last or first.attribute is not last.attribute:
         return None
-    join = np.minimum if pattern.name == "and" else np.maximum
-    return StateSet(first.attribute, join(first.flags, last.flags))
+    join = operator.and_ if pattern.name == "and" else operator.or_
+    return StateSet(first.attribute, join(first.codes, last.codes))
 
 
 def is_pairwise(part: Expression) -> bool:

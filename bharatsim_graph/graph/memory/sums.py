@@ -59,18 +59,19 @@ def sum_by_group(groups: Array, rows: Array, weights: Weights | None, size: int)
     One more entry, which is 0, is the one that group -1 finds.
     """
     sums = np.zeros(size + 1, np.int32 if weights is None else np.int64)
-    _add_up(sums, groups, rows, None if weights is None else weights.units)
-    sums[-1] = 0
+    add_to_groups(sums, groups, rows, None if weights is None else weights.units)
     return sums if weights is None else weights.scaled(sums)
 
 
 @compiled
-def _add_up(sums: Array, groups: Array, rows: Array, weights: Array | None) -> None:
-    """Gathers a block of groups first: the processor then waits for many at once."""
-    block = scratch(groups)
+def add_to_groups(sums: Array, groups: Array, rows: Array, weights: Array | None) -> None:
+    """Adds 1, or its weight, to the group of each of `rows`. The last sum, of group -1, is 0."""
+    block, last = scratch(groups), np.uint32(len(sums) - 1)
     for start in range(0, len(rows), BLOCK):
         first, size = np.uint64(start), np.uint64(min(BLOCK, len(rows) - start))
-        for offset in range(size):
+        for offset in range(size):  # gathered first, so that the processor waits for many at once
             block[offset] = groups[np.uint32(rows[first + offset])]
         for offset in range(size):
-            sums[block[offset]] += 1 if weights is None else weights[first + offset]
+            group = min(np.uint32(block[offset]), last)
+            sums[group] += 1 if weights is None else weights[first + offset]
+    sums[last] = 0
