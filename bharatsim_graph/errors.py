@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from importlib.util import find_spec
+from typing import Any
 
 
 class BharatSimError(Exception):
@@ -23,6 +24,21 @@ class GraphError(BharatSimError):
 
 class ModelWarning(UserWarning):
     """A model runs, but probably not as its author meant."""
+
+
+def whole_number(name: str, value: Any, least: int = 0) -> int:
+    if not hasattr(value, "__index__") or not least <= value < 2**63:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def require_readable(stored: str, version: int, newest: int) -> None:
+    """Refuses what a later release has stored."""
+    if version > newest:
+        raise InputError(
+            f"{stored} has format {version}, and this release reads up to {newest}. "
+            "Upgrade bharatsim-graph."
+        )
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -1,7 +1,9 @@
-"""Public names are kept for ever, so to add, rename or remove one is to change this file."""
+"""Public names are kept for ever, so to add, rename or remove one is to change these lists."""
 
 import dataclasses
+import inspect
 from importlib import import_module
+from pathlib import Path
 
 import click
 import pytest
@@ -35,9 +37,7 @@ MEMBERS = {
         public_transport school_decay_km school_size town_density work_decay_km workplace_size
         workplace_spread
     """,
-    "Attr": """
-        add declare equ fill_missing gt gte index is_in is_missing is_variable lt lte scope set
-    """,
+    "Attr": "add equ fill_missing gt gte is_in is_missing lt lte set",
     "Calibration": "fit parameters plot record trials",
     "Column": "maximum may_differ minimum name optional",
     "Connection": "database environment from_environment password uri username",
@@ -46,7 +46,7 @@ MEMBERS = {
         uniform value
     """,
     "CsvSpec": "headers rows splittable",
-    "Expression": "equ fill_missing gt gte index is_in is_missing lt lte scope",
+    "Expression": "equ fill_missing gt gte is_in is_missing lt lte",
     "GraphData": "add_node add_relations",
     "GraphProvider": """
         close commit create_nodes create_relations delete_nodes delete_relations fetch_count
@@ -54,10 +54,8 @@ MEMBERS = {
     """,
     "IntervalBasedIntervention": "repeats ticks",
     "Intervention": "repeats ticks",
-    "Link": """
-        connect count declare disconnect each exists fraction get inverse symmetric to_one total
-    """,
-    "Links": "connect count declare disconnect each exists fraction inverse symmetric to_one total",
+    "Link": "connect count disconnect each exists fraction get inverse symmetric to_one total",
+    "Links": "connect count disconnect each exists fraction inverse symmetric to_one total",
     "Listener": """
         on_simulation_end on_simulation_resume on_simulation_start on_step_end on_step_start
         splittable
@@ -78,15 +76,12 @@ MEMBERS = {
     "NetworkSummary": """
         agents components contact_matrices degrees pairs place_sizes relations relations_left_out
     """,
-    "Nodes": "batches declared_kinds extend kinds",
     "OffsetBasedIntervention": "repeats ticks",
     "Quota": "exact limit per priority",
     "Relation": "relation source source_id target target_id",
-    "Relations": "batches declared_kinds extend kinds",
     "Result": "counts folder graph plot record tables",
-    "Rows": "batches declared_kinds extend kinds",
     "SavedRun": "counts graph table table_names",
-    "Schedule": "add entries period place_at require_whole unit",
+    "Schedule": "add entries period place_at unit",
     "Simulation": """
         action_when at_start behaviour ingest intervention listen output report resume run schedule
         state_machine stop_when ticks_per_day variable
@@ -170,6 +165,31 @@ def commands(command, path):
             yield from commands(command.get_command(context, name), f"{path} {name}")
 
 
+def arguments(function):
+    """Their names and kinds, and which may be left out."""
+    signature = inspect.signature(function)
+    bare = [
+        each.replace(
+            annotation=each.empty, default=each.empty if each.default is each.empty else ...
+        )
+        for each in signature.parameters.values()
+    ]
+    text = str(signature.replace(parameters=bare, return_annotation=signature.empty))
+    return text.replace("=Ellipsis", "=")
+
+
+def signatures():
+    public = {name: value for module in NAMES for name, value in exported(module).items()}
+    public["here"] = type(public["here"])
+    functions = {name: value for name, value in public.items() if inspect.isfunction(value)}
+    for kind in (value for value in public.values() if isinstance(value, type)):
+        for name in ("__init__", *members(kind)):
+            method = inspect.getattr_static(kind, name, None)
+            if inspect.isfunction(method := getattr(method, "__func__", method)):
+                functions[method.__qualname__] = method
+    return sorted(name + arguments(function) for name, function in functions.items())
+
+
 def split(listed):
     return {name: sorted(words.split()) for name, words in listed.items()}
 
@@ -184,6 +204,10 @@ def test_the_public_classes_have_the_listed_members():
     public["here"] = type(public["here"])
     found = {name: members(value) for name, value in public.items() if isinstance(value, type)}
     assert {name: own for name, own in found.items() if own} == split(MEMBERS)
+
+
+def test_the_functions_have_the_listed_arguments():
+    assert signatures() == Path(__file__).with_name("public_arguments.txt").read_text().splitlines()
 
 
 def test_the_commands_have_the_listed_flags():

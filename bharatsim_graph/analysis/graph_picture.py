@@ -11,7 +11,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from bharatsim_graph.analysis.picture import (
-    COLOURS,
     Picture,
     Tip,
     blank_picture,
@@ -20,6 +19,7 @@ from bharatsim_graph.analysis.picture import (
     say_nothing,
 )
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.palette import COLOURS
 
 _MOST_DRAWN = 20_000
 _MOST_NAMED = 80  # more names would run into each other

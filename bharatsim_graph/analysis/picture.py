@@ -10,9 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-# Told apart with any common kind of colour blindness.
-COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#7b52ab", "#8c564b"]
-COLOURS += ["#222222", "#999933"]
+from bharatsim_graph.palette import COLOURS
+
 _NOTE_SIZE, _LETTERS_PER_INCH = 9.5, 13
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name with dollar signs is no formula

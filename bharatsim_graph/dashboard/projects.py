@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from filelock import FileLock
 
 from bharatsim_graph.engine.resuming.files import replace_text
-from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 
 FORMAT_VERSION = 1
 COLUMNS, MOST_ROWS, MOST_BINS = 12, 16, 1000
@@ -152,11 +152,7 @@ class ProjectsFile:
         version = document.pop("format_version", None) if isinstance(document, dict) else None
         if type(version) is not int:
             raise InputError(f"{self.path} is not a projects file: it has no format_version.")
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{self.path} has format version {version}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade bharatsim-graph to open it."
-            )
+        require_readable(str(self.path), version, FORMAT_VERSION)
         try:
             return parse(Projects, document, "file")
         except InputError as error:

@@ -116,10 +116,10 @@ class Attribution:
         if isinstance(way, Follow):
             reached = evaluator.store.relations[way.link][rows]
         else:
-            reached = evaluator.presence.rows_in(nodes.kind, rows, way.scope)
+            reached = evaluator.presence.rows_in(nodes.kind, rows, way._scope)
         found = reached != NO_ROW
         if found.any():
-            onward = Rows(way.scope, reached[found])
+            onward = Rows(way._scope, reached[found])
             yield from self._follow(way.operands[0], onward, cases[found], depth)
 
     def _within(self, total: Sum, nodes: Rows, cases: Array, depth: int) -> Iterator[Culprits]:

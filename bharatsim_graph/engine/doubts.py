@@ -73,7 +73,7 @@ def _of_transition(transition: Transition, definition: Definition) -> Iterator[s
 
 def _empty_links(definition: Definition) -> Iterator[str]:
     mappers = [mapper for _, listed in definition.sources for mapper in listed]
-    filled = definition.binder.links_written.union(*(mapper.links for mapper in mappers))
+    filled = definition.binder.links_written.union(*(mapper._filled_links for mapper in mappers))
     for tables in definition.timetables().values():
         for link in dict.fromkeys(link for table in tables for link in table.links):
             if link is not None and link not in filled:

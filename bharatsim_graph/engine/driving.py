@@ -31,7 +31,7 @@ from bharatsim_graph.engine.resuming.ticker import ResumableTicker
 from bharatsim_graph.engine.run_record import RunRecord
 from bharatsim_graph.engine.saved_run import SavedRun
 from bharatsim_graph.engine.ticking import Ticker
-from bharatsim_graph.errors import BharatSimError, InputError, ModelError
+from bharatsim_graph.errors import BharatSimError, InputError, ModelError, whole_number
 from bharatsim_graph.graph.provider import GraphProvider
 
 CHECKPOINT_SECONDS = 60
@@ -53,8 +53,8 @@ class Options:
         if not isinstance(self.keep_checkpoints, Collection):
             raise InputError("keep_checkpoints must be a list of ticks.")
         for tick in self.keep_checkpoints:
-            require_whole_number("A checkpoint's tick", tick)
-        require_whole_number("ticks", self.ticks or 0)
+            whole_number("A checkpoint's tick", tick)
+        whole_number("ticks", self.ticks or 0)
         every: Any = self.checkpoint_every or 0
         if not (isinstance(every, Real) and math.isfinite(every)) or every < 0:
             raise InputError(f"Checkpoints are 0 or more seconds apart, not {every!r}.")
@@ -66,11 +66,6 @@ class Options:
             if getattr(self, name) is not None:
                 plan[name] = getattr(self, name)
         plan["keep"] = sorted({*plan["keep"], *map(int, self.keep_checkpoints)})
-
-
-def require_whole_number(name: str, value: Any) -> None:
-    if not hasattr(value, "__index__") or not 0 <= value < 2**63:
-        raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}.")
 
 
 class Driver:
@@ -86,7 +81,7 @@ class Driver:
     ) -> None:
         self.graph, self._definition, self._record = graph, definition, record
         self._options, self._folder = options, folder
-        self._signals, self._bar = StopSignals(), _progress_bar(options.progress)
+        self._signals, self._bar = StopSignals(), progress_bar(options.progress)
         self._task = self._bar.add_task("Loading", total=None)
         self._phase, self._since = "load", time.perf_counter()
 
@@ -205,7 +200,7 @@ def draw_curves(result: Result) -> None:
         result.plot().savefig(draft, format="png", dpi=120)
 
 
-def _progress_bar(shown: bool) -> Progress:
+def progress_bar(shown: bool) -> Progress:
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
     hidden = not (shown and (console.is_terminal or console.is_jupyter))

@@ -220,7 +220,7 @@ def is_of_the_place(part: Expression) -> bool:
     known: dict[int, bool] = {}
     if not isinstance(part, Operation) or part.type.base is not float:
         return False
-    return only_reads_places(part) and any(each.index == HereSum.index for each in walk(part))
+    return only_reads_places(part) and any(each._index == HereSum._index for each in walk(part))
 
 
 _OF_THE_MOMENT = (Draw, Plain, HereSum, HerePlace)

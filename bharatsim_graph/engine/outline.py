@@ -119,9 +119,9 @@ def _is_nothing(value: Expression) -> bool:
 def _infected(machine: StateMachine, known: list[Route], counted: list[_States]) -> _States:
     infectious, causes = set[Enum]().union(*counted), [route.cause for route in known]
     susceptible = {route.source for route in known} - infectious
-    entered = {state for cause in causes for state in _targets(getattr(cause, "to", cause))}
+    entered = {state for cause in causes for state in target_states(getattr(cause, "to", cause))}
     onward = {
-        state: {to for each in leaving if each not in causes for to in _targets(each.to)}
+        state: {to for each in leaving if each not in causes for to in target_states(each.to)}
         for state, leaving in machine.transitions.items()
     }
 
@@ -135,9 +135,9 @@ def _infected(machine: StateMachine, known: list[Route], counted: list[_States])
     return leading | (entered - course(infectious))
 
 
-def _targets(to: object) -> _States:
+def target_states(to: object) -> _States:
     if isinstance(to, Expression) and to.name == "where":
-        return _targets(to.operands[1]) | _targets(to.operands[2])
+        return target_states(to.operands[1]) | target_states(to.operands[2])
     value = to.value if isinstance(to, Constant) else to
     return {value} if isinstance(value, Enum) else set()
 

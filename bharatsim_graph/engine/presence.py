@@ -116,7 +116,7 @@ class Presence:
 
     def _value_for(self, kind: type[Node], leaf: HerePlace) -> Expression | None:
         if leaf.operands:
-            return leaf.operands[0] if leaf.scope is kind else None
+            return leaf.operands[0] if leaf._scope is kind else None
         return contact_probability(kind)
 
     def _tables(self, kind: type[Node]) -> list[Timetable]:

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from bharatsim_graph.engine.saved_run import SavedRun
 from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.palette import COLOURS
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#777777", "#000000"]
 _SMALL_SHARE = 0.1  # of the highest count
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 from bharatsim_graph.engine import loading
 from bharatsim_graph.engine.definition import Definition
-from bharatsim_graph.engine.driving import Driver, Options, require_whole_number
+from bharatsim_graph.engine.driving import Driver, Options
 from bharatsim_graph.engine.results import Result
 from bharatsim_graph.engine.resuming.changes import of_source
 from bharatsim_graph.engine.resuming.fingerprint import Fingerprint
 from bharatsim_graph.engine.resuming.folder import RunFolder
 from bharatsim_graph.engine.run_record import new_record
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.errors import InputError, whole_number
 from bharatsim_graph.graph.memory.provider import MemoryProvider
 
 DEFAULT_AGENTS = 10_000
@@ -28,9 +28,9 @@ def run_definition(
     options: Options,
 ) -> Result:
     definition.check()
-    require_whole_number("seed", seed)
-    require_whole_number("ticks", options.ticks)
-    population = _chosen(definition, population, agents)
+    whole_number("seed", seed)
+    whole_number("ticks", options.ticks)
+    population = chosen_population(definition, population, agents)
     graph = options.graph or MemoryProvider()
     record = new_record(definition, seed, graph._traces_by_default if trace is None else trace)
     if options.out is None:
@@ -56,8 +56,8 @@ def _run(driver: Driver, population: Any) -> Result:
         return driver.run()
 
 
-def _chosen(definition: Definition, population: Any, agents: int | None) -> Any:
-    require_whole_number("agents", agents or 0)
+def chosen_population(definition: Definition, population: Any, agents: int | None) -> Any:
+    whole_number("agents", agents or 0)
     if population is not None and agents is not None:
         raise InputError("Give a population or a number of agents, not both.")
     if not loading.takes_population(definition):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from bharatsim_graph.csv_text import unguarded
 from bharatsim_graph.engine.trace_files import TRACE_TABLES, read_trace_table
-from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,16 +101,11 @@ def open_run(folder: str | Path) -> SavedRun:
     """The run whose files are in `folder`."""
     try:
         record = json.loads(Path(folder, "run.json").read_text(encoding="utf-8"))
-        is_newer = record["format_version"] > FORMAT_VERSION
+        require_readable(f"The run in {folder}", record["format_version"], FORMAT_VERSION)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder} is not a run's folder: it has no run.json.") from None
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{Path(folder, 'run.json')} is damaged: {error}") from error
-    if is_newer:
-        raise InputError(
-            f"The run in {folder} has format {record['format_version']}, and this release reads "
-            f"up to {FORMAT_VERSION}. Upgrade bharatsim-graph."
-        )
     return SavedRun(Path(folder), record)
 
 

@@ -63,7 +63,7 @@ class Simulation:
     def ingest(self, *mappers: Mapper, source: Any = None) -> None:
         """Makes nodes and relations from `source`, a file or a frame; by default the run's own."""
         for mapper in mappers:
-            for kind in mapper.kinds:
+            for kind in mapper._held_kinds:
                 self._binder.schema.add_kind(kind)
         self._definition.sources.append((source, mappers))
 
@@ -80,7 +80,7 @@ class Simulation:
         The priority is 0 with a condition and last without. `agent` is needed only where neither
         the condition nor the model leaves just one kind.
         """
-        schedule.require_whole()
+        schedule._require_whole()
         pattern = term(when, BOOLEAN, "A schedule's condition")
         if priority is None:
             priority = math.inf if when is True else 0

@@ -49,7 +49,7 @@ class Writer:
                 values = np.concatenate([batch.values for batch in batches])[order]
             if not isinstance(target, Attr):
                 self._variables.append((target, values, increment))
-            elif target.is_variable and self.in_intervention:
+            elif target._is_variable and self.in_intervention:
                 self._node_variables.append(Update(target, rows, values, increment))
             else:
                 self._evaluator.graph._pending.updates.append(

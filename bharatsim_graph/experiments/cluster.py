@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from typing import Any
 
-from bharatsim_graph.errors import InputError, require_extra
+from bharatsim_graph.errors import InputError, require_extra, whole_number
 
 _LOOPBACK = "127.0.0.1"
 _WATCH_SECONDS = 10.0
@@ -36,8 +36,7 @@ def dask_client(workers: int | None = None, scheduler: Any = None) -> Iterator[A
     require_extra("dask", "distributed")
     if workers is not None and scheduler is not None:
         raise InputError("Give a number of workers or a scheduler, not both: it has its own.")
-    if workers is not None and (not hasattr(workers, "__index__") or workers < 1):
-        raise InputError(f"workers must be a whole number, 1 or more, not {workers!r}.")
+    workers = None if workers is None else whole_number("workers", workers, 1)
     with _local(workers) if scheduler is None else _connected(scheduler) as client:
         yield client
 

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bharatsim_graph.engine.results import COLOURS
+from bharatsim_graph.palette import COLOURS
 
 _MOST_IN_LEGEND = 24
 
@@ -25,7 +25,9 @@ def plot_bands(panels: Mapping[str, pd.DataFrame], scenarios: Sequence[str]) -> 
     height = 3 * rows + 0.6 + 0.25 * math.ceil(len(named) / across)
     figure = Figure(figsize=(width, height), layout="constrained")
     many: Any = colormaps["viridis"](np.linspace(0, 0.9, len(scenarios)))
-    colours = dict(zip(scenarios, COLOURS if len(scenarios) <= 8 else many, strict=False))
+    colours = dict(
+        zip(scenarios, COLOURS if len(scenarios) <= len(COLOURS) else many, strict=False)
+    )
     for position, (series, bands) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, position + 1)
         for scenario, band in bands.groupby("scenario", sort=False):

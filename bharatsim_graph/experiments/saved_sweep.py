@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from bharatsim_graph.csv_text import unguarded
-from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -129,14 +129,9 @@ def open_sweep(folder: str | Path) -> Sweep:
         raise InputError(f"{folder} is not a sweep's folder: it has no {RECORD}.")
     try:
         record = json.loads(path.read_bytes())
-        is_newer = record["format_version"] > FORMAT_VERSION
+        require_readable(str(path), record["format_version"], FORMAT_VERSION)
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
-    if is_newer:
-        raise InputError(
-            f"{path} has format version {record['format_version']}, and this bharatsim-graph "
-            f"reads up to {FORMAT_VERSION}. Upgrade it."
-        )
     if missing := [key for key in _KEYS if key not in record]:
         raise InputError(f"{path} is damaged: it has no {missing[0]!r}.")
     return Sweep(Path(folder), record)

@@ -14,7 +14,7 @@ import pandas as pd
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.loading import takes_population
 from bharatsim_graph.engine.running import DEFAULT_AGENTS
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.errors import InputError, whole_number
 from bharatsim_graph.experiments.model_files import ModelFiles
 from bharatsim_graph.experiments.state_groups import States, infected_and_dead
 
@@ -116,9 +116,3 @@ def file_digest(path: str) -> str:
         raise InputError(f"There is no file {path}.")
     with found.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if not hasattr(value, "__index__") or not least <= value < 2**62:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)

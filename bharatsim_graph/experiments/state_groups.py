@@ -11,7 +11,7 @@ from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.infections import routes
 from bharatsim_graph.engine.listeners import Listener
 from bharatsim_graph.engine.model import Model
-from bharatsim_graph.engine.outline import _targets, outline
+from bharatsim_graph.engine.outline import outline, target_states
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.store import Store
@@ -72,7 +72,7 @@ def _between(definition: Definition, states: States) -> list[str]:
     # Where a plain function infects, the state that agents start in stands for the susceptible.
     susceptible = {route.source for route in infections} or {attribute.default}
     onward = {
-        state: {to for each in leaving if each not in causes for to in _targets(each.to)}
+        state: {to for each in leaving if each not in causes for to in target_states(each.to)}
         for state, leaving in machine.transitions.items()
     }
 

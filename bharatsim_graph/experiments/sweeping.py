@@ -12,10 +12,10 @@ import pandas as pd
 
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.model import Model
-from bharatsim_graph.errors import InputError, ModelError, require_extra
+from bharatsim_graph.errors import InputError, ModelError, require_extra, whole_number
 from bharatsim_graph.experiments.saved_sweep import FORMAT_VERSION, Sweep, open_sweep
 from bharatsim_graph.experiments.scenarios import Scenarios, build_scenarios
-from bharatsim_graph.experiments.setting import Job, Setting, source_files, whole_number
+from bharatsim_graph.experiments.setting import Job, Setting, source_files
 from bharatsim_graph.experiments.state_groups import (
     GroupWatch,
     States,

@@ -115,8 +115,8 @@ class _Writer:
     def _read(self, leaf: Expression, access: Access) -> _Value:
         read = _READS[access]
         names = [f"a{len(self.arguments) + offset}" for offset in range(read.count("{"))]
-        if access is Access.THROUGH_INDEX and leaf.index:
-            names[1] = self._indexes.setdefault(leaf.index, names[1])
+        if access is Access.THROUGH_INDEX and leaf._index:
+            names[1] = self._indexes.setdefault(leaf._index, names[1])
         new = [name for name in names if name not in self.arguments]
         self.arguments += new
         self.leaves.append((leaf, new == names))

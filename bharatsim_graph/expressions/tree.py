@@ -28,8 +28,8 @@ class Expression:
     """
 
     __array_ufunc__ = None  # so that `numpy_scalar * expression` comes to `__rmul__`
-    scope: type | None = None  # the kind its operands are evaluated for, if not its own
-    index: str | None = None  # equal for leaves that are read through the same array of rows
+    _scope: type | None = None  # the kind its operands are evaluated for, if not its own
+    _index: str | None = None  # equal for leaves that are read through the same array of rows
 
     def __init__(
         self,

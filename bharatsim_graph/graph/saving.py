@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, ValueType, member_text
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr
@@ -134,11 +134,9 @@ class SavedGraph:
         self.folder = Path(folder)
         try:
             description = json.loads((self.folder / _DESCRIPTION).read_text(encoding="utf-8"))
-            if (found := description["format_version"]) > FORMAT_VERSION:
-                raise InputError(
-                    f"The graph in {folder} has format {found}, and this release reads up to "
-                    f"{FORMAT_VERSION}. Upgrade bharatsim-graph."
-                )
+            require_readable(
+                f"The graph in {folder}", description["format_version"], FORMAT_VERSION
+            )
             self._kinds = {kind["label"]: kind for kind in description["kinds"]}
             self.links = [SavedLink(**link) for link in description["links"]]
         except (OSError, ValueError, KeyError, TypeError) as error:
@@ -189,7 +187,7 @@ class SavedGraph:
             kind = schema.kind(label)
             for field, about in saved["attributes"].items():
                 if field not in schema.attributes[kind]:
-                    schema.add_attribute(Attr[Any]().declare(kind, field, _value_type(about)))
+                    schema.add_attribute(Attr[Any]()._declare(kind, field, _value_type(about)))
         store = Store(schema)
         for label, saved in self._kinds.items():
             kind = schema.kind(label)

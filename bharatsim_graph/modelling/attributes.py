@@ -26,12 +26,12 @@ class Attr(Expression, Generic[_Value]):
 
     owner: type[Node]
     field: str  # the name of its column
-    is_variable = False  # whether an intervention's write is seen within the same tick
+    _is_variable = False  # whether an intervention's write is seen within the same tick
 
     def __init__(self, default: _Value | Expression = REQUIRED) -> None:
         self.default: Any = default
 
-    def declare(self, owner: type[Node], field: str, value_type: ValueType) -> Self:
+    def _declare(self, owner: type[Node], field: str, value_type: ValueType) -> Self:
         self.owner, self.field = owner, field
         Expression.__init__(self, f"{owner.__name__}.{field}", value_type, subject=owner)
         if self.default is REQUIRED and value_type.optional:

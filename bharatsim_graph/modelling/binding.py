@@ -133,8 +133,8 @@ class Binder:
             if origin is None:
                 raise ModelError(f"{rule} uses own(), but follows no link there.")
             kind, origin = origin, None
-        elif part.scope:
-            self.schema.add_kind(part.scope)
-            kind, origin = part.scope, part.subject
+        elif part._scope:
+            self.schema.add_kind(part._scope)
+            kind, origin = part._scope, part.subject
         for operand in part.operands:
             self._check(operand, kind, origin, rule, seen)

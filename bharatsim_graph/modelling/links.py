@@ -33,7 +33,7 @@ class BaseLink(Generic[_Target]):
         self.inverse_name = inverse
         self.stored: BaseLink[Any] = self  # the direction in which it is kept
 
-    def declare(self, source: type[Node], field: str) -> Self:
+    def _declare(self, source: type[Node], field: str) -> Self:
         target: Any = self.declared_target
         if target in [base.__name__ for base in source.__mro__]:
             target = source
@@ -135,7 +135,7 @@ class Follow(Expression):
         require_subject(value, link.target, f"{link}.get()")
         value_type = ValueType(value.type.base, optional=True)
         super().__init__(f"{link}.get", value_type, [value], subject=link.source)
-        self.link, self.scope, self.index = link, link.target, str(link)
+        self.link, self._scope, self._index = link, link.target, str(link)
 
 
 class LinkSum(Sum):

@@ -106,10 +106,10 @@ class Node(metaclass=NodeKind):
                     f"The default of {cls.__name__}.{name} must be a plain value. "
                     "Use Simulation.at_start() for one that is worked out or drawn."
                 )
-            cls._attributes[name] = Attr[Any](default).declare(cls, name, value_type)
+            cls._attributes[name] = Attr[Any](default)._declare(cls, name, value_type)
         for name, link in links.items():
             fresh = type(link)(link.declared_target, link.relation, inverse=link.inverse_name)
-            cls._links[name] = fresh.declare(cls, name)
+            cls._links[name] = fresh._declare(cls, name)
         for name, member in (cls._attributes | cls._links).items():
             setattr(cls, name, member)
 

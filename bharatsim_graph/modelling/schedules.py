@@ -47,7 +47,7 @@ class Schedule:
             if first <= end and start <= last:
                 raise ModelError(f"Slot {max(first, start)} of a schedule is filled twice.")
         if isinstance(place, Schedule):
-            place.require_whole()
+            place._require_whole()
             if self.unit % place.period:
                 raise ModelError(
                     f"A schedule of {place.period} ticks does not fit a slot of {self.unit}."
@@ -56,7 +56,7 @@ class Schedule:
             raise ModelError(f"{place!r} is not a kind of place, a link or a schedule.")
         return replace(self, entries=(*self.entries, (place, first, last)))
 
-    def require_whole(self) -> None:
+    def _require_whole(self) -> None:
         filled = {slot for _, first, last in self.entries for slot in range(first, last + 1)}
         if gaps := sorted(set(range(self.period // self.unit)) - filled):
             raise ModelError(

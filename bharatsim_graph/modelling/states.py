@@ -151,7 +151,7 @@ class StateMachine:
         position = sum(each.timer is not None for each in self.transitions[source])
         if position == len(self.timers):
             field = f"{self.attribute.field}_due" + (f"_{position + 1}" if position else "")
-            timer = Attr[Any]().declare(self.attribute.owner, field, ValueType(int, optional=True))
+            timer = Attr[Any]()._declare(self.attribute.owner, field, ValueType(int, optional=True))
             self._binder.schema.add_attribute(timer)
             self.timers.append(timer)
         return self.timers[position]
@@ -175,7 +175,7 @@ class State:
         cls._of, cls._value, cls._data = of, checked_value(of, value), []
         for name, (value_type, default) in declared_attributes(cls).items():
             field = f"{cls._value.name.lower()}_{name}"
-            data = Attr[Any]().declare(of.owner, field, ValueType(value_type.base, optional=True))
+            data = Attr[Any]()._declare(of.owner, field, ValueType(value_type.base, optional=True))
             cls._data.append((data, None if default is REQUIRED else default))
             setattr(cls, name, data)
 

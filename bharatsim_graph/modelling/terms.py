@@ -68,7 +68,7 @@ class Sum(Expression):
             require_subject(operand, kind, "This count")
         value_type = ValueType(operands[1].type.base) if weight is not None else INTEGER
         super().__init__(f"{name}[{kind.__name__}]", value_type, operands, **traits)
-        self.scope = self.kind = kind
+        self._scope = self.kind = kind
 
     @property
     def pattern(self) -> Expression:
@@ -86,20 +86,20 @@ class Total(Sum):
 class HereSum(Sum):
     """A sum over the agents who are in the same place during this tick."""
 
-    index = "here"
+    _index = "here"
 
 
 class HerePlace(Expression):
     """Its operand's value for the place an agent is in; without one, the contact probability."""
 
-    index = "here"
+    _index = "here"
 
     def __init__(self, value: Expression | None) -> None:
         if value is None:
             super().__init__("here.contact_probability", NUMBER)
         else:
             super().__init__("here.get", ValueType(value.type.base, optional=True), [value])
-            self.scope = value.subject
+            self._scope = value.subject
 
 
 def require_subject(expression: Expression, kind: type | None, purpose: str) -> None:

@@ -58,24 +58,24 @@ class Mapper(ABC):
 
     @property
     @abstractmethod
-    def kinds(self) -> tuple[type[Node], ...]:
+    def _held_kinds(self) -> tuple[type[Node], ...]:
         """The kinds of node that a graph must be able to hold for this mapper."""
 
     @property
-    def declared_kinds(self) -> tuple[type[Node], ...]:
+    def _declared_kinds(self) -> tuple[type[Node], ...]:
         """The kinds whose nodes it makes; an id that links to one of them must name a node."""
-        return self.kinds
+        return self._held_kinds
 
     @property
-    def links(self) -> Collection[BaseLink[Any]]:
+    def _filled_links(self) -> Collection[BaseLink[Any]]:
         """Those that it may fill."""
-        return [link for kind in self.kinds for link in kind._links.values()]
+        return [link for kind in self._held_kinds for link in kind._links.values()]
 
-    def extend(self, schema: Schema, table: Table) -> None:
+    def _extend(self, schema: Schema, table: Table) -> None:
         """Adds to `schema` what this mapper will fill from `table`."""
-        for kind in self.kinds:
+        for kind in self._held_kinds:
             schema.add_kind(kind)
 
     @abstractmethod
-    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+    def _batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         """The table's nodes and relations, with texts numbered by `store`."""

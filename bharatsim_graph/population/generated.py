@@ -43,7 +43,6 @@ class GeneratedTable(Table):
                 f"{self.name} differs each time it is made. If it needs chance, seed that anew in "
                 "each call, as with np.random.default_rng(start)."
             )
-        self.__wrapped__ = function, self.sample_digest  # what a model's fingerprint covers
 
     def part(self, start: int, stop: int, also: NDArray[np.int64] | None = None) -> Table:
         table = copy(self)

@@ -56,19 +56,19 @@ def _assemble(
         for mapper in mappers:
             if not isinstance(mapper, Mapper):
                 raise ModelError(f"{mapper!r} is not a mapper. Use Nodes, Relations or Rows.")
-            mapper.extend(schema, table)
+            mapper._extend(schema, table)
             mapped.append((table, mapper))
     for table, mapper in mapped:
         _require_room(schema, table, mapper)
     store = Store(schema)
-    batches = [batch for table, mapper in mapped for batch in mapper.batches(table, store, seed)]
+    batches = [batch for table, mapper in mapped for batch in mapper._batches(table, store, seed)]
     for table in opened:
         table._forget_cells()
     pa.default_memory_pool().release_unused()  # also what was used to read the caller's tables
     nodes = [batch for batch in batches if isinstance(batch, NodeBatch)]
     relations = [batch for batch in batches if isinstance(batch, RelationBatch)]
     del batches  # each one's memory is free once it is in the store
-    declared = {kind for _, mapper in mapped for kind in mapper.declared_kinds}
+    declared = {kind for _, mapper in mapped for kind in mapper._declared_kinds}
     read = {(batch.kind, field) for batch in nodes for field in batch.attributes}
     rows = RowFinder(store)
     for kind in schema.kinds:
@@ -91,7 +91,7 @@ def _assemble(
 
 
 def _require_room(schema: Schema, table: Table, mapper: Mapper) -> None:
-    for kind in mapper.declared_kinds:
+    for kind in mapper._declared_kinds:
         if issubclass(kind, Agent):
             types = [attribute.type.dtype for attribute in schema.attributes[kind].values()]
             types += [ROW for link in schema.links if link.to_one and link.source is kind]

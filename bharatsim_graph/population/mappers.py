@@ -76,15 +76,15 @@ class Nodes(Mapper):
                 self._attributes[name] = _attribute_column(member, source)
 
     @property
-    def kinds(self) -> tuple[type[Node], ...]:
+    def _held_kinds(self) -> tuple[type[Node], ...]:
         return (self._kind,)
 
     @property
-    def links(self) -> Collection[BaseLink[Any]]:
+    def _filled_links(self) -> Collection[BaseLink[Any]]:
         return self._links
 
-    def extend(self, schema: Schema, table: Table) -> None:
-        super().extend(schema, table)
+    def _extend(self, schema: Schema, table: Table) -> None:
+        super()._extend(schema, table)
         # Files do lack the usual attributes, and the built-in models speak for themselves.
         unusual = [each for each in self._attributes.values() if not role_of(each.name)]
         is_built_in = self._kind.__module__.startswith("bharatsim_graph.")
@@ -95,9 +95,9 @@ class Nodes(Mapper):
                 if doubt := table._doubt(column.name):
                     warnings.warn(doubt, stacklevel=2)
                 value_type = ValueType(table.kind(column.name), optional=True)
-                schema.add_attribute(Attr[Any]().declare(self._kind, name, value_type))
+                schema.add_attribute(Attr[Any]()._declare(self._kind, name, value_type))
 
-    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+    def _batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         if not _is_present(table, self._key):
             return
         all_ids = _ids(table, self._key)
@@ -126,18 +126,18 @@ class Relations(Mapper):
         self._ends = [_id_source(end, f"An end of {link}") for end in (source, target)]
 
     @property
-    def kinds(self) -> tuple[type[Node], ...]:
+    def _held_kinds(self) -> tuple[type[Node], ...]:
         return tuple(dict.fromkeys((self._link.source, self._link.target)))
 
     @property
-    def links(self) -> Collection[BaseLink[Any]]:
+    def _filled_links(self) -> Collection[BaseLink[Any]]:
         return (self._link.stored,)
 
     @property
-    def declared_kinds(self) -> tuple[type[Node], ...]:
+    def _declared_kinds(self) -> tuple[type[Node], ...]:
         return ()
 
-    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+    def _batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         present = [end for end in self._ends if _is_present(table, end)]
         if present == self._ends:
             yield _relations(table, self._link, *(_ids(table, end) for end in self._ends))

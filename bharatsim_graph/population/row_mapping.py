@@ -103,10 +103,10 @@ class Rows(Mapper):
         self._function, self._kinds, self._key = function, kinds, key
 
     @property
-    def kinds(self) -> tuple[type[Node], ...]:
+    def _held_kinds(self) -> tuple[type[Node], ...]:
         return self._kinds
 
-    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+    def _batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         keys = [None] * len(table) if self._key is None else table.keys(self._key).tolist()
         stream = cache(lambda number: stream_key(seed, "ingest", 0, number))
         gathered = _Gathered(store, self._kinds)

@@ -51,7 +51,7 @@ def test_a_save_that_fails_leaves_the_file_whole(file, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2, "more": 1', "version 2.*Upgrade"),
+        ('"format_version": 1', '"format_version": 2, "more": 1', "format 2.*Upgrade"),
         ('"format_version": 1,', "", "not a projects file"),
         ('"revision": 3', '"revision": ', "not valid JSON"),
         ('"kind": "line"', '"kind": "pie"', r'widgets\[0\].kind cannot be "pie"'),

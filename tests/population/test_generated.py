@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bharatsim_graph import InputError, ModelError, generate_table, load_model
+from bharatsim_graph import (
+    InputError,
+    ModelError,
+    Simulation,
+    generate_table,
+    load_model,
+    read_table,
+)
 from bharatsim_graph.engine.resuming.fingerprint import Fingerprint
 
 RANGE = 65_536
@@ -80,3 +87,17 @@ def test_the_generated_rows_are_part_of_what_no_fork_can_change():
 
     assert start() == start(lambda_s=0.1)
     assert start() != start(people=10_001)
+
+
+def test_a_fingerprint_covers_every_row_of_a_table():
+    def start(table):
+        sim = Simulation()
+        sim.ingest(source=table)
+        return Fingerprint.of(sim._definition).start
+
+    older = in_the_middle(lambda frame: frame.assign(age=frame["age"] + 1))
+    assert start(generate_table(ROWS, people)) == start(generate_table(ROWS, people))
+    assert start(generate_table(ROWS, people)) != start(generate_table(ROWS, older))
+    named = [pd.DataFrame({"id": [1, 2], "name": [None, name]}) for name in "aab"]
+    same, again, other = (start(read_table(frame)) for frame in named)
+    assert same == again != other

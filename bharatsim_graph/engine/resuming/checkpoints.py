@@ -14,7 +14,7 @@ from typing import Any
 
 from bharatsim_graph.engine.resuming.files import remove, replacing
 from bharatsim_graph.engine.table_files import Mark
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.errors import InputError, require_readable
 from bharatsim_graph.graph.saving import SavedGraph, save_graph
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.schema import Schema
@@ -44,11 +44,7 @@ class TickState:
     def parse(cls, text: str, where: object) -> TickState:
         try:
             plain = json.loads(text)
-            if (found := plain["format_version"]) > FORMAT_VERSION:
-                raise InputError(
-                    f"The checkpoint in {where} has format {found}, and this release reads up to "
-                    f"{FORMAT_VERSION}. Upgrade bharatsim-graph."
-                )
+            require_readable(f"The checkpoint in {where}", plain["format_version"], FORMAT_VERSION)
             return cls(
                 **{n: plain[n] for n in ("tick", "links_since", "variables", "active_since")},
                 periods=[tuple(period) for period in plain["periods"]],

@@ -10,6 +10,7 @@ from typing import Any
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.resuming.digests import Digests
 from bharatsim_graph.modelling.variables import Variable
+from bharatsim_graph.population.reading import Table
 
 ORDER = "the order of the rules"
 
@@ -28,7 +29,7 @@ class Fingerprint:
         digests = Digests()
         start = _numbered(_start(definition, digests))
         if with_sources:
-            sources = [Path(s) if isinstance(s, str) else s for s, _ in definition.sources]
+            sources = [_content(source) for source, _ in definition.sources]
             start["the population that the model makes"] = Digests().of(sources)
         rules = _numbered(_rules(definition, digests))
         for kind in definition.binder.schema.kinds:
@@ -51,6 +52,12 @@ def differences(
 def given_name(variable: Variable) -> str:
     """What `sim.variable` was given, which the expression's own name quotes."""
     return str(literal_eval(variable.name.removeprefix("variable"))[0])
+
+
+def _content(source: object) -> object:
+    if isinstance(source, Table):
+        return source._digest()
+    return Path(source) if isinstance(source, str) else source
 
 
 def _start(definition: Definition, digests: Digests) -> Iterator[tuple[str, str]]:

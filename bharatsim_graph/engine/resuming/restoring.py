@@ -12,7 +12,7 @@ from typing import Any
 
 from bharatsim_graph.engine import loading, run_record
 from bharatsim_graph.engine.definition import Definition
-from bharatsim_graph.engine.driving import Driver, Options, require_whole_number
+from bharatsim_graph.engine.driving import Driver, Options
 from bharatsim_graph.engine.outputs import table_headers
 from bharatsim_graph.engine.results import Result
 from bharatsim_graph.engine.resuming import changes
@@ -29,7 +29,7 @@ from bharatsim_graph.engine.resuming.reopening import reopen
 from bharatsim_graph.engine.run_record import RunRecord
 from bharatsim_graph.engine.running import run_definition
 from bharatsim_graph.engine.saved_run import open_resumable
-from bharatsim_graph.errors import InputError, ModelWarning
+from bharatsim_graph.errors import InputError, ModelWarning, whole_number
 from bharatsim_graph.graph.memory.provider import MemoryProvider
 
 
@@ -117,7 +117,7 @@ class Resumption:
         ticks, tick = saved_ticks(self.source), self.from_tick
         if not ticks:
             raise InputError(f"The run in {self.source} has no checkpoint yet. Resume it first.")
-        require_whole_number("from_tick", tick := ticks[-1] if tick is None else tick)
+        whole_number("from_tick", tick := ticks[-1] if tick is None else tick)
         if tick in ticks:
             return Checkpoint.open(self.source, tick)
         if tick > ticks[-1]:

@@ -24,7 +24,7 @@ class _Share:
     """The rows of a table that one partition gives to a mapper."""
 
     def __init__(self, peers: Peers, table: Table, mapper: Nodes | Relations) -> None:
-        self.table, self.mapper, self.kind = table, mapper, mapper.kinds[0]
+        self.table, self.mapper, self.kind = table, mapper, mapper._held_kinds[0]
         self.start, self.stop = (len(table) * k // peers.size for k in (peers.rank, peers.rank + 1))
         self.part = table.part(self.start, self.stop)
 

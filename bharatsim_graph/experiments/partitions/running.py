@@ -11,20 +11,19 @@ from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.engine.definition import Definition
-from bharatsim_graph.engine.driving import _progress_bar, require_whole_number
+from bharatsim_graph.engine.driving import progress_bar
 from bharatsim_graph.engine.loading import MadeUpTown
 from bharatsim_graph.engine.model import Model
 from bharatsim_graph.engine.results import Result
 from bharatsim_graph.engine.resuming.files import DRAFT
 from bharatsim_graph.engine.resuming.signals import StopSignals
-from bharatsim_graph.engine.running import _chosen
-from bharatsim_graph.errors import InputError, ModelWarning, require_extra
+from bharatsim_graph.engine.running import chosen_population
+from bharatsim_graph.errors import InputError, ModelWarning, require_extra, whole_number
 from bharatsim_graph.experiments.cluster import dask_client
 from bharatsim_graph.experiments.model_files import ModelFiles
 from bharatsim_graph.experiments.partitions.partition import News, Order
 from bharatsim_graph.experiments.partitions.recording import Recorder
 from bharatsim_graph.experiments.partitions.survey import Survey
-from bharatsim_graph.experiments.setting import whole_number
 
 
 def run_partitioned(
@@ -55,20 +54,23 @@ def run_partitioned(
     from bharatsim_graph.experiments.partitions.on_worker import spare_linear_algebra
 
     partitions = whole_number("partitions", partitions, 1)
-    require_whole_number("ticks", ticks)
-    require_whole_number("seed", seed)
+    whole_number("ticks", ticks)
+    whole_number("seed", seed)
     threads = None if threads is None else whole_number("threads", threads, 1)
     path = _absolute(population, columns, encoding)
     files = ModelFiles.of(model)
     order = Order(path, ticks, seed, dict(parameters or {}), dict(columns or {}), encoding, threads)
     definition = _declared(files, order)
-    source, recorder = _chosen(definition, path, agents), Recorder(definition, order, partitions)
+    source, recorder = (
+        chosen_population(definition, path, agents),
+        Recorder(definition, order, partitions),
+    )
     del definition  # with any frames that it has made
     folder, is_local = None if out is None else Path(out), scheduler is None
     with ExitStack() as stack:
         stack.enter_context(StopSignals())
         stack.enter_context(recorder.writing(folder))
-        bar = stack.enter_context(_progress_bar(progress))
+        bar = stack.enter_context(progress_bar(progress))
         task = bar.add_task("Loading", total=None)
         client = stack.enter_context(dask_client(partitions if is_local else None, scheduler))
         if is_local:

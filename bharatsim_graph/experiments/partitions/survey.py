@@ -68,7 +68,7 @@ class Survey:
         for mapper in (mapper for _, mappers in definition.sources for mapper in mappers):
             if type(mapper) not in (Nodes, Relations):
                 self._refused.append(f"a mapper of the kind {type(mapper).__name__}")
-            elif isinstance(mapper, Relations) and any(map(is_agent, mapper.kinds)):
+            elif isinstance(mapper, Relations) and any(map(is_agent, mapper._held_kinds)):
                 self._refused.append(f"an edge list that names agents, for {mapper._link}")
 
     def _rules(self, definition: Definition) -> None:
@@ -181,7 +181,7 @@ def unsplittable_sum(total: LinkSum) -> str | None:
 def _reads_origin(item: object) -> bool:
     """Whether an action or an expression uses `own()` outside any sum of its own."""
     if isinstance(item, Expression):
-        return isinstance(item, Own) or (not item.scope and any(map(_reads_origin, item.operands)))
+        return isinstance(item, Own) or (not item._scope and any(map(_reads_origin, item.operands)))
     if isinstance(item, ForEach):
         return any(map(_reads_origin, [item.when, *item.actions]))
     if isinstance(item, Write):

@@ -362,7 +362,7 @@ def _state_set(pattern: Expression) -> StateSet | None:
 def is_pairwise(part: Expression) -> bool:
     """Whether the operands of `part` draw or use `own()`, outside any sums of their own."""
     return any(
-        isinstance(operand, Own | Draw) or (operand.scope is None and is_pairwise(operand))
+        isinstance(operand, Own | Draw) or (operand._scope is None and is_pairwise(operand))
         for operand in part.operands
     )
 

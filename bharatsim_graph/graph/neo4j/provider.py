@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bharatsim_graph.errors import GraphError, InputError
+from bharatsim_graph.errors import GraphError, InputError, whole_number
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.memory.provider import MemoryProvider
@@ -55,8 +55,7 @@ class Neo4jProvider(MemoryProvider):
     def __init__(
         self, connection: Connection | None = None, *, replace: bool = False, sync_every: int = 1
     ) -> None:
-        if not hasattr(sync_every, "__index__") or sync_every < 1:
-            raise InputError(f"sync_every must be a whole number, 1 or more, not {sync_every!r}.")
+        whole_number("sync_every", sync_every, 1)
         seconds_to_wait()  # a mistake in it is told now, not when the server is gone
         super().__init__()
         self._replace, self._sync_every = replace, sync_every

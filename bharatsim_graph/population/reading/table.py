@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from functools import cache, partial
+from hashlib import sha256
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -174,6 +175,14 @@ class Table:
             keys.flags.writeable = False
             self._keys_in_use[which] = keys
         return keys
+
+    def _digest(self) -> str:
+        """Of every cell, and of the columns that were chosen for roles."""
+        digest = sha256(repr((self._names.headers, self._names.overrides)).encode())
+        for position in self._columns:
+            for chunk in self._cells.chunks(position):
+                digest.update(pd.util.hash_array(chunk.to_numpy(zero_copy_only=False)).tobytes())
+        return digest.hexdigest()
 
     def _forget_cells(self) -> None:
         """Frees the cells of a table that is now needed only for messages."""
