@@ -6,7 +6,9 @@ over a run drops the entries if the flag is not set, and carries out the rest if
 """
 
 import json
+import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -19,12 +21,15 @@ from bharatsim_graph.graph.neo4j.stored_run import SMALL_CHUNK, Send, Statement,
 from bharatsim_graph.graph.neo4j.writing import Write, send_all
 
 MOST_AT_ONCE = 500_000  # more could exhaust a heap before the server's own limit refuses them
+_MEMORY_FOR_MOST = 2 << 30  # bytes; a server that has more for transactions takes more changes
 _ENTRIES_AT_ONCE = 32
+_UNITS = ["B", "KiB", "MiB", "GiB", "TiB"]
 
 _T = TypeVar("_T")
 Changes = Callable[[int], Iterable[Write]]
 """Gives the same changes at every call, in writes of at most so many nodes or relations."""
 
+_MEMORY_SETTING = "SHOW SETTINGS 'dbms.memory.transaction.total.max' YIELD value"
 _ENTRY = f"(entry:{JOURNAL}:{MARKER})"
 _IN_ORDER = (
     f"MATCH {_ENTRY} WITH entry ORDER BY entry.position WITH collect(elementId(entry)) AS answer"
@@ -39,7 +44,7 @@ _TAKE = (
 class Journal:
     def __init__(self, run: StoredRun) -> None:
         self._run = run
-        self._most = MOST_AT_ONCE
+        self._most, self._knows_server = MOST_AT_ONCE, False
 
     def land(self, changes: Changes, properties: Mapping[str, Any]) -> None:
         """Commits `changes` with `properties` of the Run node, in one transaction if they fit."""
@@ -62,14 +67,26 @@ class Journal:
         writes, size = [], 0
         for write in changes(writing.CHUNK):
             writes.append(write)
-            if (size := size + write.size) > self._most:
+            size += write.size
+            if size > self._most and not self._knows_server:
+                self._most = max(self._most, self._most * self._memory() // _MEMORY_FOR_MOST)
+                self._knows_server = True
+            if size > self._most:
                 return False
         try:
             self._run.commit(partial(send_all, writes), properties)
         except TooLargeError:
-            self._most = max(size // 2, SMALL_CHUNK)
+            self._most, self._knows_server = max(size // 2, SMALL_CHUNK), True
             return False
         return True
+
+    def _memory(self) -> int:
+        """The bytes that the server allows all transactions; 0 if it does not say."""
+        with suppress(GraphError):
+            for (value,) in self._run.database.read(_MEMORY_SETTING):
+                if size := re.fullmatch(rf"([\d.]+)({'|'.join(_UNITS)})", value or ""):
+                    return int(float(size[1]) * 1024 ** _UNITS.index(size[2]))
+        return 0
 
     def _stage(self, writes: Iterable[Write], properties: Mapping[str, Any]) -> None:
         self._run.erase_journal()

@@ -1,7 +1,7 @@
 import pytest
 
 from bharatsim_graph.errors import GraphError, InputError, ModelError
-from bharatsim_graph.graph.neo4j import writing
+from bharatsim_graph.graph.neo4j import journal, writing
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from bharatsim_graph.modelling.attributes import Attr
@@ -143,3 +143,18 @@ def test_a_write_to_many_neighbours_reaches_them_and_none_of_the_users_own(neo4j
             "MATCH (n:Cell) WHERE n.isOn WITH n ORDER BY n.id RETURN collect([n.id, n.size]) AS all"
         )["all"]
     assert found == list(map(list, zip(changed, sizes, strict=True)))
+
+
+@pytest.mark.parametrize(("memory_for_most", "is_staged"), [(2**20, False), (2**50, True)])
+def test_a_server_with_more_memory_takes_more_changes_at_once(
+    neo4j, monkeypatch, memory_for_most, is_staged
+):
+    monkeypatch.setattr(journal, "MOST_AT_ONCE", 1)
+    monkeypatch.setattr(journal, "_MEMORY_FOR_MOST", memory_for_most)
+    with settle(Neo4jProvider(neo4j)) as graph:
+        before = graph.query("MATCH (run:Run) RETURN run.commits").iloc[0, 0]
+        graph.update_nodes(Person, [1, 2, 3], age=5)
+        graph.commit()
+        after = graph.query("MATCH (run:Run) RETURN run.commits").iloc[0, 0]
+        assert graph.fetch_count(Person, Person.age == 5) == 3
+    assert (after - before > 1) == is_staged
