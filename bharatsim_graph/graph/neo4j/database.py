@@ -148,11 +148,14 @@ class Database:
         *,
         write: bool = False,
         timeout: float | None = QUERY_TIMEOUT,
+        warn: Warn = None,
     ) -> pd.DataFrame:
         """A statement's result as a frame. Whole numbers stay whole, also beside nulls."""
         from bharatsim_graph.graph.neo4j.result_frames import result_frame
 
-        return result_frame(*self.table(cypher, parameters, write=write, timeout=timeout))
+        return result_frame(
+            *self.table(cypher, parameters, write=write, timeout=timeout, warn=warn)
+        )
 
     def table(
         self,

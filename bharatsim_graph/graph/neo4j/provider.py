@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 import weakref
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -79,8 +80,9 @@ class Neo4jProvider(MemoryProvider):
         request, database = resolve(cypher, parameters or {}), self._run.database
         self._catch_up()
         self._run.statements += 2 if request.named else 1
+        frame = partial(database.frame, warn=None if request.named else warnings.warn)
         with refusals():
-            return self._run.patiently(lambda: database.frame(*request.statement(database)))
+            return self._run.patiently(lambda: frame(*request.statement(database)))
 
     def execute(self, cypher: str, parameters: Parameters = None) -> pd.DataFrame:
         """Commits a Cypher write at once, and gives its result. The simulation sees it.
