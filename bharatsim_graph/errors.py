@@ -1,6 +1,6 @@
 """The errors a user can cause. The command line prints them without a traceback."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib.util import find_spec
 from typing import Any
@@ -48,19 +48,6 @@ def require_extra(extra: str, *modules: str) -> None:
             f"This needs {module}, which comes with the extra {extra!r}. "
             f'Install it with: pip install "bharatsim-graph[{extra}]"'
         )
-
-
-def refuse_misspelt_hooks(kind: type, hooks: Sequence[str], *also_wrong: str) -> None:
-    """Refuses a method that is nearly named like a hook which the class lacks."""
-    lacking = [hook for hook in hooks if hook not in vars(kind)]
-    for name, member in vars(kind).items():
-        is_called = name in hooks or name.startswith("_") or hasattr(member, "_transition")
-        is_near = name in also_wrong or get_close_matches(name.casefold(), lacking, cutoff=0.7)
-        if callable(member) and is_near and not is_called:
-            raise ModelError(
-                f"Nothing would call {kind.__name__}.{name}.{did_you_mean(name, hooks)} "
-                "If it is no hook, begin its name with an underscore."
-            )
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -15,12 +15,10 @@ from bharatsim_graph.errors import InputError, did_you_mean
 
 # What the page draws: a Plotly "figure" (perhaps with "frames") or a "table", and "notes".
 View = dict[str, Any]
+from bharatsim_graph.palette import COLOURS
 
 INK, FAINT, GRID = "#1f2933", "#66727f", "#e9edf1"
-_PALETTE = (
-    *("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"),
-    *("#7b4fa3", "#8c6d31", "#a50f2d", "#6b8e23", "#17becf", "#333333"),
-)
+_PALETTE = (*COLOURS, "#a50f2d", "#17becf")
 _STATE_COLOURS = {
     **dict.fromkeys(["susceptible", "uninfected"], "#0072b2"),
     **dict.fromkeys(["exposed", "incubating"], "#e69f00"),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from bharatsim_graph.engine.slips import doubtful_lines
 from bharatsim_graph.expressions.tree import Constant, Expression, walk
-from bharatsim_graph.modelling.nodes import scales_contact
+from bharatsim_graph.modelling.nodes import Agent, scales_contact
 from bharatsim_graph.modelling.schedules import DAY, WEEK
 from bharatsim_graph.modelling.states import State, StateMachine, Transition
 from bharatsim_graph.modelling.terms import HerePlace, HereSum
@@ -64,7 +64,8 @@ def _of_transition(transition: Transition, definition: Definition) -> Iterator[s
     parts = [] if transition.rate is None else list(walk(transition.rate))
     is_scaled = any(isinstance(part, HerePlace) and not part.operands for part in parts)
     counts_here = any(isinstance(part, HereSum) for part in parts)
-    if counts_here and not is_scaled and any(map(scales_contact, definition.binder.schema.kinds)):
+    places = (kind for kind in definition.binder.schema.kinds if not issubclass(kind, Agent))
+    if counts_here and not is_scaled and any(map(scales_contact, places)):
         yield (
             f"The rate of {transition.name!r} ignores the places' contact probabilities. "
             "here.exposure() applies them."

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, Literal
 from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.table_files import TableFile
-from bharatsim_graph.errors import ModelError, refuse_misspelt_hooks
+from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.types import member_text
+from bharatsim_graph.modelling.hooks import warn_of_misspelt_hooks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,9 +26,9 @@ class Listener:
 
     splittable = False  # true if it only reads counts, variables and places, on any partition
 
-    def __init_subclass__(cls) -> None:
-        hooks = [name for name in vars(Listener) if name.startswith("on_")]
-        refuse_misspelt_hooks(cls, hooks, *{n for n in vars(cls) if n.startswith("on_")})
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        warn_of_misspelt_hooks(cls, [name for name in vars(Listener) if name.startswith("on_")])
 
     def on_simulation_start(self, context: Context) -> None:
         """Before step 1, when the initial state is committed."""

@@ -12,6 +12,7 @@ from bharatsim_graph.engine.saved_run import open_resumable
 from bharatsim_graph.engine.simulation import Simulation
 from bharatsim_graph.errors import InputError, ModelError
 from bharatsim_graph.expressions.types import base_of
+from bharatsim_graph.modelling.nodes import UnknownFieldError
 from bharatsim_graph.modelling.parameters import build_parameters
 
 
@@ -20,7 +21,7 @@ class _NoParameters:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        raise ModelError(
+        raise UnknownFieldError(
             f"There is no parameter {name!r}, since the model has none. In a model's file their "
             "dataclass must be named Parameters; else give it to Model(define, Parameters)."
         )
@@ -35,7 +36,7 @@ class Model:
         if parameters is not None and not dataclasses.is_dataclass(parameters):
             raise ModelError(f"{parameters.__name__} must be marked @dataclass.")
         for field, value in vars(parameters).items() if parameters else ():
-            is_declared = field in parameters.__dataclass_fields__  # type: ignore[union-attr]
+            is_declared = field in inspect.get_annotations(parameters)  # type: ignore[arg-type]
             if not is_declared and field.islower() and field[0] != "_" and base_of(value):
                 raise ModelError(
                     f"The parameter {field} needs a type: {field}: {type(value).__name__} = "

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -30,13 +29,13 @@ from bharatsim_graph.modelling.variables import Variable
 
 _BATCHED_DRAWS = 4  # a node's first draws are made for all nodes at once
 _ASKS_BEFORE_ALL = 3  # an expression asked for this often is worked out for all nodes
-_OTHERS_BEFORE_ALL = 32  # the same, for nodes that a function names
+_NODES_FOR_AN_ASK = 16  # and one about other nodes, once it was asked for one in so many
 
 
 class _Call:
     """One function's pass over some nodes."""
 
-    __slots__ = ("asked", "draws", "held", "ids", "known", "nodes", "number", "position", "stream")
+    __slots__ = ("asked", "draws", "ids", "known", "nodes", "number", "position", "stream")
 
     def __init__(self, stream: str, nodes: Rows) -> None:
         self.stream, self.nodes = stream, nodes
@@ -45,7 +44,6 @@ class _Call:
         self.draws: dict[int, list[float]] = {}
         self.asked: Counter[Any] = Counter()
         self.known: dict[Any, list[Any]] = {}
-        self.held: dict[int, Any] = {}
 
 
 class PlainCalls:
@@ -152,28 +150,26 @@ class PlainCalls:
         require_subject(expression, call.nodes.kind, "This function")
         if evaluator.draws(expression):
             expression = rewrite(expression, self._numbered)
+            if (known := call.known.get(expression.key)) is not None:
+                return known[call.position]
         if call.nodes.kind is None:
             value = evaluator.single(expression)
             if expression.type == INTEGER:
                 return int(value)
             return evaluator.store.decode(expression.type, np.array([value]))[0]
-        key = self._key(expression)
-        if (known := call.known.get(key)) is not None:
-            return known[call.position]
-        call.asked[key] += 1
-        for_all = call.asked[key] >= _ASKS_BEFORE_ALL
+        for_all = self._is_often_asked(expression, _ASKS_BEFORE_ALL)
         nodes = call.nodes if for_all else call.nodes.at(np.array([call.position], ROW))
         values = evaluator.store.decode(expression.type, evaluator.values(expression, nodes))
         if for_all:
-            call.known[key] = values
+            call.known[expression.key] = values
         return values[call.position if for_all else 0]
 
     def value_for(self, expression: Expression, node: Node) -> Any:
         kind, evaluator = type(node), self.evaluator
         require_subject(expression, kind, "This value")
         row = evaluator.store.rows(kind, np.array([node.id]))
-        self._call.asked[kind, (key := self._key(expression))] += 1
-        if key == expression.key and self._call.asked[kind, key] >= _OTHERS_BEFORE_ALL:
+        often = max(_ASKS_BEFORE_ALL, evaluator.store.size(kind) // _NODES_FOR_AN_ASK)
+        if self._is_often_asked(expression, often, kind):
             values = evaluator.column(expression, kind)[row]
         else:
             values = evaluator.values(expression, Rows(kind, row))
@@ -193,14 +189,12 @@ class PlainCalls:
         positions.append(self._call.position)
         rows.append(row)
 
-    def _key(self, expression: Expression) -> Hashable:
-        """A function within it is the same only while the variables that it has captured are."""
-        functions = [p.function for p in self.evaluator._leaves(expression) if isinstance(p, Plain)]
-        if not functions:
-            return expression.key
-        held = [part for function in functions for part in (function, *_captured(function))]
-        self._call.held.update((id(part), part) for part in held)  # so that no id is used again
-        return expression.key, *map(id, held)
+    def _is_often_asked(self, expression: Expression, often: int, role: Any = None) -> bool:
+        """Never so with a function in it, which may read what its caller changes between asks."""
+        if any(isinstance(leaf, Plain) for leaf in self.evaluator._leaves(expression)):
+            return False
+        self._call.asked[role, expression.key] += 1
+        return self._call.asked[role, expression.key] >= often
 
     def _numbered(self, part: Expression) -> Expression:
         if not isinstance(part, Draw):
@@ -230,12 +224,6 @@ class PlainCalls:
         if kind not in self._values:
             self._values[kind] = NodeValues(self, kind)
         return self._values[kind]
-
-
-def _captured(function: Callable[..., Any]) -> Iterator[Any]:
-    for cell in getattr(function, "__closure__", None) or ():
-        with suppress(ValueError):  # not yet assigned
-            yield cell.cell_contents
 
 
 def _truths(results: list[Any], stream: str) -> Array:

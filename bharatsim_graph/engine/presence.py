@@ -83,10 +83,12 @@ class Presence:
 
     def sums(self, total: HereSum) -> Array:
         """The sum for each place, then 0 for nowhere."""
-        role = ("here", self.links(total.kind))
-        return self._evaluator.kept(
-            role, total, lambda: self._add_up(total), self._deciding(total.kind)
-        )
+        links, deciding = self.links(total.kind), self._deciding(total.kind)
+        sums = self._evaluator.kept(("here", links), total, lambda: self._add_up(total), deciding)
+        where = self._slot_places.get((total.kind, links))
+        if where and sums is where.sizes:  # changed in place, perhaps by another rule since
+            return self.whereabouts(total.kind).sizes
+        return sums
 
     def is_the_same_everywhere(self, leaf: Expression) -> bool:
         """Whether `leaf` is the contact probability, and that is 1 in every place."""

@@ -16,7 +16,8 @@ from bharatsim_graph.engine.failures import is_ours
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.modelling.schema import Schema
 
-_RANDOM = re.compile(r"((np|numpy)\.)?random\.\w+")
+_RANDOM = re.compile(r"((np|numpy)\.)?random\.(?!default_rng|seed)[a-z_]+")
+_CONTEXTS = "context", "ctx", "c", "_"  # what a plain function calls its last argument
 _INTERVENTION = re.compile(r"(|SingleInvocation|IntervalBased|OffsetBased)Intervention")
 
 
@@ -39,7 +40,8 @@ def refuse_identity_tests(schema: Schema) -> None:
 def doubtful_lines(schema: Schema) -> Iterator[str]:
     attributes = [each for own in schema.attributes.values() for each in own.values()]
     writes = {f"{each.name}.{verb}" for each in attributes for verb in ("set", "add")}
-    states = {a.field for a in attributes if a.type.is_enum and not issubclass(a.type.base, str)}
+    states = {each.field for each in attributes if each.type.is_enum}
+    states -= {each.field for each in attributes if issubclass(each.type.base, str)}
     for file, tree in _sources(schema):
         for part in ast.walk(tree):
             match part:
@@ -54,7 +56,8 @@ def doubtful_lines(schema: Schema) -> Iterator[str]:
 def _in_function(
     file: str, function: ast.AST, arguments: list[str], states: set[str]
 ) -> Iterator[str]:
-    is_rule = arguments[-1] in ("context", "ctx")
+    if arguments[-1] not in _CONTEXTS:
+        return
     read = {f"{node}.{field}" for node in arguments[-2:-1] for field in states}
     for part in ast.walk(function):
         match part:
@@ -63,7 +66,7 @@ def _in_function(
                     f"{_place(file, part)} compares a state with text. In a plain function a "
                     "state is its enum's member, and equals no text."
                 )
-            case ast.Call(called) if is_rule and _RANDOM.fullmatch(_text(called)):
+            case ast.Call(called) if _RANDOM.fullmatch(_text(called)):
                 yield (
                     f"{_place(file, called)} does not draw by the run's seed, so the run cannot "
                     "be repeated. Use context.uniform() or context.biased_coin_toss()."

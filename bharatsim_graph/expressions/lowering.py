@@ -60,7 +60,7 @@ _COMPARISONS = ("==", "<", "<=", ">", ">=")
 class Lowered:
     """Defines `element(row, i, *arguments)`; the leaves supply the arguments in order.
 
-    A leaf with an `index` that an earlier one has supplies only its values: it is marked False.
+    A leaf with an `_index` that an earlier one has supplies only its values: it is marked False.
     """
 
     source: str

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, ClassVar, TypeVar
 
-from bharatsim_graph.errors import ModelError, refuse_misspelt_hooks
+from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.draws import choice
 from bharatsim_graph.expressions.tree import Constant, Expression, walk
 from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, ValueType, member_text
 from bharatsim_graph.modelling.actions import Act, ForEach
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value
 from bharatsim_graph.modelling.binding import Binder
+from bharatsim_graph.modelling.hooks import warn_of_misspelt_hooks
 from bharatsim_graph.modelling.nodes import NodeAccess, declared_attributes
 from bharatsim_graph.modelling.terms import Sum, Term, term
 
@@ -171,7 +172,7 @@ class State:
     _row: int
 
     def __init_subclass__(cls, *, of: Attr[Any], value: Enum) -> None:
-        refuse_misspelt_hooks(cls, _HOOKS, "on_enter", "on_tick")
+        warn_of_misspelt_hooks(cls, _HOOKS)
         cls._of, cls._value, cls._data = of, checked_value(of, value), []
         for name, (value_type, default) in declared_attributes(cls).items():
             field = f"{cls._value.name.lower()}_{name}"

@@ -6,6 +6,7 @@ from bharatsim_graph import (
     HOUR,
     WEEK,
     Agent,
+    IntervalBasedIntervention,
     Link,
     ModelError,
     ModelWarning,
@@ -13,6 +14,7 @@ from bharatsim_graph import (
     Nodes,
     Schedule,
     Simulation,
+    active,
     chance,
     count,
     here,
@@ -132,3 +134,22 @@ def test_counts_that_are_kept_up_from_the_changes_equal_a_fresh_count(pattern):
     result = sim.run(ticks=40)
     assert final(result, "score") == [0] * 6
     assert min(final(result, "level")) > 0
+
+
+def test_the_number_present_follows_an_intervention_that_was_not_seen_while_it_lasted():
+    sim = village()
+    sim.schedule(Schedule(1).add(Office, 0, 0))
+    sim.schedule(Schedule(1).add(House, 0, 0), when=active("closure") & (Person.id > 2))
+    sim.intervention(IntervalBasedIntervention("closure", 2, 3))
+    seen = []
+
+    @sim.behaviour(Person, when=Person.id == 1)
+    def look(person, context):
+        presence = context._calls.evaluator.presence
+        if context.step == 2:
+            presence.whereabouts(Person)  # as a rule does that reads something else of `here`
+        else:
+            seen.append(presence.sums(here.count(Person)).tolist())
+
+    sim.run(ticks=3)
+    assert seen[0] == seen[1]

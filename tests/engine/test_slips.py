@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import pytest
@@ -21,6 +22,14 @@ class Person(Agent):
 def define(sim):
     sim.ingest(Nodes(Person))
     sim.state_machine(Person.mood).transition(Mood.CALM, Mood.CROSS, when={when})
+"""
+INHERITED = """
+@dataclass
+class Base:
+    size: int = 3
+@dataclass
+class Parameters(Base):
+    size = 4
 """
 ALIAS = """
 Mood = Enum("Mood", {"CALM": 1, "CROSS": 2, "SORE": 2})
@@ -60,10 +69,19 @@ def test_a_slip_that_leaves_no_trace_gets_a_warning_with_its_line(declare, code,
         declare(classes=code)
 
 
-@pytest.mark.parametrize("when", ["Person.mood == 'Calm'", "lambda p, _: p.mood is Mood.CALM"])
-def test_the_right_comparisons_pass(declare, when):
-    with warnings.catch_warnings(action="error", record=True) as told:
-        declare(when)
+@pytest.mark.parametrize(
+    "code",
+    [
+        "calm = Person.mood == 'Calm'",
+        "f = lambda person, _: person.mood is Mood.CALM",
+        "f = lambda frame, day: frame.mood == 'Calm'",
+        "f = lambda person, context: np.random.default_rng(context.step)",
+        "class L(Listener):\n def on_step_end(self, c): self.on_death()\n def on_death(self): ...",
+    ],
+)
+def test_what_only_looks_like_a_slip_passes(declare, code):
+    with warnings.catch_warnings(action="always", record=True) as told:
+        declare(classes=code)
     assert not told
 
 
@@ -71,6 +89,7 @@ def test_the_right_comparisons_pass(declare, when):
     ("classes", "message"),
     [
         ("@dataclass\nclass Parameters:\n    size = 3", "needs a type: size: int = 3"),
+        (INHERITED, "needs a type: size: int = 4"),
         (ALIAS, "CROSS and SORE have the same value"),
     ],
 )
@@ -92,6 +111,7 @@ def test_a_state_class_that_is_not_used_gets_a_warning(declare):
         ("class Peak(Listener):\n    def on_tick_end(self, context): ...", "on_step_end"),
     ],
 )
-def test_a_misspelt_hook_is_refused(declare, classes, meant):
-    with pytest.raises(ModelError, match=f"Nothing would call.*{meant}"):
+def test_a_misspelt_hook_gets_a_warning(declare, classes, meant):
+    with pytest.warns(ModelWarning) as told:
         declare(classes=classes)
+    assert re.search(f"is no hook.*{meant}", str(told[0].message))

@@ -217,15 +217,14 @@ def test_one_function_asked_twice_in_a_tick_sees_its_closure_each_time():
 
 
 def test_a_function_that_each_node_asks_with_its_own_variable_gives_each_its_own_answer():
-    sim, age = village(), 0
+    sim, asking = village(), {}
 
     def is_older(person, _):
-        return person.age > age
+        return person.age > asking["age"]
 
     @sim.behaviour(Person)
     def count_elders(person, context):
-        nonlocal age
-        age = person.age
+        asking["age"] = person.age
         person.update_param("score", context.count(Person, is_older))
 
     result = sim.run(ticks=1)
