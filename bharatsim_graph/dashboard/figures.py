@@ -12,10 +12,10 @@ import pandas as pd
 
 from bharatsim_graph.dashboard.projects import Annotation
 from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.palette import COLOURS
 
 # What the page draws: a Plotly "figure" (perhaps with "frames") or a "table", and "notes".
 View = dict[str, Any]
-from bharatsim_graph.palette import COLOURS
 
 INK, FAINT, GRID = "#1f2933", "#66727f", "#e9edf1"
 _PALETTE = (*COLOURS, "#a50f2d", "#17becf")
@@ -27,8 +27,8 @@ _STATE_COLOURS = {
     "asymptomatic": "#56b4e9",
     "presymptomatic": "#cc79a7",
     "severe": "#a50f2d",
-    "hospitalised": "#7b4fa3",
-    "dead": "#333333",
+    "hospitalised": "#7b52ab",
+    "dead": "#222222",
 }
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?")
 
