@@ -39,6 +39,7 @@ CONTENDERS = {
     "starsim-stock": Contender(partial(call, "starsim_models.stock"), 10**6, is_alike=False),
     "mesa": Contender(partial(call, "mesa_model.run"), 10**5),
     "bharatsim": Contender(_compiled()),
+    "warm": Contender(partial(call, "warm_engine.run"), 10**7),
     "one-thread": Contender(_compiled("--threads", 1), 10**7),
     "own-model": Contender(_compiled(model="benchmarks/own_model.py"), 10**7, is_alike=False),
     "plain": Contender(_compiled(model="tests/support/plain_sir.py"), 10**5),
