@@ -62,7 +62,7 @@ class TickEvaluator(Evaluator):
             return nodes.draw_ids
         if nodes.kind is None:
             return np.zeros(1, np.int64)
-        ids = self.store.ids(nodes.kind)[self.row_numbers(nodes)]
+        ids = self.store.ids(nodes.kind).take(self.row_numbers(nodes))
         return ids if nodes.origin is None else pair_ids(self.draw_ids(nodes.origin), ids)
 
     def drawn_below(

@@ -12,6 +12,7 @@ from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import Array, member_text
+from bharatsim_graph.expressions.vectors import positions_of
 from bharatsim_graph.graph.memory.evaluator import Evaluator, Rows
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.attributes import Attr
@@ -50,14 +51,17 @@ def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
 
     def rows(context: Context) -> Iterator[list[Any]]:
         evaluator, kind = context._calls.evaluator, attribute.owner
-        keys, numbers = evaluator.kept(
+        keys, numbers, sizes = evaluator.kept(
             ("groups", *(group.key for group in groups)),
             kind.id,
             lambda: _grouped(evaluator, kind, groups),
             *groups,
         )
-        counts = np.zeros((len(keys), len(states) + 1), np.int64)  # the last for a missing state
-        _count_cells(counts, numbers, evaluator.store.column(attribute))
+        counts = np.zeros((len(keys), len(states) + 1), np.int64)
+        commonest = int(evaluator.graph._membership.tally(attribute).argmax())
+        others = positions_of(evaluator.store.column(attribute), commonest, equal=False)
+        _count_cells(counts, others, numbers, evaluator.store.column(attribute))
+        counts[:, commonest] = sizes - counts.sum(axis=1)  # the last column is for a missing state
         for key, cells in zip(keys, counts[:, :-1].tolist(), strict=True):
             yield [context.step, *key, *cells]
 
@@ -67,8 +71,8 @@ def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
 
 def _grouped(
     evaluator: Evaluator, kind: type[Node], groups: Sequence[Expression]
-) -> tuple[list[tuple[Any, ...]], Array]:
-    """The combinations of values that occur, in order, and the number of each node's."""
+) -> tuple[list[tuple[Any, ...]], Array, Array]:
+    """The combinations of values that occur, in order; each node's; how many have each."""
     import pandas as pd
 
     columns = [evaluator.values(group, Rows(kind)) for group in groups]
@@ -81,13 +85,14 @@ def _grouped(
     pairs = zip(groups, columns, strict=True)
     keys = list(zip(*(evaluator.store.decode(g.type, c[examples]) for g, c in pairs), strict=True))
     order = sorted(range(len(keys)), key=lambda number: list(map(group_order, keys[number])))
-    return [keys[number] for number in order], np.argsort(order).astype(ROW)[numbers]
+    numbers = np.argsort(order).astype(ROW)[numbers]
+    return [keys[number] for number in order], numbers, np.bincount(numbers, minlength=len(keys))
 
 
 @compiled
-def _count_cells(counts: Array, groups: Array, states: Array) -> None:
-    for row in range(len(groups)):
-        counts[np.uint32(groups[row]), states[row]] += 1
+def _count_cells(counts: Array, rows: Array, groups: Array, states: Array) -> None:
+    for row in rows:
+        counts[np.uint32(groups[np.uint32(row)]), states[np.uint32(row)]] += 1
 
 
 def nodes_table(kind: type[Node], columns: Mapping[str, Term], where: Term = True) -> CsvSpec:

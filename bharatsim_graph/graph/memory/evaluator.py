@@ -35,6 +35,7 @@ from bharatsim_graph.modelling.terms import Own, Sum, Total
 
 _Kept = TypeVar("_Kept")
 _MOST_KEPT = 512
+_ALWAYS = all_of([])
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -133,11 +134,14 @@ class Evaluator:
 
     def select(self, kind: Any, pattern: Expression) -> Array:
         """The rows, ascending, that meet `pattern`. The array is shared: do not change it."""
-        if not self.may_hold(pattern):
-            return np.empty(0, ROW)
+        return self.row_numbers(self.filter(*self._candidates(kind, pattern)))
+
+    def _candidates(self, kind: Any, pattern: Expression) -> tuple[Rows, Expression]:
+        """Those who may meet `pattern`, and what is left to ask of them."""
         _, state, rest = self._plan((pattern.key, "select"), lambda: _split(pattern))
-        nodes = Rows(kind, None if state is None else self._membership.rows(*state))
-        return self.row_numbers(nodes if rest.key == "True" else self.filter(nodes, rest))
+        if not self.may_hold(pattern):
+            return Rows(kind, np.empty(0, ROW)), _ALWAYS
+        return Rows(kind, None if state is None else self._membership.rows(*state)), rest
 
     def may_hold(self, pattern: Expression) -> bool:
         """False if a part of `pattern` that is the same for every node rules all of them out."""
@@ -211,6 +215,8 @@ class Evaluator:
 
     def _weights(self, total: Sum, nodes: Rows) -> Weights | None:
         weight = total.weight
+        if isinstance(weight, Attr) and nodes.rows is None:
+            return Weights.of(weight, self.store.column(weight))
         return None if weight is None else Weights.of(weight, self.values(weight, nodes))
 
     def _remembered(self, key: Hashable, stamp: Hashable, work: Callable[[], _Kept]) -> _Kept:
@@ -291,7 +297,10 @@ class Evaluator:
     def _count(self, kind: Any, pattern: Expression) -> int:
         if among := self.state_set(pattern):
             return self._membership.count(among)
-        return len(self.select(kind, pattern))
+        nodes, rest = self._candidates(kind, pattern)
+        if rest.key == "True":
+            return len(self.row_numbers(nodes))
+        return int(np.count_nonzero(self.values(rest, nodes)))
 
     def _count_member(self, attribute: Attr[Any], code: int) -> int:
         return int(self._membership.tally(attribute)[code])
@@ -300,7 +309,11 @@ class Evaluator:
         return self.kept("links", total, lambda: self._sum_over_link(total))
 
     def _sum_over_link(self, total: LinkSum) -> Array:
-        link = total.link
+        link, among = total.link, self.state_set(total.pattern)
+        if link.inverse.to_one and among and total.weight is None:
+            groups, size = self.store.relations[link.stored], self.store.size(link.source)
+            counts = self._membership.census((link, among.codes), among, groups, size, 0)
+            return counts[:-1].astype(total.type.dtype)
         if link.inverse.to_one and not is_pairwise(total):
             groups = self.store.relations[link.stored]
             rows, weights = self.summands(total)
