@@ -14,7 +14,6 @@ from bharatsim_graph.expressions.functions import where
 from bharatsim_graph.expressions.programs import ALL_ROWS
 from bharatsim_graph.expressions.tree import Constant, Expression, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
-from bharatsim_graph.expressions.vectors import nonzero_positions
 from bharatsim_graph.graph.changes import Update
 from bharatsim_graph.graph.memory.evaluator import Rows
 from bharatsim_graph.graph.store import ROW
@@ -173,7 +172,7 @@ class MachineRunner:
         outcomes = evaluator.values(test, nodes, np.uint8)
         listed = ALL_ROWS if nodes.rows is None else nodes.rows
         states = evaluator.store.column(self.attribute)
-        return _in_state(nonzero_positions(outcomes), listed, outcomes, states, code)
+        return _in_state(evaluator.nonzero(outcomes), listed, outcomes, states, code)
 
     def _leave(self, transition: Transition, rows: Array) -> None:
         to, value_type = transition.to, self.attribute.type

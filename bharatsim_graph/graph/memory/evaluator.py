@@ -156,7 +156,17 @@ class Evaluator:
     def filter(self, nodes: Rows, pattern: Expression) -> Rows:
         if pattern.key == "True":
             return nodes
-        return nodes.at(nonzero_positions(self.values(pattern, nodes)))
+        return nodes.at(self.nonzero(self.values(pattern, nodes)))
+
+    def nonzero(self, flags: Array) -> Array:
+        """Their positions. Each thread goes through the part that is still in its own cache."""
+
+        def part(start: int, stop: int) -> Array:
+            positions = nonzero_positions(flags[start:stop])
+            return np.add(positions, start, out=positions) if start else positions
+
+        parts = programs.in_parts(part, len(flags), 3, self._threads)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def row_numbers(self, nodes: Rows) -> Array:
         if nodes.rows is None:
