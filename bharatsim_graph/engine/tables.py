@@ -85,8 +85,8 @@ def _grouped(
     pairs = zip(groups, columns, strict=True)
     keys = list(zip(*(evaluator.store.decode(g.type, c[examples]) for g, c in pairs), strict=True))
     order = sorted(range(len(keys)), key=lambda number: list(map(group_order, keys[number])))
-    numbers = np.argsort(order).astype(ROW)[numbers]
-    return [keys[number] for number in order], numbers, np.bincount(numbers, minlength=len(keys))
+    ranks = np.argsort(order).astype(ROW)[numbers]
+    return [keys[number] for number in order], ranks, np.bincount(ranks, minlength=len(keys))
 
 
 @compiled
