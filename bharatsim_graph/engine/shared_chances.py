@@ -62,7 +62,8 @@ class SharedChance:
             chances = known.chances
             chances.change(places, evaluator.for_places(chance, arguments, kind, places))
         writes = {each: each.writes for each in evaluator.graph._membership.censuses_of(arguments)}
-        self._known[slot] = _Known(chances, arguments, versions, writes)
+        if writes:  # else the counts come afresh in every tick, as in a split run
+            self._known[slot] = _Known(chances, arguments, versions, writes)
         return chances
 
 
