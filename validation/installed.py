@@ -86,7 +86,7 @@ def main():
     source = parser.parse_args().source
     with TemporaryDirectory() as folder:
         installed = Installation(Path(folder))
-        url = f"git+{ROOT.as_uri()}"
+        url = ROOT.as_uri().replace("file://", "git+file://localhost")  # older pips want a host
         if source == "wheel":
             installed.pip("wheel", "--no-deps", "--wheel-dir", folder, ROOT)
             url = next(Path(folder).glob("*.whl")).as_uri()
