@@ -26,8 +26,8 @@ class ModelWarning(UserWarning):
     """A model runs, but probably not as its author meant."""
 
 
-def whole_number(name: str, value: Any, least: int = 0) -> int:
-    if not hasattr(value, "__index__") or not least <= value < 2**63:
+def whole_number(name: str, value: Any, least: int = 0, below: int = 2**63) -> int:
+    if not hasattr(value, "__index__") or not least <= value < below:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     return int(value)
 

@@ -15,10 +15,10 @@ import pandas as pd
 
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.model import Model
-from bharatsim_graph.errors import InputError, ModelError, did_you_mean, require_extra, whole_number
+from bharatsim_graph.errors import InputError, ModelError, did_you_mean, require_extra
 from bharatsim_graph.experiments.calibration import FORMAT_VERSION, Calibration, save_calibration
 from bharatsim_graph.experiments.observations import Observations, read_observations
-from bharatsim_graph.experiments.setting import Job, Setting, source_files
+from bharatsim_graph.experiments.setting import Job, Setting, experiment_number, source_files
 from bharatsim_graph.experiments.state_groups import GroupWatch, States, as_states, warn_of_gaps
 from bharatsim_graph.expressions.types import Array
 
@@ -64,8 +64,8 @@ def calibrate(
     from bharatsim_graph.experiments.dispatching import dispatcher
     from bharatsim_graph.experiments.fitting import loss, search
 
-    trials, seed = whole_number("trials", trials, 1), whole_number("seed", seed, 0)
-    seeds = range(seed, seed + whole_number("replicates", replicates, 1))
+    trials, seed = experiment_number("trials", trials, 1), experiment_number("seed", seed, 0)
+    seeds = range(seed, seed + experiment_number("replicates", replicates, 1))
     if not 0 < reported <= 1:
         raise InputError(f"The reported share must be above 0 and at most 1, not {reported}.")
     reading = {"time_column": time_column, "count_column": count_column, "encoding": data_encoding}

@@ -57,7 +57,7 @@ class Setting:
         if population is None and (columns or encoding):
             raise InputError("--column and --encoding need --population.")
         if agents is not None:
-            agents = whole_number("agents", agents, 1)
+            agents = experiment_number("agents", agents, 1)
         if isinstance(population, str | Path):
             population = str(population)
         elif not (population is None or isinstance(population, pd.DataFrame)):
@@ -116,3 +116,8 @@ def file_digest(path: str) -> str:
         raise InputError(f"There is no file {path}.")
     with found.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def experiment_number(name: str, value: Any, least: int) -> int:
+    """Small enough that two, such as a seed and its replicates, add up within 64 bits."""
+    return whole_number(name, value, least, 2**62)

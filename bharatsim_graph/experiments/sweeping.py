@@ -12,10 +12,10 @@ import pandas as pd
 
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.model import Model
-from bharatsim_graph.errors import InputError, ModelError, require_extra, whole_number
+from bharatsim_graph.errors import InputError, ModelError, require_extra
 from bharatsim_graph.experiments.saved_sweep import FORMAT_VERSION, Sweep, open_sweep
 from bharatsim_graph.experiments.scenarios import Scenarios, build_scenarios
-from bharatsim_graph.experiments.setting import Job, Setting, source_files
+from bharatsim_graph.experiments.setting import Job, Setting, experiment_number, source_files
 from bharatsim_graph.experiments.state_groups import (
     GroupWatch,
     States,
@@ -57,8 +57,11 @@ def sweep(
     require_extra("dask", "distributed")
     from bharatsim_graph.experiments.sweep_folder import claimed_folder
 
-    replicates, seed = whole_number("replicates", replicates, 1), whole_number("seed", seed, 0)
-    ticks = whole_number("ticks", ticks, 0)
+    replicates, seed = (
+        experiment_number("replicates", replicates, 1),
+        experiment_number("seed", seed, 0),
+    )
+    ticks = experiment_number("ticks", ticks, 0)
     setting = Setting.of(model, population, agents, columns, encoding)
     known = setting.infected_and_dead()
     infected, dead = as_states(infected) or known[0], as_states(dead) or known[1]

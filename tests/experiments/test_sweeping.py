@@ -468,3 +468,8 @@ def test_a_closed_client_is_refused(scheduler):
         pass
     with pytest.raises(InputError, match="client is closed"):
         sweep("sir", scheduler=client, out="out")
+
+
+def test_a_seed_that_its_replicates_could_overflow_is_refused(tmp_path):
+    with pytest.raises(InputError, match="seed must be a whole number"):
+        sweep("sir", agents=10, seed=2**62, out=tmp_path / "sweep")

@@ -24,6 +24,7 @@ from bharatsim_graph.experiments.model_files import ModelFiles
 from bharatsim_graph.experiments.partitions.partition import News, Order
 from bharatsim_graph.experiments.partitions.recording import Recorder
 from bharatsim_graph.experiments.partitions.survey import Survey
+from bharatsim_graph.experiments.setting import experiment_number
 
 
 def run_partitioned(
@@ -53,10 +54,10 @@ def run_partitioned(
     from bharatsim_graph.experiments.partitions.dispatching import dispatch
     from bharatsim_graph.experiments.partitions.on_worker import spare_linear_algebra
 
-    partitions = whole_number("partitions", partitions, 1)
+    partitions = experiment_number("partitions", partitions, 1)
     whole_number("ticks", ticks)
     whole_number("seed", seed)
-    threads = None if threads is None else whole_number("threads", threads, 1)
+    threads = None if threads is None else experiment_number("threads", threads, 1)
     path = _absolute(population, columns, encoding)
     files = ModelFiles.of(model)
     order = Order(path, ticks, seed, dict(parameters or {}), dict(columns or {}), encoding, threads)
