@@ -20,13 +20,12 @@ from bharatsim_graph.expressions.tree import (
     Constant,
     Expression,
     Operation,
-    all_of,
     fold,
     rewrite,
     walk,
 )
 from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.graph.memory.evaluator import Evaluator, Rows
+from bharatsim_graph.graph.memory.evaluator import EVERYONE, Evaluator, Rows
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import LinkSum
@@ -78,7 +77,7 @@ class TickEvaluator(Evaluator):
 
     def for_provider(self, pattern: Expression) -> Expression | None:
         """`pattern` with this tick's single values filled in, if the provider is to count it."""
-        if not self.graph._counts_itself(_EVERYONE):
+        if not self.graph._counts_itself(EVERYONE):
             return None
 
         def settle(part: Expression) -> Expression:
@@ -191,7 +190,7 @@ class TickEvaluator(Evaluator):
     def _single_leaf(self, leaf: Expression) -> Any:
         if isinstance(leaf, Total):
             among = self.state_set(leaf.pattern) if leaf.weight is None else None
-            if among and not self.graph._counts_itself(_EVERYONE):
+            if among and not self.graph._counts_itself(EVERYONE):
                 return np.int64(self._membership.count(among))
             return super()._single_leaf(leaf)
         if isinstance(leaf, Active):
@@ -224,4 +223,3 @@ def is_of_the_place(part: Expression) -> bool:
 
 
 _OF_THE_MOMENT = (Draw, Plain, HereSum, HerePlace)
-_EVERYONE = all_of([])

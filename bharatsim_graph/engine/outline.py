@@ -119,11 +119,8 @@ def _is_nothing(value: Expression) -> bool:
 def _infected(machine: StateMachine, known: list[Route], counted: list[_States]) -> _States:
     infectious, causes = set[Enum]().union(*counted), [route.cause for route in known]
     susceptible = {route.source for route in known} - infectious
-    entered = {state for cause in causes for state in target_states(getattr(cause, "to", cause))}
-    onward = {
-        state: {to for each in leaving if each not in causes for to in target_states(each.to)}
-        for state, leaving in machine.transitions.items()
-    }
+    entered = {state for cause in causes for state in _targets(getattr(cause, "to", cause))}
+    onward = onward_states(machine, known)
 
     def course(starts: _States) -> _States:
         further = starts.union(*(onward[state] - susceptible for state in starts))
@@ -135,9 +132,18 @@ def _infected(machine: StateMachine, known: list[Route], counted: list[_States])
     return leading | (entered - course(infectious))
 
 
-def target_states(to: object) -> _States:
+def onward_states(machine: StateMachine, infections: list[Route]) -> dict[Enum, _States]:
+    """Where each state leads, other than by an infection."""
+    causes = [route.cause for route in infections]
+    return {
+        state: {to for each in leaving if each not in causes for to in _targets(each.to)}
+        for state, leaving in machine.transitions.items()
+    }
+
+
+def _targets(to: object) -> _States:
     if isinstance(to, Expression) and to.name == "where":
-        return target_states(to.operands[1]) | target_states(to.operands[2])
+        return _targets(to.operands[1]) | _targets(to.operands[2])
     value = to.value if isinstance(to, Constant) else to
     return {value} if isinstance(value, Enum) else set()
 

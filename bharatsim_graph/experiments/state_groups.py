@@ -11,7 +11,7 @@ from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.infections import routes
 from bharatsim_graph.engine.listeners import Listener
 from bharatsim_graph.engine.model import Model
-from bharatsim_graph.engine.outline import outline, target_states
+from bharatsim_graph.engine.outline import onward_states, outline
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.store import Store
@@ -68,13 +68,9 @@ def _between(definition: Definition, states: States) -> list[str]:
     attribute, codes = _locate(definition, states)
     machine = next(each for each in definition.machines if each.attribute is attribute)
     members, infections = attribute.type.members, routes(machine, definition.machines)
-    group, causes = {members[code] for code in codes}, [route.cause for route in infections]
+    group, onward = {members[code] for code in codes}, onward_states(machine, infections)
     # Where a plain function infects, the state that agents start in stands for the susceptible.
     susceptible = {route.source for route in infections} or {attribute.default}
-    onward = {
-        state: {to for each in leaving if each not in causes for to in target_states(each.to)}
-        for state, leaving in machine.transitions.items()
-    }
 
     def outside(starts: set[Any]) -> set[Any]:
         further = starts | set().union(*(onward[each] for each in starts)) - group - susceptible

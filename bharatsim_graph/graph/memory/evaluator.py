@@ -35,7 +35,8 @@ from bharatsim_graph.modelling.terms import Own, Sum, Total
 
 _Kept = TypeVar("_Kept")
 _MOST_KEPT = 512
-_ALWAYS = all_of([])
+_OPERATIONS_IN_A_SCAN = 3  # for each row, as `in_parts` counts them
+EVERYONE = all_of([])
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -140,7 +141,7 @@ class Evaluator:
         """Those who may meet `pattern`, and what is left to ask of them."""
         _, state, rest = self._plan((pattern.key, "select"), lambda: _split(pattern))
         if not self.may_hold(pattern):
-            return Rows(kind, np.empty(0, ROW)), _ALWAYS
+            return Rows(kind, np.empty(0, ROW)), EVERYONE
         return Rows(kind, None if state is None else self._membership.rows(*state)), rest
 
     def may_hold(self, pattern: Expression) -> bool:
@@ -165,7 +166,7 @@ class Evaluator:
             positions = nonzero_positions(flags[start:stop])
             return np.add(positions, start, out=positions) if start else positions
 
-        parts = programs.in_parts(part, len(flags), 3, self._threads)
+        parts = programs.in_parts(part, len(flags), _OPERATIONS_IN_A_SCAN, self._threads)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def row_numbers(self, nodes: Rows) -> Array:
@@ -305,8 +306,6 @@ class Evaluator:
         return weights.scaled(weights.units.sum())
 
     def _count(self, kind: Any, pattern: Expression) -> int:
-        if among := self.state_set(pattern):
-            return self._membership.count(among)
         nodes, rest = self._candidates(kind, pattern)
         if rest.key == "True":
             return len(self.row_numbers(nodes))
