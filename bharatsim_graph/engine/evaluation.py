@@ -14,7 +14,7 @@ from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions import programs
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.lowering import Access
-from bharatsim_graph.expressions.randomness import pair_ids, stream_key, uniform_of
+from bharatsim_graph.expressions.randomness import one_uniform, pair_ids, stream_key
 from bharatsim_graph.expressions.thinning import Chances, Draws, drawn_below
 from bharatsim_graph.expressions.tree import (
     Constant,
@@ -200,7 +200,7 @@ class TickEvaluator(Evaluator):
                 raise ModelError(f"{leaf} belongs to another simulation.")
             return leaf.type.dtype(self.state.variables[leaf.name])
         if isinstance(leaf, Draw):
-            return np.float64(uniform_of(self.draw_key(leaf.stream, leaf.number), 0))
+            return np.float64(one_uniform(self.draw_key(leaf.stream, leaf.number), 0))
         if isinstance(leaf, Plain):
             return self._call(leaf, Rows(None))[0]
         return np.int64(self.state.step) if leaf.key == step.key else super()._single_leaf(leaf)

@@ -16,7 +16,7 @@ from bharatsim_graph.engine.node_values import NodeValues
 from bharatsim_graph.engine.writing import Writer
 from bharatsim_graph.errors import ModelError, ModelWarning
 from bharatsim_graph.expressions.draws import Draw
-from bharatsim_graph.expressions.randomness import uniform_of, uniforms_of
+from bharatsim_graph.expressions.randomness import one_uniform, uniforms_of
 from bharatsim_graph.expressions.tree import Expression, rewrite
 from bharatsim_graph.expressions.types import INTEGER, Array
 from bharatsim_graph.graph.memory.evaluator import Rows
@@ -121,7 +121,7 @@ class PlainCalls:
                 call.ids = self.evaluator.draw_ids(call.nodes)
             key = self.evaluator.draw_key(call.stream or None, number)
             if number >= _BATCHED_DRAWS:
-                return uniform_of(key, call.ids[call.position])
+                return one_uniform(key, call.ids[call.position])
             call.draws[number] = uniforms_of(key, call.ids).tolist()
             return call.draws[number][call.position]
 

@@ -172,7 +172,9 @@ class MachineRunner:
         outcomes = evaluator.values(test, nodes, np.uint8)
         listed = ALL_ROWS if nodes.rows is None else nodes.rows
         states = evaluator.store.column(self.attribute)
-        return _in_state(evaluator.nonzero(outcomes), listed, outcomes, states, code)
+        rows = evaluator.nonzero(outcomes)
+        size = _keep_in_state(rows, listed, outcomes, states, code)
+        return rows[:size], outcomes[:size]
 
     def _leave(self, transition: Transition, rows: Array) -> None:
         to, value_type = transition.to, self.attribute.type
@@ -222,15 +224,17 @@ def _outcomes(chances: Array) -> Array:
 
 
 @compiled
-def _in_state(
-    positions: Array, rows: Array, outcomes: Array, states: Array, code: int
-) -> tuple[Array, Array]:
-    found, what, size = np.empty_like(positions), np.empty(len(positions), np.uint8), 0
-    for position in positions:
+def _keep_in_state(found: Array, rows: Array, outcomes: Array, states: Array, code: int) -> int:
+    """Turns the positions in `found` into the rows that are in the state, and gives how many.
+
+    Their outcomes move to the front likewise.
+    """
+    size = 0
+    for position in found:
         row = rows[position] if len(rows) else position
-        found[size], what[size] = row, outcomes[position]
+        found[size], outcomes[size] = row, outcomes[position]
         size += states[row] == code
-    return found[:size], what[:size]
+    return size
 
 
 def _last_writes(updates: list[Update], fired: Container[Update]) -> tuple[Array, Array, Array]:

@@ -12,16 +12,53 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import parse_assembly
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from platformdirs import user_cache_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_CALLED = ("randomness.py", "vectors.py")
+_CALLED = ("compiling.py", "randomness.py", "vectors.py")
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+class _MachineCodeOnly(CompileResultCacheImpl):  # type: ignore[misc]
+    """Leaves out the bitcode, which serves only other kernels and takes longer to load."""
+
+    def reduce(self, result: Any) -> Any:
+        match stored := super().reduce(result):
+            case ((name, "object", (machine_code, _)), *rest):
+                entry = result.fndesc.llvm_cpython_wrapper_name
+                names = parse_assembly(f'define void @"{entry}"() {{ ret void }}').as_bitcode()
+                return (name, "object", (machine_code, names)), *rest
+        return stored
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """Loads a kernel without setting up the compiler, which takes 0.3 s and 50 MB."""
+
+    _impl_class = _MachineCodeOnly
+
+    def load_overload(self, signature: Any, target: Any) -> Any:
+        target.refresh = lambda: None  # the caller holds Numba's lock
+        try:
+            return super().load_overload(signature, target)
+        finally:
+            del target.refresh
 
 
 def compiled(function: _Function) -> _Function:
-    """Decorates a kernel. No fast-math: results must not depend on the processor."""
-    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    return cast(_Function, compile_(function))
+    """Decorates a kernel, for Python to call. No fast-math: results must not depend on the machine.
+
+    A kernel makes no array and returns none, since it runs without Numba's memory runtime.
+    """
+    kernel = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    kernel._cache = _KernelCache(function)
+    return cast(_Function, kernel)
+
+
+def for_kernels(function: _Function) -> _Function:
+    """Decorates a function that only kernels call."""
+    return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
 
 
 def inlined(function: _Function) -> _Function:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.expressions.compiling import compiled
+from bharatsim_graph.expressions.compiling import compiled, for_kernels
 from bharatsim_graph.expressions.types import Array
 
 EXP, LOG, POWER, NORMAL, GAMMA = range(5)
@@ -22,7 +22,7 @@ def stream_key(seed: int, stream: str, step: int, number: int) -> np.uint64:
     return np.uint64(int.from_bytes(digest, "little"))
 
 
-@compiled
+@for_kernels
 def _mix(bits: Any) -> Any:
     """The finaliser of SplitMix64 (Steele, Lea and Flood, 2014)."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -30,43 +30,59 @@ def _mix(bits: Any) -> Any:
     return bits ^ (bits >> np.uint64(31))
 
 
-@compiled
+@for_kernels
 def bits_of(key: Any, node_id: Any) -> Any:
     """The draw of one node, as 64 bits."""
     return _mix(key + np.uint64(node_id) * _GOLDEN)
 
 
-@compiled
+@for_kernels
+def as_uniform(bits: Any) -> float:
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@for_kernels
 def uniform_of(key: Any, node_id: Any) -> float:
     """The draw of one node, in [0, 1)."""
-    return float(np.int64(bits_of(key, node_id) >> np.uint64(11))) * 2.0**-53
+    return as_uniform(bits_of(key, node_id))
 
 
 @compiled
+def one_uniform(key: Any, node_id: Any) -> float:
+    return uniform_of(key, node_id)
+
+
 def uniforms_of(key: Any, node_ids: Array) -> Array:
-    draws = np.empty(len(node_ids))
-    for index in range(len(node_ids)):
-        draws[index] = uniform_of(key, node_ids[index])
+    _fill_uniforms(draws := np.empty(len(node_ids)), key, node_ids)
     return draws
 
 
 @compiled
+def _fill_uniforms(draws: Array, key: Any, node_ids: Array) -> None:
+    for index in range(len(node_ids)):
+        draws[index] = uniform_of(key, node_ids[index])
+
+
 def pair_ids(actors: Array, targets: Array) -> Array:
     """An id for each ordered pair, so that a pair makes a draw of its own."""
-    ids = np.empty(len(actors), np.int64)
-    for index in range(len(actors)):
-        ids[index] = np.int64(_mix(np.uint64(actors[index]) + _GOLDEN)) ^ targets[index]
+    _fill_pair_ids(ids := np.empty(len(actors), np.int64), actors, targets)
     return ids
 
 
 @compiled
+def _fill_pair_ids(ids: Array, actors: Array, targets: Array) -> None:
+    for index in range(len(actors)):
+        ids[index] = np.int64(_mix(np.uint64(actors[index]) + _GOLDEN)) ^ targets[index]
+
+
+@for_kernels
 def _normal(key: Any, position: int) -> float:
     """Box and Muller's transform of two draws."""
     radius = math.sqrt(-2.0 * math.log(1.0 - uniform_of(key, position)))
     return radius * math.cos(2.0 * math.pi * uniform_of(key, position + 1))
 
 
-@compiled
+@for_kernels
 def _gamma(key: Any, shape: float) -> float:
     """Marsaglia and Tsang's method, with scale 1."""
     if not 0.0 < shape < math.inf:
@@ -83,7 +99,7 @@ def _gamma(key: Any, shape: float) -> float:
         position += 3
 
 
-@compiled
+@for_kernels
 def special_of(function: int, first: float, second: float) -> float:
     """EXP, LOG or POWER of the arguments, or the NORMAL or GAMMA variate that a draw seeds."""
     if function == EXP:
@@ -96,9 +112,12 @@ def special_of(function: int, first: float, second: float) -> float:
     return _normal(key, 1) if function == NORMAL else _gamma(key, second)
 
 
-@compiled
 def specials_of(function: int, first: Array, second: Array) -> Array:
-    results = np.empty(len(first))
+    _fill_specials(results := np.empty(len(first)), function, first, second)
+    return results
+
+
+@compiled
+def _fill_specials(results: Array, function: int, first: Array, second: Array) -> None:
     for index in range(len(first)):
         results[index] = special_of(function, first[index], second[index])
-    return results

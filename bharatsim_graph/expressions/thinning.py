@@ -1,26 +1,27 @@
 """Finds the nodes whose draw is below a chance that is given by group, such as by place.
 
-Most draws are above the highest chance of any group. Their first byte shows that, so their
-group is never looked up. The outcome is that of comparing every draw.
+Most draws are above the highest chance of any group, so their group is never looked up. The
+outcome is that of comparing every draw.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bharatsim_graph.expressions.compiling import compiled, inlined
 from bharatsim_graph.expressions.programs import ALL_ROWS, in_parts
-from bharatsim_graph.expressions.randomness import bits_of, uniform_of
+from bharatsim_graph.expressions.randomness import as_uniform, bits_of
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.expressions.vectors import (
     BLOCK,
     append_set_bits,
-    equal_bits,
+    low_bits,
     scratch,
     use_wide_vectors,
 )
 
-_NO_IDS, _FLAGS = np.empty(0, np.int64), np.empty(0, np.int8)
+_NO_IDS, _WORDS = np.empty(0, np.int64), np.empty(0, np.uint64)
 _ONE = np.float64(1).view(np.uint64)
 _OPERATIONS = 10  # for each row, as `in_parts` counts them
 
@@ -63,21 +64,18 @@ def drawn_below(
 
     Those whose chance is negative or NaN are among them too, for the caller to refuse.
     """
-    top = min(int(chances.bound * 256), 255)
+    if not chances.bound:
+        return ALL_ROWS
+    limit = np.uint64((math.ceil(chances.bound * 2.0**53) << 11) - 1)  # the highest draw below it
     found = np.empty(len(states) if rows is None else len(rows), np.int32)
     ids = (_NO_IDS, draws.ids[0]) if draws.is_gapless else (draws.ids, np.int64(0))
     listed = ALL_ROWS if rows is None else rows
-    given = listed, draws.key, *ids, top, chances.values, chances.groups, states, code
+    given = listed, draws.key, *ids, limit, chances.values, chances.groups, states, code
 
     def part(start: int, stop: int) -> Array:
         return found[start : _thin(found, start, stop, *given)]
 
     return np.concatenate(in_parts(part, len(found), _OPERATIONS, threads))
-
-
-@inlined
-def _is_low(key: Any, node_id: Any, top: int) -> Any:
-    return np.uint8(bits_of(key, node_id) >> np.uint64(56)) <= np.uint8(top)
 
 
 @compiled
@@ -89,7 +87,7 @@ def _thin(
     key: Any,
     ids: Array,
     first_id: Any,
-    top: int,
+    limit: Any,
     chances: Array,
     groups: Array,
     states: Array,
@@ -97,34 +95,51 @@ def _thin(
 ) -> Any:
     """Fills `found` from `start`, and gives where it ended."""
     use_wide_vectors()
-    flags, listed, end = scratch(_FLAGS), scratch(found), np.uint64(start)
-    last = np.uint32(len(chances) - 1)  # which group -1 has
+    draws, spared, low = scratch(_WORDS), scratch(_WORDS), scratch(found)
+    their_rows, their_chances = scratch(found), scratch(chances)
+    end, last = np.uint64(start), np.uint32(len(chances) - 1)  # which group -1 has
     for begin in range(start, stop, BLOCK):
         first, size = np.uint64(begin), np.uint64(min(BLOCK, stop - begin))
         if len(ids):  # a loop for each case, since one with a branch is not vectorised
             for offset in range(size):
                 index = np.uint64(rows[first + offset]) if len(rows) else first + offset
-                flags[offset] = _is_low(key, ids[index], top)
+                draws[offset] = bits_of(key, ids[index])
         elif len(rows):
             for offset in range(size):
-                flags[offset] = _is_low(key, first_id + np.uint32(rows[first + offset]), top)
+                draws[offset] = bits_of(key, first_id + np.uint32(rows[first + offset]))
         else:
             for offset in range(size):
-                flags[offset] = _is_low(key, first_id + np.int64(first + offset), top)
-        for offset in range(size, np.uint64(BLOCK)):
-            flags[offset] = 0
-        candidates = np.uint64(0)
-        for word in range(0, BLOCK, 64):
-            bits = equal_bits(flags, word, np.int8(1))
-            for shift in range(0, 64, 8):
-                candidates = append_set_bits(listed, candidates, bits, shift, begin + word)
-        for position in range(candidates if len(rows) else np.uint64(0)):
-            listed[position] = rows[np.uint32(listed[position])]
+                draws[offset] = bits_of(key, first_id + np.int64(first + offset))
+        candidates = _positions_up_to(low, draws, size, limit)
+        if len(rows):
+            for position in range(candidates):
+                their_rows[position] = rows[first + np.uint32(low[position])]
+        else:
+            for position in range(candidates):
+                their_rows[position] = first + np.uint32(low[position])
+        if len(groups):
+            for position in range(candidates):
+                group = np.uint32(groups[np.uint32(their_rows[position])])
+                their_chances[position] = chances[min(group, last)]
+        else:
+            for position in range(candidates):
+                their_chances[position] = chances[last]
         for position in range(candidates):
-            row = np.uint32(listed[position])
-            chance = chances[min(np.uint32(groups[row]), last) if len(groups) else last]
-            draw = uniform_of(key, ids[row] if len(ids) else first_id + np.int64(row))
-            is_spared = (draw >= chance) & (chance >= 0)
-            found[end] = row
-            end += np.uint64((states[row] == code) & ~is_spared)
+            draw, chance = as_uniform(draws[np.uint32(low[position])]), their_chances[position]
+            spared[position] = (draw >= chance) & (chance >= 0)
+        below = _positions_up_to(low, spared, candidates, 0)
+        for position in range(below):
+            found[end] = row = their_rows[np.uint32(low[position])]
+            end += np.uint64(states[np.uint32(row)] == code)
     return end
+
+
+@inlined
+def _positions_up_to(found: Any, words: Any, size: Any, limit: Any) -> Any:
+    """Lists those of the first `size` words that are at most `limit`, and gives how many."""
+    count = np.uint64(0)
+    for first in range(0, np.int64(size), 8):
+        count = append_set_bits(found, count, low_bits(words, first, limit), 0, first)
+    while count and found[count - np.uint64(1)] >= size:
+        count -= np.uint64(1)
+    return count

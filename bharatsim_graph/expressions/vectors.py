@@ -62,6 +62,18 @@ def _equal_bits(_typing: Any, codes: Any, _start: Any, _code: Any) -> Any:
     return types.uint64(codes, types.uint64, types.int8), generate
 
 
+def _low_bits(_typing: Any, words: Any, _start: Any, _limit: Any) -> Any:
+    """A bit for each of the 8 unsigned words from `start`: whether it is at most `limit`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        array, start, limit = arguments
+        place = _vector_at(context, builder, words, array, start, ir.VectorType(_WORD, 8))
+        low = builder.icmp_unsigned("<=", builder.load(place, align=8), _repeated(builder, limit, 8))
+        return builder.zext(builder.bitcast(low, _BYTE), _WORD)
+
+    return types.uint64(words, types.uint64, types.uint64), generate
+
+
 def _copy_eight(_typing: Any, to: Any, _at: Any, table: Any, _start: Any, _added: Any) -> Any:
     """`to[at : at + 8] = table[start : start + 8] + added`."""
 
@@ -77,7 +89,8 @@ def _copy_eight(_typing: Any, to: Any, _at: Any, table: Any, _start: Any, _added
 
 
 use_wide_vectors, scratch = intrinsic(_use_wide_vectors), intrinsic(_scratch)
-equal_bits, copy_eight = intrinsic(_equal_bits), intrinsic(_copy_eight)
+equal_bits, low_bits = intrinsic(_equal_bits), intrinsic(_low_bits)
+copy_eight = intrinsic(_copy_eight)
 
 
 @inlined

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from bharatsim_graph.errors import BharatSimError, ModelError
-from bharatsim_graph.expressions.randomness import stream_key, uniform_of
+from bharatsim_graph.expressions.randomness import one_uniform, stream_key
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.links import BaseLink
@@ -75,7 +75,7 @@ class RowContext:
                 'Rows(function, ..., key="Agent_ID").'
             )
         self._draws += 1
-        return float(uniform_of(self._stream(self._draws - 1), self._key))
+        return float(one_uniform(self._stream(self._draws - 1), self._key))
 
     def biased_coin_toss(self, probability: float) -> bool:
         """True with that probability."""
