@@ -90,7 +90,8 @@ def read_contacts(data: RunData, links: list[Relation], age: str | None = None) 
 
 def packed(first: Array, second: Array) -> Array:
     """Each pair as one number that sorts as the pair does."""
-    return first.astype(np.int64) << 32 | second
+    pairs: Array = first.astype(np.int64) << 32 | second
+    return pairs
 
 
 def distinct_pairs(parts: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:

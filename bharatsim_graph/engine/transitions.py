@@ -150,7 +150,7 @@ class MachineRunner:
             rows = rows[evaluator.store.column(self.attribute).take(rows) == code]
         else:
             rows, outcomes = self._drawn(transition, test, nodes, code)
-            worst = outcomes.max(initial=0)
+            worst = outcomes.max() if len(outcomes) else 0
             if worst == _INVALID:
                 raise self._invalid("rate", transition, Rows(self._kind, rows), outcomes.argmax())
             if worst == _CERTAIN:
@@ -169,10 +169,9 @@ class MachineRunner:
             chances = chance.now()
             rows = evaluator.drawn_below(chances, transition.name, nodes, self.attribute, code)
             return rows, _NO_OUTCOMES if chances.are_valid else _outcomes(chances.of(rows))
-        outcomes = evaluator.values(test, nodes, np.uint8)
+        outcomes, rows = evaluator.nonzero(test, nodes, np.uint8)
         listed = ALL_ROWS if nodes.rows is None else nodes.rows
         states = evaluator.store.column(self.attribute)
-        rows = evaluator.nonzero(outcomes)
         size = _keep_in_state(rows, listed, outcomes, states, code)
         return rows[:size], outcomes[:size]
 

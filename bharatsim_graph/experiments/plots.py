@@ -31,7 +31,7 @@ def plot_bands(panels: Mapping[str, pd.DataFrame], scenarios: Sequence[str]) -> 
     for position, (series, bands) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, position + 1)
         for scenario, band in bands.groupby("scenario", sort=False):
-            shade = {"color": colours[str(scenario)], "alpha": 0.16, "linewidth": 0}
+            shade: dict[str, Any] = {"color": colours[str(scenario)], "alpha": 0.16, "linewidth": 0}
             axes.fill_between(band["day"], band["low"], band["high"], **shade)
             axes.fill_between(band["day"], band["lower_quartile"], band["upper_quartile"], **shade)
             axes.plot(band["day"], band["median"], color=shade["color"], linewidth=1.4)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
-from itertools import pairwise
+from time import perf_counter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,11 +16,12 @@ from bharatsim_graph.expressions.tree import Constant, Expression
 from bharatsim_graph.expressions.types import Array
 
 COMPILE_FROM = 100_000  # nodes in a table; below it, compiling would take longer than the run
-_WORK_PER_THREAD = 750_000  # rows times operations; less is not worth waking a thread for
+_SECONDS_PER_THREAD = 0.0003  # less work is not worth waking a thread for
 # For a kernel, in place of None: one compiled form then serves whatever course a run takes.
 ALL_ROWS = np.empty(0, np.int32)
 
 _T = TypeVar("_T")
+_seconds_per_row: dict[Callable[..., Any], float] = {}  # of each kernel, when it last ran
 _KERNEL = """\
 import numba
 import numpy as np
@@ -87,23 +88,44 @@ def run_with_numpy(program: Lowered, arguments: list[Any], rows: Array | None, o
 
 
 def run_compiled(
-    program: Lowered, arguments: list[Any], rows: Array | None, out: Array, threads: int
-) -> None:
+    program: Lowered,
+    arguments: list[Any],
+    rows: Array | None,
+    out: Array,
+    threads: int,
+    then: Callable[[Array, int], _T],
+) -> list[_T]:
+    """Each thread gives `then` its part of `out`, still in its cache, and where that starts."""
     fill = _kernel(program.source, program.arguments)
     rows = ALL_ROWS if rows is None else rows
     out = out.view(np.uint8) if out.dtype == bool else out
-    operations = program.source.count("\n")
-    in_parts(lambda *span: fill(out, rows, *span, *arguments), len(out), operations, threads)
+
+    def part(start: int, stop: int) -> _T:
+        fill(out, rows, start, stop, *arguments)
+        return then(out[start:stop], start)
+
+    return in_parts(part, len(out), fill, threads)
 
 
-def in_parts(work: Callable[[int, int], _T], size: int, operations: int, threads: int) -> list[_T]:
-    """`work(start, stop)` for spans that cover `size` rows, on as many threads as it is worth."""
-    parts = min(threads, size * operations // _WORK_PER_THREAD)
-    if parts < 2:
-        return [work(0, size)]
-    first, *others = pairwise(size * part // parts for part in range(parts + 1))
-    waiting = [_pool(os.getpid()).submit(work, *span) for span in others]
-    return [work(*first), *(future.result() for future in waiting)]
+def in_parts(
+    work: Callable[[int, int], _T], size: int, kernel: Callable[..., Any], threads: int
+) -> list[_T]:
+    """`work(start, stop)` for spans that cover `size` rows, on as many threads as it is worth.
+
+    That goes by how long `kernel` took before, so the result must not depend on the spans.
+    """
+    seconds = size * _seconds_per_row.get(kernel, 1e-9)
+    parts = max(1, min(threads, int(seconds / _SECONDS_PER_THREAD)))
+    waiting = [
+        _pool(os.getpid()).submit(work, size * part // parts, size * (part + 1) // parts)
+        for part in range(1, parts)
+    ]
+    started = perf_counter()
+    results = [work(0, size // parts)]
+    if size >= COMPILE_FROM:  # for fewer, the time is mostly that of calling
+        _seconds_per_row[kernel] = (perf_counter() - started) * parts / max(size, 1)
+    results.extend(future.result() for future in waiting)
+    return results
 
 
 @cache

@@ -23,7 +23,6 @@ from bharatsim_graph.expressions.vectors import (
 
 _NO_IDS, _WORDS = np.empty(0, np.int64), np.empty(0, np.uint64)
 _ONE = np.float64(1).view(np.uint64)
-_OPERATIONS = 10  # for each row, as `in_parts` counts them
 
 
 class Chances:
@@ -64,18 +63,16 @@ def drawn_below(
 
     Those whose chance is negative or NaN are among them too, for the caller to refuse.
     """
-    if not chances.bound:
-        return ALL_ROWS
-    limit = np.uint64((math.ceil(chances.bound * 2.0**53) << 11) - 1)  # the highest draw below it
+    limit = np.uint64(max(math.ceil(chances.bound * 2.0**53) << 11, 1) - 1)  # as a draw's bits
     found = np.empty(len(states) if rows is None else len(rows), np.int32)
     ids = (_NO_IDS, draws.ids[0]) if draws.is_gapless else (draws.ids, np.int64(0))
     listed = ALL_ROWS if rows is None else rows
-    given = listed, draws.key, *ids, limit, chances.values, chances.groups, states, code
+    given: Any = listed, draws.key, *ids, limit, chances.values, chances.groups, states, code
 
     def part(start: int, stop: int) -> Array:
         return found[start : _thin(found, start, stop, *given)]
 
-    return np.concatenate(in_parts(part, len(found), _OPERATIONS, threads))
+    return np.concatenate(in_parts(part, len(found), _thin, threads))
 
 
 @compiled

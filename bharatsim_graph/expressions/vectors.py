@@ -68,7 +68,9 @@ def _low_bits(_typing: Any, words: Any, _start: Any, _limit: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         array, start, limit = arguments
         place = _vector_at(context, builder, words, array, start, ir.VectorType(_WORD, 8))
-        low = builder.icmp_unsigned("<=", builder.load(place, align=8), _repeated(builder, limit, 8))
+        low = builder.icmp_unsigned(
+            "<=", builder.load(place, align=8), _repeated(builder, limit, 8)
+        )
         return builder.zext(builder.bitcast(low, _BYTE), _WORD)
 
     return types.uint64(words, types.uint64, types.uint64), generate

@@ -2,14 +2,25 @@
 
 from collections import deque
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.graph.memory.sums import add_to_groups
+from bharatsim_graph.graph.memory.sums import NO_WEIGHTS, add_to_groups
 
 _REMEMBERED = 0.06  # changed rows for each group; beyond that, to go through all groups is quicker
 _MOST_WRITES = 1000
+
+
+class Moves(NamedTuple):
+    """One write: each row's code before and after, and how many came to and left each code."""
+
+    rows: Array
+    before: Array
+    after: Array
+    came: list[int]
+    left: list[int]
 
 
 class Census:
@@ -23,13 +34,22 @@ class Census:
         self._rows_remembered = 0
 
     def add(self, rows: Array) -> None:
-        add_to_groups(self.counts, self.groups, rows, np.ones(len(rows), np.int8))
+        add_to_groups(self.counts, self.groups, rows, NO_WEIGHTS, 1)
 
-    def follow(self, rows: Array, before: Array, after: Array) -> None:
-        changes = np.zeros(len(rows), np.int8)
-        for code in self.codes:
-            changes += (after == code).view(np.int8) - (before == code).view(np.int8)
-        add_to_groups(self.counts, self.groups, rows, changes)
+    def follow(self, moves: Moves) -> None:
+        rows, size = moves.rows, len(moves.rows)
+        came, left = (sum(map(each.__getitem__, self.codes)) for each in (moves.came, moves.left))
+        if came == left in (0, size):
+            return
+        if {came, left} == {0, size}:
+            add_to_groups(self.counts, self.groups, rows, NO_WEIGHTS, 1 if came else -1)
+        else:
+            changes = np.zeros(size, np.int8)
+            for code in self.codes:
+                changes += (moves.after == code).view(np.int8) - (moves.before == code).view(
+                    np.int8
+                )
+            add_to_groups(self.counts, self.groups, rows, changes, 0)
         self.writes += 1
         self._latest.append(rows)
         self._rows_remembered += len(rows)

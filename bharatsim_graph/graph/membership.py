@@ -11,12 +11,14 @@ import numpy as np
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.types import MISSING_CODE, Array
 from bharatsim_graph.expressions.vectors import positions_of
-from bharatsim_graph.graph.census import Census
+from bharatsim_graph.graph.census import Census, Moves
 from bharatsim_graph.graph.changes import Update
-from bharatsim_graph.graph.store import Store
+from bharatsim_graph.graph.store import ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
 
 _MOST_LEFT = 1.06  # a list may be so many times as long as its state, before it is made anew
+_SHORT = 1 / 32  # of all rows: a shorter list is brought up to date sooner than made anew
+_NO_ROWS = np.empty(0, ROW)
 
 
 class StateSet(NamedTuple):
@@ -31,6 +33,7 @@ class _States:
         self.stamp = stamp
         self.tally = tally  # of each member, then of the missing
         self.rows: dict[int, Array] = {}  # each holds all who are in the state, and some who were
+        self.written: dict[int, Array] = {}  # but for those who are among these, in any order
         self.censuses: dict[Hashable, Census] = {}
 
 
@@ -52,11 +55,17 @@ class Membership:
 
         Unless `exact`, with a few whose value it was.
         """
-        states = self._current(attribute)
+        states, column = self._current(attribute), self._store.column(attribute)
         most = states.tally[code] * (1 if exact else _MOST_LEFT)
-        if code not in states.rows or len(states.rows[code]) > most:
-            states.rows.pop(code, None)  # frees the old list before the new one is made
-            states.rows[code] = positions_of(self._store.column(attribute), code)
+        if code in states.rows and code not in states.written and len(states.rows[code]) <= most:
+            return states.rows[code]
+        old, written = states.rows.pop(code, None), states.written.pop(code, _NO_ROWS)
+        if old is None or len(old) > _SHORT * len(column):
+            del old  # frees the old list before the new one is made
+            states.rows[code] = positions_of(column, code)
+        else:
+            rows = np.empty(len(old) + len(written), ROW)
+            states.rows[code] = rows[: _merge(rows, old, np.sort(written), column, code)]
         return states.rows[code]
 
     def census(
@@ -88,14 +97,18 @@ class Membership:
             update.apply_to(column)
             self._store.touch(attribute)
             return
-        before, entered = (
-            np.empty(len(update.rows), column.dtype),
-            np.zeros(len(states.tally), bool),
-        )
-        _move(column, update.rows, update.values, states.tally, before, entered)
+        before = np.empty(len(update.rows), column.dtype)
+        flows = np.empty((2, len(states.tally)), np.int32)
+        _move(column, update.rows, update.values, states.tally, before, flows)
+        moves = Moves(update.rows, before, update.values, *flows.tolist())
         for census in states.censuses.values():
-            census.follow(update.rows, before, update.values)
-        states.rows = {code: rows for code, rows in states.rows.items() if not entered[code]}
+            census.follow(moves)
+        for code in [code for code in states.rows if moves.came[code]]:
+            written = states.written.pop(code, _NO_ROWS)
+            if len(states.rows[code]) + len(written) + len(update.rows) > _SHORT * len(column):
+                del states.rows[code]
+            else:
+                states.written[code] = np.concatenate([written, update.rows], dtype=ROW)
         self._store.touch(attribute)
         states.stamp = self._stamp(attribute)
 
@@ -108,14 +121,15 @@ class Membership:
             column, codes = self._store.column(attribute), range(len(attribute.type.members))
             tally = np.array([np.count_nonzero(column == code) for code in (*codes, MISSING_CODE)])
             states = self._states[attribute.name] = _States(self._stamp(attribute), tally)
+            _merge(_NO_ROWS, _NO_ROWS, _NO_ROWS, column, 0)  # so any first run compiles it
         return states
 
 
 @compiled
 def _move(
-    column: Array, rows: Array, values: Array, tally: Array, before: Array, entered: Array
+    column: Array, rows: Array, values: Array, tally: Array, before: Array, flows: Array
 ) -> None:
-    """Writes `values`, keeps `tally` right, and notes the old values and the states entered."""
+    """Writes `values`, keeps `tally` right, and notes the old values and `Moves`' counts."""
     for index in range(len(rows)):
         row = np.uint32(rows[index])
         before[index], column[row] = column[row], values[index]
@@ -125,4 +139,25 @@ def _move(
             came = np.int32(came + (values[index] == code))
             left = np.int32(left + (before[index] == code))
         tally[code] += came - left
-        entered[code] = came > 0
+        flows[0, code], flows[1, code] = came, left
+
+
+@compiled
+def _merge(found: Array, old: Array, new: Array, column: Array, code: int) -> int:
+    """Lists, ascending and once, those of two sorted lists that have `code`; gives how many."""
+    at = size = np.uint64(0)
+    one, end = np.uint64(1), np.uint64(len(old))
+    for row in new:
+        while at < end and old[at] < row:
+            found[size] = old[at]
+            at, size = at + one, size + one
+        found[size] = row
+        size += one
+    for position in range(at, end):
+        found[size + position - at] = old[position]
+    kept, last = 0, -1
+    for row in found:
+        found[kept] = row
+        kept += (column[np.uint32(row)] == code) & (row != last)
+        last = row
+    return kept

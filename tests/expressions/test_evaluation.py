@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from bharatsim_graph import (
     Agent,
     Attr,
     Column,
+    ModelError,
     Nodes,
     Simulation,
     bands,
@@ -22,6 +25,7 @@ from bharatsim_graph import (
     maximum,
     nodes_table,
     normal,
+    total,
     uniform,
     where,
 )
@@ -100,7 +104,7 @@ def test_draws_follow_their_distribution(draw, reference):
 def test_compiled_kernels_on_any_number_of_threads_give_what_numpy_gives(monkeypatch, model):
     expected = load_model(model).run(ticks=40).counts
     monkeypatch.setattr(programs, "COMPILE_FROM", 0)
-    monkeypatch.setattr(programs, "_WORK_PER_THREAD", 500)
+    monkeypatch.setattr(programs, "_SECONDS_PER_THREAD", 1e-12)
     for threads in (1, 3):
         assert load_model(model).run(ticks=40, threads=threads).counts.equals(expected)
 
@@ -111,3 +115,47 @@ def test_other_parameter_values_compile_nothing(monkeypatch):
     with install_recorder("numba:compile") as compilations:
         load_model("sir").run(ticks=60, parameters={"beta": 1, "initial_infected": 0.8})
     assert compilations.buffer == []
+
+
+EVERY_KIND_OF_OPERATION = """
+import sys
+import pandas as pd
+from bharatsim_graph import *
+from bharatsim_graph.expressions import programs
+
+class Thing(Agent):
+    weight: Attr[float] = Attr(0.0)
+
+programs.COMPILE_FROM = 0
+n, x = Thing.id, uniform(1, 2)
+value = n // 3 + n % 4 + x // 0.3 + x % 0.3 + floor(x) + abs(-x) + minimum(x, n) + n**2
+value += sqrt(x) + exp(x) + log(x) + x**x + normal(0, 1) + gamma(2, 1) + lognormal(2, 1)
+sim = Simulation()
+sim.ingest(Nodes(Thing))
+sim.at_start(Thing, Thing.weight.set(value))
+sim.report("Sum", total(Thing.weight))
+print(sim.run(pd.DataFrame({"id": range(50)}), ticks=1).counts["Sum"].tolist())
+print(load_model("sir").run(ticks=30).counts.to_csv())
+print("numba.np.arraymath" in sys.modules)
+"""
+
+
+def test_a_second_process_runs_the_kernels_without_setting_up_the_compiler(tmp_path, monkeypatch):
+    monkeypatch.setenv("BHARATSIM_KERNELS", str(tmp_path))
+    command = [sys.executable, "-c", EVERY_KIND_OF_OPERATION]
+    first, second = (subprocess.check_output(command, text=True).split() for _ in range(2))
+    assert (first.pop(), second.pop()) == ("True", "False")
+    assert first == second
+
+
+@pytest.mark.parametrize(
+    ("sizes", "expected"),
+    [([-7, None, 2**60], 2**60 - 7), ([2**62, 2**62, 1], None), ([-(2**61), 0, 0], None)],
+)
+def test_a_total_of_whole_numbers_is_exact_or_refused(sizes, expected):
+    things = pd.DataFrame({"id": [1, 2, 3], "size": pd.array(sizes, "Int64")})
+    if expected is None:
+        with pytest.raises(ModelError, match="too large"):
+            evaluate(total(Thing.size), things)
+    else:
+        assert evaluate(total(Thing.size), things) == [expected] * 3

@@ -27,15 +27,15 @@ from bharatsim_graph.expressions.tree import (
 from bharatsim_graph.expressions.types import MISSING_CODE, Array, ValueType
 from bharatsim_graph.expressions.vectors import nonzero_positions
 from bharatsim_graph.graph.membership import Membership, StateSet
-from bharatsim_graph.graph.memory.sums import Weights, sum_by_group
+from bharatsim_graph.graph.memory.sums import Weights, sum_by_group, total_of
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink, Follow, Linked, LinkSum
 from bharatsim_graph.modelling.terms import Own, Sum, Total
 
 _Kept = TypeVar("_Kept")
+_Part = TypeVar("_Part")
 _MOST_KEPT = 512
-_OPERATIONS_IN_A_SCAN = 3  # for each row, as `in_parts` counts them
 EVERYONE = all_of([])
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -62,6 +62,15 @@ class Rows:
         return self.origin is None and self.draw_ids is None
 
 
+def _nothing(_values: Array, _start: int) -> None:
+    pass
+
+
+def _nonzero_from(values: Array, start: int) -> Array:
+    positions = nonzero_positions(values)
+    return np.add(positions, start, out=positions) if start else positions
+
+
 class Evaluator:
     """Knows attributes, links and sums. What it works out is kept until its inputs change."""
 
@@ -74,19 +83,29 @@ class Evaluator:
 
     def values(self, expression: Expression, nodes: Rows, dtype: Any = None) -> Array:
         """A new array with the value for each of `nodes`, as a column would hold it."""
+        return self._values_by_part(expression, nodes, dtype, _nothing)[0]
+
+    def nonzero(
+        self, expression: Expression, nodes: Rows, dtype: Any = None
+    ) -> tuple[Array, Array]:
+        """The `values`, and the positions of those that are not 0."""
+        values, parts = self._values_by_part(expression, nodes, dtype, _nonzero_from)
+        return values, parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _values_by_part(
+        self, expression: Expression, nodes: Rows, dtype: Any, then: Callable[[Array, int], _Part]
+    ) -> tuple[Array, list[_Part]]:
+        """The `values`, and what `then` makes of each thread's part and of where it starts."""
         size = self.store.size(nodes.kind) if nodes.rows is None else len(nodes.rows)
         out = np.empty(size, dtype or expression.type.dtype)
-        if not size:
-            return out
-        if not expression.varies:
-            out[:] = self.single(expression)
-            return out
+        if not size or not expression.varies:
+            out[:] = self.single(expression) if size else 0
+            return out, [then(out, 0)]
         is_large = bool(nodes.kind) and self.store.size(nodes.kind) >= programs.COMPILE_FROM
         draws = self._draw_access(nodes, is_large)
         program = self._program(expression, draws, lambda part: self._access(part, draws))
         arguments = program.arguments(lambda leaf: self._arguments(leaf, nodes, draws))
-        self._run(program.lowered, arguments, nodes.rows, out, is_large)
-        return out
+        return out, self._run(program.lowered, arguments, nodes.rows, out, is_large, then)
 
     def _program(self, expression: Expression, role: Hashable, access: AccessRule) -> Program:
         def make() -> Program:
@@ -96,12 +115,18 @@ class Evaluator:
         return program
 
     def _run(
-        self, program: Lowered, arguments: list[Any], rows: Array | None, out: Array, is_large: bool
-    ) -> None:
+        self,
+        program: Lowered,
+        arguments: list[Any],
+        rows: Array | None,
+        out: Array,
+        is_large: bool,
+        then: Callable[[Array, int], Any] = _nothing,
+    ) -> list[Any]:
         if is_large and (len(program.leaves) > 1 or "uniform" in program.source):
-            programs.run_compiled(program, arguments, rows, out, self._threads)
-        else:
-            programs.run_with_numpy(program, arguments, rows, out)
+            return programs.run_compiled(program, arguments, rows, out, self._threads, then)
+        programs.run_with_numpy(program, arguments, rows, out)
+        return [then(out, 0)]
 
     def _draw_access(self, nodes: Rows, is_large: bool) -> Access:
         if not nodes.draw_by_row:
@@ -157,17 +182,7 @@ class Evaluator:
     def filter(self, nodes: Rows, pattern: Expression) -> Rows:
         if pattern.key == "True":
             return nodes
-        return nodes.at(self.nonzero(self.values(pattern, nodes)))
-
-    def nonzero(self, flags: Array) -> Array:
-        """Their positions. Each thread goes through the part that is still in its own cache."""
-
-        def part(start: int, stop: int) -> Array:
-            positions = nonzero_positions(flags[start:stop])
-            return np.add(positions, start, out=positions) if start else positions
-
-        parts = programs.in_parts(part, len(flags), _OPERATIONS_IN_A_SCAN, self._threads)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return nodes.at(self.nonzero(pattern, nodes)[1])
 
     def row_numbers(self, nodes: Rows) -> Array:
         if nodes.rows is None:
@@ -226,8 +241,6 @@ class Evaluator:
 
     def _weights(self, total: Sum, nodes: Rows) -> Weights | None:
         weight = total.weight
-        if isinstance(weight, Attr) and nodes.rows is None:
-            return Weights.of(weight, self.store.column(weight))
         return None if weight is None else Weights.of(weight, self.values(weight, nodes))
 
     def _remembered(self, key: Hashable, stamp: Hashable, work: Callable[[], _Kept]) -> _Kept:
@@ -298,12 +311,11 @@ class Evaluator:
             return self._count_member(*state)
         if total.weight is None:
             return self._count(total.kind, total.pattern)
-        if total.pattern.key == "True":
-            weights = self._weights(total, Rows(total.kind))
-        else:
-            _, weights = self.summands(total)
-        assert weights is not None
-        return weights.scaled(weights.units.sum())
+        weight, is_of_all = total.weight, total.pattern.key == "True"
+        if is_of_all and isinstance(weight, Attr):
+            return total_of(weight, self.store.column(weight))
+        nodes = Rows(total.kind, None if is_of_all else self._matching(total.kind, total.pattern))
+        return total_of(weight, self.values(weight, nodes))
 
     def _count(self, kind: Any, pattern: Expression) -> int:
         nodes, rest = self._candidates(kind, pattern)

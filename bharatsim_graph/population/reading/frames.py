@@ -19,7 +19,7 @@ def to_frame(columns: Sequence[Column], length: int) -> pd.DataFrame:
     # virtual machine. So another thread does that, while this one infers the further kinds.
     with ThreadPoolExecutor(1) as toucher:
         rooms = {
-            column: toucher.submit(np.ones, length, np.int64 if column.kind is int else np.float64)
+            column: toucher.submit(_touched, length, np.int64 if column.kind is int else np.float64)
             for column in columns
             if column.kind in (int, float)
         }
@@ -29,6 +29,10 @@ def to_frame(columns: Sequence[Column], length: int) -> pd.DataFrame:
         ]
     frame = pd.DataFrame(dict(enumerate(arrays)), copy=False)
     return frame.set_axis([column.header for column in columns], axis="columns")
+
+
+def _touched(length: int, dtype: type) -> NDArray[Any]:
+    return np.ones(length, dtype)
 
 
 def _numbers(column: Column, room: NDArray[Any]) -> Any:
