@@ -9,8 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from bharatsim_graph.deferred import pd
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.loading import takes_population
 from bharatsim_graph.engine.running import DEFAULT_AGENTS

@@ -8,12 +8,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from enum import Enum
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
+from bharatsim_graph.deferred import pa, pd, pq
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, ValueType, member_text
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
@@ -21,9 +20,6 @@ from bharatsim_graph.modelling.attributes import REQUIRED, Attr
 from bharatsim_graph.modelling.links import BaseLink, Link, Links
 from bharatsim_graph.modelling.nodes import Agent, Network, Node
 from bharatsim_graph.modelling.schema import Schema
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FORMAT_VERSION = 1
 _DESCRIPTION = "graph.json"
@@ -152,8 +148,6 @@ class SavedGraph:
 
     def nodes(self, label: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """`id` and the given attributes, by default all, in the order of the ids."""
-        import pandas as pd
-
         known = self.attributes(label)
         fields = list(known if columns is None else dict.fromkeys(["id", *columns]))
         for field in (field for field in fields if field not in known):

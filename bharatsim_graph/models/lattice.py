@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from bharatsim_graph import (
     Agent,
@@ -107,15 +107,15 @@ def define(sim: Simulation, p: Parameters) -> None:
 def _build_grid(sim: Simulation, people: int) -> None:
     ids = np.arange(SIDE * SIDE)
     row, column = np.divmod(ids, SIDE)
-    houses = pd.DataFrame({"id": ids, "latitude": row, "longitude": column})
+    houses = {"id": ids, "latitude": row, "longitude": column}
     houses["block"] = row // BLOCK_SIDE * (SIDE // BLOCK_SIDE) + column // BLOCK_SIDE
     houses["east"] = row * SIDE + (column + 1) % SIDE
     houses["south"] = (row + 1) % SIDE * SIDE + column
     sides = [Relations(House.neighbours, source="id", target=side) for side in ("east", "south")]
     sim.ingest(Nodes(House, block="block"), *sides, source=houses)
 
-    def residents(start: int, stop: int) -> pd.DataFrame:
+    def residents(start: int, stop: int) -> dict[str, NDArray[np.int64]]:
         numbers = np.arange(start, stop)
-        return pd.DataFrame({"id": numbers, "home": numbers * SIDE**2 // people}, copy=False)
+        return {"id": numbers, "home": numbers * SIDE**2 // people}
 
     sim.ingest(Nodes(Person, home="home"), source=generate_table(people, residents))

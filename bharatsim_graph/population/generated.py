@@ -1,29 +1,30 @@
 """A table whose rows a function makes when they are read, so that nobody holds them all."""
 
-from collections.abc import Callable, Container, Iterator
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Iterator, Mapping
 from copy import copy
 from numbers import Integral
+from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from bharatsim_graph.errors import ModelError
-from bharatsim_graph.population.hashing import frame_digest
+from bharatsim_graph.deferred import pa, pd
+from bharatsim_graph.errors import InputError, ModelError
 from bharatsim_graph.population.reading import Table
 from bharatsim_graph.population.reading.cells import Cells
-from bharatsim_graph.population.reading.columnar import frame_cells
+from bharatsim_graph.population.reading.columnar import dict_cells, frame_cells
 
-_Function = Callable[[int, int], pd.DataFrame]
+_Function = Callable[[int, int], "pd.DataFrame | Mapping[str, Any]"]
 _RANGE_ROWS = 1 << 16  # part of the contract: a function may seed its chance with `start`
 
 
 def generate_table(rows: int, function: _Function) -> Table:
-    """A table of `rows` rows. `function(start, stop)` gives those of that range, as a frame.
+    """A table of `rows` rows. `function(start, stop)` gives those of that range.
 
-    The ranges start at the multiples of 65,536, however a run is split. Each is asked for several
-    times, and must be the same every time.
+    It gives a frame or a dict of columns. The ranges start at the multiples of 65,536, however a
+    run is split. Each is asked for several times, and must be the same every time.
     """
     if isinstance(rows, bool) or not isinstance(rows, Integral) or rows < 0:
         raise ModelError(f"generate_table() needs a whole number of rows, not {rows!r}.")
@@ -58,46 +59,57 @@ class _GeneratedCells(Cells):
         self.length, self._function = rows, function
         self._starts = range(0, max(rows, 1), _RANGE_ROWS)
         self._wanted: Container[int] = self._starts
-        self.headers = frame_cells(self._frame(0)).headers
+        self.headers = self._range(0).headers
 
     def only(self, start: int, stop: int, also: NDArray[np.int64]) -> Cells:
-        """The same cells, but empty in the ranges that have none of these rows."""
+        """The same cells, but 0 in the ranges that have none of these rows."""
         cells = copy(self)
         within = range(start - start % _RANGE_ROWS, stop, _RANGE_ROWS)
         cells._wanted = {*within, *np.unique(also - also % _RANGE_ROWS).tolist()}
         return cells
 
     def chunks(self, position: int) -> Iterator[pa.Array]:
+        for chunk in self.plain_chunks(position):
+            yield pa.array(chunk) if isinstance(chunk, np.ndarray) else chunk
+
+    def plain_chunks(self, position: int) -> Iterator[pa.Array | NDArray[Any]]:
         for start in self._starts:
             if start not in self._wanted:
-                yield pa.nulls(self._stop(start) - start)
+                yield np.zeros(self._stop(start) - start, np.int8)
                 continue
-            cells = frame_cells(self._frame(start))
-            if cells.headers != self.headers:
+            if (cells := self._range(start)).headers != self.headers:
                 raise ModelError(
                     f"{self._call(start)} gives the columns {cells.headers}, but the first rows "
                     f"have {self.headers}."
                 )
-            yield from cells.chunks(position)
+            yield from cells.plain_chunks(position)
 
     def sample_digest(self) -> str:
         """Of the length, the headers, and the first and last range."""
-        ends = dict.fromkeys((self._starts[0], self._starts[-1]))
-        return repr((self.length, self.headers, [frame_digest(self._frame(s)) for s in ends]))
+        ends = map(self._range, dict.fromkeys((self._starts[0], self._starts[-1])))
+        digests = [cells.digest(range(len(cells.headers))) for cells in ends]
+        return repr((self.length, self.headers, digests))
 
-    def _frame(self, start: int) -> pd.DataFrame:
+    def _range(self, start: int) -> Cells:
         stop = self._stop(start)
         try:
-            frame: object = self._function(start, stop)
+            made: object = self._function(start, stop)
         except Exception as error:
             raise ModelError(f"{self._call(start)} fails: {error!r}") from error
-        if not isinstance(frame, pd.DataFrame):
-            raise ModelError(f"{self._call(start)} gives a {type(frame).__name__}, not a frame.")
-        if len(frame) != stop - start:
+        if not isinstance(made, Mapping) and not isinstance(made, pd.DataFrame):
+            what = type(made).__name__
             raise ModelError(
-                f"{self._call(start)} gives {len(frame):,} rows, not {stop - start:,}."
+                f"{self._call(start)} gives a {what}, not a frame or a dict of columns."
             )
-        return frame
+        try:
+            cells = dict_cells(made) if isinstance(made, Mapping) else frame_cells(made)
+        except InputError as error:
+            raise ModelError(f"{self._call(start)} gives no table. {error}") from None
+        if cells.length != stop - start:
+            raise ModelError(
+                f"{self._call(start)} gives {cells.length:,} rows, not {stop - start:,}."
+            )
+        return cells
 
     def _stop(self, start: int) -> int:
         return min(start + _RANGE_ROWS, self.length)

@@ -1,10 +1,11 @@
 """A population's fingerprint."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from hashlib import sha256
 
 import numpy as np
-import pandas as pd
 
 from bharatsim_graph.expressions.types import Array, ValueType, member_text
 from bharatsim_graph.graph.store import Store
@@ -30,13 +31,6 @@ def population_hash(store: Store) -> str:
             add((kind.__name__, field, meanings), column, respell)
     for link in sorted(store.relations, key=repr):
         add((repr(link), link.relation, link.target.__name__), store.relations[link].ravel())
-    return digest.hexdigest()
-
-
-def frame_digest(frame: pd.DataFrame) -> str:
-    digest = sha256()
-    for block in blocks(len(frame)):
-        digest.update(pd.util.hash_pandas_object(frame.iloc[block]).to_numpy().tobytes())
     return digest.hexdigest()
 
 

@@ -1,14 +1,15 @@
 """From tables and their mappers to a checked graph."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
+from bharatsim_graph.deferred import pd, release_arrow_memory
 from bharatsim_graph.errors import GraphError, InputError, ModelError
 from bharatsim_graph.expressions.types import Array, ValueType
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
@@ -36,7 +37,7 @@ def ingest(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed
     mapper declares, gets a node for each id that is named.
     """
     store, unread = _assemble(schema, sources, seed)
-    pa.default_memory_pool().release_unused()  # the tables' memory, which Arrow would hold on to
+    release_arrow_memory()  # of the tables
     for kind, field in unread:  # what no row fills comes last, for a lower peak
         _fill_default(store, kind, field)
     for link in schema.links:
@@ -64,7 +65,7 @@ def _assemble(
     batches = [batch for table, mapper in mapped for batch in mapper._batches(table, store, seed)]
     for table in opened:
         table._forget_cells()
-    pa.default_memory_pool().release_unused()  # also what was used to read the caller's tables
+    release_arrow_memory()  # also what was used to read the caller's tables
     nodes = [batch for batch in batches if isinstance(batch, NodeBatch)]
     relations = [batch for batch in batches if isinstance(batch, RelationBatch)]
     del batches  # each one's memory is free once it is in the store

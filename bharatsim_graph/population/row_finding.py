@@ -1,10 +1,12 @@
 """From ids to the rows of a store."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
+from bharatsim_graph.deferred import pd
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
 from bharatsim_graph.modelling.nodes import Node

@@ -1,5 +1,7 @@
 """Digests of rules and of Python code, equal in every process for what means the same."""
 
+from __future__ import annotations
+
 import dis
 import itertools
 import random
@@ -25,8 +27,8 @@ from types import (
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from bharatsim_graph.deferred import is_of_pandas, pd
 from bharatsim_graph.engine.definition import BoundIntervention
 from bharatsim_graph.engine.failures import is_installed
 from bharatsim_graph.engine.listeners import CsvSpec
@@ -121,7 +123,7 @@ class Digests:
             if value.dtype.hasobject:
                 return self.of(value.tolist())
             return value.shape, blake2b(np.ascontiguousarray(value).view(np.uint8).data).digest()
-        if isinstance(value, pd.DataFrame | pd.Series):
+        if is_of_pandas(value):
             return self._foreign(pd.util.hash_pandas_object(value).to_numpy())
         if isinstance(value, np.random.Generator):
             return self.of(value.bit_generator.state)

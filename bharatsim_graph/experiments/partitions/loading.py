@@ -1,11 +1,13 @@
 """Reads one partition's share of a population: a range of rows, and the places they name."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.experiments.partitions.peers import Peers
 from bharatsim_graph.experiments.partitions.sharing import overlaps
@@ -53,6 +55,8 @@ class _Share:
                     declared = self.kind._attributes.get(field)
                     base = part.kind(column.name) if declared is None else declared.type.base
                     cells.append(_cells(part, column.name, base))
+        if (cells[0][1:] > cells[0][:-1]).all():
+            return rows
         repeats = pd.DataFrame(dict(enumerate(cells)), copy=False).duplicated().to_numpy()
         distinct: Array = rows[~repeats]
         return distinct

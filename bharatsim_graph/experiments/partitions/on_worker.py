@@ -8,7 +8,6 @@ import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -37,18 +36,6 @@ class PeerLostError(BaseException):
 
 class _AbandonedError(BaseException):
     """The client has given the run up, or is gone."""
-
-
-def spare_linear_algebra() -> None:
-    """Numba would import SciPy's, of 15 MB, only to learn that it is there. No kernel uses it.
-
-    This is for a process that has just been started for the run, where no other thread imports.
-    """
-    if (name := "scipy.linalg.cython_blas") not in sys.modules:
-        sys.modules[name] = None  # type: ignore[assignment]
-        with suppress(ImportError):  # another Numba may look elsewhere
-            import_module("numba.np.arraymath")
-        del sys.modules[name]
 
 
 def open_mailbox(run: str, addresses: Sequence[str], dask_worker: Any) -> str:

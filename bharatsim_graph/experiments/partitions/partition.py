@@ -1,12 +1,12 @@
 """One partition's run from end to end."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.listeners import TableOutput
@@ -26,7 +26,6 @@ from bharatsim_graph.experiments.partitions.survey import Survey
 from bharatsim_graph.experiments.partitions.tables import over_all_partitions
 from bharatsim_graph.experiments.setting import file_digest
 from bharatsim_graph.population.generated import GeneratedTable
-from bharatsim_graph.population.hashing import frame_digest
 from bharatsim_graph.population.reading import Table, read_table
 from bharatsim_graph.population.reading.formats import read_for_parts
 
@@ -143,7 +142,5 @@ def _require_alike(peers: Peers, definition: Definition, order: Order) -> None:
 
 
 def _table_digest(source: Any) -> str:
-    if isinstance(source, GeneratedTable):
-        return source.sample_digest
-    is_frame = isinstance(source, pd.DataFrame)
-    return frame_digest(source if is_frame else read_table(source).to_frame())
+    table = read_table(source)
+    return table.sample_digest if isinstance(table, GeneratedTable) else table._digest()

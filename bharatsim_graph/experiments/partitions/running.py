@@ -52,7 +52,6 @@ def run_partitioned(
     """
     require_extra("dask", "distributed")
     from bharatsim_graph.experiments.partitions.dispatching import dispatch
-    from bharatsim_graph.experiments.partitions.on_worker import spare_linear_algebra
 
     partitions = experiment_number("partitions", partitions, 1)
     whole_number("ticks", ticks)
@@ -74,8 +73,6 @@ def run_partitioned(
         bar = stack.enter_context(progress_bar(progress))
         task = bar.add_task("Loading", total=None)
         client = stack.enter_context(dask_client(partitions if is_local else None, scheduler))
-        if is_local:
-            client.run(spare_linear_algebra)
         if isinstance(source, MadeUpTown):
             within = None if is_local else folder or Path.cwd()  # where a cluster sees it
             order = replace(order, population=stack.enter_context(_town_file(source, within)))

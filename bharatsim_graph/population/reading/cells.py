@@ -1,12 +1,17 @@
 """What every format is read into: headers, and columns that come a chunk at a time."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from hashlib import sha256
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
+
+from bharatsim_graph.deferred import pa, pd
 
 
 class Cells(ABC):
@@ -22,9 +27,23 @@ class Cells(ABC):
     def chunks(self, position: int) -> Iterator[pa.Array]:
         """One column, from top to bottom. Its chunks may differ in type."""
 
+    def plain_chunks(self, position: int) -> Iterator[pa.Array | NDArray[Any]]:
+        """As `chunks`, but NumPy's signed integers stay so, and need no Arrow."""
+        return self.chunks(position)
+
     def text_chunks(self, position: int) -> Iterator[pa.Array]:
         """The chunks that are text."""
-        return takewhile(is_text, self.chunks(position))
+        return takewhile(is_text, self.plain_chunks(position))
+
+    def digest(self, positions: Iterable[int]) -> bytes:
+        """Of every cell in those columns."""
+        digest = sha256()
+        for chunk in (chunk for position in positions for chunk in self.plain_chunks(position)):
+            if isinstance(chunk, np.ndarray):
+                digest.update(chunk.astype("<i8").tobytes())
+            else:
+                digest.update(pd.util.hash_array(chunk.to_numpy(zero_copy_only=False)).tobytes())
+        return digest.digest()
 
     def line(self, row: int) -> int:
         """Where the user finds a row."""
@@ -44,8 +63,14 @@ class PartCells(Cells):
         self.length = stop - start + len(also)
 
     def chunks(self, position: int) -> Iterator[pa.Array]:
+        return self._own_rows(self._whole.chunks(position))
+
+    def plain_chunks(self, position: int) -> Iterator[pa.Array | NDArray[Any]]:
+        return self._own_rows(self._whole.plain_chunks(position))
+
+    def _own_rows(self, chunks: Iterator[Any]) -> Iterator[Any]:
         first, end = 0, max(self._stop, int(self._also.max(initial=-1)) + 1)
-        for chunk in self._whole.chunks(position):
+        for chunk in chunks:
             if first >= end:
                 return
             rows = np.arange(max(first, self._start), min(first + len(chunk), self._stop))
@@ -53,7 +78,7 @@ class PartCells(Cells):
             if high > low:
                 yield chunk.take(np.sort(np.append(rows, self._also[low:high])) - first)
             elif len(rows):
-                yield chunk.slice(rows[0] - first, len(rows))
+                yield chunk[rows[0] - first : rows[-1] + 1 - first]
             first += len(chunk)
 
     def line(self, row: int) -> int:
@@ -63,5 +88,7 @@ class PartCells(Cells):
         return self._whole.line(int(self._also[row if row < before else row - size]))
 
 
-def is_text(chunk: pa.Array) -> bool:
+def is_text(chunk: pa.Array | NDArray[Any]) -> bool:
+    if isinstance(chunk, np.ndarray):
+        return False
     return bool(pa.types.is_string(chunk.type) or pa.types.is_large_string(chunk.type))

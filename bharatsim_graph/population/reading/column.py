@@ -1,5 +1,7 @@
 """One column of a table: its decimal mark, its kind and its values."""
 
+from __future__ import annotations
+
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,11 +12,10 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bharatsim_graph.csv_text import unguarded
+from bharatsim_graph.deferred import pa, pc
 from bharatsim_graph.population.known_columns import ID_ROLES, role_of
 from bharatsim_graph.population.reading.cells import Cells, is_text
 from bharatsim_graph.population.reading.numerals import (
@@ -35,6 +36,7 @@ from bharatsim_graph.population.reading.values import (
     to_numbers,
 )
 
+_Parts = Iterator[tuple[int, NDArray[Any]]]  # each chunk's first row and values
 _SAMPLE_ROWS = 1000
 _INVISIBLE = str.maketrans("\r\xa0\u202f", "\n  ", "\0\u200b\ufeff")
 
@@ -43,19 +45,19 @@ class Column:
     """Missing values are marked, not refused; a wrong cell raises CellError with its row."""
 
     def __init__(
-        self, cells: Cells, position: int, header: str, whole: "Column | None" = None
+        self, cells: Cells, position: int, header: str, whole: Column | None = None
     ) -> None:
         """If the cells are a part of a column, `whole` decides their kind and decimal mark."""
         self._cells, self._position, self.header, self._whole = cells, position, header, whole
 
     def integers(self, out: NDArray[np.int64] | None = None) -> NDArray[np.int64]:
-        return self._convert(partial(to_integers, mark=self._mark), np.int64, out)
+        return self._joined(self._whole_numbers(are_keys=False), np.int64, out)
 
     def keys(self, *, optional: bool) -> NDArray[Any]:
         """Ids, in 32 bits if they fit. A missing one is 0 if `optional`, else refused."""
         values: NDArray[Any] = np.empty(self._cells.length, np.int32)
         gap = None
-        for start, keys in self._converted(partial(to_integers, mark=self._mark, are_keys=True)):
+        for start, keys in self._whole_numbers(are_keys=True):
             if (missing := keys == MISSING_INTEGER).any():
                 gap = start + int(missing.argmax()) if gap is None else gap
                 keys = keys * ~missing
@@ -67,10 +69,12 @@ class Column:
         return values
 
     def numbers(self, out: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
-        return self._convert(partial(to_numbers, mark=self._mark), np.float64, out)
+        return self._joined(
+            _converted(self._chunks(), partial(to_numbers, mark=self._mark)), np.float64, out
+        )
 
     def booleans(self) -> NDArray[np.int8]:
-        return self._convert(to_booleans, np.int8)
+        return self._joined(_converted(self._chunks(), to_booleans), np.int8)
 
     def texts(self) -> tuple[NDArray[np.int32], list[str]]:
         known: dict[str, int] = {}
@@ -78,8 +82,8 @@ class Column:
         def code(cell: str) -> int:
             return known.setdefault(self._plain_text(cell), len(known)) if cell else -1
 
-        codes = self._convert(lambda chunk: each_distinct(chunk, code, np.int32), np.int32)
-        return codes, list(known)
+        parts = _converted(self._chunks(), lambda chunk: each_distinct(chunk, code, np.int32))
+        return self._joined(parts, np.int32), list(known)
 
     @cached_property
     def kind(self) -> type:
@@ -147,28 +151,15 @@ class Column:
     def _text_chunks(self) -> Iterator[pa.Array]:
         return self._cells.text_chunks(self._position)
 
-    def _convert(
-        self,
-        convert: Callable[[pa.Array], NDArray[Any]],
-        dtype: type,
-        out: NDArray[Any] | None = None,
-    ) -> NDArray[Any]:
+    def _whole_numbers(self, *, are_keys: bool) -> _Parts:
+        convert = partial(to_integers, mark=self._mark, are_keys=are_keys)
+        return _converted(self._cells.plain_chunks(self._position), convert)
+
+    def _joined(self, parts: _Parts, dtype: type, out: NDArray[Any] | None = None) -> NDArray[Any]:
         values: NDArray[Any] = np.empty(self._cells.length, dtype) if out is None else out
-        for start, block in self._converted(convert):
+        for start, block in parts:
             values[start : start + len(block)] = block
         return values
-
-    def _converted(
-        self, convert: Callable[[pa.Array], NDArray[Any]]
-    ) -> Iterator[tuple[int, NDArray[Any]]]:
-        """Each chunk's first row and values."""
-        start = 0
-        for chunk in self._chunks():
-            try:
-                yield start, convert(chunk)
-            except CellError as error:
-                raise CellError(error.cause, start + error.row) from None
-            start += len(chunk)
 
     def _has_only(self, words: tuple[str, ...]) -> bool:
         return all(
@@ -205,6 +196,16 @@ class Column:
             stacklevel=2,
         )
         return mark
+
+
+def _converted(chunks: Iterator[Any], convert: Callable[[Any], NDArray[Any]]) -> _Parts:
+    start = 0
+    for chunk in chunks:
+        try:
+            yield start, convert(chunk)
+        except CellError as error:
+            raise CellError(error.cause, start + error.row) from None
+        start += len(chunk)
 
 
 def _has_code(chunk: pa.Array) -> bool:

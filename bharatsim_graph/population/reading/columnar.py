@@ -1,13 +1,15 @@
-"""Sources whose columns already have types: Parquet files, Arrow tables and pandas frames."""
+"""Sources whose columns already have types: Parquet files, Arrow tables, frames and arrays."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet
+from numpy.typing import NDArray
 
+from bharatsim_graph.deferred import pa, pd, pq
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.blocks import BLOCK_ROWS, blocks
 from bharatsim_graph.population.reading.cells import Cells
@@ -16,7 +18,7 @@ from bharatsim_graph.population.reading.cells import Cells
 class ParquetCells(Cells):
     def __init__(self, path: Path) -> None:
         self.name, self._path = str(path), path.absolute()
-        with pa.parquet.ParquetFile(path) as file:
+        with pq.ParquetFile(path) as file:
             self.headers, self.length = file.schema_arrow.names, file.metadata.num_rows
             self._metadata = file.metadata
             self._ranges = _named_ranges(file.schema_arrow, self.length)
@@ -29,7 +31,7 @@ class ParquetCells(Cells):
                 yield pa.array(np.arange(len(part), dtype=np.int64) * part.step + part.start)
             return
         try:
-            with pa.parquet.ParquetFile(self._path, pre_buffer=False) as file:
+            with pq.ParquetFile(self._path, pre_buffer=False) as file:
                 if not file.metadata.equals(self._metadata):
                     raise InputError(f"{self.name} has changed since it was opened.")
                 header = self.headers[position]
@@ -60,20 +62,57 @@ class ArrowCells(Cells):
             yield _plain(batch.column(0))
 
 
+class _IntegerCells(Cells):
+    name = "the table"
+
+    def __init__(self, columns: Mapping[Any, NDArray[Any]], length: int) -> None:
+        self.headers, self.length = list(map(str, columns)), length
+        self._columns = list(columns.values())
+
+    def chunks(self, position: int) -> Iterator[pa.Array]:
+        return map(pa.array, self.plain_chunks(position))
+
+    def plain_chunks(self, position: int) -> Iterator[NDArray[Any]]:
+        return (self._columns[position][block] for block in blocks(self.length))
+
+
+def dict_cells(columns: Mapping[Any, Any]) -> Cells:
+    """Columns by name: arrays, lists or series, of one length."""
+    for name, column in columns.items():
+        is_array = hasattr(column, "ndim")
+        if column.ndim != 1 if is_array else not isinstance(column, list | tuple | range):
+            what = f"an array of {column.ndim} dimensions" if is_array else type(column).__name__
+            raise InputError(f"The column {name!r} must be a list or a flat array, not {what}.")
+    if len(lengths := set(map(len, columns.values()))) > 1:
+        listed = ", ".join(f"{name!r} has {len(column):,}" for name, column in columns.items())
+        raise InputError(f"The table's columns must be of one length, but {listed} values.")
+    if all(map(_are_plain_integers, columns.values())):
+        return _IntegerCells(columns, max(lengths, default=0))
+    return _by_position(columns.items())
+
+
+def _are_plain_integers(column: Any) -> bool:
+    return type(column) is np.ndarray and column.dtype.kind == "i" and column.dtype.isnative
+
+
 def frame_cells(frame: pd.DataFrame) -> Cells:
     """A frame's columns, and its index too where that has a name of its own."""
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     if named:
         frame = frame.reset_index(named)
-    arrays = [_to_arrow(column) for _, column in frame.items()]
-    return ArrowCells(pa.Table.from_arrays(arrays, [str(name) for name in frame.columns]))
+    return _by_position(list(frame.items()))
 
 
-def _to_arrow(column: pd.Series) -> pa.Array:
+def _by_position(columns: Collection[tuple[Any, Any]]) -> Cells:
+    arrays = [_to_arrow(column) for _, column in columns]
+    return ArrowCells(pa.Table.from_arrays(arrays, [str(name) for name, _ in columns]))
+
+
+def _to_arrow(column: Any) -> pa.Array:
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # objects of several types
-        return pa.array(column.astype("string"), from_pandas=True)
+        return pa.array(pd.array(column, dtype="string"), from_pandas=True)
 
 
 def _plain(chunk: pa.Array) -> pa.Array:

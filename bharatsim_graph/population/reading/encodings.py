@@ -1,13 +1,14 @@
 """How a text file is encoded."""
 
+from __future__ import annotations
+
 import codecs
 import io
 import re
 import warnings
 from pathlib import Path
 
-import pyarrow as pa
-
+from bharatsim_graph.deferred import pa
 from bharatsim_graph.errors import InputError
 
 MARKS = {

@@ -1,17 +1,23 @@
 """The one way in: tells a source's format from its content."""
 
+from __future__ import annotations
+
 import zlib
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
-import pyarrow as pa
-
+from bharatsim_graph.deferred import pa, pd, release_arrow_memory
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.capacity import require_memory
 from bharatsim_graph.population.reading.cells import Cells
-from bharatsim_graph.population.reading.columnar import ArrowCells, ParquetCells, frame_cells
-from bharatsim_graph.population.reading.delimited import DelimitedCells
+from bharatsim_graph.population.reading.columnar import (
+    ArrowCells,
+    ParquetCells,
+    dict_cells,
+    frame_cells,
+)
 from bharatsim_graph.population.reading.table import Table
 
 _BYTES_IN_MEMORY = 256 << 20
@@ -20,12 +26,12 @@ _SAMPLE_BYTES = 1 << 18
 
 
 def read_table(
-    source: str | Path | pd.DataFrame | pa.Table | Table,
+    source: str | Path | pd.DataFrame | pa.Table | Mapping[str, Any] | Table,
     *,
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """Read CSV, gzipped CSV, Parquet, xlsx or a frame.
+    """Read CSV, gzipped CSV, Parquet, xlsx, a frame, or a dict of columns.
 
     `columns` maps a role, or any known spelling of it, to the source's column. `encoding` is for
     a text file that does not mark its own. A file with more rows than memory could hold as people
@@ -33,12 +39,18 @@ def read_table(
     """
     if isinstance(source, Table):
         table = source
+    elif isinstance(source, Mapping):
+        table = Table(dict_cells(source))
+    elif isinstance(source, str | PathLike):
+        table = Table(_file_cells(Path(source).expanduser(), encoding, is_for_parts=False))
     elif isinstance(source, pd.DataFrame):
         table = Table(frame_cells(source))
     elif isinstance(source, pa.Table):
         table = Table(ArrowCells(source))
     else:
-        table = Table(_file_cells(Path(source).expanduser(), encoding, is_for_parts=False))
+        raise InputError(
+            f"A table is a file's path, a frame or a dict of columns, not {type(source).__name__}."
+        )
     return table._with_roles(columns) if columns else table
 
 
@@ -47,7 +59,7 @@ def read_for_parts(
 ) -> Table:
     """As `read_table`, for `Table.part`: the file may be of any size, and stays on disk."""
     cells = _file_cells(Path(path).expanduser(), encoding, is_for_parts=True)
-    pa.default_memory_pool().release_unused()
+    release_arrow_memory()
     return read_table(Table(cells), columns=columns)
 
 
@@ -70,6 +82,8 @@ def _file_cells(path: Path, encoding: str | None, *, is_for_parts: bool) -> Cell
             raise InputError(f"{path} is an xls or a locked workbook. Save it as xlsx or CSV.")
         if not is_for_parts:
             _require_room(path, _estimate_lines(path))
+        from bharatsim_graph.population.reading.delimited import DelimitedCells  # needs Arrow
+
         return DelimitedCells(path, encoding, 0 if is_for_parts else _BYTES_IN_MEMORY)
     except (OSError, pa.ArrowInvalid, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error

@@ -1,14 +1,15 @@
 """Columns as a pandas frame."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
+from bharatsim_graph.deferred import pa, pd
 from bharatsim_graph.population.blocks import blocks
 from bharatsim_graph.population.reading.column import Column
 from bharatsim_graph.population.reading.values import MISSING_INTEGER

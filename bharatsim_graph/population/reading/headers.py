@@ -1,12 +1,12 @@
 """Which row is the header, and which columns are only padding."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from collections.abc import Sequence
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
+from bharatsim_graph.deferred import pa, pc
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.reading.cells import Cells
 from bharatsim_graph.population.reading.values import as_text

@@ -1,5 +1,7 @@
 """Columns of text, held in a fraction of their size and given back with every character."""
 
+from __future__ import annotations
+
 import tempfile
 import threading
 import weakref
@@ -7,9 +9,9 @@ from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
+from bharatsim_graph.deferred import pa
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.reading.values import with_gaps
 

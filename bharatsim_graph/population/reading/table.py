@@ -1,5 +1,7 @@
 """A table whose columns are found by any spelling and read with their types checked."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from functools import cache, partial
@@ -8,10 +10,9 @@ from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
+from bharatsim_graph.deferred import pd, release_arrow_memory
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.blocks import blocks, first_where
 from bharatsim_graph.population.known_columns import role_of
@@ -138,7 +139,7 @@ class Table:
         for cells in zip(*(column.cleaned() for column in self._columns.values()), strict=True):
             yield _Row(cells, headers, locate, self._names)
 
-    def part(self, start: int, stop: int, also: NDArray[np.int64] | None = None) -> "Table":
+    def part(self, start: int, stop: int, also: NDArray[np.int64] | None = None) -> Table:
         """The rows from `start` to before `stop`, and the sorted rows `also` outside that range.
 
         Names, kinds, decimal marks and the lines in messages are those of the whole table.
@@ -178,16 +179,13 @@ class Table:
 
     def _digest(self) -> str:
         """Of every cell, and of the columns that were chosen for roles."""
-        digest = sha256(repr((self._names.headers, self._names.overrides)).encode())
-        for position in self._columns:
-            for chunk in self._cells.chunks(position):
-                digest.update(pd.util.hash_array(chunk.to_numpy(zero_copy_only=False)).tobytes())
-        return digest.hexdigest()
+        names = repr((self._names.headers, self._names.overrides)).encode()
+        return sha256(names + self._cells.digest(self._columns)).hexdigest()
 
     def _forget_cells(self) -> None:
         """Frees the cells of a table that is now needed only for messages."""
         self._cells.forget()
-        pa.default_memory_pool().release_unused()
+        release_arrow_memory()
 
     def _doubt(self, name: str) -> str | None:
         """A warning, if a stray cell makes text of a column of numbers or of truths."""
@@ -196,7 +194,7 @@ class Table:
             return f"{error} So the whole column is read as text."
         return None
 
-    def _with_roles(self, columns: Mapping[str, str]) -> "Table":
+    def _with_roles(self, columns: Mapping[str, str]) -> Table:
         table = copy(self)
         table._names = self._names.with_roles(columns)
         return table

@@ -1,5 +1,7 @@
 """A chunk of cells as typed values. Arrow converts the plain ones, Python each distinct other."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,10 +9,9 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from bharatsim_graph.deferred import pa, pc
 from bharatsim_graph.population.reading.numerals import MISSING_WORDS, is_rounded, plain_numeral
 
 MISSING_INTEGER = int(np.iinfo(np.int64).min)
@@ -48,7 +49,11 @@ def as_text(chunk: pa.Array) -> pa.Array:
     return text if is_trimmed else pc.utf8_trim_whitespace(text)
 
 
-def to_integers(chunk: pa.Array, mark: str, *, are_keys: bool = False) -> NDArray[np.int64]:
+def to_integers(
+    chunk: pa.Array | NDArray[Any], mark: str, *, are_keys: bool = False
+) -> NDArray[np.int64]:
+    if isinstance(chunk, np.ndarray):
+        return chunk.astype(np.int64, copy=False)
     if pa.types.is_floating(chunk.type):
         return _whole_floats(chunk)
     with suppress(pa.ArrowInvalid):

@@ -2,8 +2,6 @@
 
 import json
 import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
 from time import monotonic, sleep
@@ -181,15 +179,3 @@ def test_a_dead_worker_gives_one_error_and_frees_the_others(town, client, tmp_pa
             running.result(120)
     assert json.loads((tmp_path / "run.json").read_text())["status"] == "failed"
     wait_until(lambda: not any(client.run(mailboxes).values()))
-
-
-def test_a_local_worker_does_without_linear_algebra_but_may_still_import_it():
-    script = """
-import sys, numba
-from bharatsim_graph.experiments.partitions.on_worker import spare_linear_algebra
-spare_linear_algebra()
-assert numba.njit(lambda: 1)() == 1
-assert "scipy.linalg" not in sys.modules
-import scipy.linalg.cython_blas
-"""
-    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
