@@ -5,11 +5,13 @@ python -m benchmarks.partitions --people 20000000
 
 import argparse
 import hashlib
+import os
 import re
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import bharatsim_graph
 from benchmarks.processes import call
 
 # Many are infected from the start, since a place where nobody is costs little to send.
@@ -40,12 +42,23 @@ def measure(model, path, people, ticks, partitions):
     return {"record": result.record, "peak": int(own_peak[1]) * 1024, "digest": digest}
 
 
+def _without_compiling(*work):
+    """Compiling takes memory of its own, so a run that adds to the kernels is repeated."""
+    folders = os.environ["BHARATSIM_KERNELS"], Path(bharatsim_graph.__file__).parent
+
+    def kernels():
+        return {path: path.stat().st_mtime for f in folders for path in Path(f).rglob("*.nbc")}
+
+    before, run = kernels(), call("partitions.measure", *work)
+    return run if kernels() == before else call("partitions.measure", *work)
+
+
 def compare(model, path, options):
     """Prints a row for each number of partitions, and gives the faults."""
     work = model, path, options.people, options.ticks
-    whole, faults = call("partitions.measure", *work, 0), []
+    whole, faults = _without_compiling(*work, 0), []
     for size in options.partitions:
-        split = call("partitions.measure", *work, size)
+        split = _without_compiling(*work, size)
         workers, ticks = split["record"]["partitions"], split["record"]["ticks"]
         largest = max(each["peak_bytes"] for each in workers)
         sent = sum(each["bytes_sent"]["ticks"] for each in workers) / ticks
@@ -64,12 +77,13 @@ def compare(model, path, options):
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.partitions", description=__doc__)
     parser.add_argument("--people", type=int, default=20_000_000)
-    parser.add_argument("--ticks", type=int, default=16)
+    parser.add_argument("--ticks", type=int, default=200)
     parser.add_argument("--partitions", type=int, nargs="+", default=[4])
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--population", type=Path, help="a file of --people rows, not a new town")
     options = parser.parse_args()
     with TemporaryDirectory() as folder:
+        os.environ.setdefault("BHARATSIM_KERNELS", folder)
         path = (options.population or Path(folder, "town.parquet")).absolute()
         if not options.population and set(options.models) != {"lattice"}:
             call("workload.write_synthetic", path, options.people, 0)

@@ -61,7 +61,7 @@ class Simulation:
         self._definition.ticks_per_day = ticks
 
     def ingest(self, *mappers: Mapper, source: Any = None) -> None:
-        """Makes nodes and relations from `source`, a file or a frame; by default the run's own."""
+        """Makes nodes and relations from `source`, as for `read_table`; by default the run's."""
         for mapper in mappers:
             for kind in mapper._held_kinds:
                 self._binder.schema.add_kind(kind)

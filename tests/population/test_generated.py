@@ -23,9 +23,14 @@ def people(start, stop):
     return pd.DataFrame({"id": np.arange(start, stop), "age": ages})
 
 
-def test_the_rows_are_those_of_the_fixed_ranges():
+def arrays(start, stop):
+    return {name: column.to_numpy() for name, column in people(start, stop).items()}
+
+
+@pytest.mark.parametrize("function", [people, arrays])
+def test_the_rows_are_those_of_the_fixed_ranges(function):
     ranges = [people(start, min(start + RANGE, ROWS)) for start in range(0, ROWS, RANGE)]
-    assert generate_table(ROWS, people).to_frame().equals(pd.concat(ranges, ignore_index=True))
+    assert generate_table(ROWS, function).to_frame().equals(pd.concat(ranges, ignore_index=True))
 
 
 def test_a_table_of_no_rows_has_its_columns():
@@ -33,9 +38,10 @@ def test_a_table_of_no_rows_has_its_columns():
     assert (table.columns, table.keys("id").tolist()) == (["id", "age"], [])
 
 
-def test_a_part_has_the_rows_of_the_whole_and_makes_only_the_ranges_it_needs():
+@pytest.mark.parametrize("function", [people, arrays])
+def test_a_part_has_the_rows_of_the_whole_and_makes_only_the_ranges_it_needs(function):
     asked = []
-    table = generate_table(6 * RANGE, lambda *rows: asked.append(rows[0]) or people(*rows))
+    table = generate_table(6 * RANGE, lambda *rows: asked.append(rows[0]) or function(*rows))
     start, stop, also = 3 * RANGE - 2, 3 * RANGE + 2, np.array([7, 5 * RANGE + 1])
     expected = table.integers("age")[[also[0], *range(start, stop), also[1]]]
     asked.clear()
@@ -70,7 +76,8 @@ SHARED = np.random.default_rng(0)
         (people(0, 3), r"a function of \(start, stop\), not a DataFrame"),
         (lambda rows: None, r"\(0, 65536\) fails: TypeError"),
         (in_the_middle(lambda frame: frame["height"]), r"\(65536, 131072\) fails: KeyError"),
-        (in_the_middle(dict), "gives a dict, not a frame"),
+        (in_the_middle(list), "gives a list, not a frame"),
+        (in_the_middle(lambda frame: {**frame, "age": 3}), "no table. The column 'age' must be"),
         (in_the_middle(pd.DataFrame.head), "gives 5 rows, not 65,536"),
         (in_the_middle(lambda frame: frame[["age", "id"]]), r"gives the columns \['age', 'id'\]"),
         (lambda *rows: people(*rows).assign(age=SHARED.random()), "differs each time it is made"),

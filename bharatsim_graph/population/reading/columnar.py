@@ -109,6 +109,8 @@ def _by_position(columns: Collection[tuple[Any, Any]]) -> Cells:
 
 
 def _to_arrow(column: Any) -> pa.Array:
+    if not getattr(getattr(column, "dtype", None), "isnative", True):
+        column = column.astype(column.dtype.newbyteorder())
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # objects of several types

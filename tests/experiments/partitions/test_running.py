@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
 from time import monotonic, sleep
@@ -162,6 +163,13 @@ def test_what_cannot_run_is_refused_and_leaves_no_folder(town, client, tmp_path)
     with pytest.raises(InputError, match="is a file"):
         run("sir", pd.DataFrame())
     assert not list(tmp_path.iterdir())
+
+
+def test_workers_whose_tables_are_arrays_of_integers_import_neither_pandas_nor_arrow():
+    with dask_client(2) as fresh:
+        run_partitioned("lattice", partitions=2, scheduler=fresh, ticks=4)
+        imported = fresh.run(lambda: set(sys.modules) & {"numba", "pandas", "pyarrow"})
+    assert list(imported.values()) == [{"numba"}] * 2
 
 
 def test_a_dead_worker_gives_one_error_and_frees_the_others(town, client, tmp_path):
