@@ -42,6 +42,7 @@ def doubtful_lines(schema: Schema) -> Iterator[str]:
     writes = {f"{each.name}.{verb}" for each in attributes for verb in ("set", "add")}
     states = {each.field for each in attributes if each.type.is_enum}
     states -= {each.field for each in attributes if issubclass(each.type.base, str)}
+    members = {f"{type(m).__name__}.{m.name}" for each in attributes for m in each.type.members}
     for file, tree in _sources(schema):
         for part in ast.walk(tree):
             match part:
@@ -49,6 +50,13 @@ def doubtful_lines(schema: Schema) -> Iterator[str]:
                     yield f"{_place(file, part)} makes an action that no rule is given."
                 case ast.Expr(ast.Call(called)) if _INTERVENTION.fullmatch(_text(called)):
                     yield f"{_place(file, called)} is not given to sim.intervention()."
+                case ast.BoolOp(ast.Or(), [ast.Compare(), *others]) if members & {
+                    *map(_text, others)
+                }:
+                    yield (
+                        f"{_place(file, part)} takes a state for a condition, so it always holds. "
+                        "Write: value in (one, other)."
+                    )
                 case ast.FunctionDef(args=given) | ast.Lambda(given) if given.args:
                     yield from _in_function(file, part, [each.arg for each in given.args], states)
 
