@@ -17,7 +17,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from platformdirs import user_cache_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_CALLED = ("compiling.py", "randomness.py", "vectors.py")
+_IN_EVERY_KERNEL = ("compiling.py", "randomness.py", "vectors.py")
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
@@ -45,6 +45,16 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
         finally:
             del target.refresh
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Numba notices no change to the options, or to the functions that a kernel calls."""
+        return super()._index_key(signature, codegen), _shared_code()
+
+
+@cache
+def _shared_code() -> bytes:
+    files = (Path(__file__).with_name(name) for name in _IN_EVERY_KERNEL)
+    return blake2b(b"".join(file.read_bytes() for file in files), digest_size=12).digest()
+
 
 def compiled(function: _Function) -> _Function:
     """Decorates a kernel, for Python to call. No fast-math: results must not depend on the machine.
@@ -69,9 +79,7 @@ def inlined(function: _Function) -> _Function:
 @cache
 def load_kernels(source: str) -> ModuleType:
     """Imports generated `source` from a file, since Numba only caches what has a file."""
-    # Numba does not notice when a function that a cached kernel calls has changed.
-    called = b"".join(Path(__file__).with_name(f).read_bytes() for f in _CALLED)
-    name = f"bharatsim_kernel_{blake2b(source.encode() + called, digest_size=12).hexdigest()}"
+    name = f"bharatsim_kernel_{blake2b(source.encode(), digest_size=12).hexdigest()}"
     path = _kernel_folder() / f"{name}.py"
     if not path.exists():
         with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as draft:

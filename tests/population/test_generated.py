@@ -108,3 +108,22 @@ def test_a_fingerprint_covers_every_row_of_a_table():
     named = [pd.DataFrame({"id": [1, 2], "name": [None, name]}) for name in "aab"]
     same, again, other = (start(read_table(frame)) for frame in named)
     assert same == again != other
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        lambda n: np.array([n, 1]),
+        lambda n: pd.array([2**60 + n, None]),
+        lambda n: pd.Categorical([str(n), "a"]),
+        lambda n: np.ma.array([5, 5], mask=[n, 0]),
+        lambda n: [(n, 2), (3, 4)],
+    ],
+)
+def test_a_fingerprint_covers_every_kind_of_column_in_a_dict(column):
+    def start(n):
+        sim = Simulation()
+        sim.ingest(source={"id": [1, 2], "x": column(n)})
+        return Fingerprint.of(sim._definition).start
+
+    assert start(0) == start(0) != start(1)

@@ -4,13 +4,15 @@ from ast import literal_eval
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from bharatsim_graph.deferred import is_of_pandas
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.resuming.digests import Digests
 from bharatsim_graph.modelling.variables import Variable
-from bharatsim_graph.population.reading import Table
+from bharatsim_graph.population.reading import read_table
 
 ORDER = "the order of the rules"
 
@@ -55,9 +57,9 @@ def given_name(variable: Variable) -> str:
 
 
 def _content(source: object) -> object:
-    if isinstance(source, Table):
-        return source._digest()
-    return Path(source) if isinstance(source, str) else source
+    if isinstance(source, str | PathLike):
+        return Path(source)
+    return source if source is None or is_of_pandas(source) else read_table(source)._digest()
 
 
 def _start(definition: Definition, digests: Digests) -> Iterator[tuple[str, str]]:

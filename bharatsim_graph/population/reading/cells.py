@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import pa, pd
+from bharatsim_graph.population.reading.values import as_text
 
 
 class Cells(ABC):
@@ -39,10 +40,7 @@ class Cells(ABC):
         """Of every cell in those columns."""
         digest = sha256()
         for chunk in (chunk for position in positions for chunk in self.plain_chunks(position)):
-            if isinstance(chunk, np.ndarray):
-                digest.update(chunk.astype("<i8").tobytes())
-            else:
-                digest.update(pd.util.hash_array(chunk.to_numpy(zero_copy_only=False)).tobytes())
+            digest.update(_words(chunk).tobytes())
         return digest.digest()
 
     def line(self, row: int) -> int:
@@ -86,6 +84,18 @@ class PartCells(Cells):
         if before <= row < before + size:
             return self._whole.line(self._start + row - before)
         return self._whole.line(int(self._also[row if row < before else row - size]))
+
+
+def _words(chunk: pa.Array | NDArray[Any]) -> NDArray[Any]:
+    """One for each cell. Whole numbers beside gaps go by their text, which loses no digit."""
+    if isinstance(chunk, np.ndarray):
+        return chunk.astype("<i8")
+    is_exact = pa.types.is_floating(chunk.type) or (
+        pa.types.is_integer(chunk.type) and not chunk.null_count
+    )
+    return pd.util.hash_array(
+        (chunk if is_exact else as_text(chunk)).to_numpy(zero_copy_only=False)
+    )
 
 
 def is_text(chunk: pa.Array | NDArray[Any]) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bharatsim_graph.deferred import pa, pd, pq
+from bharatsim_graph.deferred import is_of_pandas, pa, pd, pq
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.blocks import BLOCK_ROWS, blocks
 from bharatsim_graph.population.reading.cells import Cells
@@ -86,6 +86,9 @@ def dict_cells(columns: Mapping[Any, Any]) -> Cells:
     if len(lengths := set(map(len, columns.values()))) > 1:
         listed = ", ".join(f"{name!r} has {len(column):,}" for name, column in columns.items())
         raise InputError(f"The table's columns must be of one length, but {listed} values.")
+    indexes = [column.index for column in columns.values() if is_of_pandas(column)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise InputError("The table's series have different indexes. Make a frame of them first.")
     if all(map(_are_plain_integers, columns.values())):
         return _IntegerCells(columns, max(lengths, default=0))
     return _by_position(columns.items())
@@ -109,8 +112,8 @@ def _by_position(columns: Collection[tuple[Any, Any]]) -> Cells:
 
 
 def _to_arrow(column: Any) -> pa.Array:
-    if not getattr(getattr(column, "dtype", None), "isnative", True):
-        column = column.astype(column.dtype.newbyteorder())
+    if isinstance(dtype := getattr(column, "dtype", None), np.dtype) and not dtype.isnative:
+        column = column.astype(dtype.newbyteorder())
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # objects of several types

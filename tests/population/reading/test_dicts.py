@@ -16,6 +16,7 @@ NUMBERS = [7, 0, -3, 100]
         NUMBERS,
         tuple(NUMBERS),
         pd.Series(NUMBERS, index=[3, 2, 1, 0]),
+        pd.Categorical(NUMBERS),
         np.repeat(NUMBERS, 2)[::2],
         *(np.array(NUMBERS, dtype) for dtype in ("i1", "i8", ">i4", "f8", "U4", object)),
     ],
@@ -46,6 +47,7 @@ def test_a_gap_is_missing_and_costs_no_digit(column):
         ({"id": "123"}, "a list or a flat array, not str"),
         ({"id": np.array([1, 2**63], np.uint64)}, r"row 2, column 'id': .* too large"),
         ({"id": np.array([1, MISSING_INTEGER])}, r"row 2, column 'id': a value is missing"),
+        ({"id": pd.Series([1, 2]), "age": pd.Series([5, 6], [1, 0])}, "different indexes"),
         ([[1, 2]], "a frame or a dict of columns, not list"),
     ],
 )
