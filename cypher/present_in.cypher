@@ -45,10 +45,10 @@ END AS problem
 WHERE date('Refused: ' + problem) IS NULL // the one way to fail with a message
 MATCH (place)<-[link]-(agent:Simulated)
 WITH run, tick, link, agent, [name IN labels(agent) WHERE name IN run.labels][0] AS type,
-  size([since IN agent.scheduleTicks WHERE since <= tick]) AS followed
-WHERE followed > 0
-WITH tick, link, agent, type,
-  run['schedule:' + type + ':' + agent.scheduleNumbers[followed - 1]] AS slots
+  size([since IN coalesce(agent.scheduleTicks, []) WHERE since <= tick]) AS followed
+WITH tick, link, agent, type, run['schedule:' + type + ':' + CASE followed
+  WHEN 0 THEN run['firstSchedule:' + type] ELSE agent.scheduleNumbers[followed - 1]
+END] AS slots
 WHERE slots[tick % size(slots)] = type(link) + ':' + $placeType
 RETURN type, agent.id AS id, CASE WHEN $attribute IS NOT NULL THEN coalesce(
   agent[$attribute + 'Before'][size([change IN agent[$attribute + 'Ticks'] WHERE change < tick])],

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from bharatsim_graph import Listener, Neo4jProvider, Schedule, count, here, load_model
+from bharatsim_graph import GraphError, Listener, Neo4jProvider, Schedule, count, here, load_model
 from bharatsim_graph.cli import main
+from bharatsim_graph.graph.neo4j import tallies
 from bharatsim_graph.graph.neo4j.database import Database
 from tests.support.village import House, Person, Status, final, infected, village
 
@@ -81,6 +82,25 @@ def test_place_counts_are_read_from_the_database_not_the_mirror(neo4j):
 
         sim.listen(Trading())
         assert final(sim.run(ticks=1, graph=graph), "score") == [0, 0, 0, 1, 1, 1]
+
+
+def test_a_large_state_is_counted_by_the_rest_and_still_shows_outside_writes(neo4j, monkeypatch):
+    monkeypatch.setattr(tallies, "_LARGE_STATE", 1)
+    writes = {2: "{id: 1}) SET p.state = 'Infected'", 4: "{id: 2}) REMOVE p.state"}
+    sim, seen = village(6), []
+    sim.state_machine(Person.state)
+    with Neo4jProvider(neo4j) as graph, Database(neo4j) as database:
+
+        def meddle(context):
+            seen.append(context.step)
+            if context.step in writes:
+                database.write(f"MATCH (p:Person {writes[context.step]}")
+
+        sim.listen(after_each_tick(meddle))
+        with pytest.raises(GraphError, match="id 2 has state = null"):
+            sim.run(ticks=30, graph=graph)
+    assert seen[-1] == 10
+    assert graph._membership.tally(Person.state).tolist() == [5, 0, 1, 0]
 
 
 def test_statements_per_tick_do_not_depend_on_the_population(neo4j):

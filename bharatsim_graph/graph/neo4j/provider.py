@@ -7,6 +7,7 @@ import warnings
 import weakref
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,13 +23,14 @@ from bharatsim_graph.graph.neo4j.driver_errors import TooLargeError
 from bharatsim_graph.graph.neo4j.filling import fill
 from bharatsim_graph.graph.neo4j.journal import Journal
 from bharatsim_graph.graph.neo4j.named_queries import refusals, resolve
-from bharatsim_graph.graph.neo4j.naming import RUNS, check_names, member_texts
+from bharatsim_graph.graph.neo4j.naming import RUNS, check_names
 from bharatsim_graph.graph.neo4j.patience import OutageError, seconds_to_wait
 from bharatsim_graph.graph.neo4j.pruning import pruned
 from bharatsim_graph.graph.neo4j.reading import read_columns, read_pairs, read_store
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.snapshot import Snapshot
 from bharatsim_graph.graph.neo4j.stored_run import SMALL_CHUNK, Send, Statement, StoredRun
+from bharatsim_graph.graph.neo4j.tallies import count_by_the_rest, count_members
 from bharatsim_graph.graph.neo4j.translation import translates
 from bharatsim_graph.graph.records import Record
 from bharatsim_graph.graph.store import Store
@@ -39,6 +41,8 @@ from bharatsim_graph.modelling.schema import Schema
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_TICKS_BETWEEN_FULL_COUNTS = 10  # only those notice that another client has removed a state
 
 
 class Neo4jProvider(MemoryProvider):
@@ -129,6 +133,7 @@ class Neo4jProvider(MemoryProvider):
         self._persisted_tick: int | None = None
         self._is_put_off = False
         self._tallies: dict[str, Array] = {}
+        self._ticks_begun = count()
 
     def _claim(self) -> None:
         self._require_connection()
@@ -249,8 +254,14 @@ class Neo4jProvider(MemoryProvider):
         self._tallies.clear()
         if not self._is_current():
             return
+        counts_all = next(self._ticks_begun) % _TICKS_BETWEEN_FULL_COUNTS == 0
         for state in states:
-            self._tallies[state.name] = self._count_members(state)
+            asked = self._run, state, self._store.size(state.owner)
+            self._tallies[state.name] = (
+                count_members(*asked)
+                if counts_all
+                else count_by_the_rest(*asked, self._membership.tally(state))
+            )
         if all(np.array_equal(self._tallies[s.name], self._membership.tally(s)) for s in states):
             return
         stored = self._read_back(self._store)
@@ -261,13 +272,6 @@ class Neo4jProvider(MemoryProvider):
                     "waited for a commit. Use execute() for such changes."
                 )
         self._mirror(stored)
-
-    def _count_members(self, attribute: Attr[Any], codes: slice = slice(None)) -> Array:
-        members = member_texts(attribute.type)[codes]
-        labelled, sizes = self._run.ask(questions.tally(attribute, members, own_only=False))
-        if labelled != self._store.size(attribute.owner):  # the user has nodes with this label
-            _, sizes = self._run.ask(questions.tally(attribute, members, own_only=True))
-        return np.array(sizes, np.int64)
 
     def _is_current(self, *, variables: bool = False) -> bool:
         """Whether reads go to the database. Node variables may run ahead of it within a tick."""
@@ -287,13 +291,15 @@ class Neo4jProvider(MemoryProvider):
         if not self._counts_itself(attribute):
             return super()._tally(attribute)
         if attribute.name not in self._tallies:
-            self._tallies[attribute.name] = self._count_members(attribute)
+            nodes = self._store.size(attribute.owner)
+            self._tallies[attribute.name] = count_members(self._run, attribute, nodes)
         return self._tallies[attribute.name].copy()
 
     def _count_member(self, attribute: Attr[Any], code: int) -> int:
         if attribute.name in self._tallies or not self._counts_itself(attribute):
             return super()._count_member(attribute, code)
-        return int(self._count_members(attribute, slice(code, code + 1))[0])
+        nodes = self._store.size(attribute.owner)
+        return int(count_members(self._run, attribute, nodes, slice(code, code + 1))[0])
 
     def _matching_rows(self, kind: type[Node], pattern: Expression) -> Array:
         if not self._counts_itself(pattern):

@@ -1,6 +1,6 @@
 """The statements that store a traced run's records: infections, past states and schedules."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -82,6 +82,9 @@ def record_writes(store: Store, records: Sequence[Record], chunk: int) -> Iterat
         entries = [(each.ids, (each.tick, each.before or "")) for each in changes]
         yield from _appends(store, state.owner, history_lists(state), entries, state, chunk)
     for kind, followed in schedules.items():
+        if (usual := _usual_first(followed)) is not None:
+            yield run_properties({f"firstSchedule:{kind.__name__}": usual})
+            followed[:] = [(ids, entry) for ids, entry in followed if entry != (1, usual)]
         yield from _appends(store, kind, SCHEDULE_LISTS, followed, None, chunk)
     for alike in infections.values():
         yield from _infections(store, alike, chunk)
@@ -89,6 +92,15 @@ def record_writes(store: Store, records: Sequence[Record], chunk: int) -> Iterat
 
 def run_properties(properties: Mapping[str, object]) -> Write:
     return Write(f"{RUNS} SET run += $properties", {"properties": properties}, 1, "the Run node")
+
+
+def _usual_first(schedules: Sequence[tuple[Array, _Entry]]) -> object:
+    """The one that most follow in tick 1. It is stored once, which spares most agents a write."""
+    sizes: Counter[object] = Counter()
+    for ids, (tick, number) in schedules:
+        if tick == 1:
+            sizes[number] += len(ids)
+    return max(sizes, key=sizes.__getitem__, default=None)
 
 
 def _described(timetables: Timetables) -> dict[str, object]:
@@ -160,7 +172,8 @@ def _sequences(
     entries: Sequence[tuple[Array, _Entry]],
 ) -> tuple[Array, Array, list[tuple[_Entry, ...]]]:
     """The ids, ascending; the number of the sequence of entries that each has; the sequences."""
-    ids = np.unique(np.concatenate([some for some, _ in entries]))
+    ids = np.sort(np.concatenate([np.empty(0, np.int64), *(some for some, _ in entries)]))
+    ids = np.delete(ids, np.flatnonzero(ids[1:] == ids[:-1]))  # np.unique would hash, slowly
     numbers = np.zeros(len(ids), np.int64)
     sequences: list[tuple[_Entry, ...]] = [()]
     for some, entry in entries:

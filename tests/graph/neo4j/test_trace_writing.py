@@ -46,7 +46,12 @@ def assert_holds_records(connection, tables):
     for tick, label, agent, field, before, _ in rows(tables["history"]):
         expected.setdefault((label, agent, f"{camel_case(field)}Ticks"), []).append(tick)
         expected.setdefault((label, agent, f"{camel_case(field)}Before"), []).append(before or "")
+    [(run,)] = rows(query("MATCH (run:Run) RETURN properties(run)", connection=connection))
+    for label, first in tables["schedules"].query("tick == 1").groupby("type")["schedule"]:
+        assert run[f"firstSchedule:{label}"] == first.mode()[0]
     for tick, label, agent, number in rows(tables["schedules"]):
+        if (tick, number) == (1, run.get(f"firstSchedule:{label}")):
+            continue
         expected.setdefault((label, agent, "scheduleTicks"), []).append(tick)
         expected.setdefault((label, agent, "scheduleNumbers"), []).append(number)
     assert stored == expected

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -25,6 +26,7 @@ from bharatsim_graph.graph.neo4j.server.staging import settle_imports
 from bharatsim_graph.graph.neo4j.server.state import ServerState, write_private
 
 _OLDEST_JAVA = 17
+_LARGE_HEAP = 3072  # MiB
 _SERVER_CLASS = "org.neo4j.server.CommunityEntryPoint"
 _JAVA_OPTIONS = [
     *(
@@ -85,6 +87,8 @@ class JavaRunner:
             "server.bolt.advertised_address": f"{LOOPBACK}:{port}",
             "server.memory.pagecache.size": f"{memory.page_cache}m",
         }
+        if memory.heap >= _LARGE_HEAP:  # what outlives a collection has half of it
+            settings["dbms.memory.transaction.total.max"] = f"{memory.heap // 2}m"
         write_private(
             self._folder / "conf" / "neo4j.conf",
             "# Written anew at every start.\n"
@@ -93,7 +97,7 @@ class JavaRunner:
         if not (self._folder / "data" / "dbms" / "auth.ini").exists():
             self._set_initial_password(password)
         self._child = process = self._launch(
-            f"-Xmx{memory.heap}m",
+            *heap_options(memory.heap),
             _SERVER_CLASS,
             f"--home-dir={self._folder}",
             f"--config-dir={self._folder / 'conf'}",
@@ -198,6 +202,14 @@ class JavaRunner:
                 stderr=subprocess.STDOUT,
                 start_new_session=True,  # it outlives the terminal, and Ctrl-C does not reach it
             )
+
+
+def heap_options(mebibytes: int) -> list[str]:
+    """A tick's changes live until its commit, and the default collector copies them many times."""
+    if mebibytes < _LARGE_HEAP:  # there, the other one runs out of memory sooner
+        return [f"-Xmx{mebibytes}m"]
+    options = [f"-Xmx{mebibytes}m", f"-Xms{mebibytes}m", "-XX:+UseParallelGC", "-XX:NewRatio=1"]
+    return options + ["-XX:+UseTransparentHugePages"] * (sys.platform == "linux")
 
 
 def _java() -> str | None:

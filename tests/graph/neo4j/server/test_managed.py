@@ -1,3 +1,4 @@
+import re
 import socket
 import subprocess
 import sys
@@ -6,6 +7,7 @@ import pytest
 
 from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.graph.neo4j.server import ManagedServer, jars
+from bharatsim_graph.graph.neo4j.server.java import heap_options
 from bharatsim_graph.graph.neo4j.server.settings import Memory, free_port
 from bharatsim_graph.graph.neo4j.server.state import ServerState
 
@@ -112,6 +114,12 @@ def test_the_preferred_port_is_taken_only_if_free():
         port = rival.getsockname()[1]
         assert free_port(port) != port
     assert free_port(port) == port
+
+
+@pytest.mark.parametrize(("heap", "collector"), [(512, "G1|Serial"), (3072, "Parallel")])
+def test_java_takes_the_options_for_each_size_of_heap(heap, collector):
+    command = ["java", *heap_options(heap), "-Xlog:gc", "-version"]
+    assert re.search(f"Using ({collector})", subprocess.check_output(command, text=True))
 
 
 def test_memory_follows_the_machine_unless_overridden(monkeypatch):
