@@ -50,9 +50,7 @@ def doubtful_lines(schema: Schema) -> Iterator[str]:
                     yield f"{_place(file, part)} makes an action that no rule is given."
                 case ast.Expr(ast.Call(called)) if _INTERVENTION.fullmatch(_text(called)):
                     yield f"{_place(file, called)} is not given to sim.intervention()."
-                case ast.BoolOp(ast.Or(), [ast.Compare(), *others]) if members & {
-                    *map(_text, others)
-                }:
+                case ast.BoolOp(ast.Or(), [ast.Compare(), *rest]) if members & {*map(_text, rest)}:
                     yield (
                         f"{_place(file, part)} takes a state for a condition, so it always holds. "
                         "Write: value in (one, other)."
