@@ -12,7 +12,8 @@ def by_pandas(path):
 
 
 def by_mappers(path):
-    import bharatsim_graph.population.reading.delimited  # noqa: F401 - else imported while timed
+    import pyarrow.csv  # noqa: F401 - else imported while timed
+
     from bharatsim_graph import Column, Nodes
     from bharatsim_graph.modelling.schema import Schema
     from bharatsim_graph.models.sir import Person

@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["is_of_pandas", "pa", "pc", "pd", "pq", "release_arrow_memory"]
+__all__ = ["arrow_csv", "is_of_pandas", "pa", "pc", "pd", "pq", "release_arrow_memory"]
 
 
 class _Deferred:
@@ -23,9 +23,11 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
     import pyarrow.compute as pc
+    import pyarrow.csv as arrow_csv
     import pyarrow.parquet as pq
 else:
     pd, pa, pc, pq = map(_Deferred, ("pandas", "pyarrow", "pyarrow.compute", "pyarrow.parquet"))
+    arrow_csv = _Deferred("pyarrow.csv")
 
 
 def is_of_pandas(value: object) -> bool:

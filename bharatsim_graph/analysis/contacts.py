@@ -11,6 +11,7 @@ from bharatsim_graph.analysis.run_data import Relation, RunData
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j.naming import camel_case
+from bharatsim_graph.graph.store import sorted_distinct
 
 Relations = Iterable[str] | None
 
@@ -95,8 +96,7 @@ def packed(first: Array, second: Array) -> Array:
 
 
 def distinct_pairs(parts: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
-    keys = np.sort(np.concatenate([np.empty(0, np.int64), *(packed(*part) for part in parts)]))
-    keys = keys[np.diff(keys, prepend=-1) != 0]
+    keys = sorted_distinct(np.concatenate([np.empty(0, np.int64), *(packed(*p) for p in parts)]))
     return keys >> 32, keys & 0xFFFFFFFF
 
 

@@ -6,17 +6,15 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from bharatsim_graph.csv_text import csv_text
+from bharatsim_graph.deferred import pd
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.table_files import TableFile
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.modelling.hooks import warn_of_misspelt_hooks
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _BLOCK = 10_000  # rows written at a time
 
@@ -86,7 +84,6 @@ class TableOutput(Listener):
 
     def frame(self) -> pd.DataFrame:
         """Of `rows`."""
-        import pandas as pd
 
         frame = pd.DataFrame(self.rows, columns=list(self.spec.headers))
         for position, (_, column) in enumerate(frame.items()):

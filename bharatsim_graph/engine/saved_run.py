@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bharatsim_graph.csv_text import unguarded
+from bharatsim_graph.deferred import arrow_csv, pa, pd
 from bharatsim_graph.engine.trace_files import TRACE_TABLES, read_trace_table
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bharatsim_graph.graph.saving import SavedGraph
 
 FORMAT_VERSION = 1
@@ -69,19 +68,17 @@ class SavedRun:
 
 
 def _read_table(content: bytes, text_columns: list[str]) -> pd.DataFrame:
-    import pyarrow as pa
-    from pyarrow import csv
 
     whole = io.BytesIO(content[: content.rfind(b"\n") + 1])
     lines = (line.decode("utf-8-sig") for line in whole)
     headers = [unguarded(header) for header in next(reader(lines), [])]
     names = [str(position) for position in range(len(headers))]  # two headers may be alike
     texts = [name for name, header in zip(names, headers, strict=True) if header in text_columns]
-    table = csv.read_csv(
+    table = arrow_csv.read_csv(
         pa.BufferReader(whole.read() or b"\n"),
-        csv.ReadOptions(column_names=names),
-        csv.ParseOptions(newlines_in_values=True),
-        csv.ConvertOptions(
+        arrow_csv.ReadOptions(column_names=names),
+        arrow_csv.ParseOptions(newlines_in_values=True),
+        arrow_csv.ConvertOptions(
             column_types=dict.fromkeys(texts, pa.string()),
             null_values=[""],
             strings_can_be_null=True,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bharatsim_graph.deferred import pd
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.listeners import CsvSpec
 from bharatsim_graph.errors import ModelError
@@ -73,8 +74,6 @@ def _grouped(
     evaluator: Evaluator, kind: type[Node], groups: Sequence[Expression]
 ) -> tuple[list[tuple[Any, ...]], Array, Array]:
     """The combinations of values that occur, in order; each node's; how many have each."""
-    import pandas as pd
-
     columns = [evaluator.values(group, Rows(kind)) for group in groups]
     numbers = np.zeros(evaluator.store.size(kind), np.int64)
     for column in columns:

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bharatsim_graph.csv_text import csv_text, unguarded
+from bharatsim_graph.deferred import arrow_csv, pa, pd
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bharatsim_graph.engine.table_files import TableFile
     from bharatsim_graph.graph.records import Record
 
@@ -80,20 +79,17 @@ class TraceFiles:
 
 def read_trace_table(name: str, content: bytes) -> pd.DataFrame:
     """Text comes back as categories, without the apostrophe that guards a formula."""
-    import pandas as pd
-    import pyarrow as pa
-    from pyarrow import csv
 
     columns = TRACE_TABLES[name]
     text = pa.dictionary(pa.int32(), pa.string())
-    options = csv.ConvertOptions(
+    options = arrow_csv.ConvertOptions(
         column_types={n: text if kind == _TEXT else pa.int64() for n, kind in columns.items()},
         null_values=[""],
         strings_can_be_null=True,
     )
     whole = pa.BufferReader(memoryview(content)[: content.rfind(b"\n") + 1])
-    parsing = csv.ParseOptions(newlines_in_values=True)
-    table = csv.read_csv(whole, parse_options=parsing, convert_options=options)
+    parsing = arrow_csv.ParseOptions(newlines_in_values=True)
+    table = arrow_csv.read_csv(whole, parse_options=parsing, convert_options=options)
     frame: pd.DataFrame = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
     frame = frame.astype(columns)
     for column in (column for column, kind in columns.items() if kind == _TEXT):

@@ -37,18 +37,16 @@ class Census:
         add_to_groups(self.counts, self.groups, rows, NO_WEIGHTS, 1)
 
     def follow(self, moves: Moves) -> None:
-        rows, size = moves.rows, len(moves.rows)
+        rows, before, after, size = moves.rows, moves.before, moves.after, len(moves.rows)
         came, left = (sum(map(each.__getitem__, self.codes)) for each in (moves.came, moves.left))
-        if came == left in (0, size):
+        if (came, left) in ((0, 0), (size, size)):  # all stay outside its states, or all inside
             return
         if {came, left} == {0, size}:
             add_to_groups(self.counts, self.groups, rows, NO_WEIGHTS, 1 if came else -1)
         else:
             changes = np.zeros(size, np.int8)
             for code in self.codes:
-                changes += (moves.after == code).view(np.int8) - (moves.before == code).view(
-                    np.int8
-                )
+                changes += (after == code).view(np.int8) - (before == code).view(np.int8)
             add_to_groups(self.counts, self.groups, rows, changes, 0)
         self.writes += 1
         self._latest.append(rows)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
+from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.expressions.tree import Expression, condition, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, base_of
@@ -21,9 +22,6 @@ from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.terms import require_subject
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Ids = Iterable[int]
 Pattern = Expression | bool
@@ -63,7 +61,6 @@ class GraphProvider(ABC):
 
     def fetch_nodes(self, kind: type[Node], where: Pattern = True) -> pd.DataFrame:
         """The nodes that meet `where`: a column per attribute, in the order of their ids."""
-        import pandas as pd
 
         columns = self._columns(kind, _pattern(where, kind))
         return pd.DataFrame(
@@ -75,7 +72,6 @@ class GraphProvider(ABC):
 
     def fetch_relations(self, link: BaseLink[Any], ids: Ids | None = None) -> pd.DataFrame:
         """The ids `source` and `target` of each relation, or of those that start at `ids`."""
-        import pandas as pd
 
         sources, targets = self._pairs(link, None if ids is None else np.unique(_id_column(ids)))
         order = np.lexsort((targets, sources))
@@ -87,7 +83,6 @@ class GraphProvider(ABC):
 
     def neighbour_counts(self, link: BaseLink[Any], where: Pattern = True) -> pd.Series[int]:
         """For every node that `link` can start at, by id: how many linked nodes meet `where`."""
-        import pandas as pd
 
         counts = self._neighbour_counts(link, _pattern(where, link.target))
         index = pd.Index(self._store.ids(link.source), name="id")

@@ -247,3 +247,11 @@ def _packed(link: BaseLink[Any], sources: Array, targets: Array) -> Array:
         sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
     packed: Array = sources.astype(np.int64) << 32 | targets
     return packed
+
+
+def sorted_distinct(ids: Array) -> Array:
+    """As `np.unique`, which would hash, slowly. `ids` is sorted in place, to spare a copy."""
+    ids.sort()
+    is_new = np.ones(len(ids), bool)
+    np.not_equal(ids[1:], ids[:-1], out=is_new[1:])
+    return ids if is_new.all() else ids[is_new]

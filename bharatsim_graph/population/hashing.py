@@ -1,7 +1,5 @@
 """A population's fingerprint."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from hashlib import sha256
 

@@ -1,7 +1,5 @@
 """From tables and their mappers to a checked graph."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
@@ -12,7 +10,7 @@ import numpy as np
 from bharatsim_graph.deferred import pd, release_arrow_memory
 from bharatsim_graph.errors import GraphError, InputError, ModelError
 from bharatsim_graph.expressions.types import Array, ValueType
-from bharatsim_graph.graph.store import NO_ROW, ROW, Store
+from bharatsim_graph.graph.store import NO_ROW, ROW, Store, sorted_distinct
 from bharatsim_graph.modelling.attributes import REQUIRED
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Agent, Node
@@ -107,11 +105,8 @@ def _distinct(named: Sequence[tuple[Array, Array | None]]) -> Array:
         for ids, given in named
         for block in blocks(len(ids))
     ]
-    ordered = np.concatenate([np.empty(0, np.int32), *parts])
-    ordered.sort()
-    is_new = np.ones(len(ordered), bool)
-    np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
-    return (ordered if is_new.all() else ordered[is_new]).astype(np.int64, copy=False)
+    ids = np.concatenate([np.empty(0, np.int32), *parts])
+    return sorted_distinct(ids).astype(np.int64, copy=False)
 
 
 def _given(batch: RelationBatch) -> Array | None:

@@ -1,7 +1,5 @@
 """From ids to the rows of a store."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

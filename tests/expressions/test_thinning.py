@@ -9,7 +9,9 @@ KEY = np.uint64(20201)
 
 
 @pytest.mark.parametrize("size", [1, 1023, 1024, 5000])
-@pytest.mark.parametrize("highest", [0, 5e-324, 1 / 256, 0.03, 0.25, 1 - 2**-53, 1, 3, -1, np.nan])
+@pytest.mark.parametrize(
+    "highest", [0, 5e-324, 1 / 256, 0.03, 0.25, 255 / 256, 1 - 2**-53, 1, 3, -1, np.nan]
+)
 def test_thinning_finds_whom_comparing_every_draw_finds(size, highest, monkeypatch):
     monkeypatch.setattr(programs, "_SECONDS_PER_THREAD", 1e-12)
     random = np.random.default_rng(size)

@@ -1,7 +1,5 @@
 """Digests of rules and of Python code, equal in every process for what means the same."""
 
-from __future__ import annotations
-
 import dis
 import itertools
 import random

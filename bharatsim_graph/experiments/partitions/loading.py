@@ -1,7 +1,5 @@
 """Reads one partition's share of a population: a range of rows, and the places they name."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -13,7 +11,7 @@ from bharatsim_graph.experiments.partitions.peers import Peers
 from bharatsim_graph.experiments.partitions.sharing import overlaps
 from bharatsim_graph.experiments.partitions.survey import is_agent
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
-from bharatsim_graph.graph.store import Store
+from bharatsim_graph.graph.store import Store, sorted_distinct
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.ingestion import ingest
 from bharatsim_graph.population.mappers import Column, Nodes, Relations
@@ -142,8 +140,5 @@ def _cells(table: Table, name: str, base: type) -> Array:
 
 def _distinct(ids: Array) -> Array:
     """Those that are not missing, ascending. `ids` is sorted in place, to spare a copy."""
-    ids.sort()
-    is_new = ids != MISSING_INTEGER
-    is_new[1:] &= ids[1:] != ids[:-1]
-    distinct: Array = ids[is_new]
-    return distinct
+    ids = sorted_distinct(ids)
+    return ids[np.searchsorted(ids, MISSING_INTEGER, "right") :]

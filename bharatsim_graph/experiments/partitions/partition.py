@@ -1,7 +1,5 @@
 """One partition's run from end to end."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

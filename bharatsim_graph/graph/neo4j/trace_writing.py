@@ -38,7 +38,7 @@ from bharatsim_graph.graph.records import (
     StateChanges,
     Timetables,
 )
-from bharatsim_graph.graph.store import NO_ROW, Store
+from bharatsim_graph.graph.store import NO_ROW, Store, sorted_distinct
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.nodes import Node
 
@@ -172,8 +172,7 @@ def _sequences(
     entries: Sequence[tuple[Array, _Entry]],
 ) -> tuple[Array, Array, list[tuple[_Entry, ...]]]:
     """The ids, ascending; the number of the sequence of entries that each has; the sequences."""
-    ids = np.sort(np.concatenate([np.empty(0, np.int64), *(some for some, _ in entries)]))
-    ids = np.delete(ids, np.flatnonzero(ids[1:] == ids[:-1]))  # np.unique would hash, slowly
+    ids = sorted_distinct(np.concatenate([np.empty(0, np.int64), *(some for some, _ in entries)]))
     numbers = np.zeros(len(ids), np.int64)
     sequences: list[tuple[_Entry, ...]] = [()]
     for some, entry in entries:

@@ -1,15 +1,14 @@
 """CSV and its kin. Arrow parses; the slower `csv` module looks at the top and finds lines."""
 
+from __future__ import annotations
+
 import csv
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
-
+from bharatsim_graph.deferred import arrow_csv, pa, pc
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.blocks import BLOCK_ROWS
 from bharatsim_graph.population.reading.cells import Cells
@@ -93,7 +92,7 @@ class DelimitedCells(Cells):
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         names = [str(position) for position in range(len(self.headers))]
-        reading = pa.csv.ReadOptions(
+        reading = arrow_csv.ReadOptions(
             column_names=names,
             skip_rows=self._header_line,
             encoding=self._encoding,
@@ -101,15 +100,15 @@ class DelimitedCells(Cells):
             use_threads=False,
         )
         padding = f'{self.delimiter} \t\xa0"\x1a'
-        parsing = pa.csv.ParseOptions(
+        parsing = arrow_csv.ParseOptions(
             delimiter=self.delimiter,
             newlines_in_values=True,
             invalid_row_handler=lambda row: "error" if row.text.strip(padding) else "skip",
         )
-        converting = pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
+        converting = arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
         with (
             open_bytes(self._path) as stream,
-            pa.csv.open_csv(stream, reading, parsing, converting) as batches,
+            arrow_csv.open_csv(stream, reading, parsing, converting) as batches,
         ):
             yield from batches
 

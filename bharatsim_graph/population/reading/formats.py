@@ -18,6 +18,7 @@ from bharatsim_graph.population.reading.columnar import (
     dict_cells,
     frame_cells,
 )
+from bharatsim_graph.population.reading.delimited import DelimitedCells
 from bharatsim_graph.population.reading.table import Table
 
 _BYTES_IN_MEMORY = 256 << 20
@@ -82,8 +83,6 @@ def _file_cells(path: Path, encoding: str | None, *, is_for_parts: bool) -> Cell
             raise InputError(f"{path} is an xls or a locked workbook. Save it as xlsx or CSV.")
         if not is_for_parts:
             _require_room(path, _estimate_lines(path))
-        from bharatsim_graph.population.reading.delimited import DelimitedCells  # needs Arrow
-
         return DelimitedCells(path, encoding, 0 if is_for_parts else _BYTES_IN_MEMORY)
     except (OSError, pa.ArrowInvalid, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
