@@ -59,14 +59,18 @@ def arrow(link: BaseLink[Any], variable: str = "") -> str:
     return f"{middle}>" if link.stored is link else f"<{middle}"
 
 
-def index_hint(variable: str, attribute: Attr[Any]) -> str:
-    """Without it, a plan made while the graph was small goes on scanning when it is large."""
-    return f"USING INDEX {variable}:{label(attribute.owner)}({quoted(property_name(attribute))})"
+def index_hint(variable: str, attribute: Attr[Any], *, seek: bool = False) -> str:
+    """Without it, a plan made while the graph was small goes on scanning when it is large.
+
+    Without `seek` such a plan may still scan the whole index, once for each row that comes in.
+    """
+    index = f"{variable}:{label(attribute.owner)}({quoted(property_name(attribute))})"
+    return f"USING INDEX {'SEEK ' * seek}{index}"
 
 
 def match_by_id(variable: str, kind: Any, value: str) -> str:
     return (
-        f"MATCH {node(variable, kind)} {index_hint(variable, kind.id)} "
+        f"MATCH {node(variable, kind)} {index_hint(variable, kind.id, seek=True)} "
         f"WHERE {variable}.id = {value}"
     )
 
