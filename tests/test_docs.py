@@ -10,6 +10,7 @@ import bharatsim_graph
 from bharatsim_graph.cli import main
 from bharatsim_graph.graph.neo4j.database import Database
 
+pytestmark = pytest.mark.filterwarnings("error::bharatsim_graph.ModelWarning")
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

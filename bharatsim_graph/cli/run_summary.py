@@ -45,6 +45,17 @@ def summarise(result: Result) -> None:
         Console().print(table)
     if record["ticks"] and table.rows and (curves.nunique() <= 1).all():
         click.echo("Warning: No count changed in the whole run. Was a case seeded?", err=True)
+    for states, people in _still_infected(result):
+        click.echo(
+            f"The run ended with {people:,} still infected ({', '.join(states)}), so its totals "
+            "are not final, and a policy that only delays cases seems to avert them. "
+            + (
+                "Give more --ticks."
+                if record["ticks"] == record["plan"]["ticks"]
+                else "The model stopped it."
+            ),
+            err=True,
+        )
     nodes = (f"{size:,} {label}" for label, size in record["population"]["nodes"].items() if size)
     click.echo(f"The population: {', '.join(nodes)}.", err=True)
     click.echo(
@@ -52,3 +63,12 @@ def summarise(result: Result) -> None:
         f"{record['seconds']['load']:.1f} s of loading. The results are in {result.folder}.",
         err=True,
     )
+
+
+def _still_infected(result: Result) -> Iterator[tuple[list[str], int]]:
+    last = result.counts.iloc[-1]
+    for disease in result.record["outline"]["diseases"]:
+        prefix = f"{disease['type']}.{disease['attribute']}."
+        columns = (prefix * (prefix + state in last) + state for state in disease["infected"])
+        if counts := {name: int(last[name]) for name in columns if last[name]}:
+            yield list(counts), sum(counts.values())

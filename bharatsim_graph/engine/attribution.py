@@ -1,53 +1,24 @@
 """Traces an exposure back to one of the agents who made it."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from bharatsim_graph.engine.channels import Apportioner, IsSource, channels, counts_sources
 from bharatsim_graph.engine.evaluation import TickEvaluator
-from bharatsim_graph.expressions.randomness import uniforms_of
-from bharatsim_graph.expressions.tree import Expression, Operation, lift, rewrite
+from bharatsim_graph.expressions.randomness import pair_ids, uniforms_of
+from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.graph.memory.evaluator import Rows
-from bharatsim_graph.graph.memory.sums import Weights
+from bharatsim_graph.graph.memory.evaluator import Rows, is_pairwise
 from bharatsim_graph.graph.store import NO_ROW, ROW
 from bharatsim_graph.modelling.links import Follow, LinkSum
 from bharatsim_graph.modelling.nodes import Agent
-from bharatsim_graph.modelling.terms import HerePlace, HereSum, Plain, Sum
+from bharatsim_graph.modelling.terms import HereSum, Sum
 
-IsSource = Callable[[Sum], bool]  # whether a sum over agents counts the infectious
-
-
-def channels(exposure: Expression, is_source: IsSource) -> list[Expression]:
-    """The sums and links through which `exposure` reaches the infectious."""
-    found: dict[str, Expression] = {}
-    seen: set[int] = set()
-
-    def visit(part: Expression) -> None:
-        if id(part) in seen:
-            return
-        seen.add(id(part))
-        if isinstance(part, Operation):
-            for operand in _carriers(part):
-                visit(operand)
-        elif isinstance(part, Sum) and issubclass(part.kind, Agent) and is_source(part):
-            found[part.key] = part
-        elif isinstance(part, Sum | Follow | HerePlace):
-            onward = part.operands[1:] if isinstance(part, Sum) else part.operands
-            if any(channels(each, is_source) for each in onward):
-                found[part.key] = part
-
-    visit(exposure)
-    return list(found.values())
-
-
-def _carriers(part: Operation) -> tuple[Expression, ...]:
-    """Neither a divisor nor the test of a `where` infects anybody."""
-    if part.name in ("/", "//"):
-        return part.operands[:1]
-    return part.operands[1:] if part.name == "where" else part.operands
+_ROUNDS = 14  # of picks that may be turned down; each has twice as many for a case as the last
+_ROUNDING = 1e-9  # of a share
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,101 +31,186 @@ class Culprits:
     place_type: str | None
     place_ids: Array | None
 
+    def at(self, taken: Any) -> "Culprits":
+        places = None if self.place_ids is None else self.place_ids[taken]
+        return replace(self, cases=self.cases[taken], rows=self.rows[taken], place_ids=places)
+
+
+@dataclass(frozen=True, eq=False)
+class _Cases:
+    """Each has come as far as one of `nodes`, and draws by one of `ids`."""
+
+    nodes: Rows
+    ids: Array
+    positions: Array
+
+    def at(self, taken: Array) -> "_Cases":
+        return _Cases(self.nodes.at(taken), self.ids[taken], self.positions[taken])
+
 
 class Attribution:
     """Reads the graph as it was at the start of the tick, and changes nothing.
 
-    A case first picks a channel, in proportion to the exposure that it gives alone, and then
-    one of those it adds up, by weight. What is left without any channel comes from outside.
+    A case first picks a channel by its share of the exposure, and then one of those whom it adds
+    up, by weight. Where a count is subtracted, a pick is turned down in that measure and made
+    again. `is_doubtful` is set if the real shares could not be worked out.
     """
 
-    def __init__(
-        self, evaluator: TickEvaluator, stream: str, is_source: IsSource, cases: Rows
-    ) -> None:
+    def __init__(self, evaluator: TickEvaluator, stream: str, is_source: IsSource) -> None:
         self._evaluator, self._stream, self._is_source = evaluator, stream, is_source
-        self._cases, self._ids = cases, evaluator.draw_ids(cases)
+        self.is_doubtful = False
 
-    def culprits(self, exposure: Expression) -> Iterator[Culprits]:
-        return self._follow(exposure, self._cases, np.arange(len(self._ids)), 0)
+    def culprits(self, exposure: Expression, nodes: Rows) -> Iterator[Culprits]:
+        ids = self._evaluator.draw_ids(nodes)
+        return self._follow(exposure, _Cases(nodes, ids, np.arange(len(ids))), 0)
 
-    def _draws(self, cases: Array, number: int) -> Array:
-        return uniforms_of(self._evaluator.draw_key(self._stream, number), self._ids[cases])
+    def _draws(self, ids: Array, number: int) -> Array:
+        return uniforms_of(self._evaluator.draw_key(self._stream, number), ids)
 
-    def _follow(
-        self, exposure: Expression, nodes: Rows, cases: Array, depth: int
-    ) -> Iterator[Culprits]:
-        ways = channels(exposure, self._is_source)
-        picks = self._pick_channels(exposure, ways, nodes, self._draws(cases, depth))
-        for number, way in enumerate(ways):
-            if len(taken := np.flatnonzero(picks == number)):
-                yield from self._through(way, nodes.at(taken), cases[taken], depth + 1)
+    def _shares(self, exposure: Expression, nodes: Rows) -> tuple[list[Expression], Array, Array]:
+        """The channels; a row for each, with its part of the exposure; and what is left."""
+        split = Apportioner(lambda part: self._evaluator.values(part, nodes), self._is_source)
+        ways, by_key = channels(exposure, self._is_source), split.shares(exposure)
+        shares = np.array([by_key[way.key] for way in ways])
+        self.is_doubtful |= split.is_doubtful
+        with np.errstate(invalid="ignore"):
+            outside = np.nan_to_num(split.value(exposure) - shares.sum(axis=0))
+        return ways, shares, np.where(outside > _ROUNDING * np.abs(shares).sum(axis=0), outside, 0)
 
-    def _pick_channels(
-        self, exposure: Expression, ways: list[Expression], nodes: Rows, draws: Array
-    ) -> Array:
-        def with_only(kept: list[Expression]) -> Array:
-            closed = {way.key for way in ways} - {way.key for way in kept}
-            values = self._evaluator.values(_without(exposure, closed) * 1.0, nodes)
-            return np.where(values > 0, values, 0.0)
-
-        outside = with_only([])
-        shares = np.maximum([with_only([way]) - outside for way in ways], 0)
-        if len(ways) > 1 and (needs_all := ~shares.any(axis=0) & (outside == 0)).any():
-            alone = [self._evaluator.values(way * 1.0, nodes) for way in ways]  # as in a product
-            shares = np.where(needs_all, np.fmax(alone, 0), shares)
-        bounds = np.cumsum(shares, axis=0)
-        picks: Array = (bounds <= draws * (bounds[-1] + outside)).sum(axis=0)
-        return picks
-
-    def _through(
-        self, way: Expression, nodes: Rows, cases: Array, depth: int
-    ) -> Iterator[Culprits]:
-        evaluator, rows = self._evaluator, self._evaluator.row_numbers(nodes)
-        if isinstance(way, Sum):
-            yield from self._within(way, nodes, cases, depth)
+    def _follow(self, exposure: Expression, cases: _Cases, depth: int) -> Iterator[Culprits]:
+        ways, shares, outside = self._shares(exposure, cases.nodes)
+        if (shares >= 0).all():
+            yield from self._pick(ways, shares, outside, cases, depth)
             return
+        waiting = np.arange(len(cases.ids))
+        for attempt in range(_ROUNDS):
+            owners = np.repeat(waiting, 2**attempt)
+            numbers = np.tile(np.arange(2**attempt, 2 ** (attempt + 1)), len(waiting))
+            tries = _Cases(
+                cases.nodes.at(owners), pair_ids(cases.ids[owners], numbers), np.arange(len(owners))
+            )
+            found = list(self._pick(ways, shares[:, owners], outside[owners], tries, depth))
+            stands = np.ones(len(owners), bool)
+            for each in found:
+                asking = tries.nodes.at(each.cases)
+                parts = self._parts_of(each, ways, shares[:, owners[each.cases]], asking)
+                net, gross = parts.sum(axis=0), np.fmax(parts, 0).sum(axis=0)
+                self.is_doubtful |= bool((net < -_ROUNDING * gross).any())
+                stands[each.cases] = self._draws(tries.ids[each.cases], -1 - depth) * gross < net
+            settled, firsts = np.unique(owners[stands], return_index=True)
+            is_first = np.isin(tries.positions, np.flatnonzero(stands)[firsts])
+            for each in (each.at(is_first[each.cases]) for each in found):
+                yield replace(each, cases=cases.positions[owners[each.cases]])
+            if not len(waiting := np.setdiff1d(waiting, settled)):
+                return
+        self.is_doubtful = True
+
+    def _pick(
+        self, ways: list[Expression], shares: Array, outside: Array, cases: _Cases, depth: int
+    ) -> Iterator[Culprits]:
+        bounds = np.cumsum(np.fmax(shares, 0), axis=0)
+        picks = (bounds <= self._draws(cases.ids, depth) * (bounds[-1] + outside)).sum(axis=0)
+        for number, way in enumerate(ways):
+            if not len(taken := np.flatnonzero(picks == number)):
+                continue
+            if isinstance(way, Sum):
+                yield from self._within(way, cases.at(taken), depth + 1)
+            else:
+                onward, found = self._reached(way, cases.nodes.at(taken))
+                going = replace(cases.at(taken[found]), nodes=onward)
+                yield from self._follow(way.operands[0], going, depth + 1)
+
+    def _reached(self, way: Expression, nodes: Rows) -> tuple[Rows, Array]:
+        """The linked node or the place of each that has one, and their positions."""
+        evaluator, rows = self._evaluator, self._evaluator.row_numbers(nodes)
         if isinstance(way, Follow):
             reached = evaluator.store.relations[way.link][rows]
         else:
             reached = evaluator.presence.rows_in(nodes.kind, rows, way._scope)
-        found = reached != NO_ROW
-        if found.any():
-            onward = Rows(way._scope, reached[found])
-            yield from self._follow(way.operands[0], onward, cases[found], depth)
+        found = np.flatnonzero(reached != NO_ROW)
+        return Rows(way._scope, reached[found]), found
 
-    def _within(self, total: Sum, nodes: Rows, cases: Array, depth: int) -> Iterator[Culprits]:
+    def _within(self, total: Sum, cases: _Cases, depth: int) -> Iterator[Culprits]:
+        wanted, groups, members = self._candidates(total, cases.nodes)
+        weights = self._weights(total, members)
+        self.is_doubtful |= bool((weights < 0).any())
+        picks = _weighted_picks(groups, weights, wanted, self._draws(cases.ids, depth))
+        if not len(found := np.flatnonzero(picks >= 0)):
+            return
+        cases, picked = cases.at(found), members.at(picks[found])
+        if not counts_sources(total, self._is_source):
+            yield from self._follow(total.operands[1], replace(cases, nodes=picked), depth + 1)
+            return
+        rows = self._evaluator.row_numbers(picked)
+        for taken, place_type, ids in self._places(total, cases.nodes):
+            yield Culprits(cases.positions[taken], total.kind, rows[taken], place_type, ids)
+
+    def _weights(self, total: Sum, members: Rows) -> Array:
+        if total.weight is None:
+            return np.ones(len(self._evaluator.row_numbers(members)))
+        return np.nan_to_num(self._evaluator.values(total.weight * 1.0, members))
+
+    def _linked(self, total: LinkSum, nodes: Rows) -> tuple[Rows, Array]:
+        """Those whom `total` adds up, each with the position of the node that it does so for."""
         evaluator = self._evaluator
-        wanted, groups, members = self._candidates(total, nodes)
-        weight = total.weight
-        values = np.ones(len(groups)) if weight is None else evaluator.values(weight * 1.0, members)
-        picks = _weighted_picks(groups, values, wanted, self._draws(cases, depth))
-        found = np.flatnonzero(picks >= 0)
-        nodes, cases, picked = nodes.at(found), cases[found], members.at(picks[found])
-        if not len(found):
-            return
-        if not (issubclass(total.kind, Agent) and self._is_source(total)):
-            assert weight is not None
-            yield from self._follow(weight, picked, cases, depth + 1)
-            return
-        rows = evaluator.row_numbers(picked)
-        for taken, place_type, ids in self._places(total, nodes):
-            yield Culprits(cases[taken], total.kind, rows[taken], place_type, ids)
+        pairs, positions = evaluator.pairs(total.link, Rows(nodes.kind, nodes.rows))
+        if total.link.inverse.to_one and not is_pairwise(total):
+            pairs = Rows(pairs.kind, pairs.rows)
+        meeting = evaluator.nonzero(total.pattern, pairs)[1]
+        return pairs.at(meeting), positions[meeting]
 
     def _candidates(self, total: Sum, nodes: Rows) -> tuple[Array, Array, Rows]:
         """The group of each of `nodes`; and the members of those groups, each with its own."""
         evaluator, rows = self._evaluator, self._evaluator.row_numbers(nodes)
         if isinstance(total, LinkSum):
-            pairs = evaluator.follow(total.link, Rows(nodes.kind, np.unique(rows)))
-            pairs = evaluator.filter(pairs, total.pattern)
-            assert pairs.origin is not None
-            return rows, evaluator.row_numbers(pairs.origin), pairs
-        members = evaluator.select(total.kind, total.pattern)
+            distinct = np.unique(rows)
+            members, positions = self._linked(total, Rows(nodes.kind, distinct))
+            return rows, distinct[positions], members
         if not isinstance(total, HereSum):
-            return np.zeros(len(rows), ROW), np.zeros(len(members), ROW), Rows(total.kind, members)
+            counted = evaluator.select(total.kind, total.pattern)
+            return np.zeros(len(rows), ROW), np.zeros(len(counted), ROW), Rows(total.kind, counted)
         wanted = evaluator.presence.places(nodes.kind)[rows]
-        groups = evaluator.presence.places(total.kind)[members]
-        needed = np.isin(groups, wanted[wanted != NO_ROW], kind="table")
-        return wanted, groups[needed], Rows(total.kind, members[needed])
+        groups = evaluator.presence.places(total.kind)
+        near = np.flatnonzero(np.isin(groups, wanted[wanted != NO_ROW], kind="table")).astype(ROW)
+        members = evaluator.filter(Rows(total.kind, near), total.pattern)
+        return wanted, groups[members.rows], members
+
+    def _parts_of(
+        self, culprits: Culprits, ways: list[Expression], shares: Array, nodes: Rows
+    ) -> Array:
+        """For each channel and each of `nodes`: how much of the share its culprit makes."""
+        whole = np.array([self._evaluator.values(way * 1.0, nodes) for way in ways])
+        own = np.array([self._made_by(culprits, way, nodes) for way in ways])
+        with np.errstate(all="ignore"):
+            parts: Array = np.nan_to_num(shares * own / whole)
+        return parts
+
+    def _made_by(self, culprits: Culprits, way: Expression, nodes: Rows) -> Array:
+        evaluator, size = self._evaluator, len(culprits.rows)
+        is_source = counts_sources(way, self._is_source)
+        if isinstance(way, LinkSum):
+            members, positions = self._linked(way, nodes)
+        elif not isinstance(way, Sum):
+            members, positions = self._reached(way, nodes)
+        elif is_source and way.kind is culprits.kind:
+            counts = evaluator.values(way.pattern, Rows(way.kind, culprits.rows))
+            if isinstance(way, HereSum):
+                place = evaluator.presence.places(nodes.kind)[evaluator.row_numbers(nodes)]
+                counts &= (place == evaluator.presence.places(way.kind)[culprits.rows]) & (
+                    place >= 0
+                )
+            positions = np.flatnonzero(counts)
+            members = Rows(way.kind, culprits.rows[positions])
+        else:
+            self.is_doubtful |= not is_source
+            return np.zeros(size)
+        if isinstance(way, Sum) and is_source:
+            is_culprit = (members.rows == culprits.rows[positions]) & (way.kind is culprits.kind)
+            made = self._weights(way, members) * is_culprit
+        else:
+            ways, shares, _ = self._shares(way.operands[-1], members)
+            made = self._parts_of(culprits.at(positions), ways, shares, members).sum(axis=0)
+        return np.bincount(positions, made, size)
 
     def _places(self, total: Sum, nodes: Rows) -> Iterator[tuple[Any, str | None, Array | None]]:
         evaluator, rows = self._evaluator, self._evaluator.row_numbers(nodes)
@@ -171,32 +227,16 @@ class Attribution:
             yield slice(None), nodes.kind.__name__, evaluator.store.ids(nodes.kind)[rows]
 
 
-def _without(exposure: Expression, closed: set[str]) -> Expression:
-    """With the closed channels at 0. A plain factor counts as 1: it is not to be called again."""
-    direct: set[int] = set()
-
-    def note(part: Expression) -> None:
-        if id(part) not in direct:
-            direct.add(id(part))
-            for operand in _carriers(part) if isinstance(part, Operation) else ():
-                note(operand)
-
-    def replaced(part: Expression) -> Expression:
-        if id(part) in direct and part.key in closed:
-            return lift(part.type.base(0))
-        is_factor = id(part) in direct and isinstance(part, Plain)
-        return lift(part.type.base(1)) if is_factor else part
-
-    note(exposure)
-    return rewrite(exposure, replaced)
-
-
 def _weighted_picks(groups: Array, values: Array, wanted: Array, draws: Array) -> Array:
     """For each of `wanted`, the position of one member of that group; -1 if none has weight."""
     order = np.argsort(groups, kind="stable")
-    units = Weights.of(lift(1.0), np.fmax(values[order], 0)).units
+    groups, values = groups[order], np.fmax(values[order], 0)
+    _, starts, sizes = np.unique(groups, return_index=True, return_counts=True)
+    # Whole numbers, by each group's own scale, so that no group's weights drown another's.
+    scales = np.repeat(np.frexp(np.maximum.reduceat(values, starts))[1], sizes)
+    units = np.rint(np.ldexp(values, 62 - len(values).bit_length() - scales)).astype(np.int64)
     bounds = np.append(0, np.cumsum(units))
-    low, high = (bounds[np.searchsorted(groups[order], wanted, s)] for s in ("left", "right"))
+    low, high = (bounds[np.searchsorted(groups, wanted, side)] for side in ("left", "right"))
     points = np.minimum(low + (draws * (high - low)).astype(np.int64), high - 1)
     picks = np.append(order, -1)[np.searchsorted(bounds, points, "right") - 1]
     return np.where(high > low, picks, -1)

@@ -34,7 +34,7 @@ class Context:
 
     def biased_coin_toss(self, probability: float) -> bool:
         """True with `probability`."""
-        if not 0 <= probability <= 1:
+        if probability is None or not 0 <= probability <= 1:
             self._calls.check_chance(probability)
         return self._calls.draw() < probability
 
@@ -44,7 +44,10 @@ class Context:
         return self.biased_coin_toss(1 - (1 - min(probability, 1)) ** times)
 
     def value(self, expression: Expression, node: Node | None = None) -> Any:
-        """Any expression, such as a count or a draw, for the node at hand or for another."""
+        """Any expression, such as a count or a draw, for the node at hand or for another.
+
+        Within a rule, one draw object has one value for a node.
+        """
         if node is None:
             return self._calls.value(expression)
         return self._calls.value_for(expression, node)
@@ -55,9 +58,10 @@ class Context:
 
     def is_active(self, intervention: str) -> bool:
         """Whether the intervention of that name is active."""
-        if intervention not in self._calls.interventions:
-            hint = did_you_mean(intervention, self._calls.interventions)
+        if intervention not in self._calls.definition.interventions:
+            hint = did_you_mean(intervention, self._calls.definition.interventions)
             raise ModelError(f"There is no intervention {intervention!r}.{hint}")
+        self._calls.interventions_read.add(intervention)
         return intervention in self._calls.evaluator.state.active_since
 
     def set(self, variable: Variable, value: object) -> None:
@@ -70,7 +74,9 @@ class Context:
 
     def nodes(self, kind: type[Node], where: Term = True) -> list[Any]:
         """The nodes of `kind` that meet `where`, in the order of their ids."""
-        rows = self._calls.evaluator.select(kind, count(kind, where).operands[0])
+        rows = self._calls.evaluator.select(
+            kind, self._calls.taken(count(kind, where).operands[0], kind)
+        )
         return [self._calls.node(kind, row) for row in rows.tolist()]
 
     def schedule_of(self, agent: Node) -> Schedule:

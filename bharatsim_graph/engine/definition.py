@@ -4,20 +4,24 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from types import CodeType
 from typing import Any
 
-from bharatsim_graph.engine.doubts import doubts
 from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
+from bharatsim_graph.engine.model_warnings import model_warnings
 from bharatsim_graph.engine.presence import Timetable
 from bharatsim_graph.engine.slips import refuse_identity_tests
+from bharatsim_graph.engine.tables import ExpressionTable
 from bharatsim_graph.errors import ModelError, ModelWarning, did_you_mean
 from bharatsim_graph.expressions.tree import Expression, walk
 from bharatsim_graph.expressions.types import member_text
-from bharatsim_graph.modelling.actions import Action, ForEach
+from bharatsim_graph.modelling.actions import Action, ForEach, Relate, Write
+from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.interventions import Intervention
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.schedules import Schedule, link_to
+from bharatsim_graph.modelling.scopes import Mentions, Scope
 from bharatsim_graph.modelling.states import StateMachine
 from bharatsim_graph.modelling.terms import HerePlace, HereSum, count
 from bharatsim_graph.modelling.variables import Variable
@@ -59,7 +63,33 @@ class Definition:
     reports: dict[str, Expression] = field(default_factory=dict)
     outputs: dict[str, tuple[CsvSpec, Moment, int]] = field(default_factory=dict)
     idle_decorators: dict[Any, type] = field(default_factory=dict)  # that got no function yet
-    doubts_told: set[str] = field(default_factory=set)
+    declared_in: set[CodeType] = field(default_factory=set)  # the code that called the simulation
+    warned: set[str] = field(default_factory=set)
+
+    @property
+    def mentions(self) -> list[Mentions]:
+        """Of every expression in a rule or a table."""
+        tables = [spec for spec, *_ in self.outputs.values() if isinstance(spec, ExpressionTable)]
+        return [*self.binder.mentions, *(each for table in tables for each in table.mentions)]
+
+    @property
+    def written_at_start(self) -> set[str]:
+        """The attributes and links that `at_start` rules set, by name."""
+        actions = [action for rule in self.setup for action in rule.actions]
+        return {
+            str(a.target if isinstance(a, Write) else a.link)
+            for a in actions
+            if isinstance(a, Write | Relate)
+        }
+
+    @property
+    def runs_own_code(self) -> bool:
+        """Whether the model has Python code, which may read and write anything."""
+        tables = (spec for spec, *_ in self.outputs.values())
+        is_declared = all(
+            isinstance(each, ExpressionTable) and each.is_plain_free for each in tables
+        )
+        return bool(self.binder.functions or self.listeners) or not is_declared
 
     def check(self) -> None:
         """Refuses what could only be seen once everything was declared."""
@@ -68,17 +98,34 @@ class Definition:
                 f"A behaviour of {kind.__name__} has no action. Give it one, or put it above a "
                 "function as @sim.behaviour(...)."
             )
-        timetables = self.timetables()
+        self.timetables()
         refuse_identity_tests(self.binder.schema)
-        for name in sorted(self.binder.interventions_read - set(self.interventions)):
+        for mentions in self.mentions:
+            self.require_known(mentions)
+        for message in model_warnings(self):
+            if message not in self.warned:
+                self.warned.add(message)
+                warnings.warn(message, ModelWarning, stacklevel=2)
+
+    def require_known(self, mentions: Mentions) -> None:
+        """Refuses an expression that names what this model does not have."""
+        reader, held = mentions.reader, self.binder.schema.attributes
+        for name in (name for name in mentions.interventions if name not in self.interventions):
             hint = did_you_mean(name, self.interventions)
             raise ModelError(f"active({name!r}) names no intervention.{hint}")
-        for label in sorted(kind.__name__ for kind in self.binder.kinds_that_meet - {*timetables}):
-            raise ModelError(f"A rule reads `here`, but {label} has no schedule.")
-        for doubt in doubts(self):
-            if doubt not in self.doubts_told:
-                self.doubts_told.add(doubt)
-                warnings.warn(doubt, ModelWarning, stacklevel=2)
+        for variable in (each for each in mentions.variables if each.name not in self.variables):
+            raise ModelError(f"{reader} reads {variable}, which belongs to another simulation.")
+        for each in mentions.stored:
+            kind = each.owner if isinstance(each, Attr) else each
+            if kind not in held:
+                raise ModelError(
+                    f"{reader} reads {kind.__name__} nodes, but nothing declares them."
+                )
+            if isinstance(each, Attr) and each.field not in held[kind]:
+                raise ModelError(f"{reader} reads {each}, which this simulation does not have.")
+        for kind in mentions.kinds_that_meet:
+            if all(rule.agent is not kind for rule in self.schedules):
+                raise ModelError(f"{reader} reads `here`, but {kind.__name__} has no schedule.")
 
     def timetables(self) -> dict[Any, list[Timetable]]:
         """Each kind's schedules, the one that wins first."""
@@ -90,7 +137,7 @@ class Definition:
             if rule.timetable is None:
                 self.binder.schema.add_kind(kind)
                 name = f"{kind.__name__} schedule {rule.priority:g}.{ties[kind, rule.priority]}"
-                when = self.binder.expression(rule.when, kind, name)
+                when = self.binder.expression(rule.when, Scope(kind), name)
                 if any(isinstance(part, HereSum | HerePlace) for part in walk(when)):
                     raise ModelError("A schedule's condition cannot read `here`, which it decides.")
                 places = map(rule.schedule.place_at, range(rule.schedule.period))

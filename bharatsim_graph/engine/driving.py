@@ -33,6 +33,7 @@ from bharatsim_graph.engine.saved_run import SavedRun
 from bharatsim_graph.engine.ticking import Ticker
 from bharatsim_graph.errors import BharatSimError, InputError, ModelError, whole_number
 from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.graph.store import Store
 
 CHECKPOINT_SECONDS = 60
 
@@ -107,7 +108,7 @@ class Driver:
         self.graph._open(store)
         self._record["population"] = run_record.of_population(store)
 
-    def run(self, start: TickState | None = None) -> Result:
+    def run(self, start: TickState | None = None, unedited: Store | None = None) -> Result:
         """From the population, or from the tick that `start` describes."""
         definition, record, folder = self._definition, self._record, self._folder
         record["outline"] = outline(definition)
@@ -115,6 +116,7 @@ class Driver:
         outputs = Outputs(definition, record["trace"], folder.path if folder else None, marks)
         self._stack.enter_context(closing(outputs))
         self._stack.callback(self.graph.rollback)
+        self._stack.callback(setattr, self.graph, "_door", None)
         if folder is None:
             ticker = Ticker(*self._parts(outputs))
             ticker.start()
@@ -125,7 +127,7 @@ class Driver:
         folder.write(record)
         kept = ResumableTicker(*self._parts(outputs))
         with Keeper(kept, definition, outputs, folder, record, self._signals) as keeper:
-            self._tick(kept, goes_on=keeper.begin(start))
+            self._tick(kept, goes_on=keeper.begin(start, unedited))
             keeper.save_last_tick()
             self._finish(kept)
             keeper.save_final_graph()

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from bharatsim_graph.engine.presence import Presence, Timetable
+from bharatsim_graph.engine.run_warnings import RunWarnings
 from bharatsim_graph.engine.state import RunState
 from bharatsim_graph.engine.whereabouts import Whereabouts
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions import programs
 from bharatsim_graph.expressions.draws import Draw
+from bharatsim_graph.expressions.guards import Guarded, guards_in, spoiled
 from bharatsim_graph.expressions.lowering import Access
 from bharatsim_graph.expressions.randomness import one_uniform, pair_ids, stream_key
 from bharatsim_graph.expressions.thinning import Chances, Draws, drawn_below
@@ -27,9 +29,10 @@ from bharatsim_graph.expressions.tree import (
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.memory.evaluator import EVERYONE, Evaluator, Rows
 from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import LinkSum
-from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Plain, Total, step
+from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Passed, Plain, Total, step
 from bharatsim_graph.modelling.variables import Variable
 
 
@@ -48,7 +51,8 @@ class TickEvaluator(Evaluator):
         self.graph, self.state = graph, state
         self.presence = Presence(self, timetables)
         self.epoch = 0  # goes up whenever what a plain function reads may have changed
-        self._call = call
+        self.warnings = RunWarnings()
+        self._call, self._is_checking = call, False
 
     def draw_key(self, stream: str | None, number: int) -> np.uint64:
         if stream is None:
@@ -71,6 +75,46 @@ class TickEvaluator(Evaluator):
         ids, states = self.store.ids(nodes.kind), self.store.column(attribute)
         draws = Draws(self.draw_key(stream, 0), ids, self.store.is_gapless(nodes.kind))
         return drawn_below(chances, draws, nodes.rows, states, code, self._threads)
+
+    def _values_by_part(self, expression: Expression, nodes: Rows, *rest: Any) -> Any:
+        values = super()._values_by_part(expression, nodes, *rest)
+        self._check_guards(expression, nodes)
+        return values
+
+    def single(self, expression: Expression) -> Any:
+        value = super().single(expression)
+        if expression.varies:
+            self._check_guards(
+                expression, Rows(None, np.zeros(1, ROW), None, self.draw_ids(Rows(None)))
+            )
+        return value
+
+    def _check_guards(self, root: Expression, nodes: Rows) -> None:
+        test = self._plan((root.key, "spoiled"), lambda: spoiled(root, guards_in(root)))
+        if test is None or self._is_checking:
+            return
+        self._is_checking = True
+        try:
+            if len(found := self.nonzero(test, nodes)[1]):
+                self._complain(root, nodes.at(found[:1]))
+        finally:
+            self._is_checking = False
+
+    def _complain(self, root: Expression, node: Rows) -> None:
+        def holds(test: Expression | None) -> bool:
+            return test is not None and bool(self.values(test, node)[0])
+
+        faulty = [each for each in guards_in(root) if holds(each.fault)]
+        guard: Guarded = next((each for each in faulty if holds(spoiled(root, [each]))), faulty[0])
+        values = [float(self.values(each * 1.0, node)[0]) for each in guard.arguments]
+        complaint, goes_on = guard.complaint(values)
+        stream = next((part.stream for part in walk(guard) if isinstance(part, Draw)), None)
+        rule = f", in the rule {stream.split('/')[0]!r}" if stream else ""
+        who = f"id {self.draw_ids(Rows(node.kind, node.rows))[0]} " if node.kind else ""
+        message = f"{complaint}, {'for ' * bool(who)}{who}at step {self.state.step}{rule}."
+        if not goes_on:
+            raise ModelError(message)
+        self.warnings.warn(message, about=guard.key)
 
     def draws(self, expression: Expression) -> bool:
         return any(isinstance(leaf, Draw) for leaf in self._leaves(expression))
@@ -111,7 +155,7 @@ class TickEvaluator(Evaluator):
     def _stamp(self, leaf: Expression) -> Hashable:
         if isinstance(leaf, Attr):
             return self.store.version(leaf)
-        if isinstance(leaf, Plain) and not leaf.stream:
+        if isinstance(leaf, Plain) and (not leaf.stream or isinstance(leaf, Passed)):
             return object()  # given by another function, it may read that one's variables
         if isinstance(leaf, Active | Variable):
             return bytes(self._single_leaf(leaf).tobytes())
@@ -129,6 +173,7 @@ class TickEvaluator(Evaluator):
     def _arguments(self, leaf: Expression, nodes: Rows, draws: Access) -> tuple[Any, ...]:
         if isinstance(leaf, Draw):
             ids = self.store.ids(nodes.kind) if nodes.draw_by_row else self.draw_ids(nodes)
+            ids = nodes.parent_ids if leaf.of_parent and nodes.parent_ids is not None else ids
             first = draws is Access.DRAW_BY_OFFSET
             return self.draw_key(leaf.stream, leaf.number), ids[0] if first else ids
         if self.presence.is_the_same_everywhere(leaf):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from itertools import islice
+from itertools import count, islice
 from typing import Any, Literal
 
 from bharatsim_graph.csv_text import csv_text
@@ -74,13 +74,16 @@ class TableOutput(Listener):
             self._add_rows(context)
 
     def on_step_start(self, context: Context) -> None:
-        if self._at == "tick" and context.step % self._every == 0:
+        if self._at == "tick" and (context.step == 1 or context.step % self._every == 0):
             self._add_rows(context)
 
     def on_simulation_end(self, context: Context) -> None:
-        self.on_step_start(context)
-        if self._at == "end":
+        if self._at != "start":
             self._add_rows(context)
+
+    @property
+    def may_draw(self) -> bool:
+        return getattr(self.spec, "may_draw", True)
 
     def frame(self) -> pd.DataFrame:
         """Of `rows`."""
@@ -111,3 +114,15 @@ class TableOutput(Listener):
                 f"but a row has {len(row)} values."
             )
         return row
+
+
+def stream_names(listeners: Sequence[Listener]) -> list[str]:
+    """A name for each one's draws. The first of a class that may draw has the class's name."""
+    names: list[str] = []
+    for listener in listeners:
+        name = type(listener).__name__
+        if isinstance(listener, TableOutput) and (name in names or not listener.may_draw):
+            name = f"table {listener.name}"
+        options = (name if number == 1 else f"{name} {number}" for number in count(1))
+        names.append(next(each for each in options if each not in names))
+    return names

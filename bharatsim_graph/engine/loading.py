@@ -50,7 +50,7 @@ def load(definition: Definition, population: Any, seed: int, folder: Path | None
         options: Any = {"columns": population.columns, "encoding": population.encoding}
         population = read_table(population.file, **options)
     sources = [(population if s is None else s, mappers) for s, mappers in definition.sources]
-    return ingest(definition.binder.schema, sources, seed)
+    return ingest(definition.binder.schema, sources, seed, definition.written_at_start)
 
 
 def described(definition: Definition, population: Any) -> dict[str, Any]:

@@ -132,9 +132,13 @@ class NodeValues(dict[str, list[Any]]):
         if callable(where):  # often a new function for each node, so nothing can be kept
             link, evaluator = self._store.schema.link(self._kind, relation), self._calls.evaluator
             linked = evaluator.follow(link, Rows(self._kind, np.array([row], ROW)))
-            return sum(map(bool, self._calls.call(where, "", linked)))
+            return sum(map(bool, self._calls.call(where, self._calls.stream_to_pass_on(), linked)))
         key = relation, where.key if isinstance(where, Expression) else where
-        if key not in self._counts:
-            total = self._store.schema.link(self._kind, relation).count(where)
-            self._counts[key] = self._calls.evaluator.column(total, self._kind).tolist()
-        return self._counts[key][row]
+        if key in self._counts:
+            return self._counts[key][row]
+        asked = self._store.schema.link(self._kind, relation).count(where)
+        total = self._calls.taken(asked, self._kind)
+        counts = self._calls.evaluator.column(total, self._kind)
+        if total is asked:  # else it draws
+            self._counts[key] = counts.tolist()
+        return int(counts[row])

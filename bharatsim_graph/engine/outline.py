@@ -1,21 +1,23 @@
 """What analysis must know of a model to read its runs without it, as plain JSON values."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from enum import Enum
 from typing import Any
 
-from bharatsim_graph.engine.attribution import IsSource, channels
 from bharatsim_graph.engine.definition import Definition
-from bharatsim_graph.engine.infections import Route, routes
-from bharatsim_graph.expressions.tree import Constant, Expression, IsIn, fold, lift, rewrite
+from bharatsim_graph.engine.routes import (
+    Route,
+    States,
+    counts_in,
+    course,
+    onward_states,
+    possible_states,
+    routes,
+    targets,
+)
 from bharatsim_graph.expressions.types import member_text
-from bharatsim_graph.graph.memory.evaluator import state_test
-from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.states import StateMachine
-from bharatsim_graph.modelling.terms import Sum
-
-_States = set[Enum]
 
 
 def outline(definition: Definition) -> dict[str, Any]:
@@ -60,16 +62,16 @@ def _texts(machine: StateMachine, states: Iterable[Enum]) -> list[str]:
 
 def _sources(
     machine: StateMachine, diseases: dict[StateMachine, list[Route]]
-) -> dict[StateMachine, _States]:
+) -> dict[StateMachine, States]:
     """With the states that are infectious; none where the pattern does not tell."""
-    found: dict[StateMachine, _States] = {}
+    found: dict[StateMachine, States] = {}
     for route in diseases[machine]:
-        for total in _counts(route.exposure, route.is_source):
+        for total in counts_in(route.exposure, route.is_source):
             telling = {
                 other: possible
                 for other in diseases
                 if other.attribute.owner is total.kind
-                and (possible := _possible(other, total.operands)) != {*other.transitions}
+                and (possible := possible_states(other, total.operands)) != {*other.transitions}
             }
             if machine in telling or (not telling and total.kind is machine.attribute.owner):
                 telling = {machine: telling.get(machine, set())}
@@ -78,83 +80,28 @@ def _sources(
     return found
 
 
-def _counts(exposure: Expression, is_source: IsSource) -> Iterator[Sum]:
-    for way in channels(exposure, is_source):
-        if isinstance(way, Sum) and issubclass(way.kind, Agent) and is_source(way):
-            yield way
-        else:
-            yield from _counts(way.operands[-1], is_source)
-
-
-def _possible(machine: StateMachine, factors: Sequence[Expression]) -> _States:
-    """The states in which none of `factors` is sure to be false or 0."""
-    return {
-        state
-        for state in machine.transitions
-        if not any(_is_nothing(_in_state(each, machine.attribute, state)) for each in factors)
-    }
-
-
-def _in_state(expression: Expression, attribute: Attr[Any], state: Enum) -> Expression:
-    def decided(part: Expression) -> Expression:
-        if isinstance(part, IsIn) and part.operands[0] is attribute:
-            return lift(state in part.values)
-        if (test := state_test(part)) and test[0] is attribute:
-            return lift(attribute.type.members[test[1]] is state)
-        return fold(part)
-
-    return rewrite(expression, decided)
-
-
-def _is_nothing(value: Expression) -> bool:
-    if value.name == "*":
-        return any(map(_is_nothing, value.operands))
-    if value.name == "where":
-        test, then, otherwise = value.operands
-        branches = {"True": [then], "False": [otherwise]}.get(test.key, [then, otherwise])
-        return all(map(_is_nothing, branches))
-    return isinstance(value, Constant) and not value.value
-
-
-def _infected(machine: StateMachine, known: list[Route], counted: list[_States]) -> _States:
+def _infected(machine: StateMachine, known: list[Route], counted: list[States]) -> States:
     infectious, causes = set[Enum]().union(*counted), [route.cause for route in known]
     susceptible = {route.source for route in known} - infectious
-    entered = {state for cause in causes for state in _targets(getattr(cause, "to", cause))}
-    onward = onward_states(machine, known)
+    entered = {state for cause in causes for state in targets(getattr(cause, "to", cause))}
+    onward = onward_states(machine, causes.__contains__)
 
-    def course(starts: _States) -> _States:
-        further = starts.union(*(onward[state] - susceptible for state in starts))
-        return starts if further == starts else course(further)
+    def ahead(starts: States) -> States:
+        return course(starts, onward, susceptible)
 
     if not infectious:  # so a case lasts while it has a state to leave
-        return entered | {state for state in course(entered) if machine.transitions[state]}
-    leading = {state for state in {*onward} - susceptible if course({state}) & infectious}
-    return leading | (entered - course(infectious))
+        return entered | {state for state in ahead(entered) if machine.transitions[state]}
+    leading = {state for state in {*onward} - susceptible if ahead({state}) & infectious}
+    return leading | (entered - ahead(infectious))
 
 
-def onward_states(machine: StateMachine, infections: list[Route]) -> dict[Enum, _States]:
-    """Where each state leads, other than by an infection."""
-    causes = [route.cause for route in infections]
-    return {
-        state: {to for each in leaving if each not in causes for to in _targets(each.to)}
-        for state, leaving in machine.transitions.items()
-    }
-
-
-def _targets(to: object) -> _States:
-    if isinstance(to, Expression) and to.name == "where":
-        return _targets(to.operands[1]) | _targets(to.operands[2])
-    value = to.value if isinstance(to, Constant) else to
-    return {value} if isinstance(value, Enum) else set()
-
-
-def _unused_links(definition: Definition, infected: dict[StateMachine, _States]) -> list[list[str]]:
+def _unused_links(definition: Definition, infected: dict[StateMachine, States]) -> list[list[str]]:
     unused = []
     for kind, tables in definition.timetables().items():
         followed = {
             link
             for table in tables
-            if not any(_possible(m, [table.when]) <= states for m, states in infected.items())
+            if not any(possible_states(m, [table.when]) <= states for m, states in infected.items())
             for link in table.links
         }
         unused += [

@@ -7,13 +7,15 @@ from bharatsim_graph.engine.plain import PlainCalls
 from bharatsim_graph.engine.quotas import Shortlist, first, first_of_each, tie_break
 from bharatsim_graph.engine.writing import Writer, storable
 from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.randomness import pair_ids
-from bharatsim_graph.expressions.tree import Expression, lift
+from bharatsim_graph.expressions.tree import Expression, all_of, conjuncts, lift, own_parts
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.changes import Rewiring
 from bharatsim_graph.graph.memory.evaluator import Rows
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.actions import Act, Action, Call, Create, ForEach, Relate, Write
+from bharatsim_graph.modelling.attributes import Attr
 
 NO_NODE = Rows(None, np.zeros(1, ROW))  # stands for the simulation, which acts once
 
@@ -25,8 +27,44 @@ class Performer:
 
     def run(self, action: Act, nodes: Rows = NO_NODE) -> None:
         """Performs `action` as one rule."""
+        pending, drawn = self.evaluator.graph._pending, self.calls.passes_that_drew
+        before = len(pending.rewirings)
         self._perform(action, nodes)
         self.writer.end_rule()
+        if len(pending.rewirings) > before and (
+            self.calls.passes_that_drew > drawn or _relates_by_chance(action)
+        ):
+            self._watch_removals(pending.rewirings[before:])
+
+    def _watch_removals(self, rewirings: list[Rewiring]) -> None:
+        removals = [each for each in rewirings if each.remove and each.link.symmetric]
+        for link in dict.fromkeys(each.link for each in removals):
+            ends = ((r.source_ids, r.target_ids) for r in removals if r.link is link)
+            self.evaluator.warnings.of_both_ends(
+                link, *map(np.concatenate, zip(*ends, strict=True))
+            )
+
+    def _watch_pairs(self, rule: ForEach, pairs: Rows) -> None:
+        """Those who toss for a mutual link."""
+        sure = all_of(part for part in conjuncts(rule.when) if not self.evaluator.draws(part))
+        tossing = self.evaluator.filter(pairs, sure)
+        assert tossing.origin is not None
+        ends = map(self.evaluator.row_numbers, (tossing.origin, tossing))
+        self.evaluator.warnings.of_both_ends(rule.link, *ends)
+
+    def _watch_write(self, action: Write, nodes: Rows, values: Array) -> None:
+        """A value that is set from itself, by several nodes."""
+        target, value = action.target, action.value
+        is_shared = nodes.origin is not None or not isinstance(target, Attr)
+        if action.increment or not is_shared or len(values) < 2 or not _reads(value, target):
+            return
+        rows = self.evaluator.row_numbers(nodes) * isinstance(target, Attr)
+        order = np.argsort(rows, kind="stable")
+        is_repeated = np.diff(rows[order]) == 0
+        if value.name not in ("+", "-", "*", "/"):  # such as a maximum, which may be repeated
+            is_repeated &= values[order][1:] != values[order][:-1]
+        if is_repeated.any():
+            self.evaluator.warnings.of_lost_updates(target)
 
     def values_for(self, target: Expression, value: Expression, nodes: Rows) -> Array:
         """`value` for `nodes`, as the column of `target` holds it."""
@@ -54,12 +92,13 @@ class Performer:
                     "there. Use update_param(), context.create() or context.delete()."
                 )
             if kinds & {int, float} and getattr(action.function, "__name__", "") != "<lambda>":
-                self.calls.warn_once(
+                evaluator.warnings.warn(
                     f"The function of {action.stream!r} returns a number, which nothing reads. "
                     "To change an attribute, use update_param()."
                 )
         elif isinstance(action, Write):
             values = self.values_for(action.target, action.value, nodes)
+            self._watch_write(action, nodes, values)
             writers = evaluator.row_numbers(nodes.origin or nodes)
             rows = evaluator.row_numbers(nodes)
             self.writer.write(action.target, writers, rows, values, action.increment)
@@ -75,7 +114,10 @@ class Performer:
     def _choose(self, rule: ForEach, nodes: Rows) -> Rows:
         evaluator = self.evaluator
         if rule.link is not None:
-            return evaluator.filter(evaluator.follow(rule.link, nodes), rule.when)
+            pairs = evaluator.follow(rule.link, nodes)
+            if rule.link.symmetric and nodes.origin is None and _relates_by_chance(rule):
+                self._watch_pairs(rule, pairs)
+            return evaluator.filter(pairs, rule.when)
         if nodes.kind is not None:  # a state's action, for those who are in the state
             return nodes
         if rule.limit is None:
@@ -116,8 +158,8 @@ class Performer:
         ids = pending.next_id(evaluator.store, kind) + np.arange(len(positions))
         # Each child draws for itself, keyed by its parent and its place among its siblings.
         mothers = parents.at(positions)
-        keys = pair_ids(evaluator.draw_ids(parents)[positions], births)
-        children = Rows(mothers.kind, mothers.rows, mothers.origin, keys)
+        keys = evaluator.draw_ids(parents)[positions]
+        children = Rows(mothers.kind, mothers.rows, mothers.origin, pair_ids(keys, births), keys)
         columns = {"id": ids}
         for field, value in action.values.items():
             target = Expression(f"{kind.__name__}.{field}", kind._field_type(field))
@@ -127,6 +169,17 @@ class Performer:
             else:
                 columns[field] = values
         pending.add_births(kind, columns)
+
+
+def _relates_by_chance(rule: Act) -> bool:
+    if not isinstance(rule, ForEach):
+        return False
+    relates = any(isinstance(each, Relate) and each.link.symmetric for each in rule.actions)
+    return relates and any(isinstance(part, Draw) for part in own_parts(rule.when))
+
+
+def _reads(value: Expression, target: Expression) -> bool:
+    return any(part.key == target.key for part in own_parts(value))
 
 
 _PRIORITY = Expression("A quota's priority", lift(0.0).type)

@@ -2,31 +2,41 @@
 
 from __future__ import annotations
 
-import warnings
+import sys
+import weakref
 from collections import Counter
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bharatsim_graph.engine.absent_texts import AbsentTexts, comparisons
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.evaluation import TickEvaluator
-from bharatsim_graph.engine.failures import rule_failed
+from bharatsim_graph.engine.failures import is_ours, rule_failed
 from bharatsim_graph.engine.node_values import NodeValues
 from bharatsim_graph.engine.writing import Writer
-from bharatsim_graph.errors import ModelError, ModelWarning
+from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.draws import Draw
-from bharatsim_graph.expressions.randomness import one_uniform, uniforms_of
+from bharatsim_graph.expressions.guards import shown
+from bharatsim_graph.expressions.randomness import one_uniform, pair_ids, uniforms_of
 from bharatsim_graph.expressions.tree import Expression, rewrite
 from bharatsim_graph.expressions.types import INTEGER, Array
 from bharatsim_graph.graph.memory.evaluator import Rows
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.actions import made_in_function, require_writable
 from bharatsim_graph.modelling.attributes import Attr, checked_value
+from bharatsim_graph.modelling.function_code import names_read
 from bharatsim_graph.modelling.nodes import Node
-from bharatsim_graph.modelling.terms import Plain, require_subject
+from bharatsim_graph.modelling.scopes import Mentions, Scope
+from bharatsim_graph.modelling.terms import Passed, Plain
 from bharatsim_graph.modelling.variables import Variable
 
+if TYPE_CHECKING:
+    from bharatsim_graph.engine.definition import Definition
+
+_MOST_CHECKED = 4096  # expressions that are remembered as right
 _BATCHED_DRAWS = 4  # a node's first draws are made for all nodes at once
 _ASKS_BEFORE_ALL = 3  # an expression asked for this often is worked out for all nodes
 _NODES_FOR_AN_ASK = 16  # and one about other nodes, once it was asked for one in so many
@@ -35,11 +45,21 @@ _NODES_FOR_AN_ASK = 16  # and one about other nodes, once it was asked for one i
 class _Call:
     """One function's pass over some nodes."""
 
-    __slots__ = ("asked", "draws", "ids", "known", "nodes", "number", "position", "stream")
+    __slots__ = (
+        "asked",
+        "draws",
+        "ids",
+        "known",
+        "nodes",
+        "number",
+        "passed",
+        "position",
+        "stream",
+    )
 
     def __init__(self, stream: str, nodes: Rows) -> None:
         self.stream, self.nodes = stream, nodes
-        self.position = self.number = 0
+        self.position = self.number = self.passed = 0
         self.ids: Array | None = None
         self.draws: dict[int, list[float]] = {}
         self.asked: Counter[Any] = Counter()
@@ -47,16 +67,20 @@ class _Call:
 
 
 class PlainCalls:
-    def __init__(
-        self, evaluator: TickEvaluator, writer: Writer, dt: float, interventions: Collection[str]
-    ) -> None:
-        self.evaluator, self.interventions, self._writer = evaluator, interventions, writer
-        self.context = Context(self, evaluator.graph, dt)
+    def __init__(self, evaluator: TickEvaluator, writer: Writer, definition: Definition) -> None:
+        self.evaluator, self.definition, self._writer = evaluator, definition, writer
+        self.context = Context(self, evaluator.graph, 1 / definition.ticks_per_day)
+        self.absent_texts = AbsentTexts(definition, evaluator.store)
+        self.interventions_read: set[str] = set()
+        self.passes_that_drew = 0
+        self._checked: set[Hashable] = set()
+        # By a draw's id: the draw, and what it is for each node in this step's rules.
+        self._drawn: dict[int, tuple[weakref.ref[Draw], dict[Hashable, tuple[Draw, object]]]] = {}
+        self._drawn_at = 0
         self._call = _Call("", Rows(None))
         self._values: dict[type, NodeValues] = {}
         self._epoch: Any = None
         self._writes: dict[Any, tuple[Expression, list[int], list[int], list[Any]]] = {}
-        self._warned: set[str] = set()
 
     def node(self, kind: type[Node], row: int) -> Any:
         return self._values_of(kind).node(row)
@@ -78,7 +102,9 @@ class PlainCalls:
         codes = [encode(function.type, checked_value(label, result)) for result in results]
         return np.array(codes, function.type.dtype)
 
-    def call(self, function: Callable[..., Any], stream: str, nodes: Rows) -> list[Any]:
+    def call(
+        self, function: Callable[..., Any], stream: str, nodes: Rows, author: str = ""
+    ) -> list[Any]:
         """Calls `function` for each of `nodes`, or once with the context alone."""
         self._refresh()
         outer, outer_writes = self._call, self._writes
@@ -86,15 +112,18 @@ class PlainCalls:
         self._writes = {}
         context, kind, results = self.context, nodes.kind, []
         made: set[type] = set()
-        watching = made_in_function.set(made)
+        watching, graph = made_in_function.set(made), self.evaluator.graph
+        outer_author, graph._author = graph._author, author or stream.split("/")[0]
         try:
             if kind is None:
-                results.append(function(context))
+                for call.position in range(1 if nodes.rows is None else len(nodes.rows)):
+                    call.number = call.passed = 0
+                    results.append(function(context))
             else:
                 for call.position, node in enumerate(self._values_of(kind).nodes(nodes.rows)):
-                    call.number = 0
+                    call.number = call.passed = 0
                     results.append(function(node, context))
-            self._hand_over_writes(nodes)
+            self._hand_over_writes(function, nodes)
         except Exception as error:
             actor = (
                 self.node(kind, self.evaluator.row_numbers(nodes)[call.position]) if kind else None
@@ -103,8 +132,10 @@ class PlainCalls:
         finally:
             self._call, self._writes = outer, outer_writes
             made_in_function.reset(watching)
+            graph._author = outer_author
+        self.passes_that_drew += call.ids is not None
         if made:
-            self.warn_once(
+            self.evaluator.warnings.warn(
                 f"The function of {stream!r} makes an action, such as attribute.set(), which does "
                 "nothing there. Use update_param(), or the context's set(), create() or delete()."
             )
@@ -125,34 +156,80 @@ class PlainCalls:
             call.draws[number] = uniforms_of(key, call.ids).tolist()
             return call.draws[number][call.position]
 
-    def check_chance(self, probability: float) -> None:
-        if not probability >= 0:
-            raise ModelError(f"A probability cannot be {probability}.")
+    def check_chance(self, probability: float | None) -> None:
+        if probability is None or not probability >= 0:
+            raise ModelError(f"A probability cannot be {shown(probability)}.")
         if probability > 1:
-            self.warn_of_certainty(self._call.stream)
+            self.evaluator.warnings.of_certainty(self._call.stream, self.context.step, probability)
 
-    def warn_of_certainty(self, rule: str) -> None:
-        self.warn_once(
-            f"The rule {rule!r} has a chance above 1 at step {self.context.step}, which "
-            "counts as 1. Use more ticks a day or a lower rate.",
-            about=rule,
+    def taken(self, expression: Expression, kind: Any = None) -> Expression:
+        """Checked as in a rule, and with its streams: for the node at hand, or for `kind`."""
+        nodes = self._call.nodes
+        scope = Scope(kind) if kind else Scope(nodes.kind, nodes.origin and nodes.origin.kind)
+        leaves = self.evaluator._leaves(expression)
+        is_open = any(isinstance(leaf, Draw | Plain) for leaf in leaves)
+        if not is_open and (expression.key, scope.kind, scope.origin) in self._checked:
+            return expression
+        mentions = Mentions(expression, scope, "This expression")
+        self.definition.require_known(mentions)
+        self.interventions_read.update(mentions.interventions)
+        texts = self.evaluator.store.texts  # one that is among them has come from the data
+        self.absent_texts.note(
+            *(each for each in comparisons(expression) if each.text not in texts)
         )
+        if len(self._checked) > _MOST_CHECKED:
+            self._checked.clear()
+        self._checked.add((expression.key, scope.kind, scope.origin))
 
-    def warn_once(self, message: str, about: str = "") -> None:
-        if (about or message) not in self._warned:
-            self._warned.add(about or message)
-            warnings.warn(message, ModelWarning, stacklevel=2)
+        def with_stream(part: Expression) -> Expression:
+            if isinstance(part, Plain) and not part.stream:
+                return Passed(part.function, part.type, self.stream_to_pass_on())
+            if not isinstance(part, Draw):
+                return part
+            return self._bound(part, mentions.scopes[id(part)][0], is_own=kind is None)
+
+        return rewrite(expression, with_stream) if is_open else expression
+
+    def stream_to_pass_on(self) -> str:
+        self._call.passed += 1
+        return f"{self._call.stream}/passed function {self._call.passed}"
+
+    def _bound(self, draw: Draw, scope: Scope, *, is_own: bool) -> Draw:
+        """What the rule has made of `draw` for these nodes, else the function's next draw."""
+        call = self._call
+        _, rule = self.definition.binder.functions.get(call.stream, (None, Scope()))
+        is_at_hand = is_own and scope.kind is call.nodes.kind and not scope.links
+        declared = (rule if is_at_hand else replace(scope, draws=rule.draws)).bound(draw)
+        if declared is not None:
+            return declared
+        if call.ids is None:
+            call.ids = self.evaluator.draw_ids(call.nodes)
+        if self._drawn_at != self.context.step:
+            self._drawn, self._drawn_at = {}, self.context.step
+        if id(draw) not in self._drawn or self._drawn[id(draw)][0]() is not draw:
+            self._drawn[id(draw)] = weakref.ref(draw), {}
+        uses = self._drawn[id(draw)][1]
+        key = call.stream.split("/")[0], rule.drawer, scope.drawer, int(call.ids[call.position])
+        place = (call, *_place_in_model()) if is_at_hand else None
+        if key not in uses or scope.kind is None:  # without a node, each ask is a new draw
+            uses[key] = Draw(call.stream, call.number), place
+            call.number += 1
+        elif place and uses[key][1] == place:
+            self.evaluator.warnings.warn(
+                f"The function of {call.stream!r} asks for one draw again and again, and gets "
+                "the same value each time. For a new value, make the draw within the loop."
+            )
+        return uses[key][0]
 
     def value(self, expression: Expression) -> Any:
         call, evaluator = self._call, self.evaluator
         if (known := call.known.get(expression.key)) is not None:
             return known[call.position]
-        require_subject(expression, call.nodes.kind, "This function")
-        if evaluator.draws(expression):
-            expression = rewrite(expression, self._numbered)
-            if (known := call.known.get(expression.key)) is not None:
-                return known[call.position]
-        if call.nodes.kind is None:
+        expression = self.taken(expression)
+        if (known := call.known.get(expression.key)) is not None:
+            return known[call.position]
+        if call.nodes.kind is None and call.nodes.draw_ids is None:
+            call.asked[None, expression.key] += 1
             value = evaluator.single(expression)
             if expression.type == INTEGER:
                 return int(value)
@@ -166,8 +243,17 @@ class PlainCalls:
 
     def value_for(self, expression: Expression, node: Node) -> Any:
         kind, evaluator = type(node), self.evaluator
-        require_subject(expression, kind, "This value")
-        row = evaluator.store.rows(kind, np.array([node.id]))
+        call, row = self._call, evaluator.store.rows(kind, np.array([node.id]))
+        if evaluator.draws(expression) and call.nodes.kind:
+            actor = call.nodes.at(np.array([call.position], ROW))
+            if actor.kind is kind and evaluator.row_numbers(actor)[0] == row[0]:
+                return self.value(expression)
+            pair = Rows(
+                kind, row, draw_ids=pair_ids(evaluator.draw_ids(actor), np.array([node.id]))
+            )
+            values = evaluator.values(self.taken(expression, kind), pair)
+            return evaluator.store.decode(expression.type, values)[0]
+        expression = self.taken(expression, kind)
         often = max(_ASKS_BEFORE_ALL, evaluator.store.size(kind) // _NODES_FOR_AN_ASK)
         if self._is_often_asked(expression, often, kind):
             values = evaluator.column(expression, kind)[row]
@@ -181,6 +267,8 @@ class PlainCalls:
             if not isinstance(target, Attr | Variable):
                 raise ModelError(f"{target!r} is not a variable: make one with sim.variable().")
             require_writable(target, increment)
+            self.definition.require_known(Mentions(target, Scope(target.subject), "This write"))
+            self.absent_texts.written_by_code.add(target.name)
             self._writes[key] = target, [], [], []
         if increment and value is None:
             raise ModelError(f"None cannot be added to {target}.")
@@ -196,19 +284,30 @@ class PlainCalls:
         self._call.asked[role, expression.key] += 1
         return self._call.asked[role, expression.key] >= often
 
-    def _numbered(self, part: Expression) -> Expression:
-        if not isinstance(part, Draw):
-            return part
-        self._call.number += 1
-        return Draw(self._call.stream, self._call.number - 1)
-
-    def _hand_over_writes(self, nodes: Rows) -> None:
+    def _hand_over_writes(self, function: Any, nodes: Rows) -> None:
         for (_, increment), (target, positions, rows, values) in self._writes.items():
             writers = np.array(positions, ROW)
             if nodes.kind is not None:
                 writers = self.evaluator.row_numbers(nodes.origin or nodes)[writers]
-            column = np.array(values, target.type.dtype)
-            self._writer.write(target, writers, np.array(rows, ROW), column, increment)
+            written, column = np.array(rows, ROW), np.array(values, target.type.dtype)
+            if not increment and target.type.is_number and len(set(rows)) < len(rows):
+                self._watch_write(function, target, written, column)
+            self._writer.write(target, writers, written, column, increment)
+
+    def _watch_write(self, function: Any, target: Expression, rows: Array, values: Array) -> None:
+        """A value that the function reads, and sets more than once."""
+        if isinstance(target, Attr):
+            is_read, old = (
+                target.field in names_read(function),
+                self.evaluator.store.column(target)[rows],
+            )
+        else:
+            is_read, old = (None, target.key) in self._call.asked, self.evaluator.single(target)
+        order = np.argsort(rows, kind="stable")
+        changes = (values - old)[order]
+        is_lost = (changes[1:] != changes[:-1]) | (np.abs(changes[1:]) == 1)
+        if is_read and (is_lost & (np.diff(rows[order]) == 0) & (changes[:-1] != 0)).any():
+            self.evaluator.warnings.of_lost_updates(target)
 
     def _refresh(self) -> None:
         """A node that a user has kept reads today's values, or says that it no longer can."""
@@ -236,3 +335,15 @@ def _truths(results: list[Any], stream: str) -> Array:
             + ("Is a return missing?" if wrong is None else hint)
         )
     return np.array(results, bool)
+
+
+def _place_in_model() -> list[tuple[object, int]]:
+    """Where the model's code is, in each of its calls since the engine called it."""
+    frame: Any = sys._getframe()
+    while frame and is_ours(frame.f_code.co_filename):
+        frame = frame.f_back
+    places = []
+    while frame and not is_ours(frame.f_code.co_filename):
+        places.append((frame.f_code, frame.f_lasti))
+        frame = frame.f_back
+    return places

@@ -13,7 +13,6 @@ from bharatsim_graph.expressions.functions import where
 from bharatsim_graph.expressions.tree import Expression, all_of, fold, lift, rewrite
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.memory.evaluator import Rows
-from bharatsim_graph.graph.memory.sums import sum_by_group
 from bharatsim_graph.graph.store import NO_ROW, ROW
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node, contact_probability, scales_contact
@@ -192,7 +191,7 @@ class Presence:
             return where.sizes
         among, size = evaluator.state_set(total.pattern), len(where.sizes) - 1
         if among is None or is_providers or total.weight is not None:
-            return sum_by_group(where.places, *evaluator.summands(total), size)
+            return evaluator.add_up(total, where.places, size)
         name = total.kind, self.links(total.kind), among.attribute.name, among.codes
         return evaluator.graph._membership.census(name, among, where.places, size, where.version)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.expressions.draws import Draw
+from bharatsim_graph.expressions.guards import guards_in
 from bharatsim_graph.expressions.tree import Setting
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.memory.evaluator import Rows
@@ -52,6 +53,7 @@ class Shortlist:
         # Negated, so that a missing priority stays in and is reported.
         self._pattern = rule.when & ~((priority > worst) | ((priority == worst) & (tie > latest)))
         self._is_usable = rule.per is None and not calls_function(self._pattern)
+        self._is_usable &= not guards_in(self._pattern)
 
     def candidates(self) -> Array:
         evaluator, rule = self._evaluator, self._rule

@@ -14,6 +14,7 @@ from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
 from bharatsim_graph.engine.results import Result
 from bharatsim_graph.engine.resuming.restoring import Resumption
 from bharatsim_graph.engine.running import run_definition
+from bharatsim_graph.engine.slips import calling_code
 from bharatsim_graph.engine.trace_files import TRACE_TABLES
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
@@ -24,6 +25,7 @@ from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.interventions import Intervention
 from bharatsim_graph.modelling.nodes import Agent, Node
 from bharatsim_graph.modelling.schedules import Schedule
+from bharatsim_graph.modelling.scopes import Scope
 from bharatsim_graph.modelling.states import State, StateMachine
 from bharatsim_graph.modelling.terms import Term, require_subject, term
 from bharatsim_graph.modelling.variables import Variable, node_variable
@@ -62,6 +64,7 @@ class Simulation:
 
     def ingest(self, *mappers: Mapper, source: Any = None) -> None:
         """Makes nodes and relations from `source`, as for `read_table`; by default the run's."""
+        self._definition.declared_in.add(calling_code())
         for mapper in mappers:
             for kind in mapper._held_kinds:
                 self._binder.schema.add_kind(kind)
@@ -89,6 +92,7 @@ class Simulation:
 
     def state_machine(self, attribute: Attr[Any], *states: type[State]) -> StateMachine:
         """A state machine over an enum attribute; `counts.csv` gets a column for each state."""
+        self._definition.declared_in.add(calling_code())
         machine = StateMachine(attribute, self._binder)
         if any(other.attribute is attribute for other in self._definition.machines):
             raise ModelError(f"{attribute} already has a state machine.")
@@ -123,6 +127,8 @@ class Simulation:
     ) -> Any:
         """In every tick, the nodes that meet `when` perform `actions`. Without any, a decorator."""
 
+        self._definition.declared_in.add(calling_code())
+
         def decorate(function: _Function) -> _Function:
             self._definition.idle_decorators.pop(decorate, None)
             self.behaviour(kind, function, when=when, quota=quota, name=name)
@@ -153,12 +159,13 @@ class Simulation:
         name = intervention.name
         if name in self._definition.interventions:
             raise ModelError(f"Two interventions are named {name!r}.")
+        scope = Scope()
         self._definition.interventions[name] = BoundIntervention(
             intervention,
-            self._binder.expression(intervention.when, None, f"{name}/when"),
-            self._binder.expression(intervention.until, None, f"{name}/until"),
-            self._bound(intervention.first_time, f"{name}/first time"),
-            self._bound(intervention.while_active, f"{name}/while active"),
+            self._binder.expression(intervention.when, scope, f"{name}/when"),
+            self._binder.expression(intervention.until, Scope(), f"{name}/until"),
+            self._bound(intervention.first_time, scope, f"{name}/first time"),
+            self._bound(intervention.while_active, scope, f"{name}/while active"),
         )
 
     @overload
@@ -180,13 +187,15 @@ class Simulation:
 
     def action_when(self, condition: Term, *actions: Act, name: str) -> None:
         """Performs `actions` after each tick whose committed state meets `condition`."""
-        test = self._binder.expression(term(condition, BOOLEAN, "A condition"), None, name)
-        self._definition.conditional.append((test, self._bound(as_actions(actions), f"{name}/do")))
+        scope = Scope()
+        test = self._binder.expression(term(condition, BOOLEAN, "A condition"), scope, name)
+        bound = self._bound(as_actions(actions), scope, f"{name}/do")
+        self._definition.conditional.append((test, bound))
 
     def stop_when(self, condition: Term) -> None:
         """Ends the run after the first tick whose committed state meets `condition`."""
         stream = f"stop {len(self._definition.stops) + 1}"
-        test = self._binder.expression(term(condition, BOOLEAN, "A condition"), None, stream)
+        test = self._binder.expression(term(condition, BOOLEAN, "A condition"), Scope(), stream)
         self._definition.stops.append(test)
 
     def listen(self, listener: Listener) -> None:
@@ -200,10 +209,13 @@ class Simulation:
         require_subject(value, None, f"The column {name!r}")
         if name in self._definition.reports:
             raise ModelError(f"Two columns are named {name!r}.")
-        self._definition.reports[name] = self._binder.expression(value, None, f"report {name}")
+        self._definition.reports[name] = self._binder.expression(value, Scope(), f"report {name}")
 
     def output(self, name: str, spec: CsvSpec, *, at: Moment = "tick", every: int = 1) -> None:
-        """Writes `name`.csv: at the start, at the end, or at the steps that `every` divides."""
+        """Writes `name`.csv: at the start, at the end, or at each tick.
+
+        With `every`, only the steps that it divides have rows, and the first and the final state.
+        """
         taken = [each.casefold() for each in ("counts", *TRACE_TABLES, *self._definition.outputs)]
         if not re.fullmatch(r"\w[\w -]*", name) or name.casefold() in taken:
             raise ModelError(f"{name!r} cannot name a table: it is taken, or not a plain word.")
@@ -262,9 +274,9 @@ class Simulation:
             *models, Path(folder), population, from_tick, accept_changed_model, options
         ).run()
 
-    def _bound(self, actions: list[Act], name: str) -> list[Action]:
+    def _bound(self, actions: list[Act], scope: Scope, name: str) -> list[Action]:
         return [
-            self._binder.action(action, None, f"{name} {position + 1}")
+            self._binder.action(action, scope, f"{name} {position + 1}")
             for position, action in enumerate(actions)
         ]
 

@@ -7,17 +7,19 @@ import ast
 import inspect
 import linecache
 import re
+import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
+from types import CodeType
 
 from bharatsim_graph.engine.failures import is_ours
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.modelling.schema import Schema
 
 _RANDOM = re.compile(r"((np|numpy)\.)?random\.(?!default_rng|seed)[a-z_]+")
-_CONTEXTS = "context", "ctx", "c", "_"  # what a plain function calls its last argument
+CONTEXT_NAMES = "context", "ctx", "c", ""  # of a plain function's last argument, less any _
 _INTERVENTION = re.compile(r"(|SingleInvocation|IntervalBased|OffsetBased)Intervention")
 
 
@@ -59,10 +61,70 @@ def doubtful_lines(schema: Schema) -> Iterator[str]:
                     yield from _in_function(file, part, [each.arg for each in given.args], states)
 
 
+def calling_code() -> CodeType:
+    """Of the function that called the caller."""
+    return sys._getframe(2).f_code
+
+
+def forgotten_functions(declaring: Iterable[CodeType]) -> Iterator[str]:
+    """Functions of a context that nothing names, in the code that declares the model."""
+    for code in sorted(declaring, key=lambda each: (each.co_filename, each.co_firstlineno)):
+        if not is_ours(code.co_filename):
+            yield from _forgotten_in(
+                "".join(linecache.getlines(code.co_filename)), code.co_filename, code
+            )
+
+
+@lru_cache(maxsize=32)
+def _forgotten_in(source: str, file: str, code: CodeType) -> list[str]:
+    messages = []
+    for body in _bodies(_parsed(source), code):
+        named = {_last_name(part) for part in ast.walk(body)}
+        messages += [
+            f"{file}, line {function.lineno}: no rule is given the function {function.name}. "
+            "Is @sim.behaviour(Kind) missing above it?"
+            for function in _rules_in(body)
+            if function.name not in named
+        ]
+    return messages
+
+
+def _bodies(tree: ast.AST, code: CodeType) -> Iterator[ast.AST]:
+    """That of `code`; and the file's own if it is a script, or a model's file."""
+    for part in ast.walk(tree):
+        if isinstance(part, ast.FunctionDef) and part.name == code.co_name:
+            first = min([part.lineno, *(each.lineno for each in part.decorator_list)])
+            if first == code.co_firstlineno:
+                yield part
+    if code.co_qualname in ("<module>", "define") and not code.co_filename.startswith("<"):
+        yield tree
+
+
+def _rules_in(body: ast.AST) -> Iterator[ast.FunctionDef]:
+    """Undecorated functions of `(node, context)`, and such methods of agents."""
+    for part in ast.iter_child_nodes(body):
+        if isinstance(part, ast.FunctionDef):
+            arguments = [each.arg.lstrip("_") for each in part.args.args]
+            if (
+                len(arguments) == 2
+                and arguments[1] in ("context", "ctx")
+                and not part.decorator_list
+            ):
+                yield part
+        elif not isinstance(part, ast.ClassDef) or "Agent" in map(_last_name, part.bases):
+            yield from _rules_in(part)
+
+
+def _last_name(part: ast.AST) -> str:
+    if isinstance(part, ast.Constant):  # as in `__all__` or `getattr`
+        return str(part.value)
+    return getattr(part, "attr", "") or getattr(part, "id", "")
+
+
 def _in_function(
     file: str, function: ast.AST, arguments: list[str], states: set[str]
 ) -> Iterator[str]:
-    if arguments[-1] not in _CONTEXTS:
+    if arguments[-1].lstrip("_") not in CONTEXT_NAMES:
         return
     read = {f"{node}.{field}" for node in arguments[-2:-1] for field in states}
     for part in ast.walk(function):

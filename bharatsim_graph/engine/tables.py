@@ -18,11 +18,27 @@ from bharatsim_graph.graph.memory.evaluator import Evaluator, Rows
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.nodes import Node
-from bharatsim_graph.modelling.terms import Term, count, require_subject, step
+from bharatsim_graph.modelling.scopes import Mentions, Scope
+from bharatsim_graph.modelling.terms import Term, calls_function, count, step
 
 
 @dataclass(frozen=True, kw_only=True)
-class CountsSpec(CsvSpec):
+class ExpressionTable(CsvSpec):
+    """A table that is made of expressions, which are checked as those of a rule are."""
+
+    mentions: Sequence[Mentions]
+
+    @property
+    def may_draw(self) -> bool:
+        return any(each.scopes for each in self.mentions)
+
+    @property
+    def is_plain_free(self) -> bool:
+        return not any(calls_function(each.root) for each in self.mentions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountsSpec(ExpressionTable):
     """A table whose rows, made for parts of the population, can be added up."""
 
     attribute: Attr[Any]
@@ -31,12 +47,20 @@ class CountsSpec(CsvSpec):
 
 def values_table(columns: Mapping[str, Expression]) -> CsvSpec:
     """`Step`, then values about the whole simulation, such as counts and variables."""
-    for name, value in columns.items():
-        require_subject(value, None, f"The column {name!r}")
-    values = [step, *columns.values()]
-    return CsvSpec(
-        ["Step", *columns], lambda context: [list(map(context.value, values))], splittable=True
+    mentions = _checked(columns, None, "The column")
+    values = [step, *(each.root for each in mentions)]
+    return ExpressionTable(
+        ["Step", *columns],
+        lambda context: [list(map(context.value, values))],
+        splittable=True,
+        mentions=mentions,
     )
+
+
+def _checked(columns: Mapping[str, Term], kind: Any, role: str) -> list[Mentions]:
+    return [
+        Mentions(lift(value), Scope(kind), f"{role} {name!r}") for name, value in columns.items()
+    ]
 
 
 def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
@@ -46,17 +70,17 @@ def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
     """
     if not attribute.type.is_enum or not by:
         raise ModelError("counts_table() needs an enum attribute, and at least one group.")
-    for name, group in by.items():
-        require_subject(group, attribute.owner, f"The group {name!r}")
+    mentions = _checked({**by, str(attribute): attribute}, attribute.owner, "The group")
     states, groups = attribute.type.members, list(by.values())
 
     def rows(context: Context) -> Iterator[list[Any]]:
         evaluator, kind = context._calls.evaluator, attribute.owner
+        taken = [context._calls.taken(group, kind) for group in groups]
         keys, numbers, sizes = evaluator.kept(
-            ("groups", *(group.key for group in groups)),
+            ("groups", *(group.key for group in taken)),
             kind.id,
-            lambda: _grouped(evaluator, kind, groups),
-            *groups,
+            lambda: _grouped(evaluator, kind, taken),
+            *taken,
         )
         counts = np.zeros((len(keys), len(states) + 1), np.int64)
         commonest = int(evaluator.graph._membership.tally(attribute).argmax())
@@ -67,7 +91,7 @@ def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
             yield [context.step, *key, *cells]
 
     headers = ["Step", *by, *map(member_text, states)]
-    return CountsSpec(headers, rows, attribute=attribute, groups=groups)
+    return CountsSpec(headers, rows, mentions=mentions, attribute=attribute, groups=groups)
 
 
 def _grouped(
@@ -97,16 +121,16 @@ def _count_cells(counts: Array, rows: Array, groups: Array, states: Array) -> No
 def nodes_table(kind: type[Node], columns: Mapping[str, Term], where: Term = True) -> CsvSpec:
     """A row for each node of `kind` that meets `where`, in the order of their ids."""
     values, pattern = [lift(value) for value in columns.values()], count(kind, where).operands[0]
-    for name, value in zip(columns, values, strict=True):
-        require_subject(value, kind, f"The column {name!r}")
+    mentions = [*_checked(columns, kind, "The column"), Mentions(pattern, Scope(kind), "The table")]
 
     def rows(context: Context) -> Iterator[Sequence[Any]]:
         evaluator = context._calls.evaluator
-        nodes = Rows(kind, evaluator.select(kind, pattern))
-        decoded = [evaluator.store.decode(v.type, evaluator.values(v, nodes)) for v in values]
+        chosen, *taken = (context._calls.taken(each, kind) for each in (pattern, *values))
+        nodes = Rows(kind, evaluator.select(kind, chosen))
+        decoded = [evaluator.store.decode(v.type, evaluator.values(v, nodes)) for v in taken]
         return zip(*decoded, strict=True)
 
-    return CsvSpec(list(columns), rows)
+    return ExpressionTable(list(columns), rows, mentions=mentions)
 
 
 def group_order(value: Any) -> tuple[bool, Any]:

@@ -1,28 +1,23 @@
 """The tick loop."""
 
 from collections.abc import Callable, Sequence
-from itertools import count
 
-import numpy as np
-
+from bharatsim_graph.engine.committing import Committer
 from bharatsim_graph.engine.definition import BoundIntervention, Definition
 from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.engine.failures import naming_rule
-from bharatsim_graph.engine.listeners import Listener
+from bharatsim_graph.engine.listeners import Listener, stream_names
+from bharatsim_graph.engine.model_warnings import idle_interventions, unread_intervention
 from bharatsim_graph.engine.performing import NO_NODE, Performer
 from bharatsim_graph.engine.plain import PlainCalls
 from bharatsim_graph.engine.state import RunState
 from bharatsim_graph.engine.tracing import Tracer
 from bharatsim_graph.engine.transitions import MachineRunner
 from bharatsim_graph.engine.writing import Writer
-from bharatsim_graph.errors import ModelError
-from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.graph.records import Record
 from bharatsim_graph.modelling.actions import Action
 from bharatsim_graph.modelling.attributes import checked_value
-
-_MOST_ROUNDS = 100  # of enter actions that set off other enter actions
 
 
 class Ticker:
@@ -33,6 +28,7 @@ class Ticker:
     writer_type: type[Writer] = Writer
     calls_type: type[PlainCalls] = PlainCalls
     performer_type: type[Performer] = Performer
+    _is_new = True  # else it has not seen all that the run has read and written
 
     def __init__(
         self,
@@ -44,7 +40,8 @@ class Ticker:
         threads: int,
         trace: Callable[[Sequence[Record]], None] | None = None,
     ) -> None:
-        self._definition, self._graph, self._listeners = definition, graph, listeners
+        self._definition, self._graph = definition, graph
+        self._listeners = list(zip(stream_names(listeners), listeners, strict=True))
         self._about, dt = about, 1 / definition.ticks_per_day
         self.state = RunState(seed)
         for name, variable in definition.variables.items():
@@ -54,23 +51,29 @@ class Ticker:
             graph, self.state, definition.timetables(), lambda *a: self._calls.evaluate(*a), threads
         )
         self._writer = self.writer_type(self._evaluator)
-        self._calls: PlainCalls = self.calls_type(
-            self._evaluator, self._writer, dt, definition.interventions
-        )
+        self._calls: PlainCalls = self.calls_type(self._evaluator, self._writer, definition)
         self._performer = self.performer_type(self._evaluator, self._calls, self._writer)
         self._machines = [MachineRunner(each, self._performer, dt) for each in definition.machines]
-        self._structure = graph._store.structure
-        self._trace = trace
-        self._tracer = Tracer(definition, self._evaluator, self._machines) if trace else None
+        self._tracer = Tracer(definition, self._evaluator, self._machines, trace) if trace else None
+        self._committer = graph._door = Committer(
+            graph, self.state, self._writer, self._machines, self._tracer, self._apply
+        )
+        if any(each.attribute._is_variable for each in definition.machines):
+            self._writer.enter_at_once = self._committer.land_at_once
 
     def start(self) -> None:
         if self._tracer:
             self._tracer.begin()
+        if not self._definition.runs_own_code:
+            self._warn_of_absent_texts()
         for rule in self._definition.setup:
             self._perform(rule)
             self._apply()
+        self._committer.has_begun = True
         for machine in self._machines:
+            machine.try_durations()
             machine.enter_first_states()
+        self._evaluator.warnings.of_rounding()
         self._commit(final=True)
         self._tell("on_simulation_start")
 
@@ -78,6 +81,7 @@ class Ticker:
         """One tick. False if the run is to stop."""
         self._next_step()
         self._tell("on_step_start")
+        self.state.moment = self.state.step
         self._intervene()
         self._evaluator.presence.require_schedules()
         if self._tracer:
@@ -85,8 +89,6 @@ class Ticker:
         for rule in self._definition.behaviours:
             self._perform(rule)
         for machine in self._machines:
-            if self._structure != self._graph._store.structure:
-                machine.start_missing_timers()
             with naming_rule(str(machine.attribute), self.state.step):
                 machine.tick()
         self._commit()
@@ -98,6 +100,19 @@ class Ticker:
         self._tell("on_simulation_end")
         self.state.step -= 1
         self._commit(final=True)
+        self._evaluator.warnings.of_rounding()
+        if self._is_new and self._definition.runs_own_code:
+            self._warn_of_absent_texts()
+            for name in idle_interventions(self._definition):
+                if name not in self._calls.interventions_read and self.state.step:
+                    self._evaluator.warnings.warn(unread_intervention(name))
+
+    def _warn_of_absent_texts(self) -> None:
+        for message in self._agreed(self._calls.absent_texts.messages()):
+            self._evaluator.warnings.warn(message)
+
+    def _agreed(self, messages: dict[str, str]) -> list[str]:
+        return list(messages.values())
 
     def _after_commit(self) -> bool:
         self._tell("on_step_end")
@@ -114,16 +129,11 @@ class Ticker:
         self._calls.context.step = self.state.step = self.state.step + 1
         self._evaluator.epoch += 1
         self._graph._begin_tick([machine.attribute for machine in self._machines])
-        if self._structure != self._graph._store.structure:  # changed by Cypher
-            self.state.links_since = self.state.step
-            if self._tracer:
-                self._tracer.note_states(self.state.step - 1)
 
     def _tell(self, hook: str) -> None:
-        for listener in self._listeners:
+        for name, listener in self._listeners:
             if getattr(type(listener), hook) is not getattr(Listener, hook):
-                name = f"{type(listener).__name__}.{hook}"
-                self._calls.call(getattr(listener, hook), name, NO_NODE)
+                self._calls.call(getattr(listener, hook), f"{name}.{hook}", NO_NODE, name)
                 self._writer.end_rule()
 
     def _intervene(self) -> None:
@@ -156,29 +166,7 @@ class Ticker:
         return bool(self._evaluator.single(intervention.until))
 
     def _commit(self, *, final: bool = False) -> None:
-        """Lands the tick. The newborn then enter their first states, as all do before step 1."""
-        for rounds in count():
-            if rounds == _MOST_ROUNDS:
-                raise ModelError(f"Enter actions set each other off for ever at {self.state.step}.")
-            if [machine for machine in self._machines if machine.settle()]:
-                continue
-            births = self._graph._pending.births
-            if self._tracer and self.state.step:
-                self._tracer.note_infections()
-            if self._graph._pending.are_structural:
-                self.state.links_since = self.state.step + 1
-            self._apply()
-            if not births:
-                break
-            for machine in self._machines:
-                kind = machine.attribute.owner
-                self._welcome(machine, [new["id"] for born, new in births if born is kind])
-        self._structure = self._graph._store.structure
-        if self._trace and self._tracer:
-            self._tracer.note_states(self.state.step)
-            records = self._tracer.take()
-            self._graph._record(records)
-            self._trace(records)
+        self._committer.land()
         self._persist_moment(final=final)
 
     def _persist_moment(self, *, final: bool) -> None:
@@ -188,16 +176,12 @@ class Ticker:
     def _persist(self, run: dict[str, object], final: bool) -> None:
         self._graph._persist(run, final=final)
 
-    def _welcome(self, machine: MachineRunner, ids: list[Array]) -> None:
-        if ids:
-            rows = np.sort(self._graph._store.find(machine.attribute.owner, np.concatenate(ids)))
-            rows = rows[rows >= 0]
-            machine.enter(rows, self._graph._store.column(machine.attribute)[rows])
-
     def _apply(self) -> None:
         self._writer.end_rule()
+        pending = self._graph._pending
+        self._calls.absent_texts.written_by_code.update(
+            each.attribute.name for each in pending.updates if id(each) in pending.authors
+        )
         self._graph._apply()
         self._writer.land_variables()
         self._calls.context.per_tick_cache.clear()
-        for machine in self._machines:
-            machine.forget_writes()

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.evaluation import TickEvaluator
-from bharatsim_graph.engine.infections import infections, routes
+from bharatsim_graph.engine.infections import infections
+from bharatsim_graph.engine.routes import routes
 from bharatsim_graph.engine.transitions import MachineRunner
-from bharatsim_graph.errors import ModelWarning
+from bharatsim_graph.engine.untraced import untraced
 from bharatsim_graph.expressions.types import MISSING_CODE, Array, member_text
 from bharatsim_graph.graph.records import Record, ScheduleChanges, StateChanges, Timetables
+from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
 
 if TYPE_CHECKING:
@@ -41,8 +42,13 @@ class Tracer:
     """Only reads. History is the difference from what it last saw, whoever made it."""
 
     def __init__(
-        self, definition: Definition, evaluator: TickEvaluator, runners: Sequence[MachineRunner]
+        self,
+        definition: Definition,
+        evaluator: TickEvaluator,
+        runners: Sequence[MachineRunner],
+        write: Callable[[Sequence[Record]], None],
     ) -> None:
+        self._write = write
         self._definition, self._evaluator, self._store = definition, evaluator, evaluator.store
         self._routes = {each: routes(each.machine, definition.machines) for each in runners}
         self._states = {each.attribute: self._now(each.attribute) for each in runners}
@@ -53,18 +59,13 @@ class Tracer:
     def begin(self) -> None:
         """For a new run, before anything is written."""
         self._records.append(Timetables(schedule_slots(self._definition), list(self._states)))
-        is_declared = any(machine.transmissions for machine in self._definition.machines)
-        is_blind = self._routes and not is_declared and not any(self._routes.values())
-        if is_blind and self._definition.binder.has_plain_rules:
-            warnings.warn(
-                "No transition shows who infects whom, so no infections are recorded. If a plain "
-                "function infects, declare it with the state machine's transmission().",
-                ModelWarning,
-                stacklevel=2,
-            )
+        for message in untraced(self._definition):
+            self._evaluator.warnings.warn(message)
 
-    def recall(self, schedules: pd.DataFrame) -> None:
+    def recall(self, schedules: pd.DataFrame, unedited: Store | None) -> None:
         """For a resumed run: takes up the table of schedules that it has written."""
+        if unedited:
+            self._states = {a: (unedited.ids(a.owner), unedited.column(a)) for a in self._states}
         for kind in self._schedules:
             own = schedules[schedules["type"] == kind.__name__]
             last = own.drop_duplicates("id", keep="last").sort_values("id")
@@ -91,9 +92,10 @@ class Tracer:
             now = self._states[attribute] = self._now(attribute)
             self._records += _state_changes(tick, attribute, *_differences(seen, now))
 
-    def take(self) -> list[Record]:
+    def hand_over(self) -> None:
         records, self._records = self._records, []
-        return records
+        self._evaluator.graph._record(records)
+        self._write(records)
 
     def _now(self, attribute: Attr[Any]) -> _Seen:
         return self._store.ids(attribute.owner), self._store.column(attribute).copy()

@@ -8,10 +8,10 @@ import numpy as np
 
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.definition import Definition
-from bharatsim_graph.engine.infections import routes
 from bharatsim_graph.engine.listeners import Listener
 from bharatsim_graph.engine.model import Model
-from bharatsim_graph.engine.outline import onward_states, outline
+from bharatsim_graph.engine.outline import outline
+from bharatsim_graph.engine.routes import course, onward_states, routes
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.store import Store
@@ -68,13 +68,13 @@ def _between(definition: Definition, states: States) -> list[str]:
     attribute, codes = _locate(definition, states)
     machine = next(each for each in definition.machines if each.attribute is attribute)
     members, infections = attribute.type.members, routes(machine, definition.machines)
-    group, onward = {members[code] for code in codes}, onward_states(machine, infections)
+    group = {members[code] for code in codes}
+    onward = onward_states(machine, lambda each: any(each is r.cause for r in infections))
     # Where a plain function infects, the state that agents start in stands for the susceptible.
     susceptible = {route.source for route in infections} or {attribute.default}
 
     def outside(starts: set[Any]) -> set[Any]:
-        further = starts | set().union(*(onward[each] for each in starts)) - group - susceptible
-        return starts if further == starts else outside(further)
+        return course(starts, onward, group | susceptible)
 
     gaps = {s for s in outside(group) - group if any(onward[t] & group for t in outside({s}))}
     named = _columns(definition).items()

@@ -1,30 +1,73 @@
-"""Random expressions. Each is a draw of its own, unless one expression uses it twice."""
+"""Random expressions. Within a rule, one draw object has one value for a node."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.functions import exp, log, sqrt, where
-from bharatsim_graph.expressions.tree import Constant, Expression, arithmetic, lift
-from bharatsim_graph.expressions.types import NUMBER
+from bharatsim_graph.expressions.guards import Guarded, shown
+from bharatsim_graph.expressions.tree import Constant, Expression, arithmetic, conjuncts, lift
+from bharatsim_graph.expressions.types import BOOLEAN, NUMBER
 
 _SHARE_TOLERANCE = 1e-9
 
 
 class Draw(Expression):
-    """A number in [0, 1). It gets its stream and number when a rule takes it."""
+    """A number in [0, 1). It gets its stream and number when a rule takes it.
 
-    def __init__(self, stream: str | None = None, number: int = 0) -> None:
-        super().__init__(f"draw[{stream!r}, {number}]" if stream else "draw", NUMBER)
-        self.stream = stream
-        self.number = number
+    Among the values of `create`, one that is `of_parent` is not drawn anew for each copy.
+    """
+
+    def __init__(self, stream: str | None = None, number: int = 0, of_parent: bool = False) -> None:
+        name = f"draw[{stream!r}, {number}{', parent' * of_parent}]" if stream else "draw"
+        super().__init__(name, NUMBER)
+        self.stream, self.number, self.of_parent = stream, number, of_parent
+
+
+class _Chance(Guarded):
+    @property
+    def arguments(self) -> Sequence[Expression]:
+        return self.operands[:1]
+
+    @property
+    def fault(self) -> Expression:
+        return ~((self.operands[0] >= 0) & (self.operands[0] <= 1))
+
+    def complaint(self, values: Sequence[Any]) -> tuple[str, bool]:
+        counted = int((values[0] or 0) > 1)
+        return (
+            f"The chance {self.operands[0]} is {shown(values[0])}, but must be from 0 to 1. "
+            f"It counts as {counted}"
+        ), True
+
+
+class _Choice(Guarded):
+    """Missing unless its first operand holds: no share is negative, and their sum fits."""
+
+    @property
+    def arguments(self) -> Sequence[Expression]:
+        return [test.operands[0] for test in conjuncts(self.operands[0])[1:-2]]
+
+    @property
+    def fault(self) -> Expression:
+        return ~self.operands[0]
+
+    def complaint(self, values: Sequence[Any]) -> tuple[str, bool]:
+        shares = list(map(shown, values))
+        return (
+            f"The shares of a choice are {', '.join(shares)}, but must be 0 or more and add up to "
+            "1. So it has no value"
+        ), "missing" in shares
 
 
 def chance(probability: object) -> Expression:
     """True with `probability`."""
     _require("A probability", probability, lowest=0, highest=1)
-    return lift(probability) > Draw()
+    lifted = lift(probability)
+    return (
+        lifted > Draw() if isinstance(lifted, Constant) else _Chance(">", BOOLEAN, [lifted, Draw()])
+    )
 
 
 def choice(shares: Mapping[Any, object]) -> Expression:
@@ -43,8 +86,9 @@ def choice(shares: Mapping[Any, object]) -> Expression:
         result = where(draw < bound, alternative, result)
     lowest, highest = 0 if last_share is ... else 1 - _SHARE_TOLERANCE, 1 + _SHARE_TOLERANCE
     constants = [lifted.value for lifted in map(lift, given) if isinstance(lifted, Constant)]
-    if len(constants) < len(given):  # known only during the run, where a missing value is refused
-        return where(valid & (bounds[-1] >= lowest) & (bounds[-1] <= highest), result, None)
+    if len(constants) < len(given):
+        result = where(valid & (bounds[-1] >= lowest) & (bounds[-1] <= highest), result, None)
+        return _Choice(result.name, result.type, result.operands)
     if not lowest <= sum(constants) <= highest:
         raise ModelError(f"The shares of a choice add up to {sum(constants):g}, not to 1.")
     return result
@@ -87,6 +131,8 @@ def _require(what: str, value: object, *, lowest: float, highest: float = math.i
     lifted = lift(value)
     if not lifted.type.is_number:
         raise ModelError(f"{what} must be a number, but {lifted} is {lifted.type}.")
-    if isinstance(lifted, Constant) and not lowest <= (lifted.value or 0) <= highest:
+    if isinstance(lifted, Constant) and (
+        lifted.value is None or not lowest <= lifted.value <= highest
+    ):
         allowed = "from 0 to 1" if highest == 1 else "above 0" if lowest else "0 or more"
-        raise ModelError(f"{what} must be {allowed}, not {lifted}.")
+        raise ModelError(f"{what} must be {allowed}, not {shown(lifted.value)}.")

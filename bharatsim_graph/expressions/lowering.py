@@ -155,6 +155,8 @@ class _Writer:
             formula += "".join(f" & np.logical_not({gap})" for gap in gaps)
             return _Value(self._assign(formula), None, bool)
         names = [self.cast(operand, base) for operand in operands]
+        if part.name == "power":  # by itself, NaN ** 0 and 1 ** NaN are 1
+            gaps += [self._assign(f"np.isnan({name})") for name in names]
         if part.name in ("//", "%") and part.type.optional:
             gaps.append(self._assign(f"{names[1]} == 0"))
         formula = _FORMULAS.get(part.name, f"{{0}} {part.name} {{1}}").format(*names)

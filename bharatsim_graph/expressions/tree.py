@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum
 from functools import reduce
@@ -10,6 +11,7 @@ from hashlib import blake2b
 from typing import Any, NoReturn
 
 from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.misuse import is_look_up, warn_of_look_up
 from bharatsim_graph.expressions.types import BOOLEAN, MISSING_INTEGER, NUMBER, ValueType, base_of
 
 MAXIMUM_DEPTH = 150
@@ -29,6 +31,7 @@ class Expression:
 
     __array_ufunc__ = None  # so that `numpy_scalar * expression` comes to `__rmul__`
     _scope: type | None = None  # the kind its operands are evaluated for, if not its own
+    _is_a_key = False  # of a dict or a set of the modeller's
     _index: str | None = None  # equal for leaves that are read through the same array of rows
 
     def __init__(
@@ -77,7 +80,23 @@ class Expression:
             "bharatsim_graph, not from math."
         )
 
+    def __array_function__(self, function: Any, *_given: Any) -> NoReturn:
+        raise ModelError(
+            f"NumPy's {function.__name__}() cannot take the expression {self}, which has no "
+            "values until the run. Use bharatsim_graph's total(), count(), where(), minimum() "
+            "and maximum(), or a plain function."
+        )
+
     def __hash__(self) -> int:
+        """An expression may be a key, as in `choice`. To look up one that never was is a slip."""
+        if not self._is_a_key:
+            caller = sys._getframe(1)
+            if caller.f_globals.get("__name__", "").startswith("bharatsim_graph."):
+                return id(self)
+            if is_look_up(caller):
+                warn_of_look_up(self)
+            else:
+                self._is_a_key = True
         return id(self)
 
     def __bool__(self) -> NoReturn:
@@ -123,7 +142,8 @@ class Expression:
         if not tests:
             return self.is_missing() & False
         if len(tests) > _LONGEST_CHAIN and all(isinstance(t.operands[1], Constant) for t in tests):
-            return IsIn(self, [value_of(test.operands[1]) for test in tests])
+            listed = (value_of(test.operands[1]) for test in tests)
+            return IsIn(self, [value for value in listed if value is not None])
         return reduce(Expression.__or__, tests)
 
     def is_missing(self) -> Expression:
@@ -325,6 +345,17 @@ def walk(root: Expression) -> Iterator[Expression]:
             yield part
 
     return visit(root)
+
+
+def own_parts(root: Expression) -> list[Expression]:
+    """The parts that are worked out for the node itself, and not within a sum or over a link."""
+    found: dict[int, Expression] = {}
+    waiting = [root]
+    while waiting:
+        if id(part := waiting.pop()) not in found:
+            found[id(part)] = part
+            waiting += reversed(part.operands) if isinstance(part, Operation) else ()
+    return list(found.values())
 
 
 def rewrite(root: Expression, replace: Callable[[Expression], Expression]) -> Expression:

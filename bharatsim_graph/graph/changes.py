@@ -16,7 +16,7 @@ from bharatsim_graph.modelling.nodes import Node
 _Item = TypeVar("_Item")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Update:
     """New values, or increments, for some rows. Where a row is set twice the last value wins."""
 
@@ -24,13 +24,17 @@ class Update:
     rows: Array
     values: Array
     increment: bool = False
+    cause: object = None  # the transition, if one made it
+    is_entered: bool = False  # whether its nodes have entered the states that it gives them
 
     def apply_to(self, column: Array) -> None:
         if not self.increment:
             column[self.rows] = self.values
             return
-        present = ~self.attribute.type.is_missing(column[self.rows])
-        np.add.at(column, self.rows[present], self.values[present])
+        value_type = self.attribute.type
+        lost = value_type.is_missing(column[self.rows]) | value_type.is_missing(self.values)
+        np.add.at(column, self.rows, self.values)
+        column[self.rows[lost]] = value_type.missing
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,7 @@ class Changes:
     births: list[tuple[type[Node], dict[str, Array]]] = field(default_factory=list)
     rewirings: list[Rewiring] = field(default_factory=list)
     deaths: list[tuple[type[Node], Array]] = field(default_factory=list)  # by id
+    authors: dict[int, str] = field(default_factory=dict)  # by an entry's id, if a model's code
     _next_ids: dict[type, int] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
@@ -59,6 +64,35 @@ class Changes:
     @property
     def are_structural(self) -> bool:
         return bool(self.births or self.rewirings or self.deaths)
+
+    @property
+    def lists(self) -> tuple[list[Any], ...]:
+        return self.updates, self.births, self.rewirings, self.deaths
+
+    def beside(self, updates: Iterable[Update] = ()) -> "Changes":
+        """Other changes, whose newborn get other ids than these."""
+        return Changes(list(updates), _next_ids=self._next_ids)
+
+    def extend(self, other: "Changes", author: str) -> None:
+        for own, entries in zip(self.lists, other.lists, strict=True):
+            own += entries
+            self.authors.update(dict.fromkeys(map(id, entries), author))
+
+    def take(self, author: str) -> "Changes":
+        """Removes and gives what `author` has queued."""
+        taken = self.beside()
+        for own, theirs in zip(self.lists, taken.lists, strict=True):
+            theirs += [each for each in own if self.authors.get(id(each)) == author]
+            taken.authors |= {id(each): self.authors.pop(id(each)) for each in theirs}
+            own[:] = [each for each in own if id(each) not in taken.authors]
+        return taken
+
+    def follow_rows(self, before: Store, now: Store) -> None:
+        """For when nodes have come or gone while these waited."""
+        for update in self.updates:
+            rows = now.moved_rows(before, update.attribute.owner, update.rows)
+            if rows is not update.rows:
+                update.rows, update.values = rows[rows >= 0], update.values[rows >= 0]
 
     def add_births(self, kind: type[Node], columns: dict[str, Array]) -> None:
         if len(ids := columns["id"]):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -27,6 +28,13 @@ Ids = Iterable[int]
 Pattern = Expression | bool
 
 
+class Door(Protocol):
+    """How a running simulation takes part in the writes that are made through its provider."""
+
+    def land_at_once(self, changes: Changes) -> None: ...
+    def replacing(self) -> AbstractContextManager[None]: ...
+
+
 class GraphProvider(ABC):
     """Reads see the last commit. Writes wait for `commit`, and then land all or not at all.
 
@@ -35,6 +43,9 @@ class GraphProvider(ABC):
     """
 
     _traces_by_default = False
+    _pending: Changes
+    _door: Door | None = None  # during a run
+    _author = ""  # the rule or the listener whose code is running
 
     def __init__(self) -> None:
         self._open(Store(Schema()))
@@ -94,39 +105,58 @@ class GraphProvider(ABC):
         kind._require_fields([*values, "id"])
         updates, rewirings = self._encoded(kind, id_column, values)
         columns = {attribute.field: column for attribute, column in updates}
-        self._pending.add_births(kind, {**columns, "id": id_column})
-        self._pending.rewirings += rewirings
+        with self._queueing() as changes:
+            changes.add_births(kind, {**columns, "id": id_column})
+            changes.rewirings += rewirings
 
     def update_nodes(self, kind: type[Node], ids: Ids, /, **values: Any) -> None:
         """Changes attributes and links of committed nodes; `values` are as in `create_nodes`."""
         id_column = _id_column(ids)
         rows = self._store.rows(kind, id_column)
         updates, rewirings = self._encoded(kind, id_column, values)
-        self._pending.updates += [Update(attribute, rows, column) for attribute, column in updates]
-        self._pending.rewirings += rewirings
+        with self._queueing() as changes:
+            changes.updates += [Update(attribute, rows, column) for attribute, column in updates]
+            changes.rewirings += rewirings
 
     def delete_nodes(self, kind: type[Node], ids: Ids) -> None:
         """Removes committed nodes with their relations."""
         id_column = _id_column(ids)
         self._store.rows(kind, id_column)
-        self._pending.deaths.append((kind, id_column))
+        with self._queueing() as changes:
+            changes.deaths.append((kind, id_column))
 
     def create_relations(self, link: BaseLink[Any], sources: Ids, targets: Ids) -> None:
         """Links each source to its target. For a `Link` this replaces the old relation."""
-        self._pending.rewirings.append(_rewiring(link, sources, targets, remove=False))
+        with self._queueing() as changes:
+            changes.rewirings.append(_rewiring(link, sources, targets, remove=False))
 
     def delete_relations(self, link: BaseLink[Any], sources: Ids, targets: Ids) -> None:
         """Removes those of the given relations that exist."""
-        self._pending.rewirings.append(_rewiring(link, sources, targets, remove=True))
+        with self._queueing() as changes:
+            changes.rewirings.append(_rewiring(link, sources, targets, remove=True))
 
     def commit(self) -> None:
-        """Lands the waiting writes. If one is refused, none lands and all are dropped."""
-        self._apply()
+        """Lands the waiting writes. If one is refused, none lands and all are dropped.
+
+        During a run, those are the writes that this rule or listener has made through the graph.
+        """
+        if self._door:
+            self._door.land_at_once(self._pending.take(self._author))
+        else:
+            self._apply()
         self._persist(None)
 
     def rollback(self) -> None:
-        """Drops the waiting writes."""
-        self._pending = Changes()
+        """Drops the writes that `commit` would land."""
+        if self._door:
+            self._pending.take(self._author)
+        else:
+            self._pending = Changes()
+
+    @contextmanager
+    def _queueing(self) -> Iterator[Changes]:
+        yield (changes := self._pending.beside())
+        self._pending.extend(changes, self._author)
 
     def _open(self, store: Store) -> None:
         """Takes `store` as the whole graph; the next `_persist` makes it last."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping
 from itertools import count
 from typing import Any
@@ -26,6 +27,9 @@ class Texts:
     def __init__(self) -> None:
         self.values: list[str] = []
         self._codes: dict[str, int] = {}
+
+    def __contains__(self, text: str) -> bool:
+        return text in self._codes
 
     def code(self, text: str) -> int:
         if text not in self._codes:
@@ -79,6 +83,15 @@ class Store:
         twin.relations = {link: rows.copy() for link, rows in self.relations.items()}
         twin.next_ids = dict(self.next_ids)
         return twin
+
+    def view(self) -> Store:
+        """Shares the columns, and keeps them when this store adopts others."""
+        return copy.copy(self)
+
+    def moved_rows(self, before: Store, kind: type, rows: Array) -> Array:
+        """Where the `rows` of an earlier view are now; NO_ROW for a node that is gone."""
+        is_same = before.ids(kind) is self.ids(kind)
+        return rows if is_same else self.find(kind, before.ids(kind)[rows])
 
     def adopt(self, other: Store) -> None:
         """Takes over the contents of `other`, which shares this store's texts."""

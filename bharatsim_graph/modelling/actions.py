@@ -35,7 +35,7 @@ Acts = Act | Iterable[Act] | None
 
 
 def as_actions(given: Acts) -> list[Act]:
-    if isinstance(given, Iterable):
+    if isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping):
         return [action for item in given for action in as_actions(item)]
     if given is not None and not isinstance(given, Action) and not callable(given):
         raise ModelError(

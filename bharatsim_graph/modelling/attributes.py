@@ -33,6 +33,7 @@ class Attr(Expression, Generic[_Value]):
 
     def _declare(self, owner: type[Node], field: str, value_type: ValueType) -> Self:
         self.owner, self.field = owner, field
+        self.given_default = self.default  # an attribute without one is read from its column
         Expression.__init__(self, f"{owner.__name__}.{field}", value_type, subject=owner)
         if self.default is REQUIRED and value_type.optional:
             self.default = None

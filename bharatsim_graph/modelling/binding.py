@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -12,76 +13,100 @@ from bharatsim_graph.expressions.tree import Expression, rewrite
 from bharatsim_graph.modelling.actions import Act, Action, Call, Create, ForEach, Relate, Write
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.schema import Schema
-from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, require_subject
+from bharatsim_graph.modelling.scopes import Mentions, Scope
+from bharatsim_graph.modelling.terms import Plain
 
 
 class Binder:
-    """Also collects the kinds of node, and the interventions, that the rules mention."""
+    """Also collects all that the rules mention, for the checks that need the whole model."""
 
     def __init__(self) -> None:
         self.schema = Schema()
-        self.interventions_read: set[str] = set()
-        self.kinds_that_meet: set[type] = set()
+        self.mentions: list[Mentions] = []
+        self.writes: list[tuple[Expression, Expression]] = []  # each target, with its value
         self.links_written: set[BaseLink[Any]] = set()
-        self.has_plain_rules = False
+        self.functions: dict[str, tuple[Any, Scope]] = {}  # the plain ones, by stream
         self._streams: set[str] = set()
 
-    def claim(self, stream: str) -> None:
+    def claim(self, stream: str, scope: Scope | None = None) -> None:
         if stream in self._streams:
             raise ModelError(
                 f"Two rules are named {stream.split('/')[0]!r}, so they would make the same "
                 "draws. Give one of them a name= of its own."
             )
         self._streams.add(stream)
+        if scope:
+            scope.streams.add(stream)
 
-    def expression(
-        self, root: Expression, kind: Any, stream: str, origin: type | None = None
-    ) -> Expression:
-        """`root`, ready to be evaluated for nodes of `kind`, or for the simulation if None."""
-        self._check(root, kind, origin, f"The rule {stream.split('/')[0]!r}", set())
-        numbers, functions, draws = count(), count(1), False
+    def check(self, root: Expression, scope: Scope, reader: str) -> Mentions:
+        """Gives the schema what `root` reads."""
+        self.mentions.append(mentions := Mentions(root, scope, reader))
+        for each in mentions.stored:
+            if isinstance(each, Attr):
+                self.schema.add_attribute(each)
+            else:
+                self.schema.add_kind(each)
+        return mentions
+
+    def expression(self, root: Expression, scope: Scope, stream: str) -> Expression:
+        """`root`, ready to be evaluated in `scope`."""
+        scopes = self.check(root, scope, f"The rule {stream.split('/')[0]!r}").scopes
+        stream = _unused(stream, scope)
+        numbers, functions, is_used = count(), count(1), False
 
         def with_stream(part: Expression) -> Expression:
-            nonlocal draws
-            draws |= isinstance(part, Draw | Plain)
+            nonlocal is_used
             if isinstance(part, Plain):
-                self.has_plain_rules = True
+                is_used = True
                 inner = stream if part is root else f"{stream}/function {next(functions)}"
+                self.functions[inner] = part.function, scopes[id(part)][0]
                 return Plain(part.function, part.type, inner)
-            return Draw(stream, next(numbers)) if isinstance(part, Draw) else part
+            if not isinstance(part, Draw):
+                return part
+            new = Draw(stream, next(numbers))  # a known draw takes a number too
+            known = (each.bound(part) for each in scopes[id(part)])
+            bound = next((each for each in known if each is not None), new)
+            is_used |= bound is new
+            for each in () if bound.of_parent else scopes[id(part)]:
+                each.note(part, bound)
+            return bound
 
         bound = rewrite(root, with_stream)
-        if draws:
-            self.claim(stream)
+        if is_used:
+            self.claim(stream, scope)
         return bound
 
-    def rule(self, rule: ForEach, name: str, origin: type | None = None) -> ForEach:
+    def rule(self, rule: ForEach, name: str, outer: Scope | None = None) -> ForEach:
         self.schema.add_kind(rule.kind)
-        bound, kind = copy.copy(rule), rule.kind
+        outer, bound = outer or Scope(), copy.copy(rule)
+        scope = outer.over(rule.link) if rule.link else outer.about(rule.kind)
         bound.name = name
         # Whichever decides, the condition or a plain function, draws from the rule's own name.
         plain = [action for action in rule.actions if not isinstance(action, Action)]
-        bound.when = self.expression(rule.when, kind, f"{name}/when" if plain else name, origin)
+        bound.when = self.expression(rule.when, scope, f"{name}/when" if plain else name)
         for role in ("limit", "priority", "per"):
             if (value := getattr(rule, role)) is not None:
-                setattr(bound, role, self.expression(value, kind, f"{name}/{role}"))
+                setattr(bound, role, self.expression(value, scope, f"{name}/{role}"))
         if rule.limit is not None:
             self.claim(f"{name}/ties")
             if bound.limit is not None and bound.limit.varies and rule.per is None:
                 raise ModelError(f"The quota of {name!r} needs one limit, or a `per` to go by.")
         later = {id(action): f"{name}/function {n}" for n, action in enumerate(plain[1:], 2)}
-        bound.actions = [self.action(a, kind, later.get(id(a), name), origin) for a in rule.actions]
+        # Births come last, since they take over the draws that the parent makes anywhere.
+        order = sorted(enumerate(rule.actions), key=lambda each: isinstance(each[1], Create))
+        actions = {at: self.action(each, scope, later.get(id(each), name)) for at, each in order}
+        bound.actions = [actions[at] for at in sorted(actions)]
         return bound
 
-    def action(self, action: Act, kind: Any, name: str, origin: type | None = None) -> Action:
+    def action(self, action: Act, scope: Scope, name: str) -> Action:
+        kind = scope.kind
         if not isinstance(action, Action):
-            self.claim(name)
-            self.has_plain_rules = True
+            self.claim(name := _unused(name, scope), scope)
+            self.functions[name] = action, scope
             return Call(action, name)
         if kind is None and action.subject:  # an intervention's action for every node of a kind
-            return self.rule(ForEach(action.subject, action), name)
+            return self.rule(ForEach(action.subject, action), name, scope)
         if action.subject not in (None, kind):
             other = getattr(action.subject, "__name__", "")
             raise ModelError(
@@ -92,49 +117,35 @@ class Binder:
         if isinstance(bound, ForEach):
             if bound.link is None and kind is not None:
                 raise ModelError(f"for_each() is for interventions, not for the rule {name!r}.")
-            reached = bound.link or bound.kind.__name__
-            return self.rule(bound, f"{name}/{reached}", (origin or kind) if bound.link else None)
+            return self.rule(bound, f"{name}/{bound.link or bound.kind.__name__}", scope)
         if isinstance(bound, Write):
-            self._check(bound.target, kind, origin, f"The rule {name!r}", set())
-            bound.value = self.expression(bound.value, kind, f"{name}/{bound.target}", origin)
+            self.check(bound.target, scope, f"The rule {name!r}")
+            bound.value = self.expression(bound.value, scope, f"{name}/{bound.target}")
+            self.writes.append((bound.target, bound.value))
         elif isinstance(bound, Relate):
             self.links_written.add(bound.link.stored)
-            bound.target = self.expression(bound.target, kind, f"{name}/{bound.link}", origin)
+            bound.target = self.expression(bound.target, scope, f"{name}/{bound.link}")
         elif isinstance(bound, Create):
-            self.schema.add_kind(bound.kind)
-            self.links_written.update(v for k, v in bound.kind._links.items() if k in bound.values)
-            stream = f"{name}/new {bound.kind.__name__}"
-            bound.copies = self.expression(bound.copies, kind, stream, origin)
-            bound.values = {
-                field: self.expression(value, kind, f"{stream}.{field}", origin)
-                for field, value in bound.values.items()
-            }
+            self._bind_births(bound, scope, f"{name}/new {bound.kind.__name__}")
         elif kind is None:
             raise ModelError(f"{name!r} must say what to delete: for_each(Kind, delete()).")
         return bound
 
-    def _check(
-        self, part: Expression, kind: Any, origin: type | None, rule: str, seen: set[Any]
-    ) -> None:
-        if (id(part), kind) in seen:
-            return
-        seen.add((id(part), kind))
-        require_subject(part, kind, rule)
-        if isinstance(part, Attr):
-            self.schema.add_attribute(part)
-        elif isinstance(part, Active):
-            self.interventions_read.add(part.intervention)
-        elif isinstance(part, HereSum | HerePlace):
-            meeting = [kind, part.kind] if isinstance(part, HereSum) else [kind]
-            if not all(each and issubclass(each, Agent) for each in meeting):
-                raise ModelError(f"{rule} reads `here`, which is for agents only.")
-            self.kinds_that_meet.update(meeting)
-        if isinstance(part, Own):
-            if origin is None:
-                raise ModelError(f"{rule} uses own(), but follows no link there.")
-            kind, origin = origin, None
-        elif part._scope:
-            self.schema.add_kind(part._scope)
-            kind, origin = part._scope, part.subject
-        for operand in part.operands:
-            self._check(operand, kind, origin, rule, seen)
+    def _bind_births(self, births: Create, scope: Scope, stream: str) -> None:
+        kind, each_copy = births.kind, replace(scope, child_of=births)
+        self.schema.add_kind(kind)
+        self.links_written.update(v for k, v in kind._links.items() if k in births.values)
+        births.copies = self.expression(births.copies, scope, stream)
+        births.values = {
+            name: self.expression(value, each_copy, f"{stream}.{name}")
+            for name, value in births.values.items()
+        }
+        self.writes += [
+            (v, births.values[k]) for k, v in kind._attributes.items() if k in births.values
+        ]
+
+
+def _unused(stream: str, scope: Scope) -> str:
+    """Two parts of one rule may be alike, such as two `each()` over one link."""
+    names = (stream if number == 1 else f"{stream} ({number})" for number in count(1))
+    return next(name for name in names if name not in scope.streams)

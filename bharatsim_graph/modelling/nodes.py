@@ -73,6 +73,11 @@ def declared_attributes(owner: type) -> dict[str, tuple[ValueType, Any]]:
             declared[name] = value_type, default.default if isinstance(default, Attr) else default
         elif default is REQUIRED and not name.startswith("_"):
             raise ModelError(f"{label} must be declared as Attr[...], such as Attr[int].")
+    for name, member in vars(owner).items():
+        is_inherited = any(isinstance(vars(base).get(name), Attr) for base in owner.__mro__[1:])
+        is_bare = isinstance(member, Attr) and not hasattr(member, "type")
+        if is_bare and not is_inherited and name not in declared:
+            raise ModelError(f"{owner.__name__}.{name} needs a type, as in {name}: Attr[int].")
     return declared
 
 
@@ -90,14 +95,18 @@ class Node(metaclass=NodeKind):
         links: dict[str, BaseLink[Any]] = {}
         for base in reversed(cls.__bases__):
             for name, attribute in getattr(base, "_attributes", {}).items():
-                inherited[name] = attribute.type, attribute.default
+                inherited[name] = attribute.type, attribute.given_default
             links |= getattr(base, "_links", {})
         declared = declared_attributes(cls)
         if declared.get("id", inherited["id"])[0] != INTEGER:
             raise ModelError(f"{cls.__name__}.id must be Attr[int].")
         for name, (value_type, _) in inherited.items():
             if name in vars(cls) and name not in declared:  # a new default
-                declared[name] = value_type, vars(cls)[name]
+                default = vars(cls)[name]
+                declared[name] = (
+                    value_type,
+                    default.default if isinstance(default, Attr) else default,
+                )
         links |= {name: link for name, link in vars(cls).items() if isinstance(link, BaseLink)}
         cls._attributes, cls._links = {}, {}
         for name, (value_type, default) in (inherited | declared).items():

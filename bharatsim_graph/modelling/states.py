@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
+from types import FunctionType
 from typing import Any, ClassVar, TypeVar
 
 from bharatsim_graph.errors import ModelError
@@ -16,6 +17,7 @@ from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value
 from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.hooks import warn_of_misspelt_hooks
 from bharatsim_graph.modelling.nodes import NodeAccess, declared_attributes
+from bharatsim_graph.modelling.scopes import Scope
 from bharatsim_graph.modelling.terms import Sum, Term, term
 
 _HOOKS = "enter_action", "per_tick_action"
@@ -33,7 +35,10 @@ class Transition:
 
 
 class StateMachine:
-    """In each tick a node runs its state's per-tick actions and the first transition that holds."""
+    """In each tick a node runs its state's per-tick actions and the first transition that holds.
+
+    The transitions that have a rate compete, in the place of the first of them.
+    """
 
     def __init__(self, attribute: Attr[Any], binder: Binder) -> None:
         if not isinstance(attribute, Attr) or not attribute.type.is_enum or attribute.type.optional:
@@ -48,6 +53,7 @@ class StateMachine:
         self.tick_rules: dict[Enum, list[ForEach]] = {state: [] for state in states}
         self.transmissions: dict[tuple[Enum, Enum], Expression | None] = {}
         self.timers: list[Attr[Any]] = []
+        self.as_written: dict[Transition, dict[str, Expression]] = {}  # before the draws are bound
         self._binder = binder
         self.classes: dict[Enum, type[State]] = {}
 
@@ -74,13 +80,19 @@ class StateMachine:
         label = " or ".join(member_text(checked_value(self.attribute, each)) for each in targets)
         name = name or f"{self._name(source)} to {label or 'another state'}"
 
+        leaving, written = Scope(self.attribute.owner), {}
+
         def bound(value: Term, expected: ValueType, role: str) -> Expression:
-            expression = term(value, expected, f"The {role} of {name!r}")
-            if isinstance(expression, Constant) and expected == NUMBER and expression.value < 0:
-                raise ModelError(f"The {role} of {name!r} cannot be negative: {expression}.")
+            expression = written[role] = term(value, expected, f"The {role} of {name!r}")
+            if isinstance(expression, Constant) and expected == NUMBER:
+                if expression.value is None:
+                    raise ModelError(f"The {role} of {name!r} is missing or not a number.")
+                if expression.value < 0:
+                    raise ModelError(f"The {role} of {name!r} cannot be negative: {expression}.")
             # A plain condition that tosses a coin makes the very draw that a rate would.
             stream = name if role == "condition" and rate is None else f"{name}/{role}"
-            return self._binder.expression(expression, self.attribute.owner, stream)
+            scope = Scope(leaving.kind) if role == "duration" else leaving  # drawn in another tick
+            return self._binder.expression(expression, scope, stream)
 
         if rate is not None:
             self._binder.claim(name)
@@ -93,6 +105,7 @@ class StateMachine:
             None if after is None else self._timer(source),
         )
         self.transitions[source].append(transition)
+        self.as_written[transition] = written
 
     def transmission(self, source: Enum, to: Enum, exposure: Expression | None) -> None:
         """Tells a traced run that going from `source` `to` a state is an infection by one of
@@ -110,7 +123,7 @@ class StateMachine:
                     f"here.exposure(infected), not {exposure!r}."
                 )
             stream = f"{self._name(source)} to {member_text(pair[1])}/exposure"
-            exposure = self._binder.expression(exposure, self.attribute.owner, stream)
+            exposure = self._binder.expression(exposure, Scope(self.attribute.owner), stream)
         self.transmissions[pair] = exposure
 
     def on_enter(self, state: Enum, *actions: Act, name: str | None = None) -> None:
@@ -123,6 +136,8 @@ class StateMachine:
 
     def add_state(self, state: type[State]) -> None:
         """Adds the data, actions and transitions of a state class."""
+        if not hasattr(state, "_value"):
+            raise ModelError(f"{state.__name__} needs of= and value= to be a state of its own.")
         if state._of.name != self.attribute.name:
             raise ModelError(f"{state.__name__} is a state of {state._of}, not {self.attribute}.")
         value, name = state._value, self._name(state._value)
@@ -134,11 +149,12 @@ class StateMachine:
             self.on_enter(value, state._for_agent(state.enter_action))
         if state.per_tick_action is not State.per_tick_action:
             self.on_tick(value, state._for_agent(state.per_tick_action))
-        for method in vars(state).values():
-            if options := getattr(method, "_transition", None):
-                to, given = options
-                when = state._for_agent(method)
-                self.transition(value, to, when=when, name=given or f"{name} {method.__name__}")
+        for method_name, (to, given, owner) in marked_methods(state).items():
+            if given and owner is not state:  # each state draws for itself
+                given = f"{name} {given}"
+            when = state._for_agent(method := getattr(state, method_name))
+            label = method.__name__ if owner is state else method_name
+            self.transition(value, to, when=when, name=given or f"{name} {label}")
 
     def _name(self, state: Enum) -> str:
         return f"{self.attribute}: {member_text(checked_value(self.attribute, state))}"
@@ -151,11 +167,15 @@ class StateMachine:
         """A node is in one state at a time, so the states share their timers."""
         position = sum(each.timer is not None for each in self.transitions[source])
         if position == len(self.timers):
-            field = f"{self.attribute.field}_due" + (f"_{position + 1}" if position else "")
+            field = timer_field(self.attribute, position)
             timer = Attr[Any]()._declare(self.attribute.owner, field, ValueType(int, optional=True))
             self._binder.schema.add_attribute(timer)
             self.timers.append(timer)
         return self.timers[position]
+
+
+def timer_field(attribute: Attr[Any], position: int) -> str:
+    return f"{attribute.field}_due" + (f"_{position + 1}" if position else "")
 
 
 class State:
@@ -163,20 +183,38 @@ class State:
 
     Its `Attr`s are its own data, kept for each agent and reset on entry to their defaults, which
     may be drawn. Methods marked with `@transition` are tried in the order they are written.
+
+    A subclass inherits the data, the actions and the transitions, which come before its own. A
+    class without `value` serves only as such a base.
     """
 
     _of: ClassVar[Any]  # the attribute
     _value: ClassVar[Enum]
+    _declared: ClassVar[dict[str, tuple[ValueType, Any]]] = {}
     _data: ClassVar[list[tuple[Attr[Any], Term]]]
     _values: NodeAccess
     _row: int
 
-    def __init_subclass__(cls, *, of: Attr[Any], value: Enum) -> None:
+    def __init_subclass__(cls, *, of: Attr[Any] | None = None, value: Enum | None = None) -> None:
         warn_of_misspelt_hooks(cls, _HOOKS)
-        cls._of, cls._value, cls._data = of, checked_value(of, value), []
-        for name, (value_type, default) in declared_attributes(cls).items():
-            field = f"{cls._value.name.lower()}_{name}"
-            data = Attr[Any]()._declare(of.owner, field, ValueType(value_type.base, optional=True))
+        for name, member in vars(cls).items():
+            if getattr(member, "__qualname__", None) == "transition.<locals>.mark":
+                raise ModelError(f"{cls.__name__}.{name} needs a state: @transition(to=...).")
+        declared: dict[str, tuple[ValueType, Any]] = {}
+        for base in reversed(cls.__bases__):
+            declared |= getattr(base, "_declared", {})
+        defaults = {n: (t, vars(cls)[n]) for n, (t, _) in declared.items() if n in vars(cls)}
+        cls._declared = declared | defaults | declared_attributes(cls)
+        if of is not None:
+            cls._of = of
+        if value is None and not hasattr(cls, "_value"):
+            return
+        if not hasattr(cls, "_of"):
+            raise ModelError(f"{cls.__name__} needs the attribute that it is a state of: of=...")
+        cls._value, cls._data = checked_value(cls._of, cls._value if value is None else value), []
+        for name, (value_type, default) in cls._declared.items():
+            field, optional = f"{cls._value.name.lower()}_{name}", ValueType(value_type.base, True)
+            data = Attr[Any]()._declare(cls._of.owner, field, optional)
             cls._data.append((data, None if default is REQUIRED else default))
             setattr(cls, name, data)
 
@@ -202,6 +240,17 @@ class State:
     @classmethod
     def _for_agent(cls, method: Callable[..., Any]) -> Callable[..., Any]:
         return lambda agent, context: method(cls(agent), agent, context)
+
+
+def marked_methods(state: type) -> dict[str, tuple[Term, str | None, type]]:
+    """By name: its target, its `name=` and the class that marks it. One set to None is dropped."""
+    marked: dict[str, Any] = {
+        name: (*method._transition, owner)
+        for owner in reversed(state.__mro__)
+        for name, method in vars(owner).items()
+        if isinstance(method, FunctionType) and hasattr(method, "_transition")
+    }
+    return {name: each for name, each in marked.items() if getattr(state, name) is not None}
 
 
 def transition(to: Term, *, name: str | None = None) -> Callable[[_Method], _Method]:

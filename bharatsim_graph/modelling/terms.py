@@ -26,6 +26,10 @@ class Plain(Expression):
         self.stream = stream
 
 
+class Passed(Plain):
+    """One that a plain function has passed on. It may read that one's variables."""
+
+
 def term(value: Term, expected: ValueType, purpose: str) -> Expression:
     """`value` as an expression of the `expected` type."""
     if callable(value) and not isinstance(value, type):

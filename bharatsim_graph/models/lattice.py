@@ -89,6 +89,10 @@ def define(sim: Simulation, p: Parameters) -> None:
     risk = Person.home.get(where(everyone > 0, ill / everyone, 0))
     disease = sim.state_machine(state)
     disease.transition(Status.SUSCEPTIBLE, Status.INFECTED, rate=p.lambda_s * risk)
+    # For tracing only: a case with an infected housemate is put down to the household.
+    at_home = residents.count(infected)
+    sources = where(at_home > 0, at_home, House.neighbours.total(at_home, reachable))
+    disease.transmission(Status.SUSCEPTIBLE, Status.INFECTED, Person.home.get(sources))
     recovery = lognormal(p.recovery_mean, p.recovery_sd)
     disease.transition(Status.INFECTED, Status.REMOVED, after=recovery)
     sim.stop_when(count(infected) == 0)

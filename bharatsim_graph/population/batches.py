@@ -71,6 +71,11 @@ class Mapper(ABC):
         """Those that it may fill."""
         return [link for kind in self._held_kinds for link in kind._links.values()]
 
+    @property
+    def _named_columns(self) -> Collection[Any]:
+        """The `Column`s that it is known to read."""
+        return ()
+
     def _extend(self, schema: Schema, table: Table) -> None:
         """Adds to `schema` what this mapper will fill from `table`."""
         for kind in self._held_kinds:

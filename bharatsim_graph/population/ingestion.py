@@ -1,6 +1,6 @@
 """From tables and their mappers to a checked graph."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
@@ -19,6 +19,7 @@ from bharatsim_graph.population.batches import Mapper, NodeBatch, RelationBatch,
 from bharatsim_graph.population.blocks import blocks
 from bharatsim_graph.population.capacity import require_memory
 from bharatsim_graph.population.hashing import population_hash
+from bharatsim_graph.population.mappers import completed
 from bharatsim_graph.population.merging import Claims, disagreement, fill, fill_lowest
 from bharatsim_graph.population.reading import Table, read_table
 from bharatsim_graph.population.row_finding import RowFinder
@@ -28,13 +29,19 @@ __all__ = ["ingest", "population_hash"]
 _LEAST_WORKING_BYTES = 20  # for each agent while it is loaded, beside those in the graph
 
 
-def ingest(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed: int) -> Store:
+def ingest(
+    schema: Schema,
+    sources: Sequence[tuple[Any, Sequence[Mapper]]],
+    seed: int,
+    written: Collection[str] = (),
+) -> Store:
     """The graph that the mappers make of their sources, whatever the order of the rows.
 
     `schema` gains the mappers' kinds and kept columns. A kind that is linked to, and that no
-    mapper declares, gets a node for each id that is named.
+    mapper declares, gets a node for each id that is named. `written` names what the model sets
+    before step 1, whose columns need not be read.
     """
-    store, unread = _assemble(schema, sources, seed)
+    store, unread = _assemble(schema, sources, seed, written)
     release_arrow_memory()  # of the tables
     for kind, field in unread:  # what no row fills comes last, for a lower peak
         _fill_default(store, kind, field)
@@ -44,7 +51,10 @@ def ingest(schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed
 
 
 def _assemble(
-    schema: Schema, sources: Sequence[tuple[Any, Sequence[Mapper]]], seed: int
+    schema: Schema,
+    sources: Sequence[tuple[Any, Sequence[Mapper]]],
+    seed: int,
+    written: Collection[str],
 ) -> tuple[Store, list[tuple[type[Node], str]]]:
     """The store, and the attributes in it that are still to be given their defaults."""
     mapped: list[tuple[Table, Mapper]] = []
@@ -57,6 +67,7 @@ def _assemble(
                 raise ModelError(f"{mapper!r} is not a mapper. Use Nodes, Relations or Rows.")
             mapper._extend(schema, table)
             mapped.append((table, mapper))
+    mapped = completed(mapped, written)
     for table, mapper in mapped:
         _require_room(schema, table, mapper)
     store = Store(schema)

@@ -1,8 +1,9 @@
 """The column-wise mappers: which columns of a table are which nodes and relations."""
 
+import copy
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.batches import Batch, Mapper, NodeBatch, RelationBatch, Values
 from bharatsim_graph.population.blocks import blocks, first_where
-from bharatsim_graph.population.known_columns import role_of
+from bharatsim_graph.population.known_columns import fold, role_of
 from bharatsim_graph.population.reading import Table
 
 __all__ = ["Column", "Mapper", "Nodes", "Relations"]
@@ -44,7 +45,8 @@ class Nodes(Mapper):
     """A node of `kind` for each row, known by `key`: a column, or one id for all rows.
 
     `fields` map attributes and links to columns; a link may also be given one id. An attribute
-    without a default is read from the column of its own name unless it is named here. `keep`
+    without a default is read from the column of its own name unless it is named here; if it may
+    be missing, so may that column. `keep`
     lists further columns, which become attributes named in snake case, or maps names to them.
     """
 
@@ -82,6 +84,41 @@ class Nodes(Mapper):
     @property
     def _filled_links(self) -> Collection[BaseLink[Any]]:
         return self._links
+
+    @property
+    def _named_columns(self) -> list[Column]:
+        sources = self._key, *self._links.values(), *self._attributes.values(), *self._kept.values()
+        return [each for each in sources if isinstance(each, Column)]
+
+    def _completed(self, table: Table, others: Sequence[tuple[Table, Mapper]]) -> "Nodes":
+        """With the columns of attributes that may be missing, which need not be named."""
+        alike = [m for _, m in others if isinstance(m, Nodes) and m._kind is self._kind]
+        named = {"id", *(name for mapper in alike for name in mapper._attributes)}
+        unnamed = {
+            name: Column(name, optional=True)
+            for name, attribute in self._kind._attributes.items()
+            if name not in named and attribute.given_default is REQUIRED and table.find(name)
+        }
+        complete = copy.copy(self)
+        complete._attributes = self._attributes | unnamed
+        return complete
+
+    def _unread_columns(
+        self, table: Table, others: Sequence[tuple[Table, Mapper]]
+    ) -> Iterator[tuple[Attr[Any] | BaseLink[Any], str]]:
+        """Those with the name of an attribute or a link that no mapper fills."""
+        kind = self._kind
+        if any(kind in m._declared_kinds and not isinstance(m, Nodes) for _, m in others):
+            return
+        alike = [m for _, m in others if isinstance(m, Nodes) and m._kind is kind]
+        filled = {"id", *(name for mapper in alike for name in mapper._attributes)}
+        filled |= {link.field for _, m in others for link in m._filled_links if link.source is kind}
+        headers = {fold(header): header for header in table.columns}
+        for name, member in (kind._attributes | kind._links).items():
+            if name not in filled and (header := headers.get(fold(name))):
+                named = [c.name for t, m in others if t is table for c in m._named_columns]
+                if header not in map(table.find, named):
+                    yield member, header
 
     def _extend(self, schema: Schema, table: Table) -> None:
         super()._extend(schema, table)
@@ -137,10 +174,37 @@ class Relations(Mapper):
     def _declared_kinds(self) -> tuple[type[Node], ...]:
         return ()
 
+    @property
+    def _named_columns(self) -> list[Column]:
+        return [each for each in self._ends if isinstance(each, Column)]
+
     def _batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         present = [end for end in self._ends if _is_present(table, end)]
         if present == self._ends:
             yield _relations(table, self._link, *(_ids(table, end) for end in self._ends))
+
+
+def completed(
+    mapped: Sequence[tuple[Table, Mapper]], written: Collection[str] = ()
+) -> list[tuple[Table, Mapper]]:
+    """The mappers, with the columns that go without saying. Warns of one that is passed over.
+
+    `written` names the attributes and links that the model sets before step 1.
+    """
+    mapped = [(t, m._completed(t, mapped) if isinstance(m, Nodes) else m) for t, m in mapped]
+    for table, mapper in mapped:
+        if not isinstance(mapper, Nodes) or mapper._kind.__module__.startswith("bharatsim_graph."):
+            continue
+        for member, header in mapper._unread_columns(table, mapped):
+            if str(member) not in written:
+                warnings.warn(
+                    f"{table.name} has a column {header!r}, but {member} is not read from it, and "
+                    f"{'has its default' if isinstance(member, Attr) else 'stays empty'}. To read "
+                    f"it, name it: Nodes({mapper._kind.__name__}, {member.field}={header!r}).",
+                    ModelWarning,
+                    stacklevel=2,
+                )
+    return list(mapped)
 
 
 def _column(given: object, purpose: str) -> Column:

@@ -69,3 +69,10 @@ def test_help_imports_no_heavy_library():
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     modules = {line.rsplit("|", 1)[-1].strip() for line in imports.splitlines()}
     assert not modules & {"numpy", "pandas", "numba", "neo4j", "matplotlib", "pyarrow"}
+
+
+@pytest.mark.parametrize(("ticks", "is_over"), [(10, False), (2000, True)])
+def test_a_run_says_when_it_ends_with_people_still_infected(tmp_path, ticks, is_over):
+    options = ["--agents", "500", "--ticks", str(ticks), "--out", str(tmp_path / "run")]
+    told = CliRunner().invoke(main, ["run", "covid", *options]).stderr
+    assert ("still infected" in told and "--ticks" in told) != is_over

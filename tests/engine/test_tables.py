@@ -1,6 +1,14 @@
 import pytest
 
-from bharatsim_graph import CsvSpec, InputError, bands, counts_table, nodes_table
+from bharatsim_graph import (
+    CsvSpec,
+    InputError,
+    bands,
+    count,
+    counts_table,
+    nodes_table,
+    values_table,
+)
 from tests.support.village import House, Person, Status, residents, village
 
 
@@ -29,7 +37,7 @@ def test_a_table_is_written_as_text_and_no_folder_is_overwritten(tmp_path):
     spec = CsvSpec(["Step", "Note", "State"], lambda context: [[context.step, "=1+1", Status.I]])
     sim.output("notes", spec, every=2)
     sim.run(ticks=3, out=tmp_path)
-    expected = "Step,Note,State\n2,'=1+1,Infected\n4,'=1+1,Infected\n"
+    expected = "Step,Note,State\n1,'=1+1,Infected\n2,'=1+1,Infected\n4,'=1+1,Infected\n"
     assert (tmp_path / "notes.csv").read_text() == expected
     with pytest.raises(InputError, match="not empty"):
         sim.run(out=tmp_path)
@@ -41,3 +49,17 @@ def test_a_long_id_beside_an_empty_cell_is_not_rounded(has_folder, tmp_path):
     sim.output("ids", CsvSpec(["id", "n"], lambda _: [[2**53 + 1, 1], [None, 2]]), at="end")
     table = sim.run(ticks=0, out=tmp_path / "run" if has_folder else None).tables["ids"]
     assert int(table["id"][0]) == 2**53 + 1
+
+
+@pytest.mark.parametrize(("ticks", "steps"), [(0, [1]), (6, [1, 7]), (14, [1, 7, 14, 15])])
+def test_a_table_of_every_few_ticks_has_the_first_and_the_final_state(ticks, steps):
+    sim = village()
+    sim.output("weekly", values_table({"People": count(Person)}), every=7)
+    assert sim.run(ticks=ticks).tables["weekly"]["Step"].tolist() == steps
+
+
+def test_a_run_that_is_extended_drops_the_row_of_its_earlier_end(tmp_path):
+    sim = village()
+    sim.output("weekly", values_table({"People": count(Person)}), every=7)
+    sim.run(ticks=9, out=tmp_path)
+    assert sim.resume(tmp_path, ticks=14).tables["weekly"]["Step"].tolist() == [1, 7, 14, 15]

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import binom
 
 from bharatsim_graph import (
     Agent,
@@ -21,6 +20,7 @@ from bharatsim_graph import (
     exp,
     here,
     load_model,
+    minimum,
     open_run,
     step,
     synthesise,
@@ -28,6 +28,7 @@ from bharatsim_graph import (
 )
 from bharatsim_graph.models import sir
 from tests.support import plain_sir
+from tests.support.statistics import assert_share
 from tests.support.village import House, Office, Person, Status, infected, residents, village
 
 HOUSES = 3000
@@ -45,12 +46,6 @@ def trios(rate):
 
 def transmissions(sim, ticks=1):
     return sim.run(ticks=ticks, trace=True).tables["transmissions"]
-
-
-def assert_share(flags, share):
-    low, high = binom.interval(0.9999, len(flags), share)
-    assert len(flags) > 300
-    assert low <= flags.sum() <= high
 
 
 @pytest.mark.parametrize("model", ["sir", "sair", "lattice", "covid"])
@@ -72,6 +67,18 @@ FIRST = Person.id % 3 == 1
     "rate",
     [
         here.exposure(infected, weight=where(FIRST, 1.0, 0.25)),
+        here.count(infected) - 0.75 * here.count(infected & ~FIRST),
+        here.count(infected) - Person.home.get(residents.total(0.75 * ~FIRST, infected)),
+        Person.home.get(residents.count(infected) - 0.75 * residents.count(infected & ~FIRST)),
+        1 - exp(-4 * here.count(infected & FIRST) - here.count(infected & ~FIRST)),
+        1 - 0.2 ** here.count(infected & FIRST) * 0.2 ** (here.count(infected & ~FIRST) / 4),
+        minimum(4 * here.count(infected & FIRST) + here.count(infected & ~FIRST), 1),
+        here.exposure(infected, weight=where(FIRST, 1, 0.25))
+        * (1 + count(infected) / count(Person)),
+        minimum(
+            1,
+            here.exposure(infected, weight=where(FIRST, 1, 0.25) * where(Person.id < 10, 1e30, 1)),
+        ),
         1 - exp(-here.total(where(FIRST, 4, 1), infected)),
         here.count(infected & FIRST) + 0.25 * here.count(infected & ~FIRST),
         Person.home.get(residents.total(where(FIRST, 0.8, 0.2), infected)),
@@ -192,3 +199,71 @@ def test_memory_is_not_traced_unless_asked():
     sim = Simulation()
     sim.ingest(Nodes(Person), source=pd.DataFrame({"id": [1], "age": [1]}))
     assert list(sim.run(ticks=1).tables) == ["counts"]
+
+
+def test_a_count_that_is_in_two_channels_has_its_share_in_each():
+    ill = Person.friends.count(infected)
+    sim, _ = trios(0.2 * ill + 0.8 * Person.friends.total(ill))
+    ids = np.arange(3, 3 * HOUSES, 6)  # each has an ill friend, and a well one who has another
+    ends = {"a": np.r_[ids, ids, ids + 3], "b": np.r_[ids - 1, ids + 3, ids + 2]}
+    sim.ingest(Relations(Person.friends, "a", "b"), source=ends)
+    records = transmissions(sim)
+    assert_share(records["source"] == records["target"] - 1, 0.2)
+
+
+def test_a_whole_population_count_is_traced_and_may_leave_out_the_household():
+    elsewhere = count(infected & (Person.id < 9)) - here.count(infected & (Person.id < 9))
+    records = transmissions(trios(elsewhere / 2)[0])
+    assert len(records) == HOUSES
+    assert ((records["source"] + 2) // 3 != records["target"] // 3).all()
+    assert_share(records["source"] == 8, 1 / 6)
+
+
+@pytest.mark.filterwarnings("error::bharatsim_graph.ModelWarning")
+@pytest.mark.parametrize(
+    ("to", "how"),
+    [
+        (Status.R, {"rate": count(infected) / count(Person)}),  # vaccination out of fear
+        (Status.I, {"rate": 1 - count(infected) / count(Person)}),
+        (Status.I, {"when": count(infected) > 5}),
+    ],
+)
+def test_what_only_follows_the_number_of_cases_is_no_infection(to, how):
+    sim = village(30)
+    sim.at_start(Person, Person.state.set(Status.I), when=Person.id <= 10)
+    sim.state_machine(Person.state).transition(Status.S, to, **how)
+    assert transmissions(sim, 3).empty
+
+
+def by_a_variable(sim, machine):
+    force = sim.variable("force", 0.0)
+    sim.action_when(True, force.set(count(infected) / count(Person)), name="force")
+    machine.transition(Status.S, Status.I, rate=force)
+
+
+@pytest.mark.parametrize(
+    "declare",
+    [
+        by_a_variable,
+        lambda _, m: m.transition(
+            Status.S, Status.I, rate=1 - here.fraction(Person.state == Status.S)
+        ),
+        lambda _, m: m.transition(
+            Status.S, Status.I, rate=here.exposure(infected) * here.count(infected & FIRST)
+        ),
+        lambda sim, _: sim.behaviour(
+            Person, Person.state.set(Status.I), when=chance(here.exposure(infected))
+        ),
+        lambda sim, _: sim.behaviour(
+            Person, Person.home.each(residents.each(Person.state.set(Status.I))), when=infected
+        ),
+    ],
+)
+def test_a_source_that_cannot_be_worked_out_is_told_of(declare):
+    sim = village(90)
+    sim.schedule(Schedule(1).add(House, 0, 0))
+    sim.at_start(Person, Person.state.set(Status.I), when=Person.id % 3 != 0)
+    declare(sim, sim.state_machine(Person.state))
+    with pytest.warns(ModelWarning) as told:
+        transmissions(sim)
+    assert any("cannot be worked out" in str(each.message) for each in told)

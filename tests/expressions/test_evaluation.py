@@ -150,7 +150,13 @@ def test_a_second_process_runs_the_kernels_without_setting_up_the_compiler(tmp_p
 
 @pytest.mark.parametrize(
     ("sizes", "expected"),
-    [([-7, None, 2**60], 2**60 - 7), ([2**62, 2**62, 1], None), ([-(2**61), 0, 0], None)],
+    [
+        ([-7, None, 2**60], 2**60 - 7),
+        ([2**62, 2**62, 1], None),
+        ([-(2**61), 0, 0], -(2**61)),
+        ([2**62, 2**62, -5], 2**63 - 5),
+        ([-(2**62), -(2**62), 0], None),
+    ],
 )
 def test_a_total_of_whole_numbers_is_exact_or_refused(sizes, expected):
     things = pd.DataFrame({"id": [1, 2, 3], "size": pd.array(sizes, "Int64")})

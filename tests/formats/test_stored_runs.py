@@ -57,3 +57,28 @@ def test_a_newer_format_is_refused(folder, name):
     (folder / name).write_text(json.dumps(content | {"format_version": 2}))
     with pytest.raises(InputError, match=r"has format 2.*Upgrade bharatsim-graph"):
         open_run(folder).graph if name.endswith("graph.json") else resume(folder)
+
+
+@pytest.fixture
+def stays(tmp_path):
+    return load_model(HERE / "stays.py"), shutil.copytree(HERE / "run-1-stays", tmp_path / "run")
+
+
+def test_an_unchanged_model_of_the_first_release_is_resumed_as_it_is(stays):
+    model, folder = stays
+    resumed, whole = model.resume(folder, ticks=25), model.run(ticks=25)
+    assert "changes" not in resumed.record
+    for name, table in whole.tables.items():
+        assert resumed.tables[name].to_numpy().tolist() == table.to_numpy().tolist()
+
+
+@pytest.mark.parametrize("edited", [False, True])
+def test_timers_of_the_first_release_stay_with_their_transitions(stays, tmp_path, edited):
+    model, folder = stays
+    options = {"parameters": {"deaths": False}}
+    if edited:
+        file = tmp_path / "stays.py"
+        file.write_text((HERE / "stays.py").read_text().replace("if p.deaths", "if False"))
+        model, options = load_model(file), {"accept_changed_model": True}
+    fork = model.resume(folder, ticks=10, out=tmp_path / "fork", **options)
+    assert fork.counts["Ward"].tolist() == [12] * 10 + [0]

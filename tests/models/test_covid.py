@@ -162,3 +162,9 @@ def test_pune_with_every_policy_is_the_same_on_neo4j(neo4j, real_data):
     with Neo4jProvider(neo4j) as graph:
         for name, table in sim.run(path, ticks=8, graph=graph).tables.items():
             pd.testing.assert_frame_equal(table, expected[name])
+
+
+def test_a_small_town_gets_its_share_of_doses_and_tests():
+    parameters = {"vaccination": True, "testing": True, "initial_infected": 0.5}
+    last = load_model("covid").run(agents=150, ticks=40, parameters=parameters).counts.iloc[-1]
+    assert (last["Doses"], last["Tests"]) == (15, 15)  # 0.75 a day

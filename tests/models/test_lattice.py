@@ -73,6 +73,7 @@ def test_blockades_keep_their_threshold_duration_and_cooldown(film):
 
 def test_the_map_lists_the_houses_with_a_case_at_every_second_step(film):
     rows = film.result.tables["map"]
-    assert set(rows["Step"] % 2) == {0}
+    last = film.result.counts["Step"].iloc[-1]
+    assert set(rows["Step"]) - {last} == {1, *range(2, last, 2)}
     now = rows[rows["Step"] == 20]
     assert now["infectedCount"].tolist() == film.infected[19][film.infected[19] > 0].tolist()

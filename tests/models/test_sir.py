@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import chisquare
 
 from bharatsim_graph import ModelWarning, load_model, read_table
 from bharatsim_graph.models.catalogue import BUILT_IN
-from bharatsim_graph.models.sir import Person
+from bharatsim_graph.models.sir import Person, Status
 from bharatsim_graph.models.town import Office
 from tests.support import plain_sir
 
@@ -73,3 +74,16 @@ def test_a_population_without_offices_or_schools_gets_a_warning():
     people = pd.DataFrame({"id": [1], "age": [30], "house": [1], "Employer": [7]})
     with pytest.warns(ModelWarning, match="--column office=NAME"):
         load_model("sir").run(people, ticks=1)
+
+
+@pytest.mark.parametrize("size", range(2, 7))
+def test_households_follow_their_exact_final_sizes(real_data, size):
+    exact = pd.read_csv(real_data / "outbreaks/household_final_sizes_exact.csv")
+    chances, ids = exact.query("size == @size")["two_ticks_a_day"], np.arange(20_000 * size)
+    sim = load_model("sir").simulation({"initial_infected": 0})
+    sim.at_start(Person, Person.infection_state.set(Status.INFECTED), when=Person.id % size == 0)
+    with pytest.warns(ModelWarning, match="everyone stays at home"):
+        result = sim.run({"id": ids, "age": ids * 0, "house": ids // size}, ticks=2000)
+    removed = result.graph.fetch_nodes(Person)["infection_state"].to_numpy() == "Removed"
+    found = np.bincount(removed.reshape(-1, size).sum(axis=1) - 1)
+    assert chisquare(found, chances / chances.sum() * 20_000).pvalue > 0.001

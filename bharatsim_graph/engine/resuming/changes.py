@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from bharatsim_graph.engine import loading, run_record
@@ -19,11 +19,13 @@ _MOST_LISTED = 12
 def of_source(definition: Definition, fingerprint: Fingerprint) -> RunRecord:
     """For `run.json`: how to get the model again, and how to know it."""
     source = definition.about.get("source", {"model": None, "parameters": {}})
-    return {"source": dict(source), "fingerprint": asdict(fingerprint)}
+    return {"source": dict(source), "fingerprint": asdict(fingerprint), "fingerprint_version": 2}
 
 
 def model_changes(record: RunRecord, definition: Definition, now: Fingerprint) -> list[str]:
     before = Fingerprint(**record["fingerprint"])
+    if "fingerprint_version" not in record:
+        before = _renewed(before, now, is_built_in=record["source"]["model"] == "covid")
     current = json.loads(run_record.as_json(run_record.of_model(definition, record["trace"])))
     changes = list(_value_changes("the parameter ", record["parameters"], current["parameters"]))
     if record["ticks_per_day"] != definition.ticks_per_day:
@@ -38,6 +40,17 @@ def model_changes(record: RunRecord, definition: Definition, now: Fingerprint) -
         if old[name] != new[name]:
             changes.insert(0, f"{name} is {new[name]}, and was {old[name]}")
     return changes
+
+
+def _renewed(first: Fingerprint, now: Fingerprint, *, is_built_in: bool) -> Fingerprint:
+    """Version 1 digested tables in another way, and `covid` had other quotas."""
+    renewed = ("the table ", *("the rule 'vaccination'", "the rule 'testing'") * is_built_in)
+    same = {
+        name: now.rules[name]
+        for name in first.rules
+        if name.startswith(renewed) and name in now.rules
+    }
+    return replace(first, rules=first.rules | same)
 
 
 def listed(changes: list[str]) -> str:

@@ -36,6 +36,7 @@ class TickState:
     active_since: dict[str, int]
     periods: list[tuple[str, int, int]]
     tables: dict[str, Mark]
+    timers: dict[str, Any] | None  # `TimerNames`; the first release wrote none
 
     def as_plain(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, **vars(self)}
@@ -49,6 +50,7 @@ class TickState:
                 **{n: plain[n] for n in ("tick", "links_since", "variables", "active_since")},
                 periods=[tuple(period) for period in plain["periods"]],
                 tables={name: Mark(*mark) for name, mark in plain["tables"].items()},
+                timers=plain.get("timers"),
             )
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"The checkpoint in {where} is damaged: {error!r}") from error

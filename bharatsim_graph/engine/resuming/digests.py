@@ -5,7 +5,6 @@ import itertools
 import random
 import sys
 from collections import defaultdict, deque
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, timedelta
 from enum import Enum
@@ -33,6 +32,7 @@ from bharatsim_graph.engine.listeners import CsvSpec
 from bharatsim_graph.expressions.tree import Expression, walk
 from bharatsim_graph.modelling.actions import Action, Quota
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.function_code import codes_within
 from bharatsim_graph.modelling.interventions import Intervention
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
@@ -154,7 +154,7 @@ class Digests:
         self._depth_in_code += 1
         maker = function.__qualname__.rpartition(".<locals>")[0].rpartition(".")[2]
         reached = [self._reach(f"the variable {n!r} of {maker}", v) for n, v in closure.items()]
-        codes = list(_codes_within(code))
+        codes = list(codes_within(code))
         names = dict.fromkeys(name for each in codes for name in each.co_names)
         for name in dict.fromkeys(name for each in codes for name in _globals_named(each)):
             value = function.__globals__.get(name, _UNSET)
@@ -239,13 +239,6 @@ def _held(cell: Any) -> object:
         return cell.cell_contents
     except ValueError:
         return _UNSET
-
-
-def _codes_within(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes_within(constant)
 
 
 def _globals_named(code: CodeType) -> list[str]:

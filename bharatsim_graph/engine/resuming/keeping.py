@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import time
 from contextlib import suppress
+from dataclasses import replace
 from typing import Self
 
 from bharatsim_graph.engine import run_record
@@ -25,6 +26,7 @@ from bharatsim_graph.engine.resuming.ticker import ResumableTicker
 from bharatsim_graph.engine.saved_run import SavedRun
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.saving import save_graph
+from bharatsim_graph.graph.store import Store
 
 _FINAL_GRAPH = "graph-"
 _SECONDS_BETWEEN_NEWS = 1  # in run.json, for those who follow a run
@@ -63,7 +65,7 @@ class Keeper:
             with suppress(Exception):  # the first error is the one to tell
                 self._salvage(self._whole, error)
 
-    def begin(self, start: TickState | None) -> bool:
+    def begin(self, start: TickState | None, unedited: Store | None) -> bool:
         """Starts the run, or takes it up at `start`. False if it is to stop."""
         if start is None:
             self._ticker.start()
@@ -72,7 +74,9 @@ class Keeper:
             self._saved_tick = start.tick
         saved = SavedRun(self._folder.path, self._record)
         schedules = saved.table("schedules") if self._outputs.trace else None
-        self._ticker.restore(start, schedules, is_changed="changes" in self._record)
+        if start.timers is None:
+            start = replace(start, timers=self._record["first_timers"])
+        self._ticker.restore(start, schedules, unedited)
         return self._ticker.carry_on()
 
     def save_last_tick(self) -> None:
@@ -166,6 +170,7 @@ class Keeper:
         return is_news
 
     def _salvage(self, whole: TickState, error: Exception) -> None:
+        self._graph._door = None
         self._graph.rollback()
         if self._rewinder.rewind():
             self._ticker.state.step = whole.tick

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.resuming.checkpoints import Checkpoint, TickState, table_path
 from bharatsim_graph.engine.run_record import RunRecord
@@ -11,6 +13,7 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.graph.saving import SavedGraph
+from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.schema import Schema
 
 
@@ -20,8 +23,11 @@ def reopen(
     record: RunRecord,
     folder: Path,
     checkpoint: Checkpoint,
-) -> TickState:
-    """The database's own last tick if that is whole and no older; else the checkpoint's."""
+) -> tuple[TickState, Store | None]:
+    """The database's own last tick if that is whole and no older; else the checkpoint's.
+
+    With it comes the checkpoint's graph, if the database has other states at that very tick.
+    """
     schema = definition.binder.schema
     store = checkpoint.store(schema)
     stored = graph._resume(record["id"], schema) or {}
@@ -32,7 +38,10 @@ def reopen(
                 raise InputError(
                     f"--ticks counts from the start, and this run is at tick {state.tick}."
                 )
-            return state
+            is_edited = state.tick == checkpoint.state.tick and _differ(
+                definition, store, graph._store
+            )
+            return state, store if is_edited else None
     graph._open(store)
     if record["trace"] and graph._traces_by_default:
         from bharatsim_graph.engine.trace_records import records_of
@@ -40,7 +49,13 @@ def reopen(
         for name, mark in checkpoint.state.tables.items():
             TableFile(table_path(folder, name), mark).close()
         graph._record(records_of(SavedRun(folder, record), store))
-    return checkpoint.state
+    return checkpoint.state, None
+
+
+def _differ(definition: Definition, one: Store, other: Store) -> bool:
+    states = [machine.attribute for machine in definition.machines]
+    compared = [*states, *(each.owner.id for each in states)]
+    return not all(np.array_equal(one.column(each), other.column(each)) for each in compared)
 
 
 def _is_alike(saved: SavedGraph, schema: Schema) -> bool:

@@ -26,6 +26,7 @@ from bharatsim_graph.engine.resuming.fingerprint import Fingerprint, differences
 from bharatsim_graph.engine.resuming.folder import RunFolder, require_unused
 from bharatsim_graph.engine.resuming.forking import fork, has_headers, joined_schedules
 from bharatsim_graph.engine.resuming.reopening import reopen
+from bharatsim_graph.engine.resuming.timers import recalled_timer_names
 from bharatsim_graph.engine.run_record import RunRecord
 from bharatsim_graph.engine.running import run_definition
 from bharatsim_graph.engine.saved_run import open_resumable
@@ -192,7 +193,7 @@ class Resumption:
                 folder.discard(record)
             raise
         with driver:
-            return driver.run(start)
+            return driver.run(*start)
 
     def _accepted_changes(self, record: RunRecord) -> list[str]:
         found = changes.model_changes(record, self.original, Fingerprint.of(self.original))
@@ -239,6 +240,8 @@ class Resumption:
 
     def _adopt_model(self, record: RunRecord, found: list[str], tick: int) -> dict[str, list[int]]:
         """Makes `record` describe the model as it is now. Gives the schedules' new numbers."""
+        if "fingerprint_version" not in record:
+            record["first_timers"] = recalled_timer_names(record, self.original)
         fingerprint, before = Fingerprint.of(self.definition), dict(record)
         if too_late := differences(before["fingerprint"]["start"], fingerprint.start):
             warnings.warn(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
@@ -13,9 +12,10 @@ import numpy as np
 from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.engine.resuming.checkpoints import TickState
 from bharatsim_graph.engine.resuming.fingerprint import given_name
+from bharatsim_graph.engine.resuming.timers import TimerNames, moved_timers, timer_names
 from bharatsim_graph.engine.table_files import Mark
 from bharatsim_graph.engine.ticking import Ticker
-from bharatsim_graph.engine.writing import Writer
+from bharatsim_graph.engine.writing import VariableWrite, Writer
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.changes import Update
 from bharatsim_graph.graph.provider import GraphProvider
@@ -67,16 +67,14 @@ class _RewindableWriter(Writer):
         super().__init__(evaluator)
         self.rewinder = Rewinder(evaluator.store)
 
-    def land_variables(self) -> None:
-        if not self._node_variables:
-            super().land_variables()
+    def land(self, writes: list[VariableWrite], updates: list[Update]) -> None:
+        if not updates:
+            super().land(writes, updates)
             return
         column = self._evaluator.store.column
-        old = [
-            Update(u.attribute, u.rows, column(u.attribute)[u.rows]) for u in self._node_variables
-        ]
+        old = [Update(u.attribute, u.rows, column(u.attribute)[u.rows]) for u in updates]
         with self.rewinder.change(partial(_apply_all, self._evaluator.graph, old)):
-            super().land_variables()
+            super().land(writes, updates)
 
 
 def _apply_all(graph: GraphProvider, updates: list[Update]) -> None:
@@ -103,6 +101,10 @@ class ResumableTicker(Ticker):
     def _given_names(self) -> dict[str, str]:
         return {name: given_name(each) for name, each in self._definition.variables.items()}
 
+    @cached_property
+    def _timers(self) -> TimerNames:
+        return timer_names(self._definition)
+
     def tick_state(self, tables: dict[str, Mark]) -> TickState:
         state, variables = self.state, {}
         for name, variable in self._definition.variables.items():
@@ -112,12 +114,18 @@ class ResumableTicker(Ticker):
                 member_text(value) if variable.type.is_enum else value
             )
         active, ended = dict(state.active_since), list(state.periods)
-        return TickState(state.step, state.links_since, variables, active, ended, tables)
+        return TickState(
+            state.step, state.links_since, variables, active, ended, tables, self._timers
+        )
 
-    def restore(self, saved: TickState, schedules: Any, *, is_changed: bool) -> None:
-        """In place of `start`. A changed model's new variables have their first values."""
+    def restore(self, saved: TickState, schedules: Any, unedited: Store | None) -> None:
+        """In place of `start`. A changed model's new variables have their first values.
+
+        `unedited` is the graph as that tick left it, if Cypher may have changed it since.
+        """
         state, definition = self.state, self._definition
-        self._calls.context.step = state.step = saved.tick
+        self._calls.context.step = state.step = state.moment = saved.tick
+        self._committer.has_begun, self._is_new = True, False
         state.links_since, state.periods = saved.links_since, list(saved.periods)
         for name, variable in definition.variables.items():
             if (given := self._given_names[name]) in saved.variables:
@@ -129,9 +137,16 @@ class ResumableTicker(Ticker):
             else:
                 state.periods.append((name, since, saved.tick + 1))
         if self._tracer:
-            self._tracer.recall(schedules)
-        for machine in self._machines if is_changed else ():
-            machine.start_missing_timers()  # of a duration that the model has gained
+            self._tracer.recall(schedules, unedited)
+        if unedited:
+            self._committer.enter_changed_states(unedited)
+        if saved.timers != self._timers:
+            self._graph._pending.updates += moved_timers(
+                definition, self._graph._store, saved.timers
+            )
+            self._apply()
+        for machine in self._machines:
+            machine.start_missing_timers()
         self._apply()
         self._persist_moment(final=True)
 
@@ -152,5 +167,5 @@ class ResumableTicker(Ticker):
             super()._apply()
             return
         # Such changes land on a copy, and the newborn's enter actions may yet fail.
-        with self.rewinder.change(partial(store.adopt, copy.copy(store))):
+        with self.rewinder.change(partial(store.adopt, store.view())):
             super()._apply()

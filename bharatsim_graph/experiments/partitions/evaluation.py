@@ -8,7 +8,7 @@ changes, so each sees the same moment.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -29,8 +29,16 @@ from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.memory.evaluator import Rows, state_test
 from bharatsim_graph.graph.memory.provider import MemoryProvider
-from bharatsim_graph.graph.memory.sums import Weights, sum_by_group
-from bharatsim_graph.graph.store import Store
+from bharatsim_graph.graph.memory.sums import (
+    NO_WEIGHTS,
+    Terms,
+    condensed,
+    present,
+    rounded_sums,
+    whole_sums,
+    wrapping_sums,
+)
+from bharatsim_graph.graph.store import ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import LinkSum
 from bharatsim_graph.modelling.terms import HereSum, Sum, Total
@@ -163,28 +171,41 @@ class PartitionEvaluator(TickEvaluator):
         rows = self.select(asked.kind, asked.pattern)
         if not is_agent(asked.kind):
             rows = rows[self.sharing.owned(asked.kind, rows)]
-        weights = None
-        if asked.weight is not None:
-            values = self.values(asked.weight, Rows(asked.kind, rows))
-            weights = Weights.of(asked.weight, values, self._bound)
-        scaled: Callable[[Any], Any] = np.asarray if weights is None else weights.scaled
         if isinstance(asked, Total):
-            own = len(rows) if weights is None else int(weights.units.sum())
-            return asked.type.dtype(scaled(np.int64(sum(self.peers.gather(own)))))
-        if isinstance(asked, LinkSum):
-            kinds, places = [asked.link.source], self.store.relations[asked.link.stored]
+            kinds, groups, size = [], np.zeros(len(rows), ROW), 1
         else:
-            kinds, places = self.presence.place_kinds, self.presence.places(asked.kind)
-        units = None if weights is None else Weights(weights.units, None)
-        sums = sum_by_group(places, rows, units, sum(map(self.store.size, kinds)))
-        self.sharing.complete(kinds, sums)
-        sums = scaled(sums)
-        return sums[:-1].astype(asked.type.dtype) if isinstance(asked, LinkSum) else sums
+            if isinstance(asked, LinkSum):
+                kinds, places = [asked.link.source], self.store.relations[asked.link.stored]
+            else:
+                kinds, places = self.presence.place_kinds, self.presence.places(asked.kind)
+            groups, size = places[rows], sum(map(self.store.size, kinds))
 
-    def _bound(self, largest: float, size: int) -> float:
-        """The unit of a sum comes from all its terms, wherever they are."""
-        largests, sizes = zip(*self.peers.gather((largest, size)), strict=True)
-        return float(max(largests) * sum(sizes))
+        def add_up(values: Array) -> Array:
+            sums = wrapping_sums(groups, values, size)
+            if isinstance(asked, Total):
+                return np.asarray(sum(self.peers.gather(sums)))
+            self.sharing.complete(kinds, sums)
+            return sums
+
+        if (weight := asked.weight) is None:
+            sums = add_up(NO_WEIGHTS)
+        elif weight.type.base is int:
+            values = present(weight, self.values(weight, Rows(asked.kind, rows)))
+            bounds = self.peers.gather(float(np.abs(values).max(initial=0)) * len(values))
+            sums = whole_sums(weight, values, sum(bounds), add_up)
+        else:
+            own = condensed(Terms(groups, self.values(weight, Rows(asked.kind, rows))), size)
+            parts = (
+                self.peers.gather(own)
+                if isinstance(asked, Total)
+                else self.sharing.terms(kinds, own)
+            )
+            sums = rounded_sums(weight, Terms(*map(np.concatenate, zip(*parts, strict=True))), size)
+        if isinstance(asked, Total):
+            return sums[0]
+        if isinstance(asked, LinkSum):
+            return sums[:-1]
+        return sums.astype(np.int32) if weight is None else sums
 
 
 class _PartitionPresence(Presence):

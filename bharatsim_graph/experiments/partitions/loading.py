@@ -14,7 +14,7 @@ from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
 from bharatsim_graph.graph.store import Store, sorted_distinct
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.ingestion import ingest
-from bharatsim_graph.population.mappers import Column, Nodes, Relations
+from bharatsim_graph.population.mappers import Column, Nodes, Relations, completed
 from bharatsim_graph.population.reading import Table
 
 _NO_IDS = np.empty(0, np.int64)
@@ -66,14 +66,19 @@ def load_share(
     sources: Sequence[tuple[Table, Sequence[Any]]],
     whole: Collection[type],
     seed: int,
+    written: Collection[str] = (),
 ) -> Store:
     """This partition's agents, and its places just as a run in one piece would have them."""
-    shares = [_Share(peers, table, mapper) for table, mappers in sources for mapper in mappers]
+    mapped: Any = completed([(t, mapper) for t, mappers in sources for mapper in mappers], written)
+    shares = [_Share(peers, table, mapper) for table, mapper in mapped]
     rows = max((len(share.table) for share in shares if is_agent(share.kind)), default=0)
     if 0 < rows < peers.size:
         raise InputError(f"{rows} rows of agents are too few for {peers.size} partitions.")
     parts = [_part_for(peers, share, shares, whole) for share in shares]
-    store = ingest(schema, [(p, [s.mapper]) for p, s in zip(parts, shares, strict=True)], seed)
+    every = {str(m) for kind in schema.kinds for m in (kind._attributes | kind._links).values()}
+    store = ingest(
+        schema, [(p, [s.mapper]) for p, s in zip(parts, shares, strict=True)], seed, every
+    )
     for kind in schema.kinds:
         if is_agent(kind):
             _refuse_duplicates(peers, store.ids(kind), [s for s in shares if s.kind is kind])

@@ -63,6 +63,11 @@ class _PartitionTicker(Ticker):
     writer_type: Any = PartitionWriter
     calls_type: Any = PartitionCalls
     performer_type: Any = PartitionPerformer
+    _evaluator: PartitionEvaluator
+
+    def _agreed(self, messages: dict[str, str]) -> list[str]:
+        keys = self._evaluator.meet("the warnings", list(messages))
+        return [text for key, text in messages.items() if all(key in each for each in keys)]
 
 
 def run_partition(
@@ -107,7 +112,14 @@ def _load(peers: Peers, definition: Definition, order: Order) -> PartitionGraph:
     )
     sources = [(given if s is None else _opened(s), mappers) for s, mappers in definition.sources]
     definition.sources.clear()  # frees the frames that the model has made
-    store = load_share(peers, definition.binder.schema, sources, survey.whole, order.seed)
+    store = load_share(
+        peers,
+        definition.binder.schema,
+        sources,
+        survey.whole,
+        order.seed,
+        definition.written_at_start,
+    )
     return PartitionGraph(store, Sharing(peers, store, survey.whole), survey)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bharatsim_graph.engine.performing import Performer
 from bharatsim_graph.engine.quotas import tie_break
-from bharatsim_graph.engine.writing import Writer
+from bharatsim_graph.engine.writing import VariableWrite, Writer
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.experiments.partitions.evaluation import PartitionEvaluator
 from bharatsim_graph.experiments.partitions.quotas import Key, lowest
@@ -18,6 +18,7 @@ from bharatsim_graph.experiments.partitions.survey import (
 )
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import INTEGER, NUMBER, Array
+from bharatsim_graph.graph.changes import Update
 from bharatsim_graph.graph.memory.evaluator import Rows
 from bharatsim_graph.graph.store import NO_ROW, ROW
 from bharatsim_graph.modelling.actions import Act, Create, ForEach, Write
@@ -133,14 +134,14 @@ class PartitionPerformer(Performer):
 class PartitionWriter(Writer):
     _evaluator: PartitionEvaluator
 
-    def land_variables(self) -> None:
+    def land(self, writes: list[VariableWrite], updates: list[Update]) -> None:
         """A counter is the first partition's value and what the others have added since."""
         evaluator = self._evaluator
         counters, variables = sorted(evaluator.survey.counters), evaluator.state.variables
         with evaluator.changing() if self.in_intervention else nullcontext():
             if evaluator.peers.rank:
                 variables.update(dict.fromkeys(counters, 0))
-            super().land_variables()
+            super().land(writes, updates)
         if counters:
             parts = evaluator.peers.gather([variables[name] for name in counters])
             variables.update(zip(counters, map(sum, zip(*parts, strict=True)), strict=True))

@@ -7,6 +7,7 @@ import numpy as np
 from bharatsim_graph.experiments.partitions.peers import Peers
 from bharatsim_graph.experiments.partitions.survey import is_agent
 from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.memory.sums import Terms
 from bharatsim_graph.graph.store import ROW, Store
 
 
@@ -52,15 +53,28 @@ class Sharing:
         size = self._store.size(kind)
         return size if is_agent(kind) else len(self.owned(kind, np.arange(size, dtype=ROW)))
 
-    def complete(self, kinds: Collection[type], sums: Array) -> None:
-        """Adds what the others have to `sums`: a whole number for each place of each kind."""
+    def terms(self, kinds: Collection[type], own: Terms) -> list[Terms]:
+        """`own`, whose groups are the places of each kind, and the others' terms of those."""
+        shared, messages = self._places(kinds), {}
+        for peer, places in shared.items():
+            positions = np.searchsorted(places, own.groups)
+            is_shared = np.append(places, -1)[positions] == own.groups
+            messages[peer] = positions[is_shared].astype(ROW), own.values[is_shared]
+        received = self.peers.swap(messages).items()
+        return [own, *(Terms(shared[peer][at], values) for peer, (at, values) in received)]
+
+    def _places(self, kinds: Collection[type]) -> dict[int, Array]:
         parts: dict[int, list[Array]] = {}
         start = 0
         for kind in kinds:
             for peer, rows in self.rows(kind).items():
                 parts.setdefault(peer, []).append(rows + ROW(start))
             start += self._store.size(kind)
-        shared = {peer: np.concatenate(each) for peer, each in parts.items()}
+        return {peer: np.concatenate(each) for peer, each in parts.items()}
+
+    def complete(self, kinds: Collection[type], sums: Array) -> None:
+        """Adds what the others have to `sums`: a whole number for each place of each kind."""
+        shared = self._places(kinds)
         received = self.peers.swap({peer: _packed(sums[rows]) for peer, rows in shared.items()})
         for peer, (flags, values) in received.items():
             is_given = np.unpackbits(flags, count=len(shared[peer])).view(bool)

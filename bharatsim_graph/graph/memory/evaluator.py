@@ -27,11 +27,11 @@ from bharatsim_graph.expressions.tree import (
 from bharatsim_graph.expressions.types import MISSING_CODE, Array, ValueType
 from bharatsim_graph.expressions.vectors import nonzero_positions
 from bharatsim_graph.graph.membership import Membership, StateSet
-from bharatsim_graph.graph.memory.sums import Weights, sum_by_group, total_of
+from bharatsim_graph.graph.memory.sums import Terms, count_by_group, sum_by_group
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink, Follow, Linked, LinkSum
-from bharatsim_graph.modelling.terms import Own, Sum, Total
+from bharatsim_graph.modelling.terms import Own, Sum, Total, calls_function
 
 _Kept = TypeVar("_Kept")
 _Part = TypeVar("_Part")
@@ -51,11 +51,14 @@ class Rows:
     rows: Array | None = None
     origin: "Rows | None" = None
     draw_ids: Array | None = None  # what keys their draws, if not their own ids
+    parent_ids: Array | None = None  # for copies that are created: their parents' `draw_ids`
 
     def at(self, positions: Array) -> "Rows":
         rows = positions if self.rows is None else self.rows.take(positions)
-        draw_ids = None if self.draw_ids is None else self.draw_ids[positions]
-        return Rows(self.kind, rows, self.origin and self.origin.at(positions), draw_ids)
+        ids = (
+            None if each is None else each[positions] for each in (self.draw_ids, self.parent_ids)
+        )
+        return Rows(self.kind, rows, self.origin and self.origin.at(positions), *ids)
 
     @property
     def draw_by_row(self) -> bool:
@@ -191,6 +194,10 @@ class Evaluator:
 
     def follow(self, link: BaseLink[Any], nodes: Rows) -> Rows:
         """Each node that `link` leads to from each of `nodes`, which become their origin."""
+        return self.pairs(link, nodes)[0]
+
+    def pairs(self, link: BaseLink[Any], nodes: Rows) -> tuple[Rows, Array]:
+        """As `follow`, and the position in `nodes` that each was reached from."""
         rows = self.row_numbers(nodes)
         if link.to_one:
             targets = self.store.relations[link][rows]
@@ -202,7 +209,8 @@ class Evaluator:
             positions = np.repeat(np.arange(len(rows)), sizes)
             skipped = starts[rows] - (np.cumsum(sizes) - sizes)
             targets = members[np.arange(len(positions)) + skipped[positions]]
-        return Rows(link.target, targets, (nodes.origin or Rows(nodes.kind, rows)).at(positions))
+        origin = (nodes.origin or Rows(nodes.kind, rows)).at(positions)
+        return Rows(link.target, targets, origin), positions
 
     def adjacency(self, link: BaseLink[Any]) -> tuple[Array, Array]:
         """Row r is linked to `members[starts[r]:starts[r + 1]]`, ascending."""
@@ -231,17 +239,20 @@ class Evaluator:
             leaves = self._plan((root.key, "leaves"), lambda: list(read.values()))
         return leaves
 
-    def summands(self, total: Sum) -> tuple[Array, Weights | None]:
-        """The rows that a sum is over, and their weights in fixed point."""
-        rows = self._matching(total.kind, total.pattern)
-        return rows, self._weights(total, Rows(total.kind, rows))
+    def add_up(self, total: Sum, groups: Array, size: int) -> Array:
+        """The sum for each of `size` groups, of which each row is in one or in none; then 0."""
+        if calls_function(total):  # which may fail for a node that is in no sum
+            grouped = Rows(total.kind, np.flatnonzero(groups != NO_ROW).astype(ROW))
+            rows = self.row_numbers(self.filter(grouped, total.pattern))
+        else:
+            rows = self._matching(total.kind, total.pattern)
+        if total.weight is None:
+            return count_by_group(groups, rows, size)
+        values = self.values(total.weight, Rows(total.kind, rows))
+        return sum_by_group(total.weight, Terms(groups[rows], values), size)
 
     def _matching(self, kind: Any, pattern: Expression) -> Array:
         return self.select(kind, pattern)
-
-    def _weights(self, total: Sum, nodes: Rows) -> Weights | None:
-        weight = total.weight
-        return None if weight is None else Weights.of(weight, self.values(weight, nodes))
 
     def _remembered(self, key: Hashable, stamp: Hashable, work: Callable[[], _Kept]) -> _Kept:
         entry = self._kept.pop(key, None)
@@ -311,11 +322,10 @@ class Evaluator:
             return self._count_member(*state)
         if total.weight is None:
             return self._count(total.kind, total.pattern)
-        weight, is_of_all = total.weight, total.pattern.key == "True"
-        if is_of_all and isinstance(weight, Attr):
-            return total_of(weight, self.store.column(weight))
+        is_of_all = total.pattern.key == "True"
         nodes = Rows(total.kind, None if is_of_all else self._matching(total.kind, total.pattern))
-        return total_of(weight, self.values(weight, nodes))
+        values = self.values(total.weight, nodes)
+        return sum_by_group(total.weight, Terms(np.zeros(len(values), ROW), values), 1)[0]
 
     def _count(self, kind: Any, pattern: Expression) -> int:
         nodes, rest = self._candidates(kind, pattern)
@@ -335,26 +345,23 @@ class Evaluator:
             groups, size = self.store.relations[link.stored], self.store.size(link.source)
             counts = self._membership.census((link, among.codes), among, groups, size, 0)
             return counts[:-1].astype(total.type.dtype)
+        size = self.store.size(link.source)
         if link.inverse.to_one and not is_pairwise(total):
-            groups = self.store.relations[link.stored]
-            rows, weights = self.summands(total)
+            sums = self.add_up(total, self.store.relations[link.stored], size)
+            return sums[:-1].astype(total.type.dtype)
+        pairs = self.follow(link, Rows(link.source))
+        if is_pairwise(total) or calls_function(total):
+            pairs = self.filter(pairs, total.pattern)
         else:
-            sources, targets = self.store.pairs(link)
-            pairs = Rows(link.target, targets, Rows(link.source, sources))
-            if is_pairwise(total):
-                pairs = self.filter(pairs, total.pattern)
-                weights = self._weights(total, pairs)
-            else:
-                rows, weights = self.summands(total)
-                position = np.full(self.store.size(link.target), NO_ROW, ROW)
-                position[rows] = np.arange(len(rows))
-                pairs = pairs.at(np.flatnonzero(position[targets] != NO_ROW))
-                weights = None if weights is None else weights.at(position[pairs.rows])
-            assert pairs.origin is not None
-            groups = self.row_numbers(pairs.origin)
-            rows = np.arange(len(groups), dtype=ROW)
-        sums = sum_by_group(groups, rows, weights, self.store.size(link.source))
-        return sums[:-1].astype(total.type.dtype)
+            meets = np.zeros(self.store.size(link.target), bool)
+            meets[self._matching(total.kind, total.pattern)] = True
+            pairs = pairs.at(np.flatnonzero(meets[pairs.rows]))
+        assert pairs.origin is not None
+        groups = self.row_numbers(pairs.origin).astype(ROW)
+        if total.weight is None:
+            return np.bincount(groups, minlength=size)
+        terms = Terms(groups, self.values(total.weight, pairs))
+        return sum_by_group(total.weight, terms, size)[:-1]
 
     def _compare(self, part: IsIn | TextOrder, operands: list[Array]) -> Array:
         value_type = part.operands[0].type

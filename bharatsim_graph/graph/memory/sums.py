@@ -1,10 +1,8 @@
-"""Sums over nodes. They are integer or fixed-point, so that no order of adding changes them."""
+"""Sums over nodes. Each is exact and then rounded once, so that no order of adding changes it."""
 
 import math
-import operator
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,80 +10,107 @@ from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.compiling import compiled
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
-from bharatsim_graph.expressions.vectors import BLOCK, scratch, use_wide_vectors
+from bharatsim_graph.expressions.vectors import BLOCK, scratch
+from bharatsim_graph.graph.store import ROW
 
-_BITS = 62  # of a sum, leaving room for the sign and for rounding
 NO_WEIGHTS = np.empty(0, np.int8)
 
 
-@dataclass(frozen=True, eq=False)
-class Weights:
-    """Whole numbers of a `unit`; None where the weights were whole to begin with."""
+class Terms(NamedTuple):
+    """Numbers, each with its group. Group -1 is none."""
 
-    units: Array
-    unit: float | None
-
-    @classmethod
-    def of(
-        cls,
-        weight: Expression,
-        values: Array,
-        overall: Callable[[float, int], float] = operator.mul,
-    ) -> "Weights":
-        """With the finest unit in which all can be added up. A missing value counts as 0.
-
-        `overall` makes a bound on the sum from the largest weight and their number.
-        """
-        if weight.type.optional or weight.type.base is float:
-            values = np.where(weight.type.is_missing(values), 0, values)
-        largest = max(float(values.max(initial=0)), -float(values.min(initial=0)))
-        _require_room(weight, most := overall(largest, len(values)))
-        if weight.type.base is int:
-            return cls(values, None)
-        unit = math.ldexp(1.0, max(math.frexp(most)[1] - _BITS, -1000))
-        return cls(np.rint(values / unit).astype(np.int64), unit)
-
-    def at(self, positions: Array) -> "Weights":
-        return Weights(self.units[positions], self.unit)
-
-    def scaled(self, sums: Array) -> Array:
-        return sums if self.unit is None else sums * self.unit
+    groups: Array
+    values: Array
 
 
-def total_of(weight: Expression, values: Array) -> Any:
-    """The sum of `values`, without the missing."""
+def count_by_group(groups: Array, rows: Array, size: int) -> Array:
+    """For each of `size` groups, how many of `rows` are in it; then the 0 that group -1 finds."""
+    add_to_groups(counts := np.zeros(size + 1, np.int32), groups, rows, NO_WEIGHTS, 1)
+    return counts
+
+
+def sum_by_group(weight: Expression, terms: Terms, size: int) -> Array:
+    """As `count_by_group`, for the values of `weight`. A missing one is left out."""
     if weight.type.base is float:
-        weights = Weights.of(weight, values)
-        return weights.scaled(weights.units.sum())
-    total, largest = _whole_total(values, weight.type.optional)
-    _require_room(weight, float(largest) * len(values))
-    return total
+        return rounded_sums(weight, terms, size)
+    values = present(weight, terms.values)
+    bound = float(np.abs(values).max(initial=0)) * len(values)
+    return whole_sums(weight, values, bound, lambda part: wrapping_sums(terms.groups, part, size))
 
 
-def _require_room(weight: Expression, most: float) -> None:
-    if not most < (2.0**_BITS if weight.type.base is int else math.inf):
-        raise ModelError(f"The sum of {weight} is too large.")
+def present(weight: Expression, values: Array) -> Array:
+    return np.where(weight.type.is_missing(values), 0, values) if weight.type.optional else values
+
+
+def wrapping_sums(groups: Array, values: Array, size: int) -> Array:
+    rows = np.arange(len(groups), dtype=ROW)
+    add_to_groups(sums := np.zeros(size + 1, np.int64), groups, rows, values, 1)
+    return sums
+
+
+def whole_sums(
+    weight: Expression, values: Array, bound: float, add_up: Callable[[Array], Array]
+) -> Array:
+    """`add_up(values)`, unless one overflows. No sum is larger than `bound`."""
+    sums = add_up(values)
+    if bound >= 2.0**62:
+        upper_halves = add_up(values >> 32) + (add_up(values & 0xFFFFFFFF) >> 32)
+        if ((upper_halves != sums >> 32) | (sums == MISSING_INTEGER)).any():
+            raise ModelError(f"The sum of {weight} is too large for a 64-bit whole number.")
+    return sums
+
+
+def rounded_sums(weight: Expression, terms: Terms, size: int) -> Array:
+    """What `math.fsum` gives for each group."""
+    high, low, rest = _exact_sums(terms, size)
+    with np.errstate(invalid="ignore"):
+        sums: Array = high + low
+    if not np.isfinite(sums).all():
+        raise ModelError(f"The sum of {weight} is too large: a term is infinite, or nearly.")
+    if len(rest.values):
+        groups, positions = np.unique(rest.groups, return_inverse=True)
+        doubt = 2 * np.bincount(positions, np.abs(rest.values)) + np.spacing(np.abs(low[groups]))
+        is_open = high[groups] + (low[groups] + doubt) != high[groups] + (low[groups] - doubt)
+        parts = {group: [high[group], low[group]] for group in groups[is_open].tolist()}
+        for group, value in zip(*(each[is_open[positions]].tolist() for each in rest), strict=True):
+            parts[group].append(value)
+        sums[list(parts)] = list(map(math.fsum, parts.values()))
+    return sums
+
+
+def condensed(terms: Terms, size: int) -> Terms:
+    """Fewer terms, mostly one or two for a group, that have exactly the same sums."""
+    high, low, rest = _exact_sums(terms, size)
+    low[~np.isfinite(high)] = 0
+    high[np.isnan(high)] = np.inf  # so that it is not taken for a missing value
+    kept = [np.flatnonzero(each).astype(ROW) for each in (high, low)]
+    values = high[kept[0]], low[kept[1]], rest.values
+    return Terms(np.concatenate([*kept, rest.groups]), np.concatenate(values))
+
+
+def _exact_sums(terms: Terms, size: int) -> tuple[Array, Array, Terms]:
+    """Each group's sum in two parts, and the rare remainders that even those cannot hold."""
+    parts = np.zeros((size + 1, 2))
+    rest = Terms(np.empty(len(terms.groups), ROW), np.empty(len(terms.groups)))
+    found = _add_exactly(parts, *terms, *rest)
+    return parts[:, 0], parts[:, 1], Terms(rest.groups[:found], rest.values[:found])
 
 
 @compiled
-def _whole_total(values: Array, may_be_missing: bool) -> tuple[int, Any]:
-    """With the largest size of any, in one pass."""
-    use_wide_vectors()
-    total, largest = 0, np.uint64(0)
-    for index in range(len(values)):
-        value = 0 if may_be_missing & (values[index] == MISSING_INTEGER) else values[index]
-        total, largest = total + value, max(largest, np.uint64(abs(value)))
-    return total, largest
-
-
-def sum_by_group(groups: Array, rows: Array, weights: Weights | None, size: int) -> Array:
-    """For each of `size` groups: how many of `rows` are in it, or the sum of their `weights`.
-
-    One more entry, which is 0, is the one that group -1 finds.
-    """
-    sums = np.zeros(size + 1, np.int32 if weights is None else np.int64)
-    add_to_groups(sums, groups, rows, NO_WEIGHTS if weights is None else weights.units, 1)
-    return sums if weights is None else weights.scaled(sums)
+def _add_exactly(parts: Array, groups: Array, values: Array, at: Array, rest: Array) -> int:
+    found = 0
+    for index in range(len(groups)):
+        group, carried = groups[index], values[index]
+        if group < 0 or carried != carried:
+            continue
+        for level in range(2):  # Knuth's two-sum, which gives what the rounding lost
+            before = parts[group, level]
+            parts[group, level] = after = before + carried
+            added = after - before
+            carried = (before - (after - added)) + (carried - added)
+        at[found], rest[found] = group, carried
+        found += carried != 0
+    return found
 
 
 @compiled

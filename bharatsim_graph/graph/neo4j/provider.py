@@ -6,6 +6,7 @@ import sys
 import warnings
 import weakref
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, Any
@@ -95,10 +96,9 @@ class Neo4jProvider(MemoryProvider):
         """
         from bharatsim_graph.graph.neo4j.result_frames import result_frame
 
-        if self._pending:
+        if self._author in self._pending.authors.values():
             raise GraphError(
-                "execute() cannot run while writes wait for a commit. Call it after commit(), "
-                "or in a listener's on_step_end."
+                "execute() cannot run while writes wait for a commit. Call commit() first."
             )
         if self._snapshot is None:
             raise GraphError("There is no graph to change yet: call open(), or start a run.")
@@ -246,9 +246,11 @@ class Neo4jProvider(MemoryProvider):
             raise GraphError("This Neo4jProvider is closed. Make a new one.")
 
     def _mirror(self, stored: Store) -> None:
-        self._store.adopt(stored)
-        self._snapshot = Snapshot(self._store)
-        self._tallies.clear()
+        with self._door.replacing() if self._door else nullcontext():
+            self._store.adopt(stored)
+            self._snapshot = Snapshot(self._store)
+            self._tallies.clear()
+        self._catch_up()  # with what entering the new states has written
 
     def _begin_tick(self, states: Sequence[Attr[Any]]) -> None:
         self._tallies.clear()

@@ -11,6 +11,7 @@ from bharatsim_graph import (
     active,
     chance,
     count,
+    floor,
     for_each,
     step,
     total,
@@ -29,6 +30,7 @@ from bharatsim_graph.models.covid.population import (
 )
 
 _AHEAD_OF_ANY_AGE = 1_000
+_ROUNDING = 1e-6  # so that 0.29 * 100 is 29 people, not 28
 
 
 def add_policies(sim: Simulation, p: Parameters) -> None:
@@ -81,6 +83,12 @@ def _close_schools(sim: Simulation, p: Parameters) -> None:
     sim.schedule(AT_HOME, when=active("school closure") & pupil, priority=POLICY)
 
 
+def _for_today(share: float, p: Parameters) -> Expression:
+    """How many people that share of all is, with the fractions that earlier days left over."""
+    day, daily = step // p.ticks_per_day, share * count(Person)
+    return floor(daily * day + _ROUNDING) - floor(daily * (day - 1) + _ROUNDING)
+
+
 def _vaccinate(sim: Simulation, p: Parameters) -> None:
     dosed_at = sim.variable("dosed_at", 0, per=Person)
     second_is_due = (Person.doses == 1) & (
@@ -93,7 +101,7 @@ def _vaccinate(sim: Simulation, p: Parameters) -> None:
         Person.doses.add(1),
         dosed_at.set(step),
         when=(step % p.ticks_per_day == 0) & eligible,
-        quota=Quota(p.daily_doses * count(Person), priority=priority),
+        quota=Quota(_for_today(p.daily_doses, p), priority=priority),
         name="vaccination",
     )
     sim.report("Doses", total(Person.doses))
@@ -114,7 +122,7 @@ def _test_and_trace(sim: Simulation, p: Parameters) -> None:
         result_at.set(step + p.test_delay_days * day),
         tests.add(1),
         when=(step % day == 0) & alive & (state != Status.HOSPITALISED) & ~known,
-        quota=Quota(p.daily_tests * count(Person), priority=where(symptomatic, 0, 1)),
+        quota=Quota(_for_today(p.daily_tests, p), priority=where(symptomatic, 0, 1)),
         name="testing",
     )
 

@@ -1,0 +1,358 @@
+"""`docs/semantics.md`, agent by agent. It shares only the declarations with the engine."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from bharatsim_graph.engine.tables import CountsSpec
+from bharatsim_graph.expressions.draws import Draw
+from bharatsim_graph.modelling.actions import Call, Create, ForEach, Relate, Write
+from bharatsim_graph.modelling.attributes import Attr
+from tests.reference import chance
+from tests.reference.plain import Context, Node
+from tests.reference.world import SIMULATION, World, as_type, node, reached
+
+
+@dataclass
+class Waiting:
+    """What lands with the next commit."""
+
+    writes: list = field(default_factory=list)  # target, id, value, whether it is an increment
+    births: list = field(default_factory=list)
+    links: list = field(default_factory=list)
+    deaths: list = field(default_factory=list)
+    # By attribute and id: the state that was last written, and whether by a transition.
+    unentered: dict = field(default_factory=lambda: defaultdict(dict))
+    entered: dict = field(default_factory=dict)
+
+
+class Interpreter:
+    def __init__(self, definition, store, seed):
+        self.definition, self.dt = definition, 1 / definition.ticks_per_day
+        self.world = World(definition, store, seed, self.call)
+        self.waiting, self.of_rule = Waiting(), []
+        self.moment = 0  # the tick that a change belongs to
+        self.in_intervention, self.spent = False, set()
+        self.counts, self.tables, self.history = [], defaultdict(dict), []
+        self.seen = self.states()
+
+    # The tick
+
+    def run(self, ticks):
+        for rule in self.definition.setup:
+            self.rule(rule)
+            self.apply()
+        for machine in self.definition.machines:
+            self.enter_present(machine, self.world.ids(machine.attribute.owner))
+        self.commit()
+        self.tell("on_simulation_start")
+        while self.world.step < ticks and self.tick():
+            pass
+        self.commit()
+        self.go_to(self.world.step + 1)
+        self.write_rows()
+        return self
+
+    def tick(self):
+        self.go_to(self.world.step + 1)
+        self.tell("on_step_start")
+        self.write_rows()
+        self.moment = self.world.step
+        self.intervene()
+        for rule in self.definition.behaviours:
+            self.rule(rule)
+        for machine in self.definition.machines:
+            for state in machine.transitions:
+                self.run_state(machine, state)
+            self.enter_written(machine)
+        self.commit()
+        self.tell("on_step_end")
+        for condition, actions in self.definition.conditional:
+            for action in actions if self.world.value(condition, SIMULATION) else ():
+                self.rule(action)
+        return not any(self.world.value(stop, SIMULATION) for stop in self.definition.stops)
+
+    def go_to(self, step):
+        self.world.step, self.world.sums = step, {}
+
+    def tell(self, hook):
+        met = Counter()
+        for listener in self.definition.listeners:
+            met[name := type(listener).__name__] += 1
+            name += f" {met[name]}" * (met[name] > 1)
+            self.rule(Call(getattr(listener, hook), f"{name}.{hook}"))
+
+    def write_rows(self):
+        world = self.world
+        columns = self.definition.state_columns() | self.definition.reports
+        self.counts.append([world.step, *(world.value(c, SIMULATION) for c in columns.values())])
+        for name, (spec, _, _) in self.definition.outputs.items():
+            if isinstance(spec, CountsSpec):
+                people = [node(spec.attribute.owner, id) for id in world.ids(spec.attribute.owner)]
+                cells = (
+                    tuple(world.value(e, at) for e in (*spec.groups, spec.attribute))
+                    for at in people
+                )
+                self.tables[name][world.step] = Counter(cells)
+
+    def intervene(self):
+        world, self.in_intervention = self.world, True
+        for name, each in self.definition.interventions.items():
+            actions, lasts = [], each.declared.ticks
+            if name not in world.active:
+                if name not in self.spent and world.value(each.when, SIMULATION):
+                    world.active[name], actions = world.step, each.first_time
+            elif (
+                world.step - world.active[name] >= lasts
+                if lasts
+                else world.value(each.until, SIMULATION)
+            ):
+                del world.active[name]
+                self.spent |= set() if each.declared.repeats else {name}
+            world.sums = {}
+            for action in [*actions, *each.while_active] if name in world.active else ():
+                self.rule(action)
+        self.in_intervention = False
+
+    # Rules
+
+    def call(self, function, stream, at):
+        context = Context(self, stream, at)
+        return function(Node(context, at.kind, at.id), context) if at.kind else function(context)
+
+    def rule(self, action, actors=(SIMULATION,)):
+        """Increments follow assignments, and the writer with the higher id comes later."""
+        self.perform(action, actors)
+        writes, self.of_rule = (
+            [w[1:] for w in sorted(self.of_rule, key=lambda w: (w[-1], w[0]))],
+            [],
+        )
+        writes = with_added_variables(writes)
+        is_variable = [not isinstance(w[0], Attr) or w[0]._is_variable for w in writes]
+        at_once = [
+            w for w, yes in zip(writes, is_variable, strict=True) if yes and self.in_intervention
+        ]
+        self.queue(
+            w
+            for w, yes in zip(writes, is_variable, strict=True)
+            if not (yes and self.in_intervention)
+        )
+        for target, id, value, increment in at_once:  # what still waits must not undo them
+            earlier = [w[3] for w in self.waiting.writes if w[0] is target and w[1] == id]
+            if earlier and not (increment and all(earlier)):
+                self.queue([(target, id, value, increment)])
+        if at_once:
+            self.land_at_once(at_once)
+
+    def write(self, at, target, id, value, increment):
+        self.of_rule.append(
+            ((at.origin or at).id, target, id, as_type(target.type, value), increment)
+        )
+
+    def queue(self, writes, is_transition=False):
+        for target, id, value, increment in writes:
+            self.waiting.writes.append((target, id, value, increment))
+            self.waiting.unentered[target.name][id] = value, is_transition
+
+    def perform(self, action, actors):
+        value = self.world.value
+        if isinstance(action, ForEach):
+            chosen = self.choose(action, actors)
+            for each in action.actions:
+                self.perform(each, chosen)
+            return
+        for at in actors:
+            if isinstance(action, Call):
+                self.call(action.function, action.stream, at)
+            elif isinstance(action, Write):
+                id = at.id if isinstance(action.target, Attr) else 0
+                self.write(at, action.target, id, value(action.value, at), action.increment)
+            elif isinstance(action, Relate):
+                self.waiting.links.append(
+                    (action.link, at.id, value(action.target, at), action.remove)
+                )
+            elif isinstance(action, Create):
+                for copy in range(value(action.copies, at)):
+                    child = at._replace(drawer=chance.pair(at.drawer, copy), parent=at.drawer)
+                    self.give_birth(
+                        action.kind, {k: value(v, child) for k, v in action.values.items()}
+                    )
+            else:
+                self.waiting.deaths.append((at.kind, at.id))
+
+    def choose(self, rule, actors):
+        world = self.world
+        if rule.link:
+            ends = ((at.origin or at, id) for at in actors for id in world.linked(rule.link, at.id))
+            actors = [reached(origin, rule.kind, id) for origin, id in ends]
+        elif list(actors) == [SIMULATION]:
+            actors = [node(rule.kind, id) for id in world.ids(rule.kind)]
+        chosen = [at for at in actors if world.value(rule.when, at)]
+        if rule.limit is None:
+            return chosen
+        taken, served = Counter(), []
+        tie = Draw(f"{rule.name}/ties")
+        for at in sorted(
+            chosen, key=lambda at: (world.value(rule.priority, at), world.value(tie, at))
+        ):
+            taken[group := None if rule.per is None else world.value(rule.per, at)] += 1
+            served += [at] * (taken[group] <= world.value(rule.limit, at) + 1e-9)
+        return sorted(served, key=lambda at: at.id)
+
+    def give_birth(self, kind, values):
+        id = self.world.next_ids[kind]
+        self.world.next_ids[kind] += 1
+        attributes = self.definition.binder.schema.attributes[kind]
+        given = values | {"id": id}
+        born = {name: as_type(a.type, given.get(name, a.default)) for name, a in attributes.items()}
+        self.waiting.births.append((kind, born))
+        self.waiting.links += [
+            (kind._links[k], id, v, False) for k, v in values.items() if k in kind._links
+        ]
+        return id
+
+    # State machines
+
+    def run_state(self, machine, state):
+        world, attribute = self.world, machine.attribute
+        members = [node(attribute.owner, id) for id in world.ids(attribute.owner)]
+        members = [at for at in members if world.value(attribute, at) is state]
+        for rule in machine.tick_rules[state]:
+            self.rule(rule, members)
+        for at in members:
+            if taken := self.way_out(machine.transitions[state], at):
+                self.queue(
+                    [(attribute, at.id, world.value(taken.to, at), False)], is_transition=True
+                )
+
+    def way_out(self, transitions, at):
+        rivals = [each for each in transitions if each.rate is not None]
+        for each in transitions:
+            if each.rate is None:
+                is_due = each.timer is None or self.world.value(each.timer, at) <= self.world.step
+                if is_due and self.world.value(each.when, at):
+                    return each
+            elif each is rivals[0] and (winner := self.compete(rivals, at)):
+                return winner
+        return None
+
+    def compete(self, rivals, at):
+        value, rivals = self.world.value, sorted(rivals, key=lambda each: each.name)
+        chances = [
+            value(each.rate, at) * self.dt if value(each.when, at) else 0.0 for each in rivals
+        ]
+        room = max(sum(chances), 1.0)
+        for each, own in zip(rivals, chances, strict=True):
+            if own and value(Draw(each.name), at) < own / room:
+                return each
+            room -= own
+        return None
+
+    def enter_written(self, machine):
+        """True if any state was written since the last time."""
+        attribute, nodes = machine.attribute, self.world.nodes[machine.attribute.owner]
+        written, entering = self.waiting.unentered.pop(attribute.name, {}), {}
+        for id, (state, is_transition) in written.items():
+            before = self.waiting.entered.get((attribute.name, id), nodes[id][attribute.field])
+            self.waiting.entered[attribute.name, id] = state
+            entering |= {id: state} if is_transition or state is not before else {}
+        self.enter(machine, entering)
+        return bool(written)
+
+    def enter_present(self, machine, ids):
+        nodes = self.world.nodes[machine.attribute.owner]
+        self.enter(machine, {id: nodes[id][machine.attribute.field] for id in ids if id in nodes})
+
+    def enter(self, machine, states):
+        for state, transitions in machine.transitions.items():
+            members = [
+                node(machine.attribute.owner, id) for id in sorted(states) if states[id] is state
+            ]
+            timed = {each.timer.field: each for each in transitions if each.timer is not None}
+            for at, timer in ((at, timer) for at in members for timer in machine.timers):
+                due = None
+                if timer.field in timed:
+                    days = self.world.value(timed[timer.field].duration, at)
+                    due = self.moment + max(1, math.floor(days / self.dt + 0.5))
+                self.queue([(timer, at.id, due, False)])
+            for rule in machine.enter_rules[state]:
+                self.rule(rule, members)
+
+    # Commits
+
+    def commit(self):
+        while any([self.enter_written(machine) for machine in self.definition.machines]):  # noqa: C419
+            pass
+        births = self.waiting.births
+        self.apply()
+        if births:
+            for machine in self.definition.machines:
+                kind = machine.attribute.owner
+                self.enter_present(machine, [born["id"] for its, born in births if its is kind])
+            self.commit()
+        now = self.states()
+        changed = (key for key in {*self.seen, *now} if self.seen.get(key) is not now.get(key))
+        self.history += [(self.moment, *key, self.seen.get(key), now.get(key)) for key in changed]
+        self.seen = now
+
+    def land_at_once(self, writes):
+        aside = self.waiting, self.of_rule, self.in_intervention
+        self.waiting, self.of_rule, self.in_intervention = Waiting(), [], False
+        for target, id, value, increment in writes:
+            if isinstance(target, Attr):
+                self.queue([(target, id, value, increment)])
+            else:
+                self.store(self.world.variables, target.name, target, value, increment)
+        self.commit()
+        self.waiting, self.of_rule, self.in_intervention = aside
+
+    def states(self):
+        return {
+            (m.attribute.owner.__name__, id, m.attribute.field): values[m.attribute.field]
+            for m in self.definition.machines
+            for id, values in self.world.nodes[m.attribute.owner].items()
+        }
+
+    def store(self, holder, name, target, value, increment):
+        if increment:
+            value = None if None in (holder[name], value) else holder[name] + value
+        holder[name] = as_type(target.type, value)
+
+    def apply(self):
+        world, waiting, self.waiting = self.world, self.waiting, Waiting()
+        for target, id, value, increment in waiting.writes:
+            if isinstance(target, Attr):
+                self.store(world.nodes[target.owner][id], target.field, target, value, increment)
+            else:
+                self.store(world.variables, target.name, target, value, increment)
+        for kind, born in waiting.births:
+            world.nodes[kind][born["id"]] = born
+        for link, source, target, remove in waiting.links:
+            pair = (source, target) if link.stored is link else (target, source)
+            pair = tuple(sorted(pair)) if link.symmetric and target is not None else pair
+            pairs = world.relations[link.stored]
+            if link.stored.to_one and not remove:
+                pairs -= {each for each in pairs if each[0] == pair[0]}
+            if target is not None:
+                (pairs.discard if remove else pairs.add)(pair)
+        for kind, id in waiting.deaths:
+            world.nodes[kind].pop(id, None)
+            for link, pairs in world.relations.items():
+                pairs -= {
+                    p for p in pairs if (kind, id) in ((link.source, p[0]), (link.target, p[1]))
+                }
+        world.sums = {}
+
+
+def with_added_variables(writes):
+    """What one rule adds to a variable of the model is one exact sum."""
+    added, others = defaultdict(list), []
+    for target, id, value, increment in writes:
+        if increment and not isinstance(target, Attr):
+            added[target.name].append((target, value))
+        else:
+            others.append((target, id, value, increment))
+    for terms in added.values():
+        target, values = terms[0][0], [value for _, value in terms]
+        others.append((target, 0, (math.fsum if target.type.base is float else sum)(values), True))
+    return others

@@ -1,0 +1,201 @@
+"""A graph as dicts and sets, and the value of an expression for one node in it."""
+
+import math
+import operator
+from collections import namedtuple
+
+from bharatsim_graph.expressions.draws import Draw
+from bharatsim_graph.expressions.tree import Constant, IsIn, Operation, own_parts
+from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.links import Follow, Linked, LinkSum
+from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, Total
+from bharatsim_graph.modelling.variables import Variable
+from tests.reference import chance
+
+# A node, or the simulation. `drawer` keys its draws; `origin` is where a link was followed from.
+At = namedtuple("At", "kind id drawer origin parent", defaults=[None, None])
+SIMULATION = At(None, 0, 0)
+
+
+def node(kind, id):
+    return At(kind, id, id)
+
+
+def reached(origin, kind, id):
+    return At(kind, id, chance.pair(origin.drawer, id), origin)
+
+
+def divide(a, b):
+    return a / b if b else math.copysign(math.inf, a) * math.copysign(1, b) if a else None
+
+
+COMPARISONS = {"==": operator.eq, "<": operator.lt, "<=": operator.le}
+COMPARISONS |= {">": operator.gt, ">=": operator.ge}
+ARITHMETIC = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": divide,
+    "//": lambda a, b: a // b if b else None,
+    "%": lambda a, b: a % b if b else None,
+    "power": lambda a, b: math.pow(a, b) if a >= 0 or b == int(b) else None,
+    "abs": abs,
+    "minimum": min,
+    "maximum": max,
+    "floor": lambda a: math.floor(a) if abs(a) < 9e18 else None,
+    "exp": math.exp,
+    "log": lambda a: math.log(a) if a > 0 else -math.inf if a == 0 else None,
+    "sqrt": lambda a: math.sqrt(a) if a >= 0 else None,
+    "normal": chance.normal,
+    "gamma": chance.gamma,
+}
+
+
+def as_type(value_type, value):
+    if value is None or value != value:
+        return None
+    if value_type.base is int:
+        return (int(value) + 2**63) % 2**64 - 2**63
+    return float(value) if value_type.base is float else value
+
+
+def operate(part, values):
+    if part.name == "is_missing":
+        return values[0] is None
+    if part.name == "fill_missing":
+        return values[values[0] is None]
+    if part.name == "where":
+        return values[1] if values[0] else values[2]
+    if part.name in ("and", "or", "not"):
+        return {"and": all(values), "or": any(values), "not": not values[0]}[part.name]
+    if isinstance(part, IsIn):
+        return values[0] in part.values
+    if part.name in COMPARISONS:
+        return None not in values and COMPARISONS[part.name](*values)
+    if None in values:
+        return None
+    return ARITHMETIC[part.name](*(float(v) if part.type.base is float else v for v in values))
+
+
+class World:
+    """`call(function, stream, at)` gives what a plain function returns."""
+
+    def __init__(self, definition, store, seed, call):
+        self.definition, self.seed, self.call = definition, seed, call
+        self.step, self.active = 0, {}
+        self.variables = {name: each.initial for name, each in definition.variables.items()}
+        self.next_ids = dict(store.next_ids)
+        self.nodes, self.relations = read(store)
+        self.sums = {}  # to be emptied at every change
+
+    def ids(self, kind):
+        return sorted(self.nodes[kind])
+
+    def linked(self, link, id):
+        pairs = self.relations[link.stored]
+        forward = {target for source, target in pairs if source == id}
+        backward = {source for source, target in pairs if target == id}
+        if link.symmetric:
+            return sorted(forward | backward)
+        return sorted(forward if link.stored is link else backward)
+
+    def place(self, kind, id):
+        """The kind and id of the place that an agent is in; None for nowhere."""
+        rules = sorted(self.definition.schedules, key=lambda rule: rule.priority)
+        rule = next(
+            r for r in rules if r.agent is kind and self.value(r.timetable.when, node(kind, id))
+        )
+        going = rule.schedule.place_at(self.step)
+        links = [each for each in kind._links.values() if going in (each, each.target)]
+        return next(((each.target, to) for each in links for to in self.linked(each, id)), None)
+
+    def present(self, kind, place):
+        if kind not in self.sums:
+            self.sums[kind] = {id: self.place(kind, id) for id in self.ids(kind)}
+        return [node(kind, id) for id, its in self.sums[kind].items() if place and its == place]
+
+    def value(self, part, at):
+        return as_type(part.type, self._value(part, at))
+
+    def _value(self, part, at):
+        if isinstance(part, Constant):
+            return part.value
+        if isinstance(part, Operation):
+            return operate(part, [self.value(operand, at) for operand in part.operands])
+        if isinstance(part, Attr):
+            return self.nodes[at.kind][at.id][part.field]
+        if isinstance(part, Variable):
+            return self.variables[part.name]
+        if isinstance(part, Active):
+            return part.intervention in self.active
+        if isinstance(part, Draw):
+            drawer = at.parent if part.of_parent else at.drawer
+            return chance.draw(self.seed, part.stream, self.step, part.number, drawer)
+        if isinstance(part, Plain):
+            return self.call(part.function, part.stream, at)
+        if isinstance(part, Own):
+            return self.value(part.operands[0], at.origin)
+        if isinstance(part, Linked):
+            return bool(self.linked(part.link, at.id))
+        if isinstance(part, Follow):
+            ends = [node(part.link.target, id) for id in self.linked(part.link, at.id)]
+            return self.value(part.operands[0], ends[0]) if ends else None
+        if isinstance(part, LinkSum):
+            return self.add_up(part, self.over_link(part, at))
+        if isinstance(part, HerePlace):
+            return self.of_place(part, self.place(at.kind, at.id))
+        if isinstance(part, HereSum):
+            place = self.place(at.kind, at.id)
+            return self.add_up_once(part, place, lambda: self.present(part.kind, place))
+        if isinstance(part, Total):
+            return self.add_up_once(
+                part, None, lambda: [node(part.kind, id) for id in self.ids(part.kind)]
+            )
+        assert part.name == "step", f"The reference does not know {part}."
+        return self.step
+
+    def of_place(self, part, place):
+        if part.operands:
+            is_its_kind = place and place[0] is part.operands[0].subject
+            return self.value(part.operands[0], node(*place)) if is_its_kind else None
+        probability = place[0].contact_probability if place else 0.0
+        return (
+            self.value(probability, node(*place)) if isinstance(probability, Attr) else probability
+        )
+
+    def over_link(self, total, at):
+        """A plain function of a node that is in only one such sum draws for that node."""
+        ids = self.linked(total.link, at.id)
+        parts = [part for operand in total.operands for part in own_parts(operand)]
+        if total.link.inverse.to_one and not any(isinstance(p, Own | Draw) for p in parts):
+            return [node(total.kind, id) for id in ids]
+        return [reached(node(at.kind, at.id), total.kind, id) for id in ids]
+
+    def add_up(self, total, members):
+        counted = [each for each in members if self.value(total.pattern, each)]
+        if total.weight is None:
+            return len(counted)
+        terms = [term for each in counted if (term := self.value(total.weight, each)) is not None]
+        return math.fsum(terms) if total.type.base is float else sum(terms)
+
+    def add_up_once(self, total, place, members):
+        if (total.key, place) not in self.sums:
+            self.sums[total.key, place] = self.add_up(total, members())
+        return self.sums[total.key, place]
+
+
+def read(store):
+    """The nodes of a store, by kind and id, and its relations as pairs of ids."""
+    nodes = {}
+    for kind, attributes in store.schema.attributes.items():
+        columns = {name: store.decode(a.type, store.column(a)) for name, a in attributes.items()}
+        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        nodes[kind] = {row["id"]: row for row in rows}
+    relations = {}
+    for link in store.schema.links:
+        sources, targets = store.pairs(link)
+        ends = store.ids(link.source)[sources].tolist(), store.ids(link.target)[targets].tolist()
+        relations[link] = {
+            (s, t) for s, t in zip(*ends, strict=True) if s <= t or not link.symmetric
+        }
+    return nodes, relations
