@@ -198,13 +198,29 @@ class Declarer(Writer):
         when = self.pick("True", "Person.health != R", "chance(0.8)")
         return f"sim.behaviour(Person, Person.score.add(1), when={when}, quota={self.quota()}, name={self.name})"
 
-    def upkeep(self):
-        """Changes what a rate reads of the places."""
-        return self.pick(
-            f"sim.behaviour(House, House.dirt.set(uniform(0, 3)), when=chance(0.3), name={self.name})",
-            f"sim.behaviour(Office, Office.closed.set(chance(0.5)), name={self.name})",
-            f"sim.schedule({SCHEDULES[1]}, when=chance(0.5), agent=Fly, priority={self.random.random()})",
+    def hazard(self):
+        """A rate that the place alone decides, and something that keeps changing the places."""
+        changing, factor = self.pick(
+            (
+                f"sim.behaviour(House, House.dirt.set(uniform(0, 3)), when=chance(0.5), name={self.name})",
+                "here.get(House.dirt).fill_missing(0.1)",
+            ),
+            (
+                f"sim.behaviour(Office, Office.closed.set(chance(0.5)), name={self.name})",
+                "where(here.get(Office.closed), 0.1, 3)",
+            ),
+            *[
+                (
+                    f"sim.schedule({SCHEDULES[1]}, when=chance(0.5), agent=Fly, priority=-1)",
+                    "here.count(Fly)",
+                )
+            ]
+            * 2,
         )
+        way = self.pick(
+            "health.transition(S, I", "moods.transition(CALM, WORRIED", "health.transition(I, R"
+        )
+        return f"{changing}\n{way}, rate=here.fraction(Person.health != S) * {factor}, name={self.name} + ' hazard')"
 
     def transition(self):
         machine = self.pick("health", "health", "moods")
@@ -366,7 +382,7 @@ DECLARATIONS = (
         "state_action",
         "state_class",
     ),
-    *("behaviour", "behaviour", "behaviour", "ration", "upkeep", "life", "schedule"),
+    *("behaviour", "behaviour", "behaviour", "ration", "hazard", "hazard", "life", "schedule"),
     *("intervention", "after_commit", "listener", "report"),
 )
 
