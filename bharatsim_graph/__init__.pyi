@@ -2,10 +2,6 @@
 
 from .engine.context import Context
 from .engine.listeners import CsvSpec, Listener
-from .engine.model import Model
-from .engine.results import Result
-from .engine.saved_run import SavedRun, open_run
-from .engine.simulation import Simulation
 from .engine.tables import counts_table, nodes_table, values_table
 from .errors import BharatSimError, GraphError, InputError, ModelError, ModelWarning
 from .expressions.draws import (
@@ -28,7 +24,7 @@ from .expressions.functions import (
     where,
 )
 from .expressions.tree import Expression
-from .graph.memory.provider import MemoryProvider
+from .graph.memory import MemoryProvider
 from .graph.neo4j.connection import Connection
 from .graph.neo4j.provider import Neo4jProvider
 from .graph.neo4j.querying import query
@@ -54,6 +50,10 @@ from .population.mappers import Column, Nodes, Relations
 from .population.reading import read_table
 from .population.row_mapping import GraphData, Relation, Rows
 from .population.synthesis import Assumptions, synthesise
+from .runs.model import Model
+from .runs.results import Result
+from .runs.saved_run import SavedRun, open_run
+from .runs.simulation import Simulation
 
 __all__ = [
     "DAY",

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable
 from enum import Enum
+from functools import lru_cache
 from numbers import Number
 from typing import Protocol
 
@@ -65,6 +66,18 @@ def csv_writer(file: _TextFile) -> _Writer:
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     """What `csv_writer` writes for `rows`."""
+    lines = ([str(cell) if type(cell) is int else _field(cell) for cell in row] for row in rows)
+    return "".join([(",".join(cells) or '""' * len(cells)) + "\n" for cells in lines])
+
+
+def _field(value: object) -> str:
+    if value is None or type(value) in (float, bool):
+        return "" if value is None else str(value)
+    return _quoted(value) if type(value) is str else _quoted.__wrapped__(value)
+
+
+@lru_cache(maxsize=4096)
+def _quoted(value: object) -> str:
     text = io.StringIO()
-    csv_writer(text).writerows(rows)
-    return text.getvalue()
+    csv_writer(text).writerow([value, None])
+    return text.getvalue().removesuffix(",\n")

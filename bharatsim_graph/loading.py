@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bharatsim_graph.engine.resuming.checkpoints import Checkpoint, saved_ticks
-from bharatsim_graph.engine.run_record import as_json
-from bharatsim_graph.engine.saved_run import SavedRun, open_run
-from bharatsim_graph.engine.simulation import Simulation
-from bharatsim_graph.engine.trace_files import TRACE_TABLES
-from bharatsim_graph.engine.trace_records import records_of
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from bharatsim_graph.models.town import Resident, TownParameters, settle
+from bharatsim_graph.runs.resuming.checkpoints import Checkpoint, saved_ticks
+from bharatsim_graph.runs.run_record import as_json
+from bharatsim_graph.runs.saved_run import SavedRun, open_run
+from bharatsim_graph.runs.simulation import Simulation
+from bharatsim_graph.runs.trace_files import TRACE_TABLES
+from bharatsim_graph.runs.trace_records import records_of
 
 
 class Person(Resident): ...
@@ -53,7 +53,9 @@ def load(
             simulation = Simulation()
             settle(simulation, Person, TownParameters(keep=",".join(keep)))
             simulation.run(source, ticks=0, graph=graph, trace=False)
-        sizes = {kind.__name__: graph._store.size(kind) for kind in graph._store.schema.kinds}
+        sizes = {
+            kind.__name__: graph.world.store.size(kind) for kind in graph.world.store.schema.kinds
+        }
     return {label: size for label, size in sizes.items() if size}
 
 
@@ -65,7 +67,7 @@ def _require_unchanged_records(run: SavedRun) -> None:
 
 
 def _load_run(run: SavedRun, graph: Neo4jProvider) -> None:
-    graph._claim()
+    graph.claim()
     store, record = run.graph.store(), run.record
     records = records_of(run, store) if record["trace"] else []
     properties = {
@@ -77,6 +79,6 @@ def _load_run(run: SavedRun, graph: Neo4jProvider) -> None:
     }
     if "outline" in record:
         properties["outline"] = as_json(record["outline"])
-    graph._open(store)
-    graph._record(records)
-    graph._persist(properties, final=True)
+    graph.attach(store)
+    graph.record(records)
+    graph.persist(properties, final=True)

@@ -29,6 +29,12 @@ NAMES = {
     "bharatsim_graph.experiments": "Calibration Sweep calibrate open_sweep run_partitioned sweep",
 }
 
+PROVIDER = """
+    attach begin_tick claim close commit counter create_nodes create_relations delete_nodes
+    delete_relations fetch_count fetch_neighbours fetch_nodes fetch_relations is_lasting name
+    neighbour_counts open persist record release reopen rollback traces_by_default update_nodes
+"""
+
 MEMBERS = {
     "Agent": "get_connection_count get_connections id increment_param update_param",
     "Assumptions": """
@@ -48,10 +54,7 @@ MEMBERS = {
     "CsvSpec": "headers rows splittable",
     "Expression": "equ fill_missing gt gte is_in is_missing lt lte",
     "GraphData": "add_node add_relations",
-    "GraphProvider": """
-        close commit create_nodes create_relations delete_nodes delete_relations fetch_count
-        fetch_neighbours fetch_nodes fetch_relations neighbour_counts open rollback update_nodes
-    """,
+    "GraphProvider": PROVIDER,
     "IntervalBasedIntervention": "repeats ticks",
     "Intervention": "repeats ticks",
     "Link": "connect count disconnect each exists fraction get inverse symmetric to_one total",
@@ -60,16 +63,9 @@ MEMBERS = {
         on_simulation_end on_simulation_resume on_simulation_start on_step_end on_step_start
         splittable
     """,
-    "MemoryProvider": """
-        close commit create_nodes create_relations delete_nodes delete_relations fetch_count
-        fetch_neighbours fetch_nodes fetch_relations neighbour_counts open rollback update_nodes
-    """,
+    "MemoryProvider": PROVIDER,
     "Model": "resume run simulation",
-    "Neo4jProvider": """
-        close commit create_nodes create_relations delete_nodes delete_relations execute fetch_count
-        fetch_neighbours fetch_nodes fetch_relations neighbour_counts open query rollback statements
-        update_nodes
-    """,
+    "Neo4jProvider": f"{PROVIDER} execute query statements",
     "Network": """
         contact_probability get_connection_count get_connections id increment_param update_param
     """,
@@ -83,8 +79,8 @@ MEMBERS = {
     "SavedRun": "counts graph table table_names",
     "Schedule": "add entries period place_at unit",
     "Simulation": """
-        action_when at_start behaviour ingest intervention listen output report resume run schedule
-        state_machine stop_when ticks_per_day variable
+        action_when at_start behaviour explain ingest intervention listen output report resume run
+        schedule state_machine stop_when ticks_per_day variable
     """,
     "SingleInvocationIntervention": "repeats ticks",
     "State": "enter_action per_tick_action update_param",
@@ -100,9 +96,10 @@ FLAGS = {
     "bharatsim": "--version",
     "bharatsim run": """
         --agents --checkpoint-every --column --encoding --graph --keep-checkpoint --no-trace --out
-        --parameters --partitions --population --replace --scheduler --seed --set --sync-every
-        --threads --ticks --trace
+        --parameters --partitions --population --profile --replace --scheduler --seed --set
+        --sync-every --threads --ticks --trace
     """,
+    "bharatsim explain": "--parameters --set",
     "bharatsim models": "",
     "bharatsim db": "",
     "bharatsim db down": "",

@@ -34,7 +34,6 @@ _SLOW_IMPORTS = [
     "bharatsim_graph.population.synthesis",
     "matplotlib.backends.backend_agg",
     "matplotlib.figure",
-    "numba.np.arraymath",
 ]
 _OF_THE_PROCESS = ("id", "process", "seconds")
 

@@ -18,7 +18,6 @@ def main() -> None:
     parser.add_argument("--models", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--neo4j-every", type=int, default=10, metavar="N", help="0 for none")
-    parser.add_argument("--kernels-every", type=int, default=20, metavar="N", help="0 for none")
     options, done = parser.parse_args(), Counter[str]()
     with ExitStack() as stack:
         connection = None
@@ -36,26 +35,12 @@ def main() -> None:
         )
         @given(random_models)
         def check(model: RandomModel) -> None:
-            on_neo4j, kernels = (
-                n > 0 and hash_of(model) % n == 0
-                for n in (options.neo4j_every, options.kernels_every)
-            )
-            compare(model, kernels=kernels, neo4j=connection if on_neo4j else None)
-            done.update(
-                {
-                    "models": 1,
-                    "split": model.splittable,
-                    "with kernels": kernels,
-                    "on Neo4j": on_neo4j,
-                }
-            )
+            on_neo4j = bool(connection) and crc32(model.source.encode()) % options.neo4j_every == 0
+            compare(model, neo4j=connection if on_neo4j else None)
+            done.update({"models": 1, "split": model.splittable, "on Neo4j": on_neo4j})
 
         check()
     print("No difference:", ", ".join(f"{size:,} {name}" for name, size in done.items()))
-
-
-def hash_of(model: RandomModel) -> int:
-    return crc32(model.source.encode())
 
 
 if __name__ == "__main__":

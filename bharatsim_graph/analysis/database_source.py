@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bharatsim_graph.analysis.run_data import Ids, Relation, RunData
-from bharatsim_graph.engine.trace_files import TRACE_TABLES
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database
@@ -15,6 +14,7 @@ from bharatsim_graph.graph.neo4j.naming import FORMER, MARKER, RUNS, camel_case,
 from bharatsim_graph.graph.neo4j.result_frames import result_frame
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.whole_graph import whole_table
+from bharatsim_graph.runs.trace_files import TRACE_TABLES
 
 
 class FromDatabase(RunData):

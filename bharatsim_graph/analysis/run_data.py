@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bharatsim_graph.engine.trace_files import TRACE_TABLES
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.runs.trace_files import TRACE_TABLES
 
 Ids = Collection[int] | None
 

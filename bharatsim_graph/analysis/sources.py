@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from bharatsim_graph.analysis.run_data import Ids, Relation, RunData
-from bharatsim_graph.engine.results import Result
-from bharatsim_graph.engine.saved_run import SavedRun, open_run
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.frames import frame_column
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.runs.results import Result
+from bharatsim_graph.runs.saved_run import SavedRun, open_run
 
 Run = str | PathLike[str] | SavedRun | Result | Connection | RunData | None
 
@@ -92,7 +92,7 @@ class _FromFolder(_FromFrames):
 class _FromResult(_FromFrames):
     def __init__(self, result: Result) -> None:
         super().__init__(result.record)
-        self._tables, self._store = result.tables, result.graph._store
+        self._tables, self._store = result.tables, result.graph.world.store
         self._schema = schema = self._store.schema
         self._links = {
             Relation(link.relation, link.source.__name__, link.target.__name__): link

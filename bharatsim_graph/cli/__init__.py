@@ -15,6 +15,7 @@ from bharatsim_graph.errors import BharatSimError
 _COMMANDS = [
     "run",
     "models",
+    "explain",
     "db",
     "query",
     "synth",

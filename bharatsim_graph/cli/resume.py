@@ -49,7 +49,7 @@ def resume(
     **options: Any,
 ) -> None:
     """Carry on the run in DIR, extend it, or fork it."""
-    from bharatsim_graph.engine.saved_run import open_resumable
+    from bharatsim_graph.runs.saved_run import open_resumable
 
     record, values = open_resumable(folder).record, given_parameters(parameters, settings)
     asked = graph, values or None, options["ticks"], options["out"], options["from_tick"]

@@ -38,6 +38,7 @@ from bharatsim_graph.errors import InputError
     help="Record who infected whom, and the history of states.  [default: on for neo4j]",
 )
 @checkpoint_options
+@click.option("--profile", is_flag=True, help="Give the time that each rule takes.")
 @click.option("--threads", type=POSITIVE, help="[default: one for each core]")
 @click.option(
     "--partitions", type=POSITIVE, metavar="K", help="Split the people over K Dask workers."
@@ -64,8 +65,8 @@ def run(
     **options: Any,
 ) -> None:
     """Run MODEL: a built-in name, or your own .py file."""
-    from bharatsim_graph.engine.loading import PopulationFile
     from bharatsim_graph.models.catalogue import load_model
+    from bharatsim_graph.runs.populations import PopulationFile
 
     if population is None and (columns or encoding):
         raise InputError("--column and --encoding need --population.")
@@ -82,6 +83,7 @@ def run(
             "--sync-every": sync_every,
             "--replace": replace,
             "--trace": options.pop("trace"),
+            "--profile": options.pop("profile"),
             "--checkpoint-every": options.pop("checkpoint_every") is not None,
             "--keep-checkpoint": options.pop("keep_checkpoints"),
         }.items():

@@ -67,7 +67,7 @@ def given_parameters(file: Path | None, settings: tuple[str, ...]) -> dict[str, 
 
 def provider(graph: str, sync_every: int | None, replace: bool) -> GraphProvider:
     if graph == "memory":
-        from bharatsim_graph.graph.memory.provider import MemoryProvider
+        from bharatsim_graph.graph.memory import MemoryProvider
 
         if sync_every or replace:
             raise InputError("--sync-every and --replace need --graph neo4j.")

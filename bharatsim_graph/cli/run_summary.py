@@ -12,7 +12,7 @@ import click
 from bharatsim_graph.errors import BharatSimError
 
 if TYPE_CHECKING:
-    from bharatsim_graph.engine.results import Result
+    from bharatsim_graph.runs.results import Result
 
 
 @contextmanager
@@ -43,6 +43,8 @@ def summarise(result: Result) -> None:
         table.add_row(Text(str(name)), *(f"{figure:,.10g}" for figure in figures))
     if table.rows:
         Console().print(table)
+    if "profile" in record:
+        _print_profile(record["profile"])
     if record["ticks"] and table.rows and (curves.nunique() <= 1).all():
         click.echo("Warning: No count changed in the whole run. Was a case seeded?", err=True)
     for states, people in _still_infected(result):
@@ -72,3 +74,15 @@ def _still_infected(result: Result) -> Iterator[tuple[list[str], int]]:
         columns = (prefix * (prefix + state in last) + state for state in disease["infected"])
         if counts := {name: int(last[name]) for name in columns if last[name]}:
             yield list(counts), sum(counts.values())
+
+
+def _print_profile(seconds: dict[str, float]) -> None:
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    figures = (Column(header, justify="right") for header in ("Seconds", "Share"))
+    table, total = Table(Column("Rule", overflow="fold"), *figures, box=None), sum(seconds.values())
+    for name, own in sorted(seconds.items(), key=lambda each: -each[1]):
+        table.add_row(Text(name), f"{own:.4f}", f"{own / total:.0%}")
+    Console().print(table)

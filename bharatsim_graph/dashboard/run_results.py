@@ -18,9 +18,9 @@ from bharatsim_graph.dashboard.files import Content, is_inside
 from bharatsim_graph.dashboard.projects import COLUMNS, Annotation, Widget
 from bharatsim_graph.dashboard.results import Results, filled
 from bharatsim_graph.dashboard.table_cache import TableCache
-from bharatsim_graph.engine.saved_run import open_run
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.saving import SavedGraph
+from bharatsim_graph.runs.saved_run import open_run
 
 RT, BY_PLACE, BY_AGE = "Rt", "infections by place", "infections by age"
 STATES_BY_AGE, WARDS = "states by age", "wards"

@@ -8,9 +8,9 @@ import pandas as pd
 from bharatsim_graph import analysis
 from bharatsim_graph.analysis.run_data import RunData
 from bharatsim_graph.dashboard.files import Content
-from bharatsim_graph.engine.saved_run import SavedRun
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.saving import SavedGraph
+from bharatsim_graph.runs.saved_run import SavedRun
 
 _AGE_BANDS = [*(f"{age}\u2013{age + 9}" for age in range(0, 80, 10)), "80+"]
 _Z_95 = 1.96

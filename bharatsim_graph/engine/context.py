@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from bharatsim_graph.errors import ModelError, did_you_mean
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.modelling.nodes import Node
@@ -12,8 +11,19 @@ from bharatsim_graph.modelling.schedules import Schedule
 from bharatsim_graph.modelling.terms import Term, count
 from bharatsim_graph.modelling.variables import Variable
 
-if TYPE_CHECKING:
-    from bharatsim_graph.engine.plain import PlainCalls
+
+class Calls(Protocol):
+    """The engine's side of a plain function."""
+
+    def draw(self) -> float: ...
+    def check_chance(self, probability: float | None) -> None: ...
+    def value(self, expression: Expression) -> Any: ...
+    def value_for(self, expression: Expression, node: Node) -> Any: ...
+    def is_active(self, intervention: str) -> bool: ...
+    def write(self, target: Expression, row: int, value: object, increment: bool) -> None: ...
+    def nodes(self, kind: type[Node], pattern: Expression) -> list[Any]: ...
+    def schedule_of(self, agent: Node) -> Schedule: ...
+    def place_of(self, agent: Node) -> Any: ...
 
 
 class Context:
@@ -24,7 +34,7 @@ class Context:
     graph: GraphProvider
     per_tick_cache: dict[Any, Any]  # emptied at every commit
 
-    def __init__(self, calls: PlainCalls, graph: GraphProvider, dt: float) -> None:
+    def __init__(self, calls: Calls, graph: GraphProvider, dt: float) -> None:
         self._calls, self.graph, self.dt = calls, graph, dt
         self.step, self.per_tick_cache = 0, {}
 
@@ -58,11 +68,7 @@ class Context:
 
     def is_active(self, intervention: str) -> bool:
         """Whether the intervention of that name is active."""
-        if intervention not in self._calls.definition.interventions:
-            hint = did_you_mean(intervention, self._calls.definition.interventions)
-            raise ModelError(f"There is no intervention {intervention!r}.{hint}")
-        self._calls.interventions_read.add(intervention)
-        return intervention in self._calls.evaluator.state.active_since
+        return self._calls.is_active(intervention)
 
     def set(self, variable: Variable, value: object) -> None:
         """Gives a model-wide variable `value`."""
@@ -74,24 +80,20 @@ class Context:
 
     def nodes(self, kind: type[Node], where: Term = True) -> list[Any]:
         """The nodes of `kind` that meet `where`, in the order of their ids."""
-        rows = self._calls.evaluator.select(
-            kind, self._calls.taken(count(kind, where).operands[0], kind)
-        )
-        return [self._calls.node(kind, row) for row in rows.tolist()]
+        return self._calls.nodes(kind, count(kind, where).operands[0])
 
     def schedule_of(self, agent: Node) -> Schedule:
         """The schedule that `agent` follows in this tick."""
-        return self._calls.evaluator.presence.schedule_of(type(agent), agent._row)
+        return self._calls.schedule_of(agent)
 
     def place_of(self, agent: Node) -> Any:
         """The place that `agent` is in during this tick, or None."""
-        place = self._calls.evaluator.presence.place_of(type(agent), agent._row)
-        return place and self._calls.node(*place)
+        return self._calls.place_of(agent)
 
     def create(self, kind: type[Node], /, **values: object) -> int:
         """Adds a node at the end of the tick and returns its id. A link takes a node or an id."""
         values = {name: v.id if isinstance(v, Node) else v for name, v in values.items()}
-        node_id = self.graph._pending.next_id(self.graph._store, kind)
+        node_id = self.graph.world.pending.next_id(self.graph.world.store, kind)
         self.graph.create_nodes(kind, [node_id], **values)
         return node_id
 

@@ -1,270 +1,231 @@
 """Evaluates the expressions of a running simulation: adds time, chance, presence and functions."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.engine.presence import Presence, Timetable
+from bharatsim_graph.engine.presence import Presence
 from bharatsim_graph.engine.run_warnings import RunWarnings
-from bharatsim_graph.engine.state import RunState
-from bharatsim_graph.engine.whereabouts import Whereabouts
-from bharatsim_graph.errors import ModelError
-from bharatsim_graph.expressions import programs
+from bharatsim_graph.engine.state import Inputs, RunState
+from bharatsim_graph.engine.thinning import PLACES, Highest, is_of_the_place, thinned
 from bharatsim_graph.expressions.draws import Draw
-from bharatsim_graph.expressions.guards import Guarded, guards_in, spoiled
-from bharatsim_graph.expressions.lowering import Access
-from bharatsim_graph.expressions.randomness import one_uniform, pair_ids, stream_key
-from bharatsim_graph.expressions.thinning import Chances, Draws, drawn_below
-from bharatsim_graph.expressions.tree import (
-    Constant,
-    Expression,
-    Operation,
-    fold,
-    rewrite,
-    walk,
-)
-from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.graph.memory.evaluator import EVERYONE, Evaluator, Rows
-from bharatsim_graph.graph.provider import GraphProvider
-from bharatsim_graph.graph.store import ROW
-from bharatsim_graph.modelling.attributes import Attr
-from bharatsim_graph.modelling.links import LinkSum
-from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Passed, Plain, Total, step
+from bharatsim_graph.expressions.guards import Culprit, guards_in, spoiled
+from bharatsim_graph.expressions.randomness import stream_key
+from bharatsim_graph.expressions.tree import Expression, own_parts, walk
+from bharatsim_graph.expressions.types import INTEGER, NUMBER, Array
+from bharatsim_graph.graph.derived.evaluator import Evaluator, Filter, Lowering, Query, needs_a_rule
+from bharatsim_graph.graph.derived.selection import SIMULATION, Selection
+from bharatsim_graph.graph.derived.sources import Derived, Fetched, Input, Source
+from bharatsim_graph.graph.derived.totals import Totals
+from bharatsim_graph.graph.store import ROW, Store
+from bharatsim_graph.modelling.attributes import checked_value
+from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Passed, Plain, step
 from bharatsim_graph.modelling.variables import Variable
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.planning.transitions import MOMENT
+
+
+class _PlainQuery(Query):
+    def __init__(self, call: Callable[[Selection], Array], reads: Source) -> None:
+        self._call, self._reads = call, reads
+
+    @property
+    def sources(self) -> Sequence[Source]:
+        return [self._reads]
+
+    def __call__(self, nodes: Selection) -> Array:
+        return self._call(nodes)
+
+
+class _PlainFilter(Filter):
+    def __init__(self, query: Query) -> None:
+        self._query = query
+
+    @property
+    def sources(self) -> Sequence[Source]:
+        return self._query.sources
+
+    def count(self, nodes: Selection) -> int:
+        return int(np.count_nonzero(self._query(nodes)))
+
+    def __call__(self, nodes: Selection) -> Selection:
+        return nodes.at(np.flatnonzero(self._query(nodes)))
 
 
 class TickEvaluator(Evaluator):
-    """Asks the provider for the counts it can make, and works out the rest from the columns."""
+    call: Callable[[Plain, Selection], Array]  # gives a plain function's results as a column
 
     def __init__(
-        self,
-        graph: GraphProvider,
-        state: RunState,
-        timetables: dict[Any, list[Timetable]],
-        call: Callable[[Plain, Rows], Array],
-        threads: int,
+        self, definition: Definition, store: Store, totals: Totals, seed: int, threads: int
     ) -> None:
-        super().__init__(graph._store, graph._membership, threads)
-        self.graph, self.state = graph, state
-        self.presence = Presence(self, timetables)
-        self.epoch = 0  # goes up whenever what a plain function reads may have changed
-        self.warnings = RunWarnings()
-        self._call, self._is_checking = call, False
+        super().__init__(store, totals, threads)
+        self.totals, self.state, self.warnings = (
+            totals,
+            RunState(seed),
+            RunWarnings(1 / definition.ticks_per_day),
+        )
+        variables = {
+            name: Input(store.texts.encode(each.type, checked_value(each, each.initial)), each.type)
+            for name, each in definition.variables.items()
+        }
+        self.inputs = Inputs(variables, list(definition.interventions))
+        self.presence = Presence(self, definition.timetables())
+        self.always = Fetched([], count().__next__, INTEGER)  # what reads it is never kept
+        self.always.is_volatile = self.always.stays_stale = True
+        self.slot(MOMENT.name, self.inputs.moment, INTEGER)
+        self._reads_here: dict[str, bool] = {}
+        self._is_complaining = False
+        self.go_to(0)
 
-    def draw_key(self, stream: str | None, number: int) -> np.uint64:
-        if stream is None:
-            raise ModelError("A draw needs a rule. In a plain function use context.value().")
+    def go_to(self, step: int) -> None:
+        self.state.step, self.phase = step, self.presence.phase_at(step)
+        self.inputs.set(self.inputs.step, step)
+
+    def date_changes(self, moment: int) -> None:
+        """From now on, changes belong to that tick."""
+        self.state.moment = moment
+        self.inputs.moment.set(moment)
+
+    def single(self, expression: Expression) -> Callable[[], Any]:
+        """The way to the value of an expression about the simulation, as a column would hold it."""
+        if isinstance(expression, Plain):
+            return lambda: self.call(expression, SIMULATION).item()
+        if self.phase_of(expression) is None:
+            return self.source(expression).get
+        return lambda: self.source(expression).get()
+
+    def numbers(self, expression: Expression, nodes: Selection) -> Array:
+        """The values as fractions, with NaN for a missing one."""
+        return self.values(expression if expression.type.base is float else expression * 1.0, nodes)
+
+    def draw_key(self, stream: str, number: int) -> int:
         return stream_key(self.state.seed, stream, self.state.step, number)
 
-    def draw_ids(self, nodes: Rows) -> Array:
-        """What keys each draw: the node's id, or where a link was followed, the pair of ids."""
-        if nodes.draw_ids is not None:
-            return nodes.draw_ids
-        if nodes.kind is None:
-            return np.zeros(1, np.int64)
-        ids = self.store.ids(nodes.kind).take(self.row_numbers(nodes))
-        return ids if nodes.origin is None else pair_ids(self.draw_ids(nodes.origin), ids)
+    def query(self, root: Expression, kind: Any, pairing: Any = False) -> Query:
+        if not isinstance(root, Plain):
+            return super().query(root, kind, pairing)
+        reads = self.always if isinstance(root, Passed) else self.inputs.epoch
+        return _PlainQuery(lambda nodes: self.call(root, nodes), reads)
 
-    def drawn_below(
-        self, chances: Chances, stream: str, nodes: Rows, attribute: Attr[Any], code: int
-    ) -> Array:
-        """As `thinning.drawn_below`, by the first draw of `stream`."""
-        ids, states = self.store.ids(nodes.kind), self.store.column(attribute)
-        draws = Draws(self.draw_key(stream, 0), ids, self.store.is_gapless(nodes.kind))
-        return drawn_below(chances, draws, nodes.rows, states, code, self._threads)
-
-    def _values_by_part(self, expression: Expression, nodes: Rows, *rest: Any) -> Any:
-        values = super()._values_by_part(expression, nodes, *rest)
-        self._check_guards(expression, nodes)
-        return values
-
-    def single(self, expression: Expression) -> Any:
-        value = super().single(expression)
-        if expression.varies:
-            self._check_guards(
-                expression, Rows(None, np.zeros(1, ROW), None, self.draw_ids(Rows(None)))
-            )
-        return value
-
-    def _check_guards(self, root: Expression, nodes: Rows) -> None:
-        test = self._plan((root.key, "spoiled"), lambda: spoiled(root, guards_in(root)))
-        if test is None or self._is_checking:
-            return
-        self._is_checking = True
-        try:
-            if len(found := self.nonzero(test, nodes)[1]):
-                self._complain(root, nodes.at(found[:1]))
-        finally:
-            self._is_checking = False
-
-    def _complain(self, root: Expression, node: Rows) -> None:
-        def holds(test: Expression | None) -> bool:
-            return test is not None and bool(self.values(test, node)[0])
-
-        faulty = [each for each in guards_in(root) if holds(each.fault)]
-        guard: Guarded = next((each for each in faulty if holds(spoiled(root, [each]))), faulty[0])
-        values = [float(self.values(each * 1.0, node)[0]) for each in guard.arguments]
-        complaint, goes_on = guard.complaint(values)
-        stream = next((part.stream for part in walk(guard) if isinstance(part, Draw)), None)
-        rule = f", in the rule {stream.split('/')[0]!r}" if stream else ""
-        who = f"id {self.draw_ids(Rows(node.kind, node.rows))[0]} " if node.kind else ""
-        message = f"{complaint}, {'for ' * bool(who)}{who}at step {self.state.step}{rule}."
-        if not goes_on:
-            raise ModelError(message)
-        self.warnings.warn(message, about=guard.key)
-
-    def draws(self, expression: Expression) -> bool:
-        return any(isinstance(leaf, Draw) for leaf in self._leaves(expression))
-
-    def for_provider(self, pattern: Expression) -> Expression | None:
-        """`pattern` with this tick's single values filled in, if the provider is to count it."""
-        if not self.graph._counts_itself(EVERYONE):
-            return None
-
-        def settle(part: Expression) -> Expression:
-            if part.varies or isinstance(part, Constant):
-                return fold(part)
-            value = self.store.decode(part.type, np.atleast_1d(self.single(part)))[0]
-            return Constant(value, part.type)
-
-        settled = rewrite(pattern, settle)
-        return settled if self.graph._counts_itself(settled) else None
-
-    def _matching(self, kind: Any, pattern: Expression) -> Array:
-        asked = self.for_provider(pattern) if pattern.varies else None
+    def filter(self, pattern: Expression, kind: Any, pairing: Any = False) -> Filter:
+        is_plain = isinstance(pattern, Plain)
         return (
-            self.select(kind, pattern) if asked is None else self.graph._matching_rows(kind, asked)
+            _PlainFilter(self.query(pattern, kind))
+            if is_plain
+            else super().filter(pattern, kind, pairing)
         )
 
-    def _count_member(self, attribute: Attr[Any], code: int) -> int:
-        return self.graph._count_member(attribute, code)
+    def phase_of(self, part: Expression) -> Hashable:
+        if (reads_here := self._reads_here.get(part.key)) is None:
+            if len(self._reads_here) > 2**14:
+                self._reads_here.clear()
+            found = (isinstance(each, HereSum | HerePlace) for each in walk(part))
+            reads_here = self._reads_here[part.key] = any(found)
+        return self.phase if reads_here else None
 
-    def _count(self, kind: Any, pattern: Expression) -> int:
-        asked = self.for_provider(pattern)
-        return super()._count(kind, pattern) if asked is None else self.graph._count(kind, asked)
+    def size_of(self, kind: Any) -> Source:
+        if kind is not PLACES:
+            return super().size_of(kind)
+        places = self.presence.offset(None)
+        return self.derived(("size", kind), [places], lambda: places.value + 1, INTEGER)
 
-    def _sum_over_link(self, total: LinkSum) -> Array:
-        asked = self.for_provider(total.pattern) if total.weight is None else None
-        if asked is None:
-            return super()._sum_over_link(total)
-        return self.graph._neighbour_counts(total.link, asked).astype(np.int64)
+    def stages(self, tests: list[Expression], kind: Any, pairing: Any) -> list[Expression]:
+        *first, last = super().stages(tests, kind, pairing)
+        return [*first, *(draw < self._highest(chance) for draw, chance in thinned(tests)), last]
 
-    def _stamp(self, leaf: Expression) -> Hashable:
-        if isinstance(leaf, Attr):
-            return self.store.version(leaf)
-        if isinstance(leaf, Plain) and (not leaf.stream or isinstance(leaf, Passed)):
-            return object()  # given by another function, it may read that one's variables
-        if isinstance(leaf, Active | Variable):
-            return bytes(self._single_leaf(leaf).tobytes())
-        return self.epoch if isinstance(leaf, _OF_THE_MOMENT) or leaf.key == step.key else None
+    def _highest(self, chance: Expression) -> Expression:
+        name = f"the highest {chance.key} in phase {self.phase}"
+        highest = self.kept(name, lambda: self.own(Highest(self.source(chance, PLACES))))
+        return self.slot(name, highest, NUMBER)
 
-    def _access(self, part: Expression, draws: Access) -> Access | None:
+    def new_source(self, part: Expression, kind: Any) -> Source:
+        inputs, presence = self.inputs, self.presence
+        if isinstance(part, Plain):
+            asking = self.query(part, kind)
+            return Derived(asking.sources, lambda: asking(Selection(kind)), dtype=part.type.dtype)
+        if isinstance(part, HerePlace) and kind is PLACES:
+            return presence.place_values(part)
+        if isinstance(part, HereSum) and kind is PLACES:
+            if part.weight is None and part.pattern.key == "True":
+                group = presence.place(part.kind)
+            else:
+                name = f"{part.kind.__name__} places {presence.ways(part.kind)}"
+                group = self.slot(name, presence.places(part.kind), INTEGER, part.kind)
+            return self.totals.by_group(self, part, group, presence.offset(None))
+        if isinstance(part, HerePlace | HereSum | Draw):
+            return super().new_source(part.fill_missing(part), kind)  # as an operation
+        if kind is None and isinstance(part, Active):
+            return inputs.active[part.intervention]
+        if kind is None and isinstance(part, Variable):
+            return inputs.variables[part.name]
+        return (
+            inputs.step if kind is None and part.key == step.key else super().new_source(part, kind)
+        )
+
+    def lower(self, part: Expression, into: Lowering) -> int:
+        formula, kind = into.formula, into.kind
         if isinstance(part, Draw):
-            return draws
-        if self.presence.is_the_same_everywhere(part):
-            return Access.SINGLE
-        if isinstance(part, HereSum | HerePlace) or (part.varies and is_of_the_place(part)):
-            return Access.THROUGH_INDEX
-        return Access.IN_ORDER if isinstance(part, Plain) else super()._access(part, draws)
+            return formula.draw(into.single(self._key_of(part), INTEGER), self._drawer(part, into))
+        if isinstance(part, HerePlace) and not part.operands and not self.presence.scales_contact:
+            return formula.constant(1.0, NUMBER)
+        if isinstance(part, HereSum | HerePlace) and kind is PLACES:
+            return into.by_row(self.source(part, PLACES), part.type)
+        if kind is not PLACES and (isinstance(part, HereSum | HerePlace) or is_of_the_place(part)):
+            place = into.by_row(self.presence.places(kind), INTEGER)
+            return formula.element(into.array(self.source(part, PLACES)), place, part.type)
+        return super().lower(part, into)
 
-    def _arguments(self, leaf: Expression, nodes: Rows, draws: Access) -> tuple[Any, ...]:
-        if isinstance(leaf, Draw):
-            ids = self.store.ids(nodes.kind) if nodes.draw_by_row else self.draw_ids(nodes)
-            ids = nodes.parent_ids if leaf.of_parent and nodes.parent_ids is not None else ids
-            first = draws is Access.DRAW_BY_OFFSET
-            return self.draw_key(leaf.stream, leaf.number), ids[0] if first else ids
-        if self.presence.is_the_same_everywhere(leaf):
-            return (np.float64(1),)
-        if isinstance(leaf, Operation) and leaf.varies and leaf.type.base is float:
-            where = self.presence.whereabouts(nodes.kind)
-            return self.by_place(leaf, self.place_arguments(leaf), nodes.kind, where), where.places
-        if isinstance(leaf, HereSum | HerePlace):
-            return self._leaf_by_place(leaf), self.presence.places(nodes.kind)
-        if isinstance(leaf, Plain) and nodes.rows is None:
-            return (self.kept(("plain", nodes.kind), leaf, lambda: self._call(leaf, nodes)),)
-        if isinstance(leaf, Plain):
-            return (self._call(leaf, nodes),)
-        return super()._arguments(leaf, nodes, draws)
+    def _key_of(self, draw: Draw) -> Source:
+        stream, number = draw.stream, draw.number
+        if stream is None:
+            raise needs_a_rule(draw)
+        key = "key", stream, number
+        return self.derived(key, [self.inputs.step], lambda: self.draw_key(stream, number), INTEGER)
 
-    def _leaf_by_place(self, leaf: HereSum | HerePlace) -> Array:
-        """Its value for each place, then for nowhere."""
-        presence = self.presence
-        return presence.sums(leaf) if isinstance(leaf, HereSum) else presence.place_values(leaf)
+    def _drawer(self, draw: Draw, into: Lowering) -> int:
+        store = self.store
+        if into.of_origin:
+            return into.of_selection(
+                "origin keys", np.int64, lambda nodes: nodes.origin.drawers(store)
+            )
+        if into.pairing and draw.of_parent:
+            return into.of_selection(
+                "parent keys",
+                np.int64,
+                lambda nodes: (
+                    nodes.drawers(store) if nodes.parent_keys is None else nodes.parent_keys
+                ),
+            )
+        if into.pairing:
+            return into.of_selection("keys", np.int64, lambda nodes: nodes.drawers(store))
+        return into.formula.ascending(into.array(store.input(into.kind.id), by_row=True))
 
-    def place_arguments(self, part: Expression) -> list[Any]:
-        """What a `part` that `is_of_the_place` reads in this tick."""
+    def complain(self, root: Expression, nodes: Selection) -> None:
+        """Finds the first node for which a guard's fault matters, and has the guard tell of it."""
+        if not self._is_complaining:
+            self._is_complaining = True
+            try:
+                self._complain(root, nodes)
+            finally:
+                self._is_complaining = False
 
-        def supply(leaf: Expression) -> tuple[Any]:
-            if not isinstance(leaf, HereSum | HerePlace):
-                return (self.single(leaf),)
-            is_one = self.presence.is_the_same_everywhere(leaf)
-            return (np.float64(1) if is_one else self._leaf_by_place(leaf),)
+    def _complain(self, root: Expression, nodes: Selection) -> None:
+        def holds(test: Expression | None, among: Selection) -> Array:
+            return np.empty(0, ROW) if test is None else np.flatnonzero(self.values(test, among))
 
-        return self._program(part, "by place", self._access_by_place).arguments(supply)
-
-    def by_place(
-        self, part: Expression, arguments: list[Any], kind: Any, where: Whereabouts
-    ) -> Array:
-        """As `_leaf_by_place`, but without a value for the places before `where.first`."""
-        out, first = np.empty(len(where.sizes)), where.first
-        rest = [each[first:] if isinstance(each, np.ndarray) else each for each in arguments]
-        self._run_by_place(part, rest, kind, None, out[first:])
-        return out
-
-    def for_places(self, part: Expression, arguments: list[Any], kind: Any, places: Array) -> Array:
-        out = np.empty(len(places))
-        if len(places):
-            self._run_by_place(part, arguments, kind, places, out)
-        return out
-
-    def _run_by_place(
-        self, part: Expression, arguments: list[Any], kind: Any, places: Array | None, out: Array
-    ) -> None:
-        program = self._program(part, "by place", self._access_by_place)
-        is_large = self.store.size(kind) >= programs.COMPILE_FROM
-        self._run(program.lowered, arguments, places, out, is_large)
-
-    def _access_by_place(self, part: Expression) -> Access | None:
-        if not part.varies or self.presence.is_the_same_everywhere(part):
-            return Access.SINGLE
-        return None if isinstance(part, Operation) else Access.BY_ROW
-
-    def _single_leaf(self, leaf: Expression) -> Any:
-        if isinstance(leaf, Total):
-            among = self.state_set(leaf.pattern) if leaf.weight is None else None
-            if among and not self.graph._counts_itself(EVERYONE):
-                return np.int64(self._membership.count(among))
-            return super()._single_leaf(leaf)
-        if isinstance(leaf, Active):
-            return np.bool_(leaf.intervention in self.state.active_since)
-        if isinstance(leaf, Variable):
-            if leaf.name not in self.state.variables:
-                raise ModelError(f"{leaf} belongs to another simulation.")
-            return leaf.type.dtype(self.state.variables[leaf.name])
-        if isinstance(leaf, Draw):
-            return np.float64(one_uniform(self.draw_key(leaf.stream, leaf.number), 0))
-        if isinstance(leaf, Plain):
-            return self._call(leaf, Rows(None))[0]
-        return np.int64(self.state.step) if leaf.key == step.key else super()._single_leaf(leaf)
-
-
-def is_of_the_place(part: Expression) -> bool:
-    """Whether `part` is a number that only the place decides, so that once a place is enough."""
-
-    def only_reads_places(each: Expression) -> bool:
-        if type(each) is not Operation or not each.varies:
-            return not each.varies or isinstance(each, HereSum | HerePlace)
-        if id(each) not in known:
-            known[id(each)] = all(map(only_reads_places, each.operands))
-        return known[id(each)]
-
-    known: dict[int, bool] = {}
-    if not isinstance(part, Operation) or part.type.base is not float:
-        return False
-    return only_reads_places(part) and any(each._index == HereSum._index for each in walk(part))
-
-
-_OF_THE_MOMENT = (Draw, Plain, HereSum, HerePlace)
+        spoilt = nodes.at(holds(spoiled(root), nodes))
+        guards = guards_in(root)
+        alone = {id(each): holds(spoiled(root, each), spoilt) for each in guards}
+        for guard in guards:
+            is_masked = not any(map(len, alone.values()))  # two faults may hide each other
+            at_fault = spoilt.at(holds(guard.fault, spoilt) if is_masked else alone[id(guard)])
+            values = np.array([self.numbers(each, at_fault) for each in guard.arguments])
+            if values.size:
+                worst = int(np.argmin(values.min(axis=0) >= 0))  # which may stop the run
+                culprit = Culprit(nodes.kind, int(at_fault.ids(self.store)[worst]), self.state.step)
+                self.warnings.warn(guard.complaint(values[:, worst].tolist(), culprit), guard.key)
+        for part in own_parts(root):
+            if isinstance(part, Own) and spoilt.origin:
+                self._complain(part.operands[0], spoilt.origin)

@@ -6,16 +6,19 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from itertools import count, islice
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.deferred import pd
 from bharatsim_graph.engine.context import Context
-from bharatsim_graph.engine.table_files import TableFile
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.modelling.hooks import warn_of_misspelt_hooks
 
+HOOKS = (
+    *("on_simulation_start", "on_simulation_resume", "on_simulation_end"),
+    *("on_step_start", "on_step_end"),
+)
 _BLOCK = 10_000  # rows written at a time
 
 
@@ -26,7 +29,7 @@ class Listener:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        warn_of_misspelt_hooks(cls, [name for name in vars(Listener) if name.startswith("on_")])
+        warn_of_misspelt_hooks(cls, HOOKS)
 
     def on_simulation_start(self, context: Context) -> None:
         """Before step 1, when the initial state is committed."""
@@ -59,14 +62,21 @@ class CsvSpec:
 Moment = Literal["tick", "start", "end"]
 
 
+class _File(Protocol):
+    @property
+    def is_empty(self) -> bool: ...
+    def append(self, text: str) -> None: ...
+
+
 class TableOutput(Listener):
     """Writes a table's rows to `file` as they come. Without one it keeps them in `rows`."""
 
-    def __init__(self, name: str, spec: CsvSpec, at: Moment, every: int, file: TableFile | None):
+    def __init__(self, name: str, spec: CsvSpec, at: Moment, every: int, file: _File | None):
         self.name, self.spec, self._at, self._every, self._file = name, spec, at, every, file
         self.rows: list[Sequence[Any]] = []
         self.text_columns: set[str] = set()  # so that "007" is not read back as a number
-        if file and not file.mark.length:
+        self._plain_rows: set[tuple[type, ...]] = set()  # the types of rows that need no change
+        if file and file.is_empty:
             file.append(csv_text([spec.headers]))
 
     def on_simulation_start(self, context: Context) -> None:
@@ -83,7 +93,11 @@ class TableOutput(Listener):
 
     @property
     def may_draw(self) -> bool:
-        return getattr(self.spec, "may_draw", True)
+        return not hasattr(self.spec, "mentions") or any(m.scopes for m in self.spec.mentions)
+
+    def prepare(self, context: Context) -> None:
+        if not self.may_draw and (bind := getattr(self.spec, "bind", None)):
+            bind(context)
 
     def frame(self) -> pd.DataFrame:
         """Of `rows`."""
@@ -96,18 +110,21 @@ class TableOutput(Listener):
         return frame
 
     def _add_rows(self, context: Context) -> None:
-        rows = map(self._checked, self.spec.rows(context))
-        if self._file is None:
-            self.rows += rows
-            return
-        while block := list(islice(rows, _BLOCK)):
-            for header, *column in zip(self.spec.headers, *block, strict=True):
-                if any(issubclass(kind, str) for kind in set(map(type, column))):
-                    self.text_columns.add(str(header))
-            self._file.append(csv_text(block))
+        rows = iter(self.spec.rows(context))
+        while block := list(map(self._checked, islice(rows, _BLOCK))):
+            if self._file is None:
+                self.rows += block
+            else:
+                self._file.append(csv_text(block))
 
     def _checked(self, given: Sequence[Any]) -> list[Any]:
-        row = [member_text(value) if isinstance(value, Enum) else value for value in given]
+        row = list(given)
+        if (kinds := tuple(map(type, row))) not in self._plain_rows:
+            row = [member_text(value) if isinstance(value, Enum) else value for value in row]
+            pairs = zip(self.spec.headers, row, strict=False)
+            self.text_columns.update(str(header) for header, cell in pairs if isinstance(cell, str))
+            if len(row) == len(self.spec.headers) and not any(issubclass(k, Enum) for k in kinds):
+                self._plain_rows.add(kinds)
         if len(row) != len(self.spec.headers):
             raise ModelError(
                 f"The table {self.name!r} has {len(self.spec.headers)} headers, "

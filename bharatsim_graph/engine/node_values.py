@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol
 
 import numpy as np
 
+from bharatsim_graph.engine.context import Context
+from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.graph.memory.evaluator import Rows
+from bharatsim_graph.graph.derived.selection import Selection
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.terms import Term
 
-if TYPE_CHECKING:
-    from bharatsim_graph.engine.plain import PlainCalls
-
 _MOST_KEPT = 1_000_000  # nodes of a kind that are kept as objects, at about 300 bytes each
+
+
+class _Rules(Protocol):
+    context: Context
+
+    def node(self, kind: type[Node], row: int) -> Any: ...
+    def write(self, target: Expression, row: int, value: object, increment: bool) -> None: ...
+    def call(self, function: Callable[..., Any], stream: str, nodes: Selection) -> list[Any]: ...
+    def taken(self, expression: Expression, kind: Any = None) -> Expression: ...
+    def stream_to_pass_on(self) -> str: ...
 
 
 class NodeValues(dict[str, list[Any]]):
@@ -29,8 +38,13 @@ class NodeValues(dict[str, list[Any]]):
     while nodes and links stay, the objects are kept, and hold what has been read of them.
     """
 
-    def __init__(self, calls: PlainCalls, kind: type[Node]) -> None:
-        self._calls, self._kind, self._store = calls, kind, calls.evaluator.store
+    def __init__(self, calls: _Rules, evaluator: TickEvaluator, kind: type[Node]) -> None:
+        self._calls, self._evaluator, self._kind, self._store = (
+            calls,
+            evaluator,
+            kind,
+            evaluator.store,
+        )
         self._counts: dict[Any, list[int]] = {}
         self._structure = self._store.structure
         self._born = calls.context.step
@@ -102,9 +116,11 @@ class NodeValues(dict[str, list[Any]]):
     def __missing__(self, field: str) -> list[Any]:
         self._require_current()
         attribute, store = self._store.schema.attribute(self._kind, field), self._store
-        self[field] = self._calls.evaluator.kept(
-            "list", attribute, lambda: store.decode(attribute.type, store.column(attribute))
-        )
+        self[field] = self._evaluator.derived(
+            ("list", attribute.name),
+            [store.input(attribute)],
+            lambda: store.decode(attribute.type, store.column(attribute)),
+        ).get()
         if self._nodes and field not in self._held and field not in vars(Node):
             self._held[field] = store.version(attribute), store.column(attribute).copy()
             self._hold(field, self._nodes, self[field])
@@ -123,22 +139,24 @@ class NodeValues(dict[str, list[Any]]):
     def connections(self, row: int, relation: str | BaseLink[Any]) -> list[Any]:
         self._require_current()
         link = self._store.schema.link(self._kind, relation)
-        starts, members = self._calls.evaluator.adjacency(link)
+        if link.to_one:
+            return [each for each in [self.linked(row, link)] if each is not None]
+        starts, members = self._evaluator.relation(link).get()
         rows = members[starts[row] : starts[row + 1]].tolist()
         return [self._calls.node(link.target, each) for each in rows]
 
     def count(self, row: int, relation: str | BaseLink[Any], where: Term) -> int:
         self._require_current()
         if callable(where):  # often a new function for each node, so nothing can be kept
-            link, evaluator = self._store.schema.link(self._kind, relation), self._calls.evaluator
-            linked = evaluator.follow(link, Rows(self._kind, np.array([row], ROW)))
+            link, evaluator = self._store.schema.link(self._kind, relation), self._evaluator
+            linked = evaluator.follow(link, Selection(self._kind, np.array([row], ROW)))[0]
             return sum(map(bool, self._calls.call(where, self._calls.stream_to_pass_on(), linked)))
         key = relation, where.key if isinstance(where, Expression) else where
         if key in self._counts:
             return self._counts[key][row]
         asked = self._store.schema.link(self._kind, relation).count(where)
         total = self._calls.taken(asked, self._kind)
-        counts = self._calls.evaluator.column(total, self._kind)
+        counts = self._evaluator.source(total, self._kind).get()
         if total is asked:  # else it draws
             self._counts[key] = counts.tolist()
         return int(counts[row])

@@ -1,222 +1,141 @@
 """Who is where in this tick."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import math
+from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.engine.whereabouts import Whereabouts
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.functions import where
-from bharatsim_graph.expressions.tree import Expression, all_of, fold, lift, rewrite
-from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.graph.memory.evaluator import Rows
+from bharatsim_graph.expressions.tree import Expression, lift
+from bharatsim_graph.expressions.types import INTEGER, Array
+from bharatsim_graph.graph.derived.evaluator import Evaluator
+from bharatsim_graph.graph.derived.sources import Derived, Source
 from bharatsim_graph.graph.store import NO_ROW, ROW
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node, contact_probability, scales_contact
 from bharatsim_graph.modelling.schedules import Schedule
-from bharatsim_graph.modelling.terms import HerePlace, HereSum, is_true
-
-if TYPE_CHECKING:
-    from bharatsim_graph.engine.evaluation import TickEvaluator
-
-_Links = tuple[BaseLink[Any] | None, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Timetable:
-    """A schedule for one kind of agent, with the link it follows at each step of its period."""
-
-    schedule: Schedule
-    when: Expression
-    links: _Links
+from bharatsim_graph.modelling.terms import HerePlace, is_true
+from bharatsim_graph.planning.timetables import Timetable, Ways, by_way, ways_at
 
 
 class Presence:
-    """Places of every kind are numbered in one sequence; NO_ROW is nowhere."""
+    """Places of every kind are numbered in one sequence; NO_ROW is nowhere.
 
-    def __init__(self, evaluator: TickEvaluator, timetables: dict[Any, list[Timetable]]) -> None:
-        self._evaluator, self._store = evaluator, evaluator.store
-        self._timetables = timetables  # for each kind, the one that wins first
-        used = [link for each in timetables.values() for table in each for link in table.links]
-        self.place_kinds = list(dict.fromkeys(link.target for link in used if link))
-        self._scales_contact = any(map(scales_contact, self.place_kinds))
-        self._without_default = [
-            kind for kind, each in timetables.items() if not any(is_true(t.when) for t in each)
+    A phase is a set of steps in which all schedules follow the same links.
+    """
+
+    def __init__(self, evaluator: Evaluator, timetables: dict[Any, list[Timetable]]) -> None:
+        self._evaluator, self._store, self.timetables = evaluator, evaluator.store, timetables
+        tables = [table for each in timetables.values() for table in each]
+        self.place_kinds = list(dict.fromkeys(k.target for each in tables for k in each.links if k))
+        self.scales_contact = any(map(scales_contact, self.place_kinds))
+        self.without_default = [
+            k for k, each in timetables.items() if not any(is_true(t.when) for t in each)
         ]
-        self._slots: dict[Any, tuple[int, _Links]] = {}  # the step, and each schedule's link in it
-        self._ways: dict[tuple[Any, _Links], Expression] = {}
-        self._slot_places: dict[tuple[Any, _Links], Whereabouts] = {}
-        self._structure = self._store.structure
-        self._choices: dict[Any, Expression] = {}
-        for kind, tables in timetables.items():
-            chosen = lift(-1)
-            for position, table in reversed(list(enumerate(tables))):
-                chosen = where(table.when, position, chosen)
-            self._choices[kind] = chosen
+        self.period = math.lcm(*(len(table.links) for table in tables))
+        self._phases: list[dict[Any, Ways]] = []
+        self._phase_at: dict[int, int] = {}
 
-    def require_schedules(self) -> None:
-        for kind in self._without_default:
-            self.chosen(kind)
+    def phase_at(self, step: int) -> int:
+        if (slot := step % self.period) not in self._phase_at:
+            ways = {kind: ways_at(tables, slot) for kind, tables in self.timetables.items()}
+            self._phases += [ways] * (ways not in self._phases)
+            self._phase_at[slot] = self._phases.index(ways)
+        return self._phase_at[slot]
 
-    def schedule_of(self, kind: type[Node], row: int) -> Schedule:
-        return self._tables(kind)[int(self.chosen(kind)[row])].schedule
+    def ways(self, kind: type[Node]) -> Ways:
+        """The link that each schedule follows in this tick."""
+        if kind not in self.timetables:
+            raise ModelError(f"{kind.__name__} has no schedule, so it is in no place.")
+        return self._phases[self._evaluator.phase][kind]
 
-    def place_of(self, kind: type[Node], row: int) -> tuple[type[Node], int] | None:
-        link = self.links(kind)[self.chosen(kind)[row]]
-        target = NO_ROW if link is None else int(self._store.relations[link][row])
-        return None if link is None or target == NO_ROW else (link.target, target)
+    def offset(self, kind: type[Node] | None) -> Source:
+        """The number of the first place of `kind`; for None, the number of places."""
+        before, store = (
+            self.place_kinds[: self.place_kinds.index(kind) if kind else None],
+            self._store,
+        )
+        return self._evaluator.derived(
+            ("offset", kind), [store.shape], lambda: sum(map(store.size, before)), INTEGER
+        )
 
-    def places(self, kind: type[Node]) -> Array:
-        """The place that each agent of `kind` is in."""
-        return self.whereabouts(kind).places
+    def place(self, kind: type[Node]) -> Expression:
+        """The place that an agent of `kind` is in, as worked out from its links."""
+        evaluator = self._evaluator
+
+        def reached(link: BaseLink[Any] | None) -> Expression:
+            if link is None:
+                return lift(NO_ROW)
+            row = evaluator.slot(f"{link} rows", evaluator.relation(link), INTEGER, kind)
+            first = evaluator.slot(
+                f"first {link.target.__name__}", self.offset(link.target), INTEGER
+            )
+            return where(row >= 0, row + first, NO_ROW)
+
+        ways = self.ways(kind)
+        return evaluator.kept(
+            ("place", kind, ways), lambda: by_way(self.timetables[kind], ways, reached)
+        )
+
+    def places(self, kind: type[Node]) -> Source:
+        """The same as a column, which is kept up from those who move."""
+        sizes = self._evaluator.counts(self.place(kind), kind, self.offset(None))
+        return self._evaluator.derived(("places", sizes), [sizes], lambda: sizes.rows, dtype=ROW)
 
     def rows_in(self, kind: type[Node], rows: Array, place_kind: Any) -> Array:
         """The row of the place of that kind which each of `rows` is in, or NO_ROW."""
         if place_kind not in self.place_kinds:
             return np.full(len(rows), NO_ROW, ROW)
-        places = self.places(kind)[rows] - ROW(self._offset(place_kind))
+        places = self.places(kind).get()[rows] - ROW(self.offset(place_kind).get())
         return np.where((places >= 0) & (places < self._store.size(place_kind)), places, NO_ROW)
 
-    def sums(self, total: HereSum) -> Array:
-        """The sum for each place, then 0 for nowhere."""
-        links, deciding = self.links(total.kind), self._deciding(total.kind)
-        sums = self._evaluator.kept(("here", links), total, lambda: self._add_up(total), deciding)
-        where = self._slot_places.get((total.kind, links))
-        if where and sums is where.sizes:  # changed in place, perhaps by another rule since
-            return self.whereabouts(total.kind).sizes
-        return sums
-
-    def is_the_same_everywhere(self, leaf: Expression) -> bool:
-        """Whether `leaf` is the contact probability, and that is 1 in every place."""
-        if not isinstance(leaf, HerePlace) or leaf.operands:
-            return False
-        return not self._scales_contact
-
-    def place_values(self, leaf: HerePlace) -> Array:
+    def place_values(self, leaf: HerePlace) -> Source:
         """The value for each place, then the one for nowhere."""
-        values = [self._value_for(kind, leaf) for kind in self.place_kinds]
+        nowhere, columns = leaf.type.missing if leaf.operands else 0.0, {}
+        for kind in self.place_kinds:
+            if not leaf.operands:
+                columns[kind] = self._evaluator.source(contact_probability(kind) * 1.0, kind)
+            elif leaf.inner_kind is kind:
+                columns[kind] = self._evaluator.source(leaf.operands[0], kind)
 
         def gather() -> Array:
-            nowhere = leaf.type.missing if leaf.operands else 0.0
-            parts = [
-                np.full(self._store.size(kind), nowhere, leaf.type.dtype)
-                if value is None
-                else self._evaluator.values(value, Rows(kind), leaf.type.dtype)
-                for kind, value in zip(self.place_kinds, values, strict=True)
-            ]
-            joined = np.concatenate([*parts, np.array([nowhere], leaf.type.dtype)])
-            if not leaf.operands and not ((joined >= 0) & (joined <= 1)).all():
+            values = np.full(self.offset(None).get() + 1, nowhere, leaf.type.dtype)
+            for kind, column in columns.items():
+                first, size = self.offset(kind).get(), self._store.size(kind)
+                values[first : first + size] = column.value[:size]
+            if not leaf.operands and not ((values >= 0) & (values <= 1)).all():
                 raise ModelError("Every place's contact_probability must be from 0 to 1.")
-            return joined
+            return values
 
-        read = [value for value in values if value is not None]
-        return self._evaluator.kept("place values", leaf, gather, *read)
+        return Derived([self._store.shape, *columns.values()], gather, dtype=leaf.type.dtype)
 
-    def _value_for(self, kind: type[Node], leaf: HerePlace) -> Expression | None:
-        if leaf.operands:
-            return leaf.operands[0] if leaf._scope is kind else None
-        return contact_probability(kind)
+    def choice(self, kind: type[Node]) -> Expression:
+        self.ways(kind)
+        chosen = lift(-1)
+        for position, table in reversed(list(enumerate(self.timetables[kind]))):
+            chosen = where(table.when, position, chosen)
+        return chosen
 
-    def _tables(self, kind: type[Node]) -> list[Timetable]:
-        if kind not in self._timetables:
-            raise ModelError(f"{kind.__name__} has no schedule, so it is in no place.")
-        return self._timetables[kind]
-
-    def links(self, kind: type[Node]) -> _Links:
-        """The one that each schedule follows in this tick."""
-        step = self._evaluator.state.step
-        if self._slots.get(kind, (None,))[0] != step:
-            links = tuple(table.links[step % len(table.links)] for table in self._tables(kind))
-            self._slots[kind] = step, links
-        return self._slots[kind][1]
-
-    def _deciding(self, kind: type[Node]) -> Expression:
-        """The number of the link that each agent follows; it reads only what matters now."""
-        links = self.links(kind)
-        if (kind, links) not in self._ways:
-            numbers = [_followed(links).index(link) if link else -1 for link in links]
-            way = lift(numbers[-1])
-            for table, number in list(zip(self._tables(kind), numbers, strict=True))[-2::-1]:
-                way = way if way.key == str(number) else where(table.when, number, way)
-            self._ways[kind, links] = way
-        return self._ways[kind, links]
-
-    def chosen(self, kind: type[Node]) -> Array:
+    def chosen(self, kind: type[Node], step: int) -> Array:
         """The number of each agent's schedule."""
-
-        def choose() -> Array:
-            chosen = self._evaluator.values(self._choices[kind], Rows(kind), np.int16)
-            if len(chosen) and chosen.min() < 0:
-                raise ModelError(
-                    f"{np.count_nonzero(chosen < 0):,} {kind.__name__} agents match no schedule "
-                    f"at step {self._evaluator.state.step}, such as id "
-                    f"{self._store.ids(kind)[chosen.argmin()]}. Add a schedule without `when`."
-                )
-            return chosen
-
-        self._tables(kind)
-        return self._evaluator.kept(("chosen", kind), self._choices[kind], choose)
-
-    def _offset(self, kind: type[Node] | None) -> int:
-        """The number of the first place of `kind`; for None, the number of places."""
-        before = self.place_kinds[: self.place_kinds.index(kind) if kind else None]
-        return sum(self._store.size(each) for each in before)
-
-    def whereabouts(self, kind: type[Node]) -> Whereabouts:
-        evaluator, links, way = self._evaluator, self.links(kind), self._deciding(kind)
-        if self._structure != self._store.structure:
-            self._structure, self._slot_places = self._store.structure, {}
-        if (kind, links) not in self._slot_places:
-            ways = [(self._store.relations[k], self._offset(k.target)) for k in _followed(links)]
-            sizes = self._store.size(kind), self._offset(None)
-            self._slot_places[kind, links] = Whereabouts(ways, *sizes)
-        if kind in self._without_default:
-            self.chosen(kind)
-        taken = evaluator.kept(
-            ("ways", kind, links), way, lambda: evaluator.values(way, Rows(kind), np.int8)
+        evaluator, tables = self._evaluator, self.timetables.get(kind, ())
+        choice = evaluator.kept(("choice", kind), lambda: self.choice(kind))
+        sizes = evaluator.counts(
+            choice, kind, evaluator.fixed(len(tables)), np.int8 if len(tables) < 128 else ROW
         )
-        self._slot_places[kind, links].take(taken)
-        return self._slot_places[kind, links]
+        sizes.get()
+        if kind in self.without_default and (lacking := len(sizes.rows) - sizes.value.sum()):
+            raise ModelError(
+                f"{lacking:,} {kind.__name__} agents match no schedule at step {step}, such as id "
+                f"{self._store.ids(kind)[sizes.rows.argmin()]}. Add a schedule without `when`."
+            )
+        return sizes.rows
 
-    def _add_up(self, total: HereSum) -> Array:
-        evaluator = self._evaluator
-        is_providers = total.weight is None and evaluator.for_provider(total.pattern) is not None
-        if is_providers and (asked := self._ask_provider(total)) is not None:
-            return asked
-        where = self.whereabouts(total.kind)
-        if total.weight is None and total.pattern.key == "True":
-            return where.sizes
-        among, size = evaluator.state_set(total.pattern), len(where.sizes) - 1
-        if among is None or is_providers or total.weight is not None:
-            return evaluator.add_up(total, where.places, size)
-        name = total.kind, self.links(total.kind), among.attribute.name, among.codes
-        return evaluator.graph._membership.census(name, among, where.places, size, where.version)
+    def schedule_of(self, kind: type[Node], row: int, step: int) -> Schedule:
+        return self.timetables[kind][int(self.chosen(kind, step)[row])].schedule
 
-    def _ask_provider(self, total: HereSum) -> Array | None:
-        """One grouped count for each link that anybody follows in this tick."""
-        evaluator = self._evaluator
-        links, patterns = self.links(total.kind), {}
-        for link in dict.fromkeys(links):
-            going = lift(links[-1] is link)
-            tables = zip(self._tables(total.kind)[:-1], links, strict=False)
-            for table, followed in reversed(list(tables)):
-                going = (table.when | going) if followed is link else (~table.when & going)
-                going = rewrite(going, fold)
-            if link is not None:
-                patterns[link] = evaluator.for_provider(all_of([total.pattern, going]))
-        if any(pattern is None for pattern in patterns.values()):
-            return None
-        sums = np.zeros(self._offset(None) + 1, np.int32)
-        for link, pattern in patterns.items():
-            if pattern is not None and pattern.key != "False":
-                counts = evaluator.graph._neighbour_counts(link.inverse, pattern)
-                start = self._offset(link.target)
-                sums[start : start + len(counts)] += counts.astype(np.int32)
-        return sums
-
-
-def _followed(links: _Links) -> list[BaseLink[Any]]:
-    return [link for link in dict.fromkeys(links) if link]
+    def place_of(self, kind: type[Node], row: int, step: int) -> tuple[type[Node], int] | None:
+        link = self.ways(kind)[self.chosen(kind, step)[row]]
+        target = NO_ROW if link is None else int(self._store.relations[link][row])
+        return None if link is None or target == NO_ROW else (link.target, target)

@@ -1,24 +1,25 @@
 """Chooses who is within a quota: by priority, and among equals by a draw."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from bharatsim_graph.engine.evaluation import TickEvaluator
-from bharatsim_graph.expressions.draws import Draw
+from bharatsim_graph.engine.exchange import Exchange
+from bharatsim_graph.engine.writing import storable
+from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.guards import guards_in
-from bharatsim_graph.expressions.tree import Setting
-from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.graph.memory.evaluator import Rows
+from bharatsim_graph.expressions.tree import Expression, conjuncts
+from bharatsim_graph.expressions.types import NUMBER, Array
+from bharatsim_graph.graph.derived.selection import Selection
+from bharatsim_graph.graph.derived.sources import Input
 from bharatsim_graph.graph.store import ROW
-from bharatsim_graph.modelling.actions import ForEach
 from bharatsim_graph.modelling.terms import calls_function
+from bharatsim_graph.planning.steps import Step
 
-_SAMPLE = 8192  # nodes that show about where the last place of a quota falls
-
-
-def tie_break(rule: ForEach) -> Draw:
-    return Draw(f"{rule.name}/ties")
+SAMPLE = 8192  # nodes that show about where the last place of a quota falls
+_PRIORITY = Expression("A quota's priority", NUMBER)
 
 
 def first(priorities: Array, ties: Array, limit: float) -> Array:
@@ -42,40 +43,78 @@ def first_of_each(priorities: Array, ties: Array, groups: Array, limits: Array) 
     return np.sort(order[np.arange(len(order)) - starts < limits[order]]).astype(ROW)
 
 
-class Shortlist:
-    """Finds, in one pass, a few more candidates than a quota takes, and surely those it does."""
+class Rationer:
+    def __init__(self, evaluator: TickEvaluator, exchange: Exchange, step: Step) -> None:
+        self._evaluator, self._exchange, self._step = evaluator, exchange, step
+        when, self._limit, priority, tie, *per = step.reads
+        self._priority, self._per, kind = priority, per[0] if per else None, step.kind
+        self._meeting, self._everyone = evaluator.filter(when, kind), Selection(kind)
+        self._priorities, self._ties = evaluator.query(priority, kind), evaluator.query(tie, kind)
+        self._groups = evaluator.query(per[0], kind) if per else None
+        varies = self._limit.varies
+        self._limits: Any = (
+            evaluator.query(self._limit, kind) if varies else evaluator.single(self._limit)
+        )
+        self._singles = [evaluator.single(part) for part in conjuncts(when) if not part.varies]
+        self._shortlisted, self._bounds = None, [Input(0.0, NUMBER), Input(0.0, NUMBER)]
+        is_plain = any(calls_function(each) or guards_in(each) for each in (when, priority))
+        if not per and not is_plain and evaluator.store.size(kind) >= 4 * SAMPLE:
+            worst, latest = (
+                evaluator.slot(f"{step.rule} bound {n}", b, NUMBER)
+                for n, b in enumerate(self._bounds)
+            )
+            # Negated, so that a missing priority stays in and is reported.
+            is_behind = (priority * 1.0 > worst) | ((priority * 1.0 == worst) & (tie > latest))
+            self._shortlisted = evaluator.filter(when & ~is_behind, kind)
 
-    def __init__(self, evaluator: TickEvaluator, rule: ForEach) -> None:
-        assert rule.priority is not None
-        self._evaluator, self._rule = evaluator, rule
-        self._keys = priority, tie = rule.priority * 1.0, tie_break(rule)
-        self._bounds = worst, latest = [Setting(f"{rule.name}/bound {n}") for n in (1, 2)]
-        # Negated, so that a missing priority stays in and is reported.
-        self._pattern = rule.when & ~((priority > worst) | ((priority == worst) & (tie > latest)))
-        self._is_usable = rule.per is None and not calls_function(self._pattern)
-        self._is_usable &= not guards_in(self._pattern)
+    def chosen(self) -> Selection:
+        step, exchange, store = self._step, self._exchange, self._evaluator.store
+        if not all(each() for each in self._singles) and not step.detail:
+            return Selection(step.kind, np.empty(0, ROW))
+        nodes = self._candidates()
+        limits = self._limits(nodes) if self._limit.varies else self._limits()
+        if not np.all(limits >= 0):
+            raise ModelError(f"The quota of {step.rule!r} is negative or missing.")
+        limits = np.floor(np.minimum(limits + 1e-9, 2**62))  # 0.29 * 100 is 29 people, not 28
+        priorities = storable(_PRIORITY, self._priority, self._priorities(nodes), nodes, store)
+        ties, is_local = self._ties(nodes), exchange.holds_all(step.kind)
+        among = Exchange() if is_local else exchange
+        if self._per is None or self._groups is None:
+            groups, sizes = (
+                np.zeros(len(ties), np.int8),
+                np.array([sum(among.gather(step.rule, len(ties)))]),
+            )
+        else:
+            groups, sizes = among.numbered(self._groups(nodes), self._per.type)
+        if step.detail and np.any(
+            (sizes[groups] if self._limit.varies else sizes if len(sizes) else 0) < limits
+        ):
+            raise ModelError(f"The rule {step.rule!r} has too few candidates for its quota.")
+        if not is_local:
+            keys = [priorities.take, ties.take, nodes.ids(store).take][not self._priority.varies :]
+            return nodes.at(exchange.lowest(groups, sizes, int(limits), keys))
+        if self._per is None:
+            return nodes.at(first(priorities, ties, limits))
+        return nodes.at(first_of_each(priorities, ties, groups, np.broadcast_to(limits, len(ties))))
 
-    def candidates(self) -> Array:
-        evaluator, rule = self._evaluator, self._rule
-        size = evaluator.store.size(rule.kind)
-        if self._is_usable and size >= 4 * _SAMPLE and rule.limit is not None:
-            sample = Rows(rule.kind, np.arange(0, size, size // _SAMPLE, dtype=ROW))
-            if evaluator.may_hold(rule.when):
-                limit = evaluator.single(rule.limit)
-                found = self._ahead_of(evaluator.filter(sample, rule.when), limit * _SAMPLE / size)
-                if found is not None and len(found) > limit:
+    def _candidates(self) -> Selection:
+        """In one pass, a few more than the quota takes, and surely those whom it does."""
+        size = self._evaluator.store.size(self._step.kind)
+        if self._shortlisted and size >= SAMPLE:
+            sample = self._meeting(
+                Selection(self._step.kind, np.arange(0, size, size // SAMPLE, dtype=ROW))
+            )
+            expected, priorities = (
+                (limit := self._limits()) * SAMPLE / size,
+                self._priorities(sample) * 1.0,
+            )
+            # The one in the sample who all but surely misses the quota.
+            rank = expected + 4 * math.sqrt(expected) + 4 if expected >= 0 else math.inf
+            if rank < len(priorities) and not np.isnan(priorities).any():
+                ahead = first(priorities, ties := self._ties(sample), rank)
+                last = ahead[np.lexsort((ties[ahead], priorities[ahead]))[-1]]
+                for bound, key in zip(self._bounds, (priorities, ties), strict=True):
+                    bound.set(float(key[last]))
+                if len((found := self._shortlisted(self._everyone)).rows) > limit:
                     return found
-        return evaluator.select(rule.kind, rule.when)
-
-    def _ahead_of(self, sample: Rows, expected: float) -> Array | None:
-        """The candidates up to the one in `sample` who all but surely misses the quota."""
-        rank = expected + 4 * math.sqrt(expected) + 4 if expected >= 0 else math.inf
-        if not rank < len(self._evaluator.row_numbers(sample)):
-            return None
-        priorities, ties = (self._evaluator.values(key, sample) for key in self._keys)
-        if np.isnan(priorities).any():
-            return None
-        ahead = first(priorities, ties, rank)
-        last = ahead[np.lexsort((ties[ahead], priorities[ahead]))[-1]]
-        self._bounds[0].value, self._bounds[1].value = priorities[last], ties[last]
-        return self._evaluator.select(self._rule.kind, self._pattern)
+        return self._meeting(self._everyone)

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bharatsim_graph.engine.transition_warnings import MOST_ROUNDING, rounded_duration
 from bharatsim_graph.errors import ModelWarning
-from bharatsim_graph.expressions.guards import shown
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.planning.transition_warnings import MOST_ROUNDING, rounded_duration
 
 _FEWEST_DURATIONS = 10  # from fewer, chance could not be told from rounding
 
@@ -26,7 +25,8 @@ class _Rounding:
 class RunWarnings:
     """Gives each warning once in a run."""
 
-    def __init__(self) -> None:
+    def __init__(self, dt: float) -> None:
+        self._dt = dt
         self._given: set[str] = set()
         self._roundings: dict[str, _Rounding] = {}
 
@@ -34,13 +34,6 @@ class RunWarnings:
         if (about or message) not in self._given:
             self._given.add(about or message)
             warnings.warn(message, ModelWarning, stacklevel=2)
-
-    def of_certainty(self, rule: str, step: int, chance: float) -> None:
-        self.warn(
-            f"The rule {rule!r} has a chance above 1 at step {step}: {shown(chance)}, which "
-            "counts as 1. Use more ticks a day or a lower rate.",
-            about=f"certainty {rule}",
-        )
 
     def of_lost_updates(self, target: Expression) -> None:
         self.warn(
@@ -58,9 +51,12 @@ class RunWarnings:
                 "0.19. Let one end decide, as with when=(own(Person.id) < Person.id) & chance(...)."
             )
 
-    def note_durations(self, transition: str, days: Array, rounded: Array) -> None:
-        tally, is_finite = self._roundings.setdefault(transition, _Rounding()), days < 1e9
-        added = (rounded - days)[is_finite]
+    def note_durations(self, transition: str, days: Array) -> None:
+        tally, is_finite = (
+            self._roundings.setdefault(transition, _Rounding()),
+            (days >= 0) & (days < 1e9),
+        )
+        added = (np.maximum(np.floor(days / self._dt + 0.5), 1) * self._dt - days)[is_finite]
         tally.size += len(added)
         tally.days += float(days[is_finite].sum())
         tally.added += float(added.sum())

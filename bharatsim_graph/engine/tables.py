@@ -1,66 +1,99 @@
 """Ready-made tables: counts, counts by group, and a row for each node."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.deferred import pd
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.listeners import CsvSpec
+from bharatsim_graph.engine.python_rules import PythonRules, rules_of
 from bharatsim_graph.errors import ModelError
-from bharatsim_graph.expressions.compiling import compiled
-from bharatsim_graph.expressions.tree import Expression, lift
-from bharatsim_graph.expressions.types import Array, member_text
-from bharatsim_graph.expressions.vectors import positions_of
-from bharatsim_graph.graph.memory.evaluator import Evaluator, Rows
+from bharatsim_graph.expressions.tree import Expression, Ordinal, lift
+from bharatsim_graph.expressions.types import INTEGER, Array, member_text
+from bharatsim_graph.graph.derived.selection import Selection
+from bharatsim_graph.graph.derived.sources import Derived
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.scopes import Mentions, Scope
-from bharatsim_graph.modelling.terms import Term, calls_function, count, step
+from bharatsim_graph.modelling.terms import Term, count, step
+
+_Rows = Callable[[], Iterable[Sequence[Any]]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExpressionTable(CsvSpec):
-    """A table that is made of expressions, which are checked as those of a rule are."""
+    """A table that is made of expressions, which are checked and bound as those of a rule are."""
 
     mentions: Sequence[Mentions]
-
-    @property
-    def may_draw(self) -> bool:
-        return any(each.scopes for each in self.mentions)
-
-    @property
-    def is_plain_free(self) -> bool:
-        return not any(calls_function(each.root) for each in self.mentions)
+    bind: Callable[[Context], _Rows]
+    is_summed: bool = False  # whether a split run adds up the partitions' rows
 
 
-@dataclass(frozen=True, kw_only=True)
-class CountsSpec(ExpressionTable):
-    """A table whose rows, made for parts of the population, can be added up."""
+def _table(
+    headers: Sequence[str],
+    mentions: Sequence[Mentions],
+    make: Callable[[PythonRules, list[Expression]], _Rows],
+    **traits: bool,
+) -> CsvSpec:
+    roots, kinds = [each.root for each in mentions], [each.kind for each in mentions]
+    may_draw = any(each.scopes for each in mentions)
 
-    attribute: Attr[Any]
-    groups: Sequence[Expression]
+    def bind(context: Context) -> _Rows:
+        rules = rules_of(context)
+        if may_draw:
+            return make(rules, list(map(rules.taken, roots, kinds)))
+        evaluator = rules.evaluator
+        return evaluator.kept(
+            (bind, evaluator.phase), lambda: make(rules, list(map(rules.taken, roots, kinds)))
+        )
 
-
-def values_table(columns: Mapping[str, Expression]) -> CsvSpec:
-    """`Step`, then values about the whole simulation, such as counts and variables."""
-    mentions = _checked(columns, None, "The column")
-    values = [step, *(each.root for each in mentions)]
     return ExpressionTable(
-        ["Step", *columns],
-        lambda context: [list(map(context.value, values))],
-        splittable=True,
-        mentions=mentions,
+        headers, lambda context: bind(context)(), mentions=mentions, bind=bind, **traits
     )
 
 
 def _checked(columns: Mapping[str, Term], kind: Any, role: str) -> list[Mentions]:
-    return [
-        Mentions(lift(value), Scope(kind), f"{role} {name!r}") for name, value in columns.items()
+    return [Mentions(lift(each), Scope(kind), f"{role} {name!r}") for name, each in columns.items()]
+
+
+def values_table(columns: Mapping[str, Expression]) -> CsvSpec:
+    """`Step`, then values about the whole simulation, such as counts and variables."""
+
+    def make(rules: PythonRules, values: list[Expression]) -> _Rows:
+        cells = [rules.python_value(each) for each in values]
+        return lambda: [[cell() for cell in cells]]
+
+    mentions = [
+        *_checked({"Step": step}, None, "The column"),
+        *_checked(columns, None, "The column"),
     ]
+    return _table(["Step", *columns], mentions, make, splittable=True)
+
+
+def nodes_table(kind: type[Node], columns: Mapping[str, Term], where: Term = True) -> CsvSpec:
+    """A row for each node of `kind` that meets `where`, in the order of their ids."""
+
+    def make(rules: PythonRules, taken: list[Expression]) -> _Rows:
+        evaluator, (pattern, *values) = rules.evaluator, taken
+        meeting, queries = (
+            evaluator.filter(pattern, kind),
+            [evaluator.query(v, kind) for v in values],
+        )
+
+        def rows() -> Iterable[Sequence[Any]]:
+            nodes, decode = meeting(Selection(kind)), evaluator.store.decode
+            return zip(
+                *(decode(v.type, q(nodes)) for v, q in zip(values, queries, strict=True)),
+                strict=True,
+            )
+
+        return rows
+
+    pattern = Mentions(count(kind, where).operands[0], Scope(kind), "The table")
+    return _table(list(columns), [pattern, *_checked(columns, kind, "The column")], make)
 
 
 def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
@@ -70,69 +103,93 @@ def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
     """
     if not attribute.type.is_enum or not by:
         raise ModelError("counts_table() needs an enum attribute, and at least one group.")
-    mentions = _checked({**by, str(attribute): attribute}, attribute.owner, "The group")
-    states, groups = attribute.type.members, list(by.values())
+    kind, width = attribute.owner, len(attribute.type.members) + 1  # the last is for no state
 
-    def rows(context: Context) -> Iterator[list[Any]]:
-        evaluator, kind = context._calls.evaluator, attribute.owner
-        taken = [context._calls.taken(group, kind) for group in groups]
-        keys, numbers, sizes = evaluator.kept(
-            ("groups", *(group.key for group in taken)),
-            kind.id,
-            lambda: _grouped(evaluator, kind, taken),
-            *taken,
+    def make(rules: PythonRules, taken: list[Expression]) -> _Rows:
+        evaluator, groups = rules.evaluator, taken[:-1]
+        queries = [evaluator.query(each, kind) for each in groups]
+        reads = [evaluator.store.shape, *(source for query in queries for source in query.sources)]
+
+        def group() -> tuple[list[tuple[Any, ...]], Array]:
+            numbers, examples = _numbered(columns := [query(Selection(kind)) for query in queries])
+            decoded = (
+                evaluator.store.decode(g.type, c[examples])
+                for g, c in zip(groups, columns, strict=True)
+            )
+            return list(zip(*decoded, strict=True)), numbers
+
+        grouping = evaluator.own(Derived(reads, group))
+        numbers = evaluator.own(Derived([grouping], lambda: grouping.value[1], dtype=ROW))
+        keys = evaluator.own(Derived([grouping], lambda: _in_order(grouping.value[0])))
+        size = evaluator.own(Derived([grouping], lambda: len(grouping.value[0]) * width, INTEGER))
+        number = evaluator.slot(f"groups {id(numbers)}", numbers, INTEGER, kind)
+        cells = evaluator.counts(
+            number * width + Ordinal(attribute).fill_missing(width - 1), kind, size
         )
-        counts = np.zeros((len(keys), len(states) + 1), np.int64)
-        commonest = int(evaluator.graph._membership.tally(attribute).argmax())
-        others = positions_of(evaluator.store.column(attribute), commonest, equal=False)
-        _count_cells(counts, others, numbers, evaluator.store.column(attribute))
-        counts[:, commonest] = sizes - counts.sum(axis=1)  # the last column is for a missing state
-        for key, cells in zip(keys, counts[:, :-1].tolist(), strict=True):
-            yield [context.step, *key, *cells]
 
-    headers = ["Step", *by, *map(member_text, states)]
-    return CountsSpec(headers, rows, mentions=mentions, attribute=attribute, groups=groups)
+        def rows() -> Iterable[Sequence[Any]]:
+            counts, now = cells.get()[:-1].reshape(-1, width)[:, :-1].tolist(), evaluator.state.step
+            own = [(key, counts[number]) for key, number in keys.get()]
+            if rules.exchange.is_split:
+                own = _added_up(rules.exchange.gather("a table", _portable(own)), groups)
+            return [[now, *key, *row] for key, row in own]
+
+        return rows
+
+    mentions = [*_checked(by, kind, "The group"), Mentions(attribute, Scope(kind), "The table")]
+    return _table(
+        ["Step", *by, *map(member_text, attribute.type.members)], mentions, make, is_summed=True
+    )
 
 
-def _grouped(
-    evaluator: Evaluator, kind: type[Node], groups: Sequence[Expression]
-) -> tuple[list[tuple[Any, ...]], Array, Array]:
-    """The combinations of values that occur, in order; each node's; how many have each."""
-    columns = [evaluator.values(group, Rows(kind)) for group in groups]
-    numbers = np.zeros(evaluator.store.size(kind), np.int64)
+def _numbered(columns: Sequence[Array]) -> tuple[Array, Array]:
+    """A number for each node's combination of values, and a node that has each."""
+    numbers, size = np.zeros(len(columns[0]), np.int64), 1
     for column in columns:
-        codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        numbers = pd.factorize(numbers * len(distinct) + codes)[0]
-    examples = np.empty(numbers.max(initial=-1) + 1, np.intp)
+        codes, distinct = _ranks(column)
+        numbers, size = _ranks(numbers * distinct + codes) if size > 1 else (codes, distinct)
+    examples = np.empty(size, np.intp)
     examples[numbers] = np.arange(len(numbers))
-    pairs = zip(groups, columns, strict=True)
-    keys = list(zip(*(evaluator.store.decode(g.type, c[examples]) for g, c in pairs), strict=True))
-    order = sorted(range(len(keys)), key=lambda number: list(map(group_order, keys[number])))
-    ranks = np.argsort(order).astype(ROW)[numbers]
-    return [keys[number] for number in order], ranks, np.bincount(ranks, minlength=len(keys))
+    return numbers, examples
 
 
-@compiled
-def _count_cells(counts: Array, rows: Array, groups: Array, states: Array) -> None:
-    for row in rows:
-        counts[np.uint32(groups[np.uint32(row)]), states[np.uint32(row)]] += 1
+def _ranks(column: Array) -> tuple[Array, int]:
+    """Each value's place among the distinct ones, and their number."""
+    if (
+        column.dtype.kind == "f"
+        or not len(column)
+        or int(column.max()) - int(column.min()) > 4 * len(column)
+    ):
+        distinct, ranks = np.unique(column, return_inverse=True)
+        return ranks, len(distinct)
+    offsets = column.astype(np.int64) - int(column.min())
+    seen = np.cumsum(np.bincount(offsets) > 0)
+    return seen[offsets] - 1, int(seen[-1])
 
 
-def nodes_table(kind: type[Node], columns: Mapping[str, Term], where: Term = True) -> CsvSpec:
-    """A row for each node of `kind` that meets `where`, in the order of their ids."""
-    values, pattern = [lift(value) for value in columns.values()], count(kind, where).operands[0]
-    mentions = [*_checked(columns, kind, "The column"), Mentions(pattern, Scope(kind), "The table")]
-
-    def rows(context: Context) -> Iterator[Sequence[Any]]:
-        evaluator = context._calls.evaluator
-        chosen, *taken = (context._calls.taken(each, kind) for each in (pattern, *values))
-        nodes = Rows(kind, evaluator.select(kind, chosen))
-        decoded = [evaluator.store.decode(v.type, evaluator.values(v, nodes)) for v in taken]
-        return zip(*decoded, strict=True)
-
-    return ExpressionTable(list(columns), rows, mentions=mentions)
+def _in_order(keys: Iterable[tuple[Any, ...]]) -> list[tuple[tuple[Any, ...], int]]:
+    """Each with its position among `keys`."""
+    return sorted(
+        ((key, at) for at, key in enumerate(keys)), key=lambda each: list(map(_order, each[0]))
+    )
 
 
-def group_order(value: Any) -> tuple[bool, Any]:
+def _order(value: Any) -> tuple[bool, Any]:
     members = getattr(type(value), "__members__", None)
     return value is None, list(members.values()).index(value) if members else value
+
+
+def _portable(rows: list[Any]) -> list[Any]:
+    """A model's own enum does not travel between processes, so its members go as their names."""
+    return [(tuple(getattr(value, "name", value) for value in key), counts) for key, counts in rows]
+
+
+def _added_up(parts: list[list[Any]], groups: Sequence[Expression]) -> list[Any]:
+    totals: dict[tuple[Any, ...], Any] = {}
+    for names, counts in (row for part in parts for row in part):
+        key = tuple(
+            getattr(g.type.base, n) if g.type.is_enum and n else n
+            for g, n in zip(groups, names, strict=True)
+        )
+        totals[key] = totals.get(key, 0) + np.array(counts)
+    return [(key, totals[key].tolist()) for key, _ in _in_order(totals)]

@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bharatsim_graph.engine.definition import Definition
-from bharatsim_graph.engine.model import Model
 from bharatsim_graph.errors import InputError, ModelError, did_you_mean, require_extra
 from bharatsim_graph.experiments.calibration import FORMAT_VERSION, Calibration, save_calibration
 from bharatsim_graph.experiments.observations import Observations, read_observations
 from bharatsim_graph.experiments.setting import Job, Setting, experiment_number, source_files
 from bharatsim_graph.experiments.state_groups import GroupWatch, States, as_states, warn_of_gaps
 from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs.model import Model
 
 if TYPE_CHECKING:
     from bharatsim_graph.experiments.on_worker import Outcome

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path
 
-from bharatsim_graph.engine.model import Model
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.models.catalogue import BUILT_IN, load_model
+from bharatsim_graph.runs.model import Model
 
 _NEVER_SENT = ("__main__", "bharatsim_graph")
 

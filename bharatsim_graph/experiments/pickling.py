@@ -16,12 +16,12 @@ from weakref import WeakValueDictionary
 
 import cloudpickle
 
-from bharatsim_graph.engine.model import Model
 from bharatsim_graph.errors import InputError, ModelError
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.states import State
+from bharatsim_graph.runs.model import Model
 
 _Name = tuple[str, str]  # a module, and a dotted path within it
 _PACKAGE = "bharatsim_graph."

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.deferred import pd
-from bharatsim_graph.engine.definition import Definition
-from bharatsim_graph.engine.loading import takes_population
-from bharatsim_graph.engine.running import DEFAULT_AGENTS
 from bharatsim_graph.errors import InputError, whole_number
 from bharatsim_graph.experiments.model_files import ModelFiles
 from bharatsim_graph.experiments.state_groups import States, infected_and_dead
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs.populations import takes_population
+from bharatsim_graph.runs.starting import DEFAULT_AGENTS
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from bharatsim_graph.engine.context import Context
-from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.listeners import Listener
-from bharatsim_graph.engine.model import Model
-from bharatsim_graph.engine.outline import outline
-from bharatsim_graph.engine.routes import course, onward_states, routes
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.planning.routes import course, onward_states, routes
+from bharatsim_graph.runs.model import Model
+from bharatsim_graph.runs.outline import outline
 
 States = tuple[str, ...]
 
@@ -104,7 +104,7 @@ class GroupWatch(Listener):
         self.rows: list[dict[str, int]] = []
 
     def on_step_start(self, context: Context) -> None:
-        store = context.graph._store
+        store = context.graph.world.store
         if store.structure != self._structure:
             self._follow_births_and_removals(store)
         column = store.column(self._attribute)
@@ -114,7 +114,7 @@ class GroupWatch(Listener):
         self._entries += len(entered)
         self._ever += int(np.count_nonzero(~self._has_been[entered]))
         self._has_been[entered] = True
-        now = int(context.graph._tally(self._attribute) @ self._is_member[:-1])
+        now = int(context.graph.world.tally(self._attribute) @ self._is_member[:-1])
         self.rows.append(
             {"now": now, "entries": self._entries, "ever": self._ever, "people": self._people}
         )

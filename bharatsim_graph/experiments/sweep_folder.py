@@ -16,7 +16,6 @@ import pyarrow as pa
 import pyarrow.parquet
 from filelock import FileLock, Timeout
 
-from bharatsim_graph.engine.resuming.files import DRAFT, replace_text, replacing
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.experiments.measures import (
     ACTIVE,
@@ -42,6 +41,7 @@ from bharatsim_graph.experiments.writing import (
     write_csv,
     write_picture,
 )
+from bharatsim_graph.runs.resuming.files import DRAFT, replace_text, replacing
 
 Run = tuple[str, int]  # the scenario and the replicate
 

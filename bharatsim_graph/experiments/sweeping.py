@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bharatsim_graph.engine.definition import Definition
-from bharatsim_graph.engine.model import Model
 from bharatsim_graph.errors import InputError, ModelError, require_extra
 from bharatsim_graph.experiments.saved_sweep import FORMAT_VERSION, Sweep, open_sweep
 from bharatsim_graph.experiments.scenarios import Scenarios, build_scenarios
@@ -23,6 +21,8 @@ from bharatsim_graph.experiments.state_groups import (
     infected_by_transitions,
     warn_of_gaps,
 )
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs.model import Model
 
 if TYPE_CHECKING:
     from bharatsim_graph.experiments.on_worker import Outcome
@@ -81,7 +81,7 @@ def sweep(
         "ticks": ticks,
         "infected": infected,
         "dead": dead,
-        "versions": {name: version(name) for name in ("bharatsim-graph", "numpy", "numba")},
+        "versions": {name: version(name) for name in ("bharatsim-graph", "numpy", "llvmlite")},
         "status": "running",
         "notes": [],
     }

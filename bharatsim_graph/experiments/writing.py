@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from bharatsim_graph.csv_text import csv_writer
-from bharatsim_graph.engine import run_record
-from bharatsim_graph.engine.resuming.files import replacing
+from bharatsim_graph.runs import run_record
+from bharatsim_graph.runs.resuming.files import replacing
 
 
 def as_json(value: Any) -> str:

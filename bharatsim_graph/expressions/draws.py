@@ -6,8 +6,8 @@ from typing import Any
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.functions import exp, log, sqrt, where
-from bharatsim_graph.expressions.guards import Guarded, shown
-from bharatsim_graph.expressions.tree import Constant, Expression, arithmetic, conjuncts, lift
+from bharatsim_graph.expressions.guards import Culprit, Guarded, shown
+from bharatsim_graph.expressions.tree import Constant, Expression, arithmetic, conjuncts, lift, walk
 from bharatsim_graph.expressions.types import BOOLEAN, NUMBER
 
 _SHARE_TOLERANCE = 1e-9
@@ -24,6 +24,9 @@ class Draw(Expression):
         super().__init__(name, NUMBER)
         self.stream, self.number, self.of_parent = stream, number, of_parent
 
+    def _text(self, depth: int) -> str:
+        return "draw"
+
 
 class _Chance(Guarded):
     @property
@@ -34,12 +37,11 @@ class _Chance(Guarded):
     def fault(self) -> Expression:
         return ~((self.operands[0] >= 0) & (self.operands[0] <= 1))
 
-    def complaint(self, values: Sequence[Any]) -> tuple[str, bool]:
-        counted = int((values[0] or 0) > 1)
+    def complaint(self, values: Sequence[float], culprit: Culprit) -> str:
         return (
             f"The chance {self.operands[0]} is {shown(values[0])}, but must be from 0 to 1. "
-            f"It counts as {counted}"
-        ), True
+            f"It counts as {int(values[0] > 1)}, {culprit}{_in_rule(self)}."
+        )
 
 
 class _Choice(Guarded):
@@ -53,12 +55,19 @@ class _Choice(Guarded):
     def fault(self) -> Expression:
         return ~self.operands[0]
 
-    def complaint(self, values: Sequence[Any]) -> tuple[str, bool]:
-        shares = list(map(shown, values))
-        return (
-            f"The shares of a choice are {', '.join(shares)}, but must be 0 or more and add up to "
-            "1. So it has no value"
-        ), "missing" in shares
+    def complaint(self, values: Sequence[float], culprit: Culprit) -> str:
+        message = (
+            f"The shares of a choice are {', '.join(map(shown, values))}, but must be 0 or more "
+            f"and add up to 1. So it has no value, {culprit}{_in_rule(self)}."
+        )
+        if any(map(math.isnan, values)):
+            return message
+        raise ModelError(message)
+
+
+def _in_rule(guard: Guarded) -> str:
+    streams = (part.stream for part in walk(guard) if isinstance(part, Draw) and part.stream)
+    return next((f", in the rule {stream.split('/')[0]!r}" for stream in streams), "")
 
 
 def chance(probability: object) -> Expression:

@@ -1,11 +1,22 @@
 """Arguments that can only be checked during the run, such as a chance that differs by node."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from bharatsim_graph.expressions.functions import where
-from bharatsim_graph.expressions.tree import Expression, Operation, own_parts
+from bharatsim_graph.expressions.tree import Expression, Operation, own_parts, with_operands
+
+
+class Culprit(NamedTuple):
+    """For whom, and when, a fault was found. `kind` is None for the simulation."""
+
+    kind: type | None
+    id: int
+    step: int
+
+    def __str__(self) -> str:
+        return f"{f'for id {self.id} ' if self.kind else ''}at step {self.step}"
 
 
 class Guarded(Operation):
@@ -20,8 +31,8 @@ class Guarded(Operation):
         """True where the arguments are out of range."""
         raise NotImplementedError
 
-    def complaint(self, values: Sequence[Any]) -> tuple[str, bool]:
-        """What is wrong with these values of the arguments, and whether the run can go on."""
+    def complaint(self, values: Sequence[float], culprit: Culprit) -> str:
+        """A warning for these values of the arguments. Raises if the run cannot go on."""
         raise NotImplementedError
 
 
@@ -30,20 +41,23 @@ def guards_in(root: Expression) -> list[Guarded]:
     return [part for part in own_parts(root) if isinstance(part, Guarded)]
 
 
-def spoiled(root: Expression, guards: Collection[Guarded]) -> Expression | None:
-    """True where the fault of one of `guards` decides the value of `root`; None if none can.
+def spoiled(root: Expression, only: Guarded | None = None) -> Expression | None:
+    """True where a guard's fault decides the value of `root`; None if none can.
 
     So `adult & chance(table)` is not spoiled for a child whom the table leaves out.
     """
-    watched = set(map(id, guards))
     known: dict[int, Expression | None] = {}
 
     def of(part: Expression) -> Expression | None:
         if id(part) not in known:
             known[id(part)] = None
             if isinstance(part, Operation):
-                own = part.fault if isinstance(part, Guarded) and id(part) in watched else None
+                is_watched = isinstance(part, Guarded) and (only is None or part is only)
+                own = part.fault if is_watched and isinstance(part, Guarded) else None
                 known[id(part)] = _either(own, _passed_on(part, list(map(of, part.operands))))
+            elif part.name == "own" and (inner := of(part.operands[0])) is not None:
+                known[id(part)] = of_origin = with_operands(part, [inner])
+                of_origin.type = inner.type
         return known[id(part)]
 
     return of(root)

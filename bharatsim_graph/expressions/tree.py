@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import operator
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum
@@ -10,9 +11,19 @@ from functools import reduce
 from hashlib import blake2b
 from typing import Any, NoReturn
 
+import numpy as np
+
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.misuse import is_look_up, warn_of_look_up
-from bharatsim_graph.expressions.types import BOOLEAN, MISSING_INTEGER, NUMBER, ValueType, base_of
+from bharatsim_graph.expressions.native.code import Memory, Value
+from bharatsim_graph.expressions.types import (
+    BOOLEAN,
+    MISSING_INTEGER,
+    Array,
+    Texts,
+    ValueType,
+    base_of,
+)
 
 MAXIMUM_DEPTH = 150
 _LONGEST_KEY = 200
@@ -30,9 +41,7 @@ class Expression:
     """
 
     __array_ufunc__ = None  # so that `numpy_scalar * expression` comes to `__rmul__`
-    _scope: type | None = None  # the kind its operands are evaluated for, if not its own
     _is_a_key = False  # of a dict or a set of the modeller's
-    _index: str | None = None  # equal for leaves that are read through the same array of rows
 
     def __init__(
         self,
@@ -47,6 +56,7 @@ class Expression:
         self.type = value_type
         self.subject = subject  # the kind of node it reads, if it names one
         self.varies = varies  # from node to node
+        self.inner_kind: Any = None  # that its operands are worked out for, if not its own
         self._adopt(operands)
 
     def _adopt(self, operands: Sequence[Expression]) -> None:
@@ -138,12 +148,11 @@ class Expression:
         """Equal to one of `values`."""
         if isinstance(values, str):
             raise ModelError(f"is_in() takes a list of values, not the one text {values!r}.")
-        tests = [self.equ(value) for value in values]
+        tests = [self.equ(value) for value in values if not _is_nan(value)]
         if not tests:
             return self.is_missing() & False
         if len(tests) > _LONGEST_CHAIN and all(isinstance(t.operands[1], Constant) for t in tests):
-            listed = (value_of(test.operands[1]) for test in tests)
-            return IsIn(self, [value for value in listed if value is not None])
+            return IsIn(self, [value_of(test.operands[1]) for test in tests])
         return reduce(Expression.__or__, tests)
 
     def is_missing(self) -> Expression:
@@ -221,12 +230,8 @@ class Constant(Expression):
         self.value = value
 
 
-class Setting(Expression):
-    """A number that the engine changes between evaluations. No result that reads one is kept."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(f"setting[{name!r}]", NUMBER, varies=False)
-        self.value = 0.0
+class Slot(Expression):
+    """A value, or a column, that the engine holds under this name."""
 
 
 class Operation(Expression):
@@ -243,18 +248,67 @@ class Operation(Expression):
         varies = any(operand.varies for operand in operands)
         subject = subjects.pop() if subjects else None
         super().__init__(name, value_type, operands, subject=subject, varies=varies)
+        self.form = name  # equal for operations of one class that have the same code
 
 
-class IsIn(Operation):
-    """Membership of a long list."""
+class Custom(Operation):
+    """An operation that brings its own code. With a missing operand it is missing, or false."""
+
+    def tables(self, texts: Texts) -> Sequence[Array]:
+        """Arrays for `emit` to read. They are asked for again when there are new texts."""
+        return ()
+
+    def emit(self, *given: Any) -> Value:
+        """The result, from a `Value` for each operand and a `Memory` for each table."""
+        raise NotImplementedError
+
+
+class IsIn(Custom):
+    """Membership of a long list, by bisection."""
 
     def __init__(self, operand: Expression, values: list[Any]) -> None:
         super().__init__(f"is_in{values!r}", BOOLEAN, [operand])
-        self.values = values
+        self.values, self._halvings = values, len(values).bit_length()
+        self.form = f"is_in {self._halvings}"
+
+    def tables(self, texts: Texts) -> Sequence[Array]:
+        value_type = self.operands[0].type
+        is_fractional = float in (value_type.base, *map(type, self.values))
+        listed = [texts.encode(value_type, value) for value in self.values]
+        return [np.sort(np.array(listed, float if is_fractional else np.int64))]
+
+    def emit(self, value: Value, listed: Memory) -> Value:
+        value, index = value.to(listed.element), value.code.constant(0, lanes=value.lanes)
+        for power in reversed(range(self._halvings)):
+            index = (listed[index + 2**power] <= value).choose(index + 2**power, index)
+        found: Value = listed[index] == value
+        return found
 
 
-class TextOrder(Operation):
+class TextOrder(Custom):
     """`<`, `<=`, `>` or `>=` between texts, by Unicode code point."""
+
+    def tables(self, texts: Texts) -> Sequence[Array]:
+        return [texts.ranks()]
+
+    def emit(self, left: Value, right: Value, ranks: Memory) -> Value:
+        orders = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+        holds: Value = orders[self.name](ranks[left], ranks[right])
+        return holds
+
+
+class Ordinal(Custom):
+    """An enum member's position in its enum."""
+
+    def __init__(self, member: Expression) -> None:
+        super().__init__("ordinal", ValueType(int, member.type.optional), [member])
+
+    def emit(self, code: Value) -> Value:
+        return code
+
+
+def _is_nan(value: object) -> bool:
+    return base_of(value) is float and value != value
 
 
 def value_of(constant: Expression) -> Any:
@@ -358,6 +412,12 @@ def own_parts(root: Expression) -> list[Expression]:
     return list(found.values())
 
 
+def with_operands(part: Expression, operands: Sequence[Expression]) -> Expression:
+    rebuilt = copy.copy(part)
+    rebuilt._adopt(operands)
+    return rebuilt
+
+
 def rewrite(root: Expression, replace: Callable[[Expression], Expression]) -> Expression:
     """`root` with `replace` applied to each part, operands first. Shared parts stay shared."""
     done: dict[int, Expression] = {}
@@ -365,8 +425,7 @@ def rewrite(root: Expression, replace: Callable[[Expression], Expression]) -> Ex
         operands = [done[id(operand)] for operand in part.operands]
         rebuilt = part
         if any(new is not old for new, old in zip(operands, part.operands, strict=True)):
-            rebuilt = copy.copy(part)
-            rebuilt._adopt(operands)
+            rebuilt = with_operands(part, operands)
         done[id(part)] = replace(rebuilt)
     return done[id(root)]
 

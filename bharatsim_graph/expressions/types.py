@@ -45,7 +45,7 @@ class ValueType:
             return np.int8 if len(self.members) < 128 else np.int32
         return {int: np.int64, float: np.float64, str: np.int32}[self.base]
 
-    @property
+    @cached_property
     def missing(self) -> Any:
         return {int: MISSING_INTEGER, float: np.nan}.get(self.base, MISSING_CODE)
 
@@ -71,6 +71,36 @@ class ValueType:
 
 
 BOOLEAN, INTEGER, NUMBER = ValueType(bool), ValueType(int), ValueType(float)
+
+
+class Texts:
+    """Numbers the texts of one graph, so that a column of text is a column of codes."""
+
+    def __init__(self) -> None:
+        self.values: list[str] = []
+        self._codes: dict[str, int] = {}
+
+    def __contains__(self, text: str) -> bool:
+        return text in self._codes
+
+    def code(self, text: str) -> int:
+        if text not in self._codes:
+            self._codes[text] = len(self.values)
+            self.values.append(text)
+        return self._codes[text]
+
+    def encode(self, value_type: ValueType, value: Any) -> Any:
+        """A checked Python value, of any type, as its column holds it."""
+        if value is None:
+            return value_type.missing
+        if value_type.is_enum:
+            return value_type.members.index(value)
+        return self.code(value) if value_type.base is str else value
+
+    def ranks(self) -> Array:
+        """Each code's place in the order of the texts, then -1 for the missing code."""
+        order = sorted(range(len(self.values)), key=self.values.__getitem__)
+        return np.append(np.argsort(order), -1)
 
 
 def member_text(member: Enum) -> str:

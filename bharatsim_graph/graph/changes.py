@@ -29,7 +29,7 @@ class Update:
 
     def apply_to(self, column: Array) -> None:
         if not self.increment:
-            column[self.rows] = self.values
+            column.put(self.rows, self.values)
             return
         value_type = self.attribute.type
         lost = value_type.is_missing(column[self.rows]) | value_type.is_missing(self.values)

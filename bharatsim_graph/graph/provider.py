@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -13,11 +12,12 @@ from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.expressions.tree import Expression, condition, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, base_of
-from bharatsim_graph.graph.changes import Changes, Rewiring, Update
+from bharatsim_graph.graph.changes import Rewiring, Update
+from bharatsim_graph.graph.derived.selection import Selection
 from bharatsim_graph.graph.frames import frame_column
-from bharatsim_graph.graph.membership import Membership
 from bharatsim_graph.graph.records import Record
 from bharatsim_graph.graph.store import Store
+from bharatsim_graph.graph.world import World
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
@@ -28,31 +28,38 @@ Ids = Iterable[int]
 Pattern = Expression | bool
 
 
-class Door(Protocol):
-    """How a running simulation takes part in the writes that are made through its provider."""
+class Counter(Protocol):
+    """Answers for the graph as it was last committed."""
 
-    def land_at_once(self, changes: Changes) -> None: ...
-    def replacing(self) -> AbstractContextManager[None]: ...
+    def can_count(self, pattern: Expression) -> bool:
+        """Whether, just now, it gives exactly the answers that the columns would."""
+
+    def count(self, kind: type[Node], pattern: Expression) -> int: ...
+
+    def rows(self, kind: type[Node], pattern: Expression) -> Array:
+        """The rows in the store, ascending, of the nodes that meet `pattern`."""
+
+    def count_linked(self, link: BaseLink[Any], pattern: Expression) -> Array:
+        """For each row of `link.source`: how many linked nodes meet `pattern`."""
 
 
 class GraphProvider(ABC):
     """Reads see the last commit. Writes wait for `commit`, and then land all or not at all.
 
-    Every provider keeps the graph's columns in `store`. Names with an underscore are for the
-    engine and for subclasses.
+    Every provider has the graph's columns in `world`. A new one needs only `persist`. The methods
+    after that let it keep a run, and count in its own way; by default they do nothing.
     """
 
-    _traces_by_default = False
-    _pending: Changes
-    _door: Door | None = None  # during a run
-    _author = ""  # the rule or the listener whose code is running
+    name = "other"  # for `run.json`
+    is_lasting = True  # whether `persist` keeps anything
+    traces_by_default = False
 
     def __init__(self) -> None:
-        self._open(Store(Schema()))
+        self.attach(Store(Schema()))
 
     def open(self, *kinds: type[Node]) -> Self:
         """Starts an empty graph of these kinds of node, for use without a simulation."""
-        self._open(Store(Schema(kinds)))
+        self.attach(Store(Schema(kinds)))
         self.commit()
         return self
 
@@ -68,16 +75,18 @@ class GraphProvider(ABC):
 
     def fetch_count(self, kind: type[Node], where: Pattern = True) -> int:
         """How many nodes of `kind` meet `where`."""
-        return self._count(kind, _pattern(where, kind))
+        if counter := self._counter_for(pattern := _pattern(where, kind), kind):
+            return counter.count(kind, pattern)
+        return len(self.world.evaluator.select(kind, pattern))
 
     def fetch_nodes(self, kind: type[Node], where: Pattern = True) -> pd.DataFrame:
         """The nodes that meet `where`: a column per attribute, in the order of their ids."""
 
-        columns = self._columns(kind, _pattern(where, kind))
+        columns = self._nodes(kind, _pattern(where, kind))
         return pd.DataFrame(
             {
-                field: frame_column(self._store, attribute.type, columns[field])
-                for field, attribute in self._store.schema.attributes[kind].items()
+                field: frame_column(self.world.store, attribute.type, columns[field])
+                for field, attribute in self.world.store.schema.attributes[kind].items()
             }
         )
 
@@ -95,8 +104,11 @@ class GraphProvider(ABC):
     def neighbour_counts(self, link: BaseLink[Any], where: Pattern = True) -> pd.Series[int]:
         """For every node that `link` can start at, by id: how many linked nodes meet `where`."""
 
-        counts = self._neighbour_counts(link, _pattern(where, link.target))
-        index = pd.Index(self._store.ids(link.source), name="id")
+        if counter := self._counter_for(pattern := _pattern(where, link.target), link.source):
+            counts = counter.count_linked(link, pattern)
+        else:
+            counts = self.world.evaluator.values(link.count(pattern), Selection(link.source))
+        index = pd.Index(self.world.store.ids(link.source), name="id")
         return pd.Series(counts, index=index, name="count", dtype="int64")
 
     def create_nodes(self, kind: type[Node], ids: Ids, /, **values: Any) -> None:
@@ -105,34 +117,34 @@ class GraphProvider(ABC):
         kind._require_fields([*values, "id"])
         updates, rewirings = self._encoded(kind, id_column, values)
         columns = {attribute.field: column for attribute, column in updates}
-        with self._queueing() as changes:
+        with self.world.queueing() as changes:
             changes.add_births(kind, {**columns, "id": id_column})
             changes.rewirings += rewirings
 
     def update_nodes(self, kind: type[Node], ids: Ids, /, **values: Any) -> None:
         """Changes attributes and links of committed nodes; `values` are as in `create_nodes`."""
         id_column = _id_column(ids)
-        rows = self._store.rows(kind, id_column)
+        rows = self.world.store.rows(kind, id_column)
         updates, rewirings = self._encoded(kind, id_column, values)
-        with self._queueing() as changes:
+        with self.world.queueing() as changes:
             changes.updates += [Update(attribute, rows, column) for attribute, column in updates]
             changes.rewirings += rewirings
 
     def delete_nodes(self, kind: type[Node], ids: Ids) -> None:
         """Removes committed nodes with their relations."""
         id_column = _id_column(ids)
-        self._store.rows(kind, id_column)
-        with self._queueing() as changes:
+        self.world.store.rows(kind, id_column)
+        with self.world.queueing() as changes:
             changes.deaths.append((kind, id_column))
 
     def create_relations(self, link: BaseLink[Any], sources: Ids, targets: Ids) -> None:
         """Links each source to its target. For a `Link` this replaces the old relation."""
-        with self._queueing() as changes:
+        with self.world.queueing() as changes:
             changes.rewirings.append(_rewiring(link, sources, targets, remove=False))
 
     def delete_relations(self, link: BaseLink[Any], sources: Ids, targets: Ids) -> None:
         """Removes those of the given relations that exist."""
-        with self._queueing() as changes:
+        with self.world.queueing() as changes:
             changes.rewirings.append(_rewiring(link, sources, targets, remove=True))
 
     def commit(self) -> None:
@@ -140,93 +152,60 @@ class GraphProvider(ABC):
 
         During a run, those are the writes that this rule or listener has made through the graph.
         """
-        if self._door:
-            self._door.land_at_once(self._pending.take(self._author))
-        else:
-            self._apply()
-        self._persist(None)
+        self.world.commit()
+        self.persist(None)
 
     def rollback(self) -> None:
         """Drops the writes that `commit` would land."""
-        if self._door:
-            self._pending.take(self._author)
-        else:
-            self._pending = Changes()
+        self.world.rollback()
 
-    @contextmanager
-    def _queueing(self) -> Iterator[Changes]:
-        yield (changes := self._pending.beside())
-        self._pending.extend(changes, self._author)
-
-    def _open(self, store: Store) -> None:
-        """Takes `store` as the whole graph; the next `_persist` makes it last."""
-        self._store = store
-        self._membership = Membership(store)
-        self._pending = Changes()
-
-    def _apply(self) -> None:
-        """Lands the waiting writes in `_store`."""
-        changes, self._pending = self._pending, Changes()
-        if changes.are_structural:
-            self._store.adopt(changes.applied_to_copy(self._store))
-        else:
-            for update in changes.updates:
-                self._membership.apply(update)
-
-    def _claim(self) -> None:  # noqa: B027
-        """Called before a population is read: refuses at once if no run can be stored."""
-
-    def _resume(self, run_id: str, schema: Schema) -> Mapping[str, Any] | None:
-        """In place of `_claim`: opens the stored run, and gives its Run node if there is one."""
-        return None
-
-    def _release(self) -> None:  # noqa: B027
-        """Called when a run has ended, however it did: another may now claim the graph."""
-
-    def _begin_tick(self, states: Sequence[Attr[Any]]) -> None:  # noqa: B027
-        """Called before each output row, with the attributes that state machines keep."""
-
-    def _persist(  # noqa: B027
-        self, run: Mapping[str, Any] | None, *, final: bool = False
-    ) -> None:
-        """Makes all that `_apply` landed last, with `run`, the properties of the Run node.
+    @abstractmethod
+    def persist(self, run: Mapping[str, Any] | None, *, final: bool = False) -> None:
+        """Makes the columns of `world.store` last, with `run`, which describes the tick.
 
         A provider may put that off while `run` is given and `final` is not set.
         """
 
-    def _record(self, records: Sequence[Record]) -> None:  # noqa: B027
-        """Takes a traced tick's records, to land with the changes that they describe."""
+    def attach(self, store: Store) -> None:
+        """Takes `store` as the whole graph; the next `persist` makes it last."""
+        self.world = World(store)
 
-    def _counts_itself(self, pattern: Expression) -> bool:
-        """Whether the engine is to ask this provider for `pattern`, not work it out itself."""
-        return False
+    def claim(self) -> None:  # noqa: B027
+        """Called before a population is read: refuses at once if no run can be stored."""
 
-    def _count_member(self, attribute: Attr[Any], code: int) -> int:
-        """One entry of `_tally`, which may cost less than all of them."""
-        return int(self._tally(attribute)[code])
+    def reopen(self, run_id: str, schema: Schema) -> Mapping[str, Any] | None:
+        """In place of `claim`: attaches the stored run, if any, and gives its last `run`."""
+        return None
 
-    @abstractmethod
-    def _count(self, kind: type[Node], pattern: Expression) -> int: ...
+    def release(self) -> None:  # noqa: B027
+        """Called when a run has ended, however it did: another may now claim the graph."""
 
-    @abstractmethod
-    def _tally(self, attribute: Attr[Any]) -> Array:
-        """How many nodes have each member of an enum attribute, in the order of the members."""
+    def begin_tick(self, states: Sequence[Attr[Any]]) -> None:  # noqa: B027
+        """Called before each output row, with the attributes that state machines keep."""
 
-    @abstractmethod
-    def _matching_rows(self, kind: type[Node], pattern: Expression) -> Array:
-        """The rows in `_store`, ascending, of the nodes that meet `pattern`."""
+    def record(self, records: Sequence[Record]) -> None:  # noqa: B027
+        """Takes a traced tick's records, to persist with the changes that they describe."""
 
-    @abstractmethod
-    def _columns(self, kind: type[Node], pattern: Expression) -> dict[str, Array]:
-        """Every column, as `_store` would hold it, of the nodes that meet `pattern`."""
+    def counter(self) -> Counter | None:
+        """What answers counts in place of the columns, if anything does."""
+        return None
 
-    @abstractmethod
+    def _nodes(self, kind: type[Node], pattern: Expression) -> dict[str, Array]:
+        """Every column, as the store holds it, of the nodes that meet `pattern`."""
+        rows = self.world.evaluator.select(kind, pattern)
+        return {field: column[rows] for field, column in self.world.store.columns[kind].items()}
+
     def _pairs(self, link: BaseLink[Any], source_ids: Array | None) -> tuple[Array, Array]:
         """The source and target ids of relations, in any order."""
+        store = self.world.store
+        sources, targets = store.pairs(link)
+        sources, targets = store.ids(link.source)[sources], store.ids(link.target)[targets]
+        asked = slice(None) if source_ids is None else np.isin(sources, source_ids)
+        return sources[asked], targets[asked]
 
-    @abstractmethod
-    def _neighbour_counts(self, link: BaseLink[Any], pattern: Expression) -> Array:
-        """For each row of `link.source`: how many linked nodes meet `pattern`."""
+    def _counter_for(self, pattern: Expression, *kinds: type) -> Counter | None:
+        counter, held = self.counter(), self.world.store.columns
+        return counter if counter and counter.can_count(pattern) and {*kinds} <= {*held} else None
 
     def _encoded(
         self, kind: type[Node], ids: Array, values: Mapping[str, Any]
@@ -241,8 +220,8 @@ class GraphProvider(ABC):
             elif field == "id":
                 raise GraphError(f"{kind.id} cannot be set: a node is known by its id.")
             else:
-                attribute = self._store.schema.attribute(kind, field)
-                updates.append((attribute, self._store.encode(attribute, each)))
+                attribute = self.world.store.schema.attribute(kind, field)
+                updates.append((attribute, self.world.store.encode(attribute, each)))
         return updates, rewirings
 
 

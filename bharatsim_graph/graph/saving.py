@@ -210,7 +210,7 @@ class SavedGraph:
         if about is None:
             if attribute.default is REQUIRED:
                 raise InputError(f"{attribute} is not in the saved graph, and has no default.")
-            default = store.encode_one(value_type, attribute.default)
+            default = store.texts.encode(value_type, attribute.default)
             return np.full(saved["size"], default, value_type.dtype)
         if about["type"] != _described(value_type)["type"]:
             raise InputError(f"{attribute} is {value_type}, but was saved as {about['type']}.")

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from bharatsim_graph.errors import GraphError, ModelError
-from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, ValueType
+from bharatsim_graph.expressions.types import INTEGER, MISSING_INTEGER, Array, Texts, ValueType
+from bharatsim_graph.graph.derived.sources import Input
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
@@ -21,30 +22,8 @@ ROW = np.int32
 Pairs = tuple[Array, Array]
 
 
-class Texts:
-    """Numbers the texts of one graph, so that a column of text is a column of codes."""
-
-    def __init__(self) -> None:
-        self.values: list[str] = []
-        self._codes: dict[str, int] = {}
-
-    def __contains__(self, text: str) -> bool:
-        return text in self._codes
-
-    def code(self, text: str) -> int:
-        if text not in self._codes:
-            self._codes[text] = len(self.values)
-            self.values.append(text)
-        return self._codes[text]
-
-    def ranks(self) -> Array:
-        """Each code's place in the order of the texts, then -1 for the missing code."""
-        order = sorted(range(len(self.values)), key=self.values.__getitem__)
-        return np.append(np.argsort(order), -1)
-
-
 class Store:
-    """`columns[kind][field]` and `relations[link]`, with versions that tell caches of changes.
+    """`columns[kind][field]` and `relations[link]`, with the inputs that tell of their changes.
 
     A `Link` is one target row per source row, or NO_ROW. `Links` are an array of two rows,
     sources and targets, sorted and distinct; a symmetric pair has its lower row first.
@@ -63,18 +42,28 @@ class Store:
         self.next_ids: dict[type, int] = dict.fromkeys(schema.kinds, 1)  # above any id yet used
         self._clock = count(1)
         self.structure = 0  # changes with the rows, the relations, or everything at once
+        self.last_change = 0  # goes up with every change, of whatever kind
+        self.shape = Input(0, INTEGER)  # `structure`
         self._versions: dict[str, int] = {}
+        self._inputs: dict[str, tuple[Attr[Any], Input]] = {}
 
     def version(self, attribute: Attr[Any]) -> int:
         return self._versions.get(attribute.name, 0)
 
-    @property
-    def last_change(self) -> int:
-        """Goes up with every change, of whatever kind."""
-        return max(self.structure, *self._versions.values(), 0)
+    def input(self, attribute: Attr[Any]) -> Input:
+        if attribute.name not in self._inputs:
+            self.ids(attribute.owner)
+            self.schema.attribute(attribute.owner, attribute.field)
+            new = Input(self.column(attribute), dtype=attribute.type.dtype)
+            self._inputs[attribute.name] = attribute, new
+            self.columns[attribute.owner][attribute.field] = new.value  # which is contiguous
+        return self._inputs[attribute.name][1]
 
-    def touch(self, attribute: Attr[Any]) -> None:
-        self._versions[attribute.name] = next(self._clock)
+    def touch(self, attribute: Attr[Any], rows: Array) -> None:
+        """Call it when these rows of its column have been written."""
+        self._versions[attribute.name] = self.last_change = next(self._clock)
+        if known := self._inputs.get(attribute.name):
+            known[1].changed(np.ascontiguousarray(rows, ROW))
 
     def copy(self) -> Store:
         twin = Store(self.schema, self.texts)
@@ -96,7 +85,14 @@ class Store:
     def adopt(self, other: Store) -> None:
         """Takes over the contents of `other`, which shares this store's texts."""
         self.columns, self.relations, self.next_ids = other.columns, other.relations, other.next_ids
-        self.structure = next(self._clock)
+        self._restructured()
+
+    def _restructured(self) -> None:
+        self.structure = self.last_change = next(self._clock)
+        self.shape.set(self.structure)
+        for attribute, each in self._inputs.values():
+            each.set(self.column(attribute))
+            self.columns[attribute.owner][attribute.field] = each.value
 
     def size(self, kind: type) -> int:
         return len(self.ids(kind))
@@ -145,18 +141,10 @@ class Store:
             return np.append(sources, targets[apart]), np.append(targets, sources[apart])
         return (sources, targets) if link.stored is link else (targets, sources)
 
-    def encode_one(self, value_type: ValueType, value: Any) -> Any:
-        """A checked Python value as its column holds it."""
-        if value is None:
-            return value_type.missing
-        if value_type.is_enum:
-            return value_type.members.index(value)
-        return self.texts.code(value) if value_type.base is str else value
-
     def encode(self, attribute: Attr[Any], values: Iterable[Any]) -> Array:
         """Python values, checked, as a column. An enum member may be given as its text."""
         value_type = attribute.type
-        codes = [self.encode_one(value_type, checked_value(attribute, value)) for value in values]
+        codes = [self.texts.encode(value_type, checked_value(attribute, value)) for value in values]
         return np.array(codes, value_type.dtype)
 
     def decode(self, value_type: ValueType, column: Array) -> list[Any]:
@@ -170,6 +158,9 @@ class Store:
             values[value_type.is_missing(column)] = None
         decoded: list[Any] = values.tolist()
         return decoded
+
+    def decode_one(self, value_type: ValueType, value: Any) -> Any:
+        return self.decode(value_type, np.array([value], value_type.dtype))[0]
 
     def add_nodes(self, kind: type[Node], columns: Mapping[str, Array]) -> None:
         """Adds nodes in any order. An attribute that `columns` lacks gets its default."""
@@ -196,7 +187,7 @@ class Store:
         self._renumber(kind, self.find(kind, old_ids))
 
     def _defaults(self, attribute: Attr[Any], size: int) -> Array:
-        code = self.encode_one(attribute.type, attribute.default)
+        code = self.texts.encode(attribute.type, attribute.default)
         return np.full(size, code, attribute.type.dtype)
 
     def remove_nodes(self, kind: type[Node], rows: Array) -> None:
@@ -220,7 +211,7 @@ class Store:
                 targets, stored = stored, np.full(self.size(kind), NO_ROW, ROW)
                 stored[new_rows[new_rows != NO_ROW]] = targets[new_rows != NO_ROW]
             self.relations[link] = stored
-        self.structure = next(self._clock)
+        self._restructured()
 
     def relate(self, link: BaseLink[Any], source_ids: Array, target_ids: Array) -> None:
         """Adds relations. A `Link` keeps the last one given; a missing id takes it away."""
@@ -234,7 +225,7 @@ class Store:
         else:
             new = _packed(link, sources[given], targets[given])
             self._keep_pairs(link, np.union1d(_packed(link, *self.relations[link]), new))
-        self.structure = next(self._clock)
+        self._restructured()
 
     def unrelate(self, link: BaseLink[Any], source_ids: Array, target_ids: Array) -> None:
         """Removes those of the given relations that exist."""
@@ -248,7 +239,7 @@ class Store:
         else:
             gone = _packed(link, sources, targets)
             self._keep_pairs(link, np.setdiff1d(_packed(link, *stored), gone))
-        self.structure = next(self._clock)
+        self._restructured()
 
     def _keep_pairs(self, link: BaseLink[Any], packed: Array) -> None:
         self.relations[link] = np.stack([packed >> 32, packed & 0xFFFFFFFF]).astype(ROW)

@@ -26,13 +26,13 @@ class Attr(Expression, Generic[_Value]):
 
     owner: type[Node]
     field: str  # the name of its column
-    _is_variable = False  # whether an intervention's write is seen within the same tick
+    is_variable: bool  # whether an intervention's write is seen within the same tick
 
     def __init__(self, default: _Value | Expression = REQUIRED) -> None:
         self.default: Any = default
 
     def _declare(self, owner: type[Node], field: str, value_type: ValueType) -> Self:
-        self.owner, self.field = owner, field
+        self.owner, self.field, self.is_variable = owner, field, False
         self.given_default = self.default  # an attribute without one is read from its column
         Expression.__init__(self, f"{owner.__name__}.{field}", value_type, subject=owner)
         if self.default is REQUIRED and value_type.optional:

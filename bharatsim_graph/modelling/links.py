@@ -135,7 +135,7 @@ class Follow(Expression):
         require_subject(value, link.target, f"{link}.get()")
         value_type = ValueType(value.type.base, optional=True)
         super().__init__(f"{link}.get", value_type, [value], subject=link.source)
-        self.link, self._scope, self._index = link, link.target, str(link)
+        self.link, self.inner_kind = link, link.target
 
 
 class LinkSum(Sum):

@@ -56,7 +56,7 @@ class Mentions:
     """All that an expression names. Raises `ModelError` for what its scope has no value for."""
 
     def __init__(self, root: Expression, scope: Scope, reader: str) -> None:
-        self.root, self.reader = root, reader
+        self.root, self.kind, self.reader = root, scope.kind, reader
         self.stored: list[Attr[Any] | type] = []  # attributes, and kinds of node
         self.variables: list[Variable] = []
         self.interventions: list[str] = []
@@ -87,11 +87,11 @@ class Mentions:
             if scope.origin is None:
                 raise ModelError(f"{self.reader} uses own(), but follows no link there.")
             scope = scope.about(scope.origin)
-        elif part._scope:
-            self.stored.append(part._scope)
+        elif part.inner_kind:
+            self.stored.append(part.inner_kind)
             if isinstance(part, LinkSum):
                 scope = scope.about(scope.kind).over(part.link)
             else:
-                scope = scope.about(part._scope)
+                scope = scope.about(part.inner_kind)
         for operand in part.operands:
             self._visit(operand, scope)

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.functions import where as choose
-from bharatsim_graph.expressions.tree import Constant, Expression, condition, lift, walk
+from bharatsim_graph.expressions.tree import Constant, Expression, condition, lift, own_parts, walk
 from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, NUMBER, ValueType, base_of
 
 Term = object
@@ -24,6 +25,9 @@ class Plain(Expression):
         super().__init__(f"{label}@{id(function):x}[{stream!r}]", result)
         self.function = function
         self.stream = stream
+
+    def _text(self, depth: int) -> str:
+        return f"{self.name.partition('@')[0]}()"
 
 
 class Passed(Plain):
@@ -72,7 +76,7 @@ class Sum(Expression):
             require_subject(operand, kind, "This count")
         value_type = ValueType(operands[1].type.base) if weight is not None else INTEGER
         super().__init__(f"{name}[{kind.__name__}]", value_type, operands, **traits)
-        self._scope = self.kind = kind
+        self.inner_kind = self.kind = kind
 
     @property
     def pattern(self) -> Expression:
@@ -90,20 +94,16 @@ class Total(Sum):
 class HereSum(Sum):
     """A sum over the agents who are in the same place during this tick."""
 
-    _index = "here"
-
 
 class HerePlace(Expression):
     """Its operand's value for the place an agent is in; without one, the contact probability."""
-
-    _index = "here"
 
     def __init__(self, value: Expression | None) -> None:
         if value is None:
             super().__init__("here.contact_probability", NUMBER)
         else:
             super().__init__("here.get", ValueType(value.type.base, optional=True), [value])
-            self._scope = value.subject
+            self.inner_kind = value.subject
 
 
 def require_subject(expression: Expression, kind: type | None, purpose: str) -> None:
@@ -202,6 +202,11 @@ class Here:
 
 def calls_function(expression: Expression) -> bool:
     return any(isinstance(part, Plain) for part in walk(expression))
+
+
+def is_pairwise(total: Expression) -> bool:
+    """Whether its operands draw or use `own()`, outside any sums of their own."""
+    return any(isinstance(part, Own | Draw) for each in total.operands for part in own_parts(each))
 
 
 def is_true(pattern: Expression) -> bool:

@@ -26,5 +26,5 @@ class Variable(Expression):
 
 def node_variable(name: str, initial: object, kind: type[Node]) -> Attr[Any]:
     attribute = Attr(initial)._declare(kind, name, lift(initial).type)
-    attribute._is_variable = True
+    attribute.is_variable = True
     return attribute

@@ -5,9 +5,9 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from bharatsim_graph.engine.failures import described
-from bharatsim_graph.engine.model import Model
 from bharatsim_graph.errors import InputError, ModelError, did_you_mean
+from bharatsim_graph.failures import described
+from bharatsim_graph.runs.model import Model
 
 BUILT_IN = ("sir", "well_mixed", "seir", "sair", "sirs", "sird", "lattice", "covid")
 

@@ -138,7 +138,7 @@ def _lay_out_nodes(store: Store, kind: type[Node], ids: Array) -> None:
 def _fill_default(store: Store, kind: type[Node], field: str) -> None:
     attribute = store.schema.attributes[kind][field]
     if field != "id" and attribute.default is not REQUIRED and store.size(kind):
-        store.columns[kind][field].fill(store.encode_one(attribute.type, attribute.default))
+        store.columns[kind][field].fill(store.texts.encode(attribute.type, attribute.default))
 
 
 def _lay_out_link(store: Store, link: BaseLink[Any]) -> None:

@@ -319,7 +319,7 @@ def _cells(table: Table, column: Column, value_type: ValueType, store: Store) ->
             value = value_type.member(text) if value_type.is_enum else text
         except ModelError as error:
             raise table.error(int(np.argmax(codes == code)), column.name, str(error)) from None
-        recoded.append(store.encode_one(value_type, value))
+        recoded.append(store.texts.encode(value_type, value))
     in_store = np.array([*recoded, MISSING_CODE], codes.dtype)
     for block in blocks(len(codes)):
         codes[block] = in_store[codes[block]]

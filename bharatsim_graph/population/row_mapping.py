@@ -64,7 +64,7 @@ class GraphData:
 class RowContext:
     """Chance for one row: it depends on the seed and the row's key, never on its position."""
 
-    def __init__(self, stream: Callable[[int], np.uint64], key: int | None) -> None:
+    def __init__(self, stream: Callable[[int], int], key: int | None) -> None:
         self._stream, self._key, self._draws = stream, key, 0
 
     def uniform(self) -> float:
@@ -147,7 +147,7 @@ class _Gathered:
             raise ModelError(f"It made a {kind.__name__}, so list that class in Rows(...).")
         self._rows[kind].append(row)
         for field, cells in self._cells[kind].items():
-            cells.append(self._store.encode_one(kind._attributes[field].type, values[field][0]))
+            cells.append(self._store.texts.encode(kind._attributes[field].type, values[field][0]))
         for field, link in kind._links.items():
             if field in values and values[field][0] is not None:
                 self._relations[link] += row, node.id, values[field][0]

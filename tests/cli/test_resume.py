@@ -18,7 +18,7 @@ RUN = "run model.py --population people.csv --ticks 8 --trace"
 @pytest.fixture(autouse=True)
 def _with_a_model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bharatsim_graph.engine.driving.draw_curves", lambda result: None)
+    monkeypatch.setattr("bharatsim_graph.runs.driver.draw_curves", lambda result: None)
     shutil.copy(eventful.__file__, "model.py")
     eventful.people().to_csv("people.csv", index=False)
 

@@ -68,7 +68,7 @@ def test_help_imports_no_heavy_library():
     command = [sys.executable, "-X", "importtime", "-m", "bharatsim_graph", "--help"]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     modules = {line.rsplit("|", 1)[-1].strip() for line in imports.splitlines()}
-    assert not modules & {"numpy", "pandas", "numba", "neo4j", "matplotlib", "pyarrow"}
+    assert not modules & {"numpy", "pandas", "llvmlite", "neo4j", "matplotlib", "pyarrow"}
 
 
 @pytest.mark.parametrize(("ticks", "is_over"), [(10, False), (2000, True)])

@@ -9,7 +9,6 @@ from click.testing import CliRunner
 
 from bharatsim_graph import GraphError, Listener, Neo4jProvider, Schedule, count, here, load_model
 from bharatsim_graph.cli import main
-from bharatsim_graph.graph.neo4j import tallies
 from bharatsim_graph.graph.neo4j.database import Database
 from tests.support.village import House, Person, Status, final, infected, village
 
@@ -84,8 +83,7 @@ def test_place_counts_are_read_from_the_database_not_the_mirror(neo4j):
         assert final(sim.run(ticks=1, graph=graph), "score") == [0, 0, 0, 1, 1, 1]
 
 
-def test_a_large_state_is_counted_by_the_rest_and_still_shows_outside_writes(neo4j, monkeypatch):
-    monkeypatch.setattr(tallies, "_LARGE_STATE", 1)
+def test_a_state_that_another_client_removes_is_noticed_at_the_next_tick(neo4j):
     writes = {2: "{id: 1}) SET p.state = 'Infected'", 4: "{id: 2}) REMOVE p.state"}
     sim, seen = village(6), []
     sim.state_machine(Person.state)
@@ -99,8 +97,8 @@ def test_a_large_state_is_counted_by_the_rest_and_still_shows_outside_writes(neo
         sim.listen(after_each_tick(meddle))
         with pytest.raises(GraphError, match="id 2 has state = null"):
             sim.run(ticks=30, graph=graph)
-    assert seen[-1] == 10
-    assert graph._membership.tally(Person.state).tolist() == [5, 0, 1, 0]
+    assert seen[-1] == 4
+    assert graph.world.tally(Person.state).tolist() == [5, 0, 1, 0]
 
 
 def test_statements_per_tick_do_not_depend_on_the_population(neo4j):

@@ -145,11 +145,10 @@ def test_the_number_present_follows_an_intervention_that_was_not_seen_while_it_l
 
     @sim.behaviour(Person, when=Person.id == 1)
     def look(person, context):
-        presence = context._calls.evaluator.presence
         if context.step == 2:
-            presence.whereabouts(Person)  # as a rule does that reads something else of `here`
+            context.count(Person, here.is_a(House))
         else:
-            seen.append(presence.sums(here.count(Person)).tolist())
+            seen.append([context.count(Person, here.count(Person) == size) for size in range(7)])
 
     sim.run(ticks=3)
     assert seen[0] == seen[1]

@@ -33,12 +33,12 @@ def served(quota, when):
 )
 def test_a_shortlist_changes_nobody(monkeypatch, limit, priority, when):
     expected = served(Quota(limit, priority=priority), when)
-    monkeypatch.setattr(quotas, "_SAMPLE", 100)
+    monkeypatch.setattr(quotas, "SAMPLE", 100)
     assert served(Quota(limit, priority=priority), when) == expected
     assert sum(expected) == 3 * limit
 
 
 def test_a_shortlist_hides_no_missing_priority(monkeypatch):
-    monkeypatch.setattr(quotas, "_SAMPLE", 100)
+    monkeypatch.setattr(quotas, "SAMPLE", 100)
     with pytest.raises(ModelError, match="no value, for id 1234"):
         served(Quota(5, priority=where(Person.id == 1234, None, Person.age)), True)

@@ -7,9 +7,9 @@ from click.testing import CliRunner
 
 from bharatsim_graph import InputError
 from bharatsim_graph.cli import main
-from bharatsim_graph.engine.saved_run import open_run
 from bharatsim_graph.experiments import calibrate
 from bharatsim_graph.models.catalogue import load_model
+from bharatsim_graph.runs.saved_run import open_run
 from tests.support.dask_cluster import scheduler_address  # noqa: F401
 
 

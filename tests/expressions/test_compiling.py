@@ -1,35 +1,44 @@
-import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-from bharatsim_graph import expressions
+import pytest
 
-KERNEL = """
-import numpy as np
-from bharatsim_graph.expressions.compiling import compiled
-from bharatsim_graph.expressions.randomness import bits_of
+MODEL = """
+import sys
+from bharatsim_graph import load_model
 
-@compiled
-def draw(node_id):
-    return bits_of(np.uint64(0), node_id)
-
-print(draw(1), len(draw.stats.cache_hits))
+agents, beta = int(sys.argv[1]), float(sys.argv[2])
+result = load_model("sir").run(agents=agents, ticks=9, parameters={"beta": beta}, progress=True)
+print(result.counts)
 """
 
 
-def test_a_cached_kernel_is_not_used_after_an_upgrade_of_what_it_calls(tmp_path):
-    package = Path(expressions.__file__).parents[1]
-    shutil.copytree(package, tmp_path / package.name, ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "kernel.py").write_text(KERNEL)
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.setenv("BHARATSIM_KERNELS", str(tmp_path / "kernels"))
 
-    def run():
-        command, environment = [sys.executable, "kernel.py"], os.environ | {"PYTHONPATH": "."}
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+    def run(agents=300, beta=0.3):
+        command = [sys.executable, "-c", MODEL, str(agents), str(beta)]
+        done = subprocess.run(command, capture_output=True, text=True, check=True)
+        return done.stdout, "Compiling" in done.stderr
 
-    first_of_splitmix = str(0xE220A8397B1DCDAF)
-    assert [run(), run()] == [[first_of_splitmix, "0"], [first_of_splitmix, "1"]]
-    called = tmp_path / package.name / "expressions" / "randomness.py"
-    called.write_text(called.read_text().replace("0x9E3779B97F4A7C15", "0"))
-    assert run() == ["0", "0"]
+    return run
+
+
+def test_only_the_first_process_compiles_and_says_so_whatever_the_parameters_or_the_size(run):
+    first, has_compiled = run()
+    assert has_compiled
+    assert run() == (first, False)
+    assert not run(agents=40_000, beta=0.9)[1]
+
+
+def test_a_damaged_file_is_compiled_again(run, tmp_path):
+    first = run()
+    for file in (tmp_path / "kernels").iterdir():
+        file.write_bytes(file.read_bytes()[:-9])
+    assert run() == first
+
+
+def test_a_folder_that_cannot_be_written_only_costs_time(run, tmp_path):
+    (tmp_path / "kernels").write_text("a file is in the way")
+    assert run()[1]

@@ -1,11 +1,9 @@
 import math
-import subprocess
-import sys
+import operator
 
 import numpy as np
 import pandas as pd
 import pytest
-from numba.core.event import install_recorder
 from scipy import stats
 
 from bharatsim_graph import (
@@ -29,7 +27,7 @@ from bharatsim_graph import (
     uniform,
     where,
 )
-from bharatsim_graph.expressions import programs
+from bharatsim_graph.graph.derived import programs
 
 
 class Thing(Agent):
@@ -60,7 +58,6 @@ THINGS = pd.DataFrame(
 )
 
 
-@pytest.mark.parametrize("compile_from", [0, 10**9], ids=["compiled", "numpy"])
 @pytest.mark.parametrize(
     ("expression", "expected"),
     [
@@ -74,8 +71,7 @@ THINGS = pd.DataFrame(
         (Thing.size.is_in(range(-1, 20)) | (Thing.name == "b"), [True, False, True]),
     ],
 )
-def test_missing_values_mean_the_same_either_way(monkeypatch, compile_from, expression, expected):
-    monkeypatch.setattr(programs, "COMPILE_FROM", compile_from)
+def test_missing_values_follow_the_rules(expression, expected):
     assert evaluate(expression, THINGS) == expected
 
 
@@ -101,51 +97,23 @@ def test_draws_follow_their_distribution(draw, reference):
 
 
 @pytest.mark.parametrize("model", ["sir", "lattice"])
-def test_compiled_kernels_on_any_number_of_threads_give_what_numpy_gives(monkeypatch, model):
-    expected = load_model(model).run(ticks=40).counts
-    monkeypatch.setattr(programs, "COMPILE_FROM", 0)
-    monkeypatch.setattr(programs, "_SECONDS_PER_THREAD", 1e-12)
-    for threads in (1, 3):
-        assert load_model(model).run(ticks=40, threads=threads).counts.equals(expected)
+def test_any_number_of_threads_gives_the_same(monkeypatch, model):
+    expected = load_model(model).run(ticks=40, threads=1).counts
+    monkeypatch.setattr(programs, "ROWS_PER_THREAD", 100)
+    assert load_model(model).run(ticks=40, threads=3).counts.equals(expected)
 
 
-def test_other_parameter_values_compile_nothing(monkeypatch):
-    monkeypatch.setattr(programs, "COMPILE_FROM", 0)
-    load_model("sir").run(ticks=4, parameters={"beta": 0.01})
-    with install_recorder("numba:compile") as compilations:
-        load_model("sir").run(ticks=60, parameters={"beta": 1, "initial_infected": 0.8})
-    assert compilations.buffer == []
+EDGES = [-(2**63) + 1, -7, -1, 0, 1, 3, 2**63 - 1], [-1e300, -2.5, -0.0, 0.3, 1.0, 7.5, math.inf]
 
 
-EVERY_KIND_OF_OPERATION = """
-import sys
-import pandas as pd
-from bharatsim_graph import *
-from bharatsim_graph.expressions import programs
-
-class Thing(Agent):
-    weight: Attr[float] = Attr(0.0)
-
-programs.COMPILE_FROM = 0
-n, x = Thing.id, uniform(1, 2)
-value = n // 3 + n % 4 + x // 0.3 + x % 0.3 + floor(x) + abs(-x) + minimum(x, n) + n**2
-value += sqrt(x) + exp(x) + log(x) + x**x + normal(0, 1) + gamma(2, 1) + lognormal(2, 1)
-sim = Simulation()
-sim.ingest(Nodes(Thing))
-sim.at_start(Thing, Thing.weight.set(value))
-sim.report("Sum", total(Thing.weight))
-print(sim.run(pd.DataFrame({"id": range(50)}), ticks=1).counts["Sum"].tolist())
-print(load_model("sir").run(ticks=30).counts.to_csv())
-print("numba.np.arraymath" in sys.modules)
-"""
-
-
-def test_a_second_process_runs_the_kernels_without_setting_up_the_compiler(tmp_path, monkeypatch):
-    monkeypatch.setenv("BHARATSIM_KERNELS", str(tmp_path))
-    command = [sys.executable, "-c", EVERY_KIND_OF_OPERATION]
-    first, second = (subprocess.check_output(command, text=True).split() for _ in range(2))
-    assert (first.pop(), second.pop()) == ("True", "False")
-    assert first == second
+@pytest.mark.parametrize("values", EDGES, ids=["whole", "fractions"])
+@pytest.mark.parametrize("operation", [operator.floordiv, operator.mod])
+def test_division_rounds_down_as_in_python(values, operation):
+    name = "size" if isinstance(values[0], int) else "weight"
+    things, left = pd.DataFrame({"id": range(6), name: values[:6]}), getattr(Thing, name)
+    for right in values:
+        expected = [operation(each, right) if right else None for each in values[:6]]
+        assert evaluate(operation(left, right), things) == expected
 
 
 @pytest.mark.parametrize(

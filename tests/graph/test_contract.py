@@ -3,7 +3,7 @@
 import pytest
 
 from bharatsim_graph.errors import GraphError, ModelError
-from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from tests.support.hamlet import Health, House, Person, ill, relations, settle
 

@@ -7,7 +7,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 from pandas.testing import assert_frame_equal
 
 from bharatsim_graph.errors import GraphError
-from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.graph.neo4j import journal
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from tests.support.hamlet import Health, House, Person, ill, relations, settle
@@ -39,7 +39,7 @@ class Twins(RuleBasedStateMachine):
             settle(MemoryProvider()),
             settle(Neo4jProvider(proxy.connection, replace=True)),
         )
-        self.graphs[1]._persist({"runId": "twin", "tick": 0})
+        self.graphs[1].persist({"runId": "twin", "tick": 0})
 
     @initialize(most_at_once=st.sampled_from([journal.MOST_AT_ONCE, 0]))
     def limit_transactions(self, most_at_once):
@@ -90,8 +90,8 @@ class Twins(RuleBasedStateMachine):
         memory, stopped = self.graphs
         stopped.close()
         self.graphs = memory, Neo4jProvider(self.proxy.connection)
-        assert self.graphs[1]._resume("twin", memory._store.schema)
-        assert self.graphs[1]._store.next_ids == memory._store.next_ids
+        assert self.graphs[1].reopen("twin", memory.world.store.schema)
+        assert self.graphs[1].world.store.next_ids == memory.world.store.next_ids
 
     @rule()
     def commit(self):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bharatsim_graph.expressions.functions import where
-from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from tests.support.hamlet import Health, House, Person
 
@@ -152,7 +152,7 @@ def test_random_patterns_count_as_in_plain_python(where, request):
     def check(pair):
         pattern, holds = pair
         homes = [PEOPLE[each]["home"] for each in IDS if holds(each)]
-        assert graph._counts_itself(pattern) == on_neo4j
+        assert graph.counter().can_count(pattern) if on_neo4j else not graph.counter()
         assert graph.fetch_count(Person, pattern) == len(homes)
         counts = graph.neighbour_counts(Person.home.inverse, pattern)
         assert counts.tolist() == [homes.count(house) for house in WARDS]

@@ -47,14 +47,14 @@ def graph(tmp_path, monkeypatch):
     graph.commit()
     graph.delete_nodes(Guest, [2**60 + 1])
     graph.commit()
-    save_graph(graph._store, tmp_path / "graph")
+    save_graph(graph.world.store, tmp_path / "graph")
     return graph
 
 
 @pytest.mark.parametrize("schema", [None, Schema([Guest])], ids=["alone", "with classes"])
 def test_a_saved_graph_comes_back_whole(graph, tmp_path, schema):
     store = SavedGraph(tmp_path / "graph").store(schema)
-    assert population_hash(store) == population_hash(graph._store)
+    assert population_hash(store) == population_hash(graph.world.store)
     assert store.next_ids[store.schema.kind("Guest")] == 2**60 + 2
 
 

@@ -12,7 +12,7 @@ from bharatsim_graph import (
     load_model,
     read_table,
 )
-from bharatsim_graph.engine.resuming.fingerprint import Fingerprint
+from bharatsim_graph.runs.resuming.fingerprint import Fingerprint
 
 RANGE = 65_536
 ROWS = 3 * RANGE + 10

@@ -10,24 +10,26 @@ import pandas as pd
 import pytest
 
 from bharatsim_graph import ModelWarning, Neo4jProvider, load_model
-from bharatsim_graph.engine import loading, quotas, shared_chances, transitions
-from bharatsim_graph.expressions import programs
+from bharatsim_graph.engine import evaluation, quotas
 from bharatsim_graph.expressions.types import member_text
-from bharatsim_graph.graph import census, membership
+from bharatsim_graph.graph.derived import programs, sources
+from bharatsim_graph.runs import populations
 from tests.reference.interpreter import Interpreter
 from tests.reference.world import read
 from tests.support.partitions import split_rows
 
 TICKS = 8
 FAST_PATHS = {  # as for a large population
-    (quotas, "_SAMPLE"): 16,
-    (shared_chances, "_FEWEST_PLACES"): 0,
-    (census, "_REMEMBERED"): 100,
-    (membership, "_SHORT"): 1,
-    (membership, "_MOST_LEFT"): 2,
-    (transitions, "_MOST"): 0.5,
+    (quotas, "SAMPLE"): 16,
+    (programs, "ROWS_PER_THREAD"): 9,
+    (programs, "FEWEST_FOLLOWED"): 10_000,
+    (sources, "LEAST_LOGGED"): 10_000,
 }
-KERNELS = {(programs, "COMPILE_FROM"): 0, (programs, "_SECONDS_PER_THREAD"): 1e-12}
+NO_FAST_PATHS = {
+    (sources, "LEAST_LOGGED"): 0,
+    (sources, "FEW"): 10**9,
+    (evaluation, "thinned"): lambda _: (),
+}
 
 
 @contextmanager
@@ -40,7 +42,7 @@ def forcing(settings):
 
 def interpret(model, population=None, *, ticks=TICKS, seed=0, parameters=None):
     definition = model.simulation(parameters)._definition
-    return Interpreter(definition, loading.load(definition, population, seed), seed).run(ticks)
+    return Interpreter(definition, populations.load(definition, population, seed), seed).run(ticks)
 
 
 def text(value):
@@ -55,7 +57,7 @@ def assert_tables(reference, tables):
     assert rows_of(tables["counts"]) == reference.counts
     for name, by_step in reference.tables.items():
         frame, found = tables[name], defaultdict(Counter)
-        width = 1 + len(reference.definition.outputs[name][0].groups)
+        width = len(reference.definition.outputs[name][0].mentions)
         for row in rows_of(frame):
             for state, size in zip(frame.columns[width:], row[width:], strict=True):
                 found[row[0]] += {(*row[1:width], state): size}
@@ -66,7 +68,7 @@ def assert_tables(reference, tables):
 
 def assert_run(reference, result):
     assert_tables(reference, result.tables)
-    nodes, relations = read(result.graph._store)
+    nodes, relations = read(result.graph.world.store)
     assert relations == reference.world.relations
     for kind, expected in reference.world.nodes.items():
         assert nodes[kind] == expected
@@ -75,7 +77,7 @@ def assert_run(reference, result):
         assert Counter(map(tuple, rows_of(result.tables["history"]))) == expected
 
 
-def compare(random_model, *, kernels=False, neo4j=None):
+def compare(random_model, *, neo4j=None):
     """With `neo4j`, a connection, also there."""
     with (
         TemporaryDirectory() as scratch,
@@ -92,8 +94,9 @@ def compare(random_model, *, kernels=False, neo4j=None):
             for name in ("transmissions", "schedules"):
                 assert rows_of(result.tables[name]) == rows_of(plain.tables[name])
 
-        with forcing(FAST_PATHS | (KERNELS if kernels else {})):
-            assert_run(reference, model.run(**options, threads=2))
+        for settings in (FAST_PATHS, NO_FAST_PATHS):
+            with forcing(settings):
+                assert_run(reference, model.run(**options, threads=2))
         folder, midway = Path(scratch, "run"), seed % TICKS
         model.run(ticks=midway, seed=seed, trace=True, out=folder)
         assert_traced(model.resume(folder, ticks=TICKS))
@@ -105,8 +108,14 @@ def compare(random_model, *, kernels=False, neo4j=None):
         if neo4j:
             with Neo4jProvider(neo4j, replace=True) as graph:
                 assert_traced(model.run(**options, graph=graph))
-                assert read(graph._read_back(graph._store))[0] == reference.world.nodes
+                assert read(stored_graph(graph))[0] == reference.world.nodes
 
 
 def _frame(like, rows):
     return pd.DataFrame(rows, columns=like.columns, dtype=object)
+
+
+def stored_graph(graph):
+    """As the database has it."""
+    graph.execute("RETURN 1")  # which reads it all back
+    return graph.world.store

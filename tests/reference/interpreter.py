@@ -4,7 +4,6 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from bharatsim_graph.engine.tables import CountsSpec
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.modelling.actions import Call, Create, ForEach, Relate, Write
 from bharatsim_graph.modelling.attributes import Attr
@@ -87,12 +86,10 @@ class Interpreter:
         columns = self.definition.state_columns() | self.definition.reports
         self.counts.append([world.step, *(world.value(c, SIMULATION) for c in columns.values())])
         for name, (spec, _, _) in self.definition.outputs.items():
-            if isinstance(spec, CountsSpec):
-                people = [node(spec.attribute.owner, id) for id in world.ids(spec.attribute.owner)]
-                cells = (
-                    tuple(world.value(e, at) for e in (*spec.groups, spec.attribute))
-                    for at in people
-                )
+            if getattr(spec, "is_summed", False):
+                columns = [each.root for each in spec.mentions]
+                people = [node(columns[-1].owner, id) for id in world.ids(columns[-1].owner)]
+                cells = (tuple(world.value(e, at) for e in columns) for at in people)
                 self.tables[name][world.step] = Counter(cells)
 
     def intervene(self):
@@ -128,7 +125,7 @@ class Interpreter:
             [],
         )
         writes = with_added_variables(writes)
-        is_variable = [not isinstance(w[0], Attr) or w[0]._is_variable for w in writes]
+        is_variable = [not isinstance(w[0], Attr) or w[0].is_variable for w in writes]
         at_once = [
             w for w, yes in zip(writes, is_variable, strict=True) if yes and self.in_intervention
         ]

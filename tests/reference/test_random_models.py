@@ -18,12 +18,6 @@ def test_the_engine_does_what_the_reference_does(model):
     compare(model)
 
 
-@share(2)
-@given(random_models)
-def test_also_with_kernels(model):
-    compare(model, kernels=True)
-
-
 @share(5)
 @given(model=random_models)
 def test_also_on_neo4j(neo4j, model):

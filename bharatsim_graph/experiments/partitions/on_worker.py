@@ -16,10 +16,10 @@ from typing import Any
 import psutil
 from distributed import get_worker, secede
 
+from bharatsim_graph.engine.split.peers import Peers
 from bharatsim_graph.errors import BharatSimError, ModelError
 from bharatsim_graph.experiments.model_files import ModelFiles
 from bharatsim_graph.experiments.partitions.partition import News, Order, Outcome, run_partition
-from bharatsim_graph.experiments.partitions.peers import Peers
 
 _PATIENCE = 0.2  # seconds of waiting between looks at whether the run is still wanted
 

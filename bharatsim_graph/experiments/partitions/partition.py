@@ -4,28 +4,27 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn, cast
 
-from bharatsim_graph.engine.definition import Definition
 from bharatsim_graph.engine.listeners import TableOutput
-from bharatsim_graph.engine.model import Model
-from bharatsim_graph.engine.outputs import declared_tables
-from bharatsim_graph.engine.resuming.fingerprint import Fingerprint
+from bharatsim_graph.engine.split.exchange import SplitExchange
+from bharatsim_graph.engine.split.loading import load_share
+from bharatsim_graph.engine.split.peers import Peers
+from bharatsim_graph.engine.split.survey import Survey
 from bharatsim_graph.engine.state import RunState
 from bharatsim_graph.engine.ticking import Ticker
-from bharatsim_graph.errors import InputError
-from bharatsim_graph.experiments.partitions.calling import PartitionCalls
-from bharatsim_graph.experiments.partitions.evaluation import PartitionEvaluator, PartitionGraph
-from bharatsim_graph.experiments.partitions.loading import load_share
-from bharatsim_graph.experiments.partitions.peers import Peers
-from bharatsim_graph.experiments.partitions.performing import PartitionPerformer, PartitionWriter
-from bharatsim_graph.experiments.partitions.sharing import Sharing
-from bharatsim_graph.experiments.partitions.survey import Survey
-from bharatsim_graph.experiments.partitions.tables import over_all_partitions
+from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.experiments.setting import file_digest
+from bharatsim_graph.graph.memory import MemoryProvider
+from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.graph.store import Store
+from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.population.generated import GeneratedTable
 from bharatsim_graph.population.reading import Table, read_table
 from bharatsim_graph.population.reading.formats import read_for_parts
+from bharatsim_graph.runs.model import Model
+from bharatsim_graph.runs.outputs import declared_tables
+from bharatsim_graph.runs.resuming.fingerprint import Fingerprint
 
 
 @dataclass(frozen=True)
@@ -58,36 +57,33 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
 
 
-class _PartitionTicker(Ticker):
-    evaluator_type: Any = PartitionEvaluator
-    writer_type: Any = PartitionWriter
-    calls_type: Any = PartitionCalls
-    performer_type: Any = PartitionPerformer
-    _evaluator: PartitionEvaluator
+class _AbsentGraph:
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        raise GraphError("A run that is split into partitions has no graph in one piece.")
 
-    def _agreed(self, messages: dict[str, str]) -> list[str]:
-        keys = self._evaluator.meet("the warnings", list(messages))
-        return [text for key, text in messages.items() if all(key in each for each in keys)]
+
+NO_GRAPH = cast(GraphProvider, _AbsentGraph())
 
 
 def run_partition(
     peers: Peers, model: Model, order: Order, threads: int, report: Callable[[News], None]
 ) -> Outcome:
     definition = model.simulation(order.parameters)._definition
-    graph = _load(peers, definition, order)
-    kinds = graph._store.schema.kinds
-    held = {kind.__name__: graph._store.size(kind) for kind in kinds}
-    sizes = peers.gather([graph.sharing.size(kind) for kind in kinds])
+    survey, graph = Survey(definition), MemoryProvider()
+    graph.attach(store := _load(peers, definition, order, survey))
+    exchange = SplitExchange(peers, store, survey.whole)
+    held = {kind.__name__: store.size(kind) for kind in store.schema.kinds}
+    sizes = peers.gather([int(exchange.sharing.is_owned(k).sum()) for k in store.schema.kinds])
     nodes = dict(zip(held, map(sum, zip(*sizes, strict=True)), strict=True))
-    outputs = [
-        TableOutput(name, over_all_partitions(name, spec, graph), at, every, None)
-        for name, (spec, at, every) in declared_tables(definition).items()
-    ]
+    outputs = [TableOutput(name, *each, None) for name, each in declared_tables(definition).items()]
     listeners = [*definition.listeners, *outputs]
-    ticker = _PartitionTicker(definition, graph, listeners, {}, order.seed, threads)
+    ticker = Ticker(definition, graph, listeners, order.seed, threads=threads, exchange=exchange)
+    ticker.rules.context.graph = NO_GRAPH
 
     def hand_over() -> None:
-        graph.evaluator.meet("the end of a tick", None)
+        peers.meet(f"the end of step {ticker.state.step}", None)
         report(News(ticker.state.step, nodes, {output.name: output.rows for output in outputs}))
         for output in outputs:
             output.rows = []
@@ -104,23 +100,15 @@ def run_partition(
     return Outcome(ticker.state, time.perf_counter() - loaded, {"nodes": held, "bytes_sent": sent})
 
 
-def _load(peers: Peers, definition: Definition, order: Order) -> PartitionGraph:
-    survey = Survey(definition)
+def _load(peers: Peers, definition: Definition, order: Order, survey: Survey) -> Store:
     _require_alike(peers, definition, order)
     given: Any = order.population and read_for_parts(
         order.population, columns=order.columns, encoding=order.encoding
     )
     sources = [(given if s is None else _opened(s), mappers) for s, mappers in definition.sources]
     definition.sources.clear()  # frees the frames that the model has made
-    store = load_share(
-        peers,
-        definition.binder.schema,
-        sources,
-        survey.whole,
-        order.seed,
-        definition.written_at_start,
-    )
-    return PartitionGraph(store, Sharing(peers, store, survey.whole), survey)
+    schema, written = definition.binder.schema, definition.written_at_start
+    return load_share(peers, schema, sources, survey.whole, order.seed, written)
 
 
 def _opened(source: Any) -> Table:

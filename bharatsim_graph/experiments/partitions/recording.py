@@ -9,18 +9,17 @@ from typing import Any
 import pandas as pd
 
 from bharatsim_graph.csv_text import csv_text
-from bharatsim_graph.engine import run_record
-from bharatsim_graph.engine.definition import Definition
-from bharatsim_graph.engine.outline import outline
-from bharatsim_graph.engine.outputs import table_headers
-from bharatsim_graph.engine.results import LazyTables, Result
-from bharatsim_graph.engine.resuming.files import replacing
-from bharatsim_graph.engine.resuming.folder import RunFolder
-from bharatsim_graph.engine.saved_run import SavedRun
-from bharatsim_graph.engine.table_files import TableFile
-from bharatsim_graph.experiments.partitions.calling import NO_GRAPH
-from bharatsim_graph.experiments.partitions.partition import News, Order, Outcome
-from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.experiments.partitions.partition import NO_GRAPH, News, Order, Outcome
+from bharatsim_graph.graph.memory import MemoryProvider
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs import run_record
+from bharatsim_graph.runs.outline import outline
+from bharatsim_graph.runs.outputs import table_headers
+from bharatsim_graph.runs.results import LazyTables, Result
+from bharatsim_graph.runs.resuming.files import replacing
+from bharatsim_graph.runs.resuming.folder import RunFolder
+from bharatsim_graph.runs.saved_run import SavedRun
+from bharatsim_graph.runs.table_files import TableFile
 
 
 class Recorder:

@@ -16,7 +16,7 @@ import neo4j
 
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.database import Database
-from bharatsim_graph.graph.neo4j.patience import patiently
+from bharatsim_graph.graph.neo4j.retry import patiently
 
 STAMP_SECONDS = 5.0
 DEAD_AFTER_SECONDS = 60.0

@@ -7,7 +7,7 @@ count itself, and in most populations the answer is the same for all.
 from typing import Any
 
 from bharatsim_graph.expressions.tree import Expression, all_of, conjuncts, fold, lift, walk
-from bharatsim_graph.graph.memory.evaluator import Evaluator
+from bharatsim_graph.graph.derived.evaluator import Evaluator
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink, Linked
 
@@ -31,11 +31,15 @@ def _tests_links(condition: Expression) -> bool:
 
 
 def _share_met(condition: Expression, link: BaseLink[Any], mirror: Evaluator) -> float:
+    column = mirror.source(condition, link.source)
+
     def work() -> float:
-        met = mirror.column(condition, link.source)[mirror.store.pairs(link)[0]]
+        met = column.value[mirror.store.pairs(link)[0]]
         return float(met.mean()) if len(met) else 0.0
 
-    return mirror.kept(("share met", link), condition, work)
+    return float(
+        mirror.derived(("share met", link, condition.key), [mirror.store.shape, column], work).get()
+    )
 
 
 def _given_linked(pattern: Expression, link: BaseLink[Any]) -> Expression:

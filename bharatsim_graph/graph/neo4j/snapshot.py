@@ -20,7 +20,7 @@ class Snapshot:
         self._note_versions()
 
     def is_behind(self, *, variables: bool = True) -> bool:
-        touched = (variables or not attribute._is_variable for attribute in self._touched())
+        touched = (variables or not attribute.is_variable for attribute in self._touched())
         return self._is_restructured() or any(touched)
 
     def changes(self, records: Sequence[Record], chunk: int) -> Iterator[Write]:

@@ -12,7 +12,7 @@ from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.driver_errors import TooLargeError
 from bharatsim_graph.graph.neo4j.lease import Lease
 from bharatsim_graph.graph.neo4j.naming import JOURNAL, MARKER, RUN, RUNS
-from bharatsim_graph.graph.neo4j.patience import patiently
+from bharatsim_graph.graph.neo4j.retry import patiently
 from bharatsim_graph.graph.neo4j.run_node import FORMAT_VERSION, OWN_RUN, require_known_format
 from bharatsim_graph.modelling.schema import Schema
 

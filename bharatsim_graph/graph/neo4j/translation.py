@@ -26,7 +26,7 @@ def translates(pattern: Expression) -> bool:
 
 def _has_translation(part: Expression) -> bool:
     if isinstance(part, Attr):
-        return not part._is_variable
+        return not part.is_variable
     if isinstance(part, LinkSum):
         return part.weight is None
     if isinstance(part, Constant | IsIn | Linked | Follow):

@@ -4,7 +4,7 @@ import pytest
 
 from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.engine.listeners import TableOutput
-from bharatsim_graph.engine.outputs import declared_tables
+from bharatsim_graph.runs.outputs import declared_tables
 from tests.support import partitions
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bharatsim_graph import Agent, Attr, Column, InputError, Link, Network, Nodes, generate_table
-from bharatsim_graph.experiments.partitions.loading import load_share
-from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.engine.split.loading import load_share
+from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.ingestion import ingest
 from bharatsim_graph.population.reading.formats import read_for_parts
@@ -70,7 +70,7 @@ def load(saved, together):
 
 
 def contents(store):
-    (graph := MemoryProvider())._open(store)
+    (graph := MemoryProvider()).attach(store)
     nodes = {kind.__name__: graph.fetch_nodes(kind) for kind in store.schema.kinds}
     links = {repr(link): graph.fetch_relations(link) for link in store.schema.links}
     return {n: set(f.to_csv(index=False).splitlines()[1:]) for n, f in (nodes | links).items()}

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bharatsim_graph.experiments.partitions.quotas import lowest
+from bharatsim_graph.engine.split.histograms import lowest
 
 PRIORITIES = st.sampled_from([0.0, -0.0, 1.0, -1.0, 5e-324]) | st.floats(allow_nan=False)
 CANDIDATES = st.tuples(st.integers(0, 2), st.integers(0, 4), PRIORITIES, st.integers(-3, 3))

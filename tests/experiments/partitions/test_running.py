@@ -14,12 +14,12 @@ from click.testing import CliRunner
 
 from bharatsim_graph import GraphError, InputError, ModelError, ModelWarning
 from bharatsim_graph.cli import main
-from bharatsim_graph.engine.saved_run import open_run
 from bharatsim_graph.errors import BharatSimError
 from bharatsim_graph.experiments.cluster import dask_client
 from bharatsim_graph.experiments.partitions.running import run_partitioned
 from bharatsim_graph.models.catalogue import load_model
 from bharatsim_graph.population.synthesis import synthesise
+from bharatsim_graph.runs.saved_run import open_run
 
 OWN_MODEL = """
 from enum import Enum
@@ -168,8 +168,8 @@ def test_what_cannot_run_is_refused_and_leaves_no_folder(town, client, tmp_path)
 def test_workers_whose_tables_are_arrays_of_integers_import_neither_pandas_nor_arrow():
     with dask_client(2) as fresh:
         run_partitioned("lattice", partitions=2, scheduler=fresh, ticks=4)
-        imported = fresh.run(lambda: set(sys.modules) & {"numba", "pandas", "pyarrow"})
-    assert list(imported.values()) == [{"numba"}] * 2
+        imported = fresh.run(lambda: set(sys.modules) & {"llvmlite", "pandas", "pyarrow"})
+    assert list(imported.values()) == [{"llvmlite"}] * 2
 
 
 def test_a_dead_worker_gives_one_error_and_frees_the_others(town, client, tmp_path):

@@ -25,7 +25,7 @@ from bharatsim_graph import (
     nodes_table,
     own,
 )
-from bharatsim_graph.experiments.partitions.survey import Survey
+from bharatsim_graph.engine.split.survey import Survey
 
 
 class Health(Enum):

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from bharatsim_graph import Neo4jProvider, query
-from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.graph.neo4j import bulk_import
 from bharatsim_graph.graph.neo4j.import_files import is_importable
 from bharatsim_graph.graph.neo4j.server import ManagedServer, staging
@@ -29,7 +29,7 @@ def awkward_store():
     graph.create_relations(Person.friends, [1, 1, 0], [2, 1, -7])
     graph.create_relations(Person.visits, [1, 1], [2, 3])
     graph.commit()
-    return graph._store
+    return graph.world.store
 
 
 def test_only_a_server_with_nothing_to_lose_is_imported_into(java_runner, monkeypatch):
@@ -40,7 +40,7 @@ def test_only_a_server_with_nothing_to_lose_is_imported_into(java_runner, monkey
     def is_restarted_by_loading():
         before = (server.folder / "server.json").read_text()
         with Neo4jProvider(replace=True) as graph:
-            graph._open(awkward_store())
+            graph.attach(awkward_store())
             graph.commit()
             assert graph.fetch_count(House) == 3
         return (server.folder / "server.json").read_text() != before

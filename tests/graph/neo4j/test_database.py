@@ -13,7 +13,7 @@ from bharatsim_graph import query
 from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database, check_version
-from bharatsim_graph.graph.neo4j.patience import patiently
+from bharatsim_graph.graph.neo4j.retry import patiently
 
 ID = 5200000000001
 

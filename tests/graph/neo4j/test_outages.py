@@ -105,7 +105,7 @@ def test_a_silent_holder_is_taken_over_with_its_locks_and_shut_out(neo4j, proxy,
                 heir.open(Person)
             with monkeypatch.context() as patch:
                 patch.setattr(lease, "DEAD_AFTER_SECONDS", 0.001)
-                heir._claim()
+                heir.claim()
             settle(heir)
             proxy.decide = lambda _: None
             sleeper.update_nodes(Person, [1], age=12)

@@ -27,7 +27,7 @@ def test_an_earlier_run_is_refused_unless_it_is_to_be_replaced(neo4j, database):
     with Neo4jProvider(neo4j) as refused, Neo4jProvider(neo4j, replace=True) as graph:
         with pytest.raises(GraphError, match=r"earlier run \(7 nodes\).*--replace"):
             refused.open(Person)
-        graph._claim()
+        graph.claim()
         assert single(database, "RETURN COUNT { (:Person) }") == 4
         graph.open(House)
     assert single(database, "MATCH (n) RETURN collect(n.labels)") == [["House"]]
@@ -50,7 +50,7 @@ def test_users_nodes_are_never_counted_changed_or_removed(neo4j, database):
     for replace in (False, True):
         with settle(Neo4jProvider(neo4j, replace=replace)) as graph:
             assert graph.fetch_count(Person) == 4
-            assert graph._tally(Person.health_state).tolist() == [2, 2, 0]
+            assert graph.counter().tally(Person.health_state).tolist() == [2, 2, 0]
             assert graph.neighbour_counts(Person.home.inverse).tolist() == [2, 1, 0]
             graph.update_nodes(Person, [1], age=11, home=2)
             graph.delete_nodes(House, [1])
@@ -87,7 +87,7 @@ def test_a_live_writer_is_named_and_a_dead_one_is_replaced(neo4j_env, monkeypatc
 
 def test_a_replaced_run_stops(neo4j):
     with settle(Neo4jProvider(neo4j)) as first:
-        first._release()
+        first.release()
         settle(Neo4jProvider(neo4j, replace=True)).close()
         first.update_nodes(Person, [1], age=11)
         for use in (lambda: first.fetch_count(Person, ill), first.commit):

@@ -7,7 +7,7 @@ import pytest
 
 from bharatsim_graph import Agent, Attr, query
 from bharatsim_graph.errors import GraphError, InputError
-from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.graph.neo4j import journal
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
@@ -30,11 +30,11 @@ def small_entries(monkeypatch):
 
 def land(graph, tick):
     graph._apply()
-    graph._persist({"runId": "ours", "tick": tick, "state": f"after {tick}"})
+    graph.persist({"runId": "ours", "tick": tick, "state": f"after {tick}"})
 
 
 def start(graph):
-    graph._open(settle(MemoryProvider())._store)
+    graph.attach(settle(MemoryProvider()).world.store)
     land(graph, 0)
     return graph
 
@@ -83,9 +83,9 @@ def test_a_journalled_tick_is_all_or_nothing_at_every_commit(neo4j, small_entrie
     while stops_after(len(seen) + 1, change, neo4j, monkeypatch, prepare=start):
         ages = ages_or_refusal(neo4j)
         with Neo4jProvider(neo4j) as graph:
-            run = graph._resume("ours", SCHEMA)
+            run = graph.reopen("ours", SCHEMA)
             assert contents(graph) == (before, after)[run["tick"]]
-            assert (run["state"], graph._persisted_tick) == (f"after {run['tick']}", run["tick"])
+            assert (run["state"], graph.persisted_tick) == (f"after {run['tick']}", run["tick"])
             assert graph.query("RETURN COUNT { (:RunJournal) }").squeeze() == 0
         is_refused = "its tick" in ages
         assert is_refused or ages == ([10, 20, 30, 40], [11, 21, 31, 40, 50])[run["tick"]]
@@ -100,8 +100,8 @@ def test_an_interrupted_ingestion_is_refused_by_readers_and_cleaned_up(neo4j, mo
     assert "its population" in ages_or_refusal(neo4j)
     with Neo4jProvider(neo4j) as graph:
         with pytest.raises(GraphError, match="incomplete"):
-            graph._claim()
-        assert graph._resume("ours", SCHEMA) is None
+            graph.claim()
+        assert graph.reopen("ours", SCHEMA) is None
         assert graph.query("MATCH (n) RETURN n.age").squeeze() == 99
         assert contents(start(graph)) == contents(start(MemoryProvider()))
 
@@ -139,12 +139,12 @@ def test_ctrl_c_just_after_a_commit_does_not_let_the_old_mirror_write(neo4j, mon
 
 def test_only_the_same_run_is_resumed(neo4j):
     with Neo4jProvider(neo4j) as graph:
-        assert graph._resume("ours", SCHEMA) is None
+        assert graph.reopen("ours", SCHEMA) is None
         start(graph)
     with Neo4jProvider(neo4j) as graph, pytest.raises(GraphError, match="holds another run"):
-        graph._resume("theirs", SCHEMA)
+        graph.reopen("theirs", SCHEMA)
     with Neo4jProvider(neo4j, replace=True) as graph:
-        assert graph._resume("theirs", SCHEMA) is None
+        assert graph.reopen("theirs", SCHEMA) is None
     assert ages_or_refusal(neo4j) == [10, 20, 30, 40]
 
 
@@ -152,7 +152,7 @@ def test_a_run_that_its_classes_no_longer_fit_can_be_stored_anew(neo4j):
     change(start(Neo4jProvider(neo4j))).close()
     wider = type(Agent)("Person", (Agent,), {"__annotations__": {"height": Attr[int]}})
     with Neo4jProvider(neo4j) as graph:
-        assert graph._resume("ours", Schema([wider])) == {}
+        assert graph.reopen("ours", Schema([wider])) == {}
         start(graph)
     assert ages_or_refusal(neo4j) == [10, 20, 30, 40]
 
@@ -161,8 +161,8 @@ def test_a_run_that_its_classes_no_longer_fit_can_be_stored_anew(neo4j):
 def test_a_commit_between_ticks_leaves_no_state_to_resume_from(neo4j, how):
     state = "MATCH (run:Run) RETURN run.state"
     with change(start(Neo4jProvider(neo4j, sync_every=5))) as graph:
-        assert graph._persisted_tick == 0
-        assert (graph.query(state).squeeze(), graph._persisted_tick) == ("after 1", 1)
+        assert graph.persisted_tick == 0
+        assert (graph.query(state).squeeze(), graph.persisted_tick) == ("after 1", 1)
         if how == "execute":
             graph.execute("MATCH (p:Person) SET p.age = 1")
         else:
@@ -179,8 +179,8 @@ def test_format_1_is_opened_and_its_half_landed_tick_finished(neo4j):
         database.autocommit("CALL db.awaitIndexes()")
     assert "its tick" in ages_or_refusal(neo4j)
     with Neo4jProvider(neo4j) as graph:
-        run = graph._resume("ours", SCHEMA)
-        assert (run["tick"], run["state"], graph._store.next_ids[Person]) == (8, "after 8", 9)
+        run = graph.reopen("ours", SCHEMA)
+        assert (run["tick"], run["state"], graph.world.store.next_ids[Person]) == (8, "after 8", 9)
         people = graph.fetch_nodes(Person)
         assert people["age"].tolist() == [11, 21]
         assert people["health_state"].tolist() == ["Well", "It's `ill`"]
@@ -193,4 +193,4 @@ def test_a_newer_format_is_neither_read_nor_resumed(neo4j):
     query(newer, connection=neo4j, write=True)
     assert "format 2" in ages_or_refusal(neo4j)
     with Neo4jProvider(neo4j) as graph, pytest.raises(GraphError, match=r"format 2.*Upgrade"):
-        graph._resume("ours", SCHEMA)
+        graph.reopen("ours", SCHEMA)

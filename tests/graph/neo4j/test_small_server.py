@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 from bharatsim_graph.errors import GraphError
-from bharatsim_graph.graph.memory.provider import MemoryProvider
+from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from tests.support.hamlet import House, Person, relations, settle
 from validation.outages import Trial
@@ -18,8 +18,8 @@ def test_changes_too_large_for_a_transaction_land_whole(small_server):
     memory.create_nodes(Person, ids, age=ids, home=1, name="x" * 200)
     memory.commit()
     with Neo4jProvider(small_server.up(), replace=True) as graph:
-        graph._open(memory._store.copy())
-        graph._persist({"runId": "large", "tick": 0})
+        graph.attach(memory.world.store.copy())
+        graph.persist({"runId": "large", "tick": 0})
         with pytest.raises(GraphError, match="too little memory"):
             graph.execute("MATCH (p:Person) SET p.name = p.name + 'y', p.age = 0")
         for each in (memory, graph):
@@ -27,7 +27,7 @@ def test_changes_too_large_for_a_transaction_land_whole(small_server):
             each.delete_nodes(House, [1])
             each.commit()
     with Neo4jProvider(small_server.up()) as graph:
-        graph._resume("large", memory._store.schema)
+        graph.reopen("large", memory.world.store.schema)
         graph.close()
         assert graph.fetch_nodes(Person).equals(memory.fetch_nodes(Person))
         assert relations(graph, Person.home) == [(3, 2)]

@@ -1,0 +1,1 @@
+"""What the partitions of a split run exchange between the steps of their plan."""

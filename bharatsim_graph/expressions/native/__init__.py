@@ -1,0 +1,1 @@
+"""Machine code for expressions, written as LLVM text and compiled by llvmlite."""

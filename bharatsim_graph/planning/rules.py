@@ -1,0 +1,62 @@
+"""The steps of a rule."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from bharatsim_graph.expressions.draws import Draw
+from bharatsim_graph.expressions.types import BOOLEAN
+from bharatsim_graph.modelling.actions import Act, Call, Create, ForEach, Relate, Write
+from bharatsim_graph.modelling.terms import Plain, is_true
+from bharatsim_graph.planning.steps import Step, Verb
+
+
+def rule(name: str, kind: Any, body: Iterable[Step]) -> Step:
+    return Step(Verb.RULE, name, kind, (), (), body=tuple(body))
+
+
+def planned(action: Act, name: str = "", kind: Any = None) -> Step:
+    """`action` as one rule: for nodes of `kind` that are at hand, or for the simulation."""
+    name = name or getattr(action, "name", "action_when")
+    return rule(name, kind, _steps(action, name, kind))
+
+
+def _steps(action: Act, name: str, kind: Any) -> tuple[Step, ...]:
+    if isinstance(action, ForEach):
+        return _choosing(action, kind)
+    if isinstance(action, Write):
+        return (
+            Step(
+                Verb.ADD if action.increment else Verb.SET,
+                name,
+                kind,
+                (action.value,),
+                (action.target,),
+            ),
+        )
+    if isinstance(action, Call):
+        return (Step(Verb.CALL, name, kind, (Plain(action.function, BOOLEAN, action.stream),), ()),)
+    if isinstance(action, Relate):
+        verb = Verb.DISCONNECT if action.remove else Verb.CONNECT
+        return (Step(verb, name, kind, (action.target,), (action.link,), detail=action.link),)
+    if isinstance(action, Create):
+        reads = action.copies, *action.values.values()
+        return (Step(Verb.CREATE, name, kind, reads, (action.kind,), detail=list(action.values)),)
+    return (Step(Verb.DELETE, name, kind, (), (kind,)),)
+
+
+def _choosing(each: ForEach, outer: Any) -> tuple[Step, ...]:
+    name, kind = each.name, each.kind
+    body = tuple(step for action in each.actions for step in _steps(action, name, kind))
+    if each.limit is not None and each.priority is not None:
+        reads = each.when, each.limit, each.priority, Draw(f"{name}/ties")
+        groups = () if each.per is None else (each.per,)
+        return (Step(Verb.QUOTA, name, kind, (*reads, *groups), (), detail=each.exact, body=body),)
+    if each.link is None and outer is None:
+        return (Step(Verb.SELECT, name, kind, (each.when,), (), body=body),)
+    if not is_true(each.when):
+        body = (Step(Verb.FILTER, name, kind, (each.when,), (), body=body),)
+    return (
+        (Step(Verb.FOLLOW, name, outer, (), (), detail=each.link, body=body),)
+        if each.link
+        else body
+    )

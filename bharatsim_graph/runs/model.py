@@ -1,0 +1,91 @@
+"""A model: a `define` function with its parameters."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from bharatsim_graph.failures import described
+from bharatsim_graph.runs.results import Result
+from bharatsim_graph.runs.saved_run import open_resumable
+from bharatsim_graph.runs.simulation import Simulation
+from bharatsim_graph.planning.checks import check
+from bharatsim_graph.errors import InputError, ModelError
+from bharatsim_graph.expressions.types import base_of
+from bharatsim_graph.modelling.nodes import UnknownFieldError
+from bharatsim_graph.modelling.parameters import build_parameters
+
+
+@dataclasses.dataclass(frozen=True)
+class _NoParameters:
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise UnknownFieldError(
+            f"There is no parameter {name!r}, since the model has none. In a model's file their "
+            "dataclass must be named Parameters; else give it to Model(define, Parameters)."
+        )
+
+
+class Model:
+    """`define(sim, parameters)` declares the model; `parameters` is a dataclass, if it has any."""
+
+    def __init__(
+        self, define: Callable[..., None], parameters: type | None = None, *, name: str = ""
+    ) -> None:
+        if parameters is not None and not dataclasses.is_dataclass(parameters):
+            raise ModelError(f"{parameters.__name__} must be marked @dataclass.")
+        for field, value in vars(parameters).items() if parameters else ():
+            is_declared = field in inspect.get_annotations(parameters)  # type: ignore[arg-type]
+            if not is_declared and field.islower() and field[0] != "_" and base_of(value):
+                raise ModelError(
+                    f"The parameter {field} needs a type: {field}: {type(value).__name__} = "
+                    f"{value!r}. If it is a constant, name it in capitals."
+                )
+        self.define = define
+        self.parameters: Any = parameters or _NoParameters
+        self.name = name or define.__name__
+        self._source: str | None = None  # what `load_model` would find it by
+
+    def simulation(self, parameters: Mapping[str, object] | None = None) -> Simulation:
+        """The model declared with these parameter values, to add to or to run."""
+        values, simulation = build_parameters(self.parameters, parameters or {}), Simulation()
+        takes_parameters = len(inspect.signature(self.define).parameters) > 1
+        try:
+            self.define(simulation, *[values] * takes_parameters)
+            check(simulation._definition)
+        except InputError:
+            raise
+        except Exception as error:
+            raise ModelError(f"The model {self.name} is wrong: {described(error)}") from error
+        about: dict[str, Any] = {"model": self.name, "parameters": dataclasses.asdict(values)}
+        about["source"] = {"model": self._source, "parameters": dict(parameters or {})}
+        simulation._definition.about = about
+        return simulation
+
+    def run(
+        self,
+        population: Any = None,
+        *,
+        parameters: Mapping[str, object] | None = None,
+        **options: Any,
+    ) -> Result:
+        """Declares the model and runs it; the options are those of `Simulation.run`."""
+        return self.simulation(parameters).run(population, **options)
+
+    def resume(
+        self, folder: str | Path, *, parameters: Mapping[str, object] | None = None, **options: Any
+    ) -> Result:
+        """Carries on the run in `folder`; the options are those of `Simulation.resume`.
+
+        The run's own parameters hold, but for `parameters`, which need `out` and make a fork.
+        """
+        known = {field.name for field in dataclasses.fields(self.parameters)}
+        given = open_resumable(folder).record["source"]["parameters"]
+        given = {name: value for name, value in given.items() if name in known}
+        simulation = original = self.simulation(given)
+        if parameters:
+            simulation = self.simulation({**given, **parameters})
+            simulation._original = original._definition
+        return simulation.resume(folder, **options)

@@ -1,0 +1,89 @@
+"""Where a run's population comes from, and how it becomes a graph."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs.resuming.files import replace_text
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.graph.store import Store
+from bharatsim_graph.population.ingestion import ingest
+from bharatsim_graph.population.reading import read_table
+
+
+@dataclass(frozen=True)
+class PopulationFile:
+    """A file that is yet to be read, with the options of `read_table`."""
+
+    file: str
+    columns: dict[str, str] = field(default_factory=dict)
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class MadeUpTown:
+    agents: int
+
+
+def takes_population(definition: Definition) -> bool:
+    return any(source is None for source, _ in definition.sources)
+
+
+def as_population(given: Any) -> Any:
+    return PopulationFile(str(given)) if isinstance(given, str | PathLike) else given
+
+
+def load(definition: Definition, population: Any, seed: int, folder: Path | None = None) -> Store:
+    """A made-up town leaves its wards in `folder`."""
+    if isinstance(population, MadeUpTown):
+        from bharatsim_graph.population.synthesis import synthesise
+
+        # One town for every seed, so that replicates differ in the epidemic alone.
+        town = synthesise(population.agents, seed=0)
+        if folder:
+            replace_text(folder / "wards.geojson", json.dumps(town.wards) + "\n")
+        population = town.people
+    elif isinstance(population, PopulationFile):
+        options: Any = {"columns": population.columns, "encoding": population.encoding}
+        population = read_table(population.file, **options)
+    sources = [(population if s is None else s, mappers) for s, mappers in definition.sources]
+    return ingest(definition.binder.schema, sources, seed, definition.written_at_start)
+
+
+def described(definition: Definition, population: Any) -> dict[str, Any]:
+    """For `run.json`: how to get the population again, and the size and time of its files."""
+    sources = [as_population(each) for each in (population, *(s for s, _ in definition.sources))]
+    files = [_absolute(each.file) for each in sources if isinstance(each, PopulationFile)]
+    about = None
+    if isinstance(population, PopulationFile):
+        about = asdict(population) | {"file": _absolute(population.file)}
+    elif isinstance(population, MadeUpTown):
+        about = asdict(population)
+    return {"population": about, "files": {file: file_stamp(file) for file in files}}
+
+
+def recalled(definition: Definition, source: dict[str, Any]) -> Any:
+    """The population that `described` told of."""
+    if about := source["population"]:
+        return MadeUpTown(**about) if "agents" in about else PopulationFile(**about)
+    if takes_population(definition):
+        raise InputError(
+            "This needs the run's population again, which was no file. Give it as population=."
+        )
+    return None
+
+
+def file_stamp(file: str) -> list[int] | None:
+    """Its bytes, and when it was last written in nanoseconds."""
+    try:
+        status = Path(file).stat()
+    except OSError:
+        return None
+    return [status.st_size, status.st_mtime_ns]
+
+
+def _absolute(file: str) -> str:
+    return str(Path(file).expanduser().resolve())

@@ -1,0 +1,117 @@
+"""Reads a run's folder."""
+
+from __future__ import annotations
+
+import io
+import json
+from csv import reader
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bharatsim_graph.csv_text import unguarded
+from bharatsim_graph.deferred import arrow_csv, pa, pd
+from bharatsim_graph.runs.trace_files import TRACE_TABLES, read_trace_table
+from bharatsim_graph.errors import InputError, did_you_mean, require_readable
+
+if TYPE_CHECKING:
+    from bharatsim_graph.graph.saving import SavedGraph
+
+FORMAT_VERSION = 1
+
+
+class SavedRun:
+    """`record` is `run.json` as it was on opening. Tables are read afresh, up to their last row."""
+
+    def __init__(self, folder: Path, record: dict[str, Any]) -> None:
+        self.folder, self.record = folder, record
+
+    @property
+    def table_names(self) -> list[str]:
+        return list(self.record["tables"])
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """`Step`, then a column for each state."""
+        return self.table("counts")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of `table_names`."""
+        if name in TRACE_TABLES and name not in self.table_names:
+            raise InputError(f"The run in {self.folder} has no {name}: it needs --trace.")
+        if name not in self.table_names:
+            raise InputError(f"There is no table {name!r}.{did_you_mean(name, self.table_names)}")
+        path = self.folder / Path(f"{name}.csv").name
+        try:
+            content = path.read_bytes()
+            if name in TRACE_TABLES:
+                return read_trace_table(name, content)
+            return _read_table(content, self.record.get("text_columns", {}).get(name, []))
+        except FileNotFoundError:
+            raise InputError(f"There is no {path}: it is gone, or not yet begun.") from None
+        except ValueError as error:
+            raise InputError(f"{path} is not as the run wrote it: {error}") from error
+
+    @property
+    def graph(self) -> SavedGraph:
+        """The state after tick `record["ticks"]`. A run that goes on replaces it in time."""
+        from bharatsim_graph.graph.saving import SavedGraph
+
+        if "partitions" in self.record:
+            raise InputError(
+                f"The run in {self.folder} was split into partitions: it has no graph."
+            )
+        if not self.record.get("graph"):
+            raise InputError(f"The run in {self.folder} has not saved its graph yet.")
+        if not (self.folder / self.record["graph"]).exists():
+            self.record = open_run(self.folder).record
+        return SavedGraph(self.folder / self.record["graph"])
+
+
+def _read_table(content: bytes, text_columns: list[str]) -> pd.DataFrame:
+
+    whole = io.BytesIO(content[: content.rfind(b"\n") + 1])
+    lines = (line.decode("utf-8-sig") for line in whole)
+    headers = [unguarded(header) for header in next(reader(lines), [])]
+    names = [str(position) for position in range(len(headers))]  # two headers may be alike
+    texts = [name for name, header in zip(names, headers, strict=True) if header in text_columns]
+    table = arrow_csv.read_csv(
+        pa.BufferReader(whole.read() or b"\n"),
+        arrow_csv.ReadOptions(column_names=names),
+        arrow_csv.ParseOptions(newlines_in_values=True),
+        arrow_csv.ConvertOptions(
+            column_types=dict.fromkeys(texts, pa.string()),
+            null_values=[""],
+            strings_can_be_null=True,
+        ),
+    )
+    frame: pd.DataFrame = table.to_pandas()
+    for name in (name for name in names if pa.types.is_integer(table[name].type)):
+        if table[name].null_count and frame[name].abs().max() >= 2**53:  # a float would round
+            frame[name] = table[name].to_pandas(integer_object_nulls=True).astype("Int64")
+    for name in map(str, frame.select_dtypes("str").columns):
+        if (guarded := frame[name].str.startswith("'", na=False)).any():
+            frame.loc[guarded, name] = frame[name][guarded].map(unguarded)
+    return frame.set_axis(headers, axis="columns")
+
+
+def open_run(folder: str | Path) -> SavedRun:
+    """The run whose files are in `folder`."""
+    try:
+        record = json.loads(Path(folder, "run.json").read_text(encoding="utf-8"))
+        require_readable(f"The run in {folder}", record["format_version"], FORMAT_VERSION)
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} is not a run's folder: it has no run.json.") from None
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{Path(folder, 'run.json')} is damaged: {error}") from error
+    return SavedRun(Path(folder), record)
+
+
+def open_resumable(folder: str | Path) -> SavedRun:
+    """As `open_run`, but refuses a run that cannot be carried on."""
+    run = open_run(folder)
+    if "partitions" in run.record:
+        raise InputError("A run that was split into partitions cannot be resumed. Run it again.")
+    for name in ("id", "status", "provider", "plan", "source", "fingerprint", "population"):
+        if name not in run.record:
+            raise InputError(f"{Path(folder, 'run.json')} lacks {name!r}, so it cannot be resumed.")
+    return run

@@ -1,0 +1,299 @@
+"""A simulation: all that a model declares, and the way to run it."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, TypeVar, overload
+
+from bharatsim_graph.planning.definition import BoundIntervention, Definition, ScheduleRule
+from bharatsim_graph.runs.driver import Options
+from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
+from bharatsim_graph.runs.results import Result
+from bharatsim_graph.runs.resuming.restoring import Resumption
+from bharatsim_graph.runs.starting import run_definition
+from bharatsim_graph.planning.slips import calling_code
+from bharatsim_graph.runs.trace_files import TRACE_TABLES
+from bharatsim_graph.planning.checks import check
+from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.tree import Expression
+from bharatsim_graph.expressions.types import BOOLEAN
+from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.modelling.actions import Act, Action, ForEach, Quota, Write, as_actions
+from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.interventions import Intervention
+from bharatsim_graph.modelling.nodes import Agent, Node
+from bharatsim_graph.modelling.schedules import Schedule
+from bharatsim_graph.modelling.scopes import Scope
+from bharatsim_graph.modelling.states import State, StateMachine
+from bharatsim_graph.modelling.terms import Term, require_subject, term
+from bharatsim_graph.modelling.variables import Variable, node_variable
+from bharatsim_graph.population.mappers import Mapper
+
+_Function = TypeVar("_Function", bound=Callable[..., None])
+
+
+class Simulation:
+    """Collects a model's declarations. It shares nothing with any other, and can be run again."""
+
+    def __init__(self, *, ticks_per_day: int = 2) -> None:
+        self._definition = Definition()
+        self._original: Definition | None = None  # of the run that it is to fork
+        self._binder = self._definition.binder
+        self.ticks_per_day = ticks_per_day
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if type(self) is Simulation and name != "ticks_per_day" and not name.startswith("_"):
+            raise ModelError(
+                f"A simulation has no setting {name!r}. Its only one is ticks_per_day; for a "
+                "value of your own, use sim.variable()."
+            )
+        super().__setattr__(name, value)
+
+    @property
+    def ticks_per_day(self) -> int:
+        """Rates and durations are in days; a tick is this part of one."""
+        return self._definition.ticks_per_day
+
+    @ticks_per_day.setter
+    def ticks_per_day(self, ticks: int) -> None:
+        if not isinstance(ticks, int) or ticks < 1:
+            raise ModelError(f"ticks_per_day must be a whole number, 1 or more, not {ticks!r}.")
+        self._definition.ticks_per_day = ticks
+
+    def ingest(self, *mappers: Mapper, source: Any = None) -> None:
+        """Makes nodes and relations from `source`, as for `read_table`; by default the run's."""
+        self._definition.declared_in.add(calling_code())
+        for mapper in mappers:
+            for kind in mapper._held_kinds:
+                self._binder.schema.add_kind(kind)
+        self._definition.sources.append((source, mappers))
+
+    def schedule(
+        self,
+        schedule: Schedule,
+        *,
+        when: Term = True,
+        priority: float | None = None,
+        agent: type[Agent] | None = None,
+    ) -> None:
+        """Of the schedules whose `when` holds, the lowest priority wins, then the first declared.
+
+        The priority is 0 with a condition and last without. `agent` is needed only where neither
+        the condition nor the model leaves just one kind.
+        """
+        schedule._require_whole()
+        pattern = term(when, BOOLEAN, "A schedule's condition")
+        if priority is None:
+            priority = math.inf if when is True else 0
+        rule = ScheduleRule(schedule, pattern, priority, agent or pattern.subject)
+        self._definition.schedules.append(rule)
+
+    def state_machine(self, attribute: Attr[Any], *states: type[State]) -> StateMachine:
+        """A state machine over an enum attribute; `counts.csv` gets a column for each state."""
+        self._definition.declared_in.add(calling_code())
+        machine = StateMachine(attribute, self._binder)
+        if any(other.attribute is attribute for other in self._definition.machines):
+            raise ModelError(f"{attribute} already has a state machine.")
+        self._binder.schema.add_kind(attribute.owner)
+        self._definition.machines.append(machine)
+        for state in states:
+            machine.add_state(state)
+        return machine
+
+    @overload
+    def behaviour(
+        self, kind: type[Node], /, *, when: Term = ..., quota: Quota | None = ..., name: str = ...
+    ) -> Callable[[_Function], _Function]: ...
+    @overload
+    def behaviour(
+        self,
+        kind: type[Node],
+        /,
+        *actions: Act,
+        when: Term = ...,
+        quota: Quota | None = ...,
+        name: str = ...,
+    ) -> None: ...
+    def behaviour(
+        self,
+        kind: type[Node],
+        /,
+        *actions: Act,
+        when: Term = True,
+        quota: Quota | None = None,
+        name: str = "",
+    ) -> Any:
+        """In every tick, the nodes that meet `when` perform `actions`. Without any, a decorator."""
+
+        self._definition.declared_in.add(calling_code())
+
+        def decorate(function: _Function) -> _Function:
+            self._definition.idle_decorators.pop(decorate, None)
+            self.behaviour(kind, function, when=when, quota=quota, name=name)
+            return function
+
+        if not actions:
+            self._definition.idle_decorators[decorate] = kind
+            return decorate
+        rule = ForEach(kind, actions, when, quota)
+        self._definition.behaviours.append(self._binder.rule(rule, name or _name_of(rule)))
+        return None
+
+    def at_start(
+        self,
+        kind: type[Node],
+        /,
+        *actions: Act,
+        when: Term = True,
+        quota: Quota | None = None,
+        name: str = "",
+    ) -> None:
+        """Like a behaviour, but once, before step 1. Each one sees what those before it did."""
+        rule = ForEach(kind, actions, when, quota)
+        self._definition.setup.append(self._binder.rule(rule, name or f"start {_name_of(rule)}"))
+
+    def intervention(self, intervention: Intervention) -> None:
+        """Interventions are looked at in the order in which they are added."""
+        name = intervention.name
+        if name in self._definition.interventions:
+            raise ModelError(f"Two interventions are named {name!r}.")
+        scope = Scope()
+        self._definition.interventions[name] = BoundIntervention(
+            intervention,
+            self._binder.expression(intervention.when, scope, f"{name}/when"),
+            self._binder.expression(intervention.until, Scope(), f"{name}/until"),
+            self._bound(intervention.first_time, scope, f"{name}/first time"),
+            self._bound(intervention.while_active, scope, f"{name}/while active"),
+        )
+
+    @overload
+    def variable(self, name: str, initial: object) -> Variable: ...
+    @overload
+    def variable(self, name: str, initial: object, *, per: type[Node]) -> Attr[Any]: ...
+    def variable(self, name: str, initial: object, *, per: type[Node] | None = None) -> Any:
+        """A variable of the model, or of each node of a kind.
+
+        What an intervention writes to it is seen at once; other writes land with the commit.
+        """
+        if per is not None:
+            self._binder.schema.add_attribute(attribute := node_variable(name, initial, per))
+            return attribute
+        variable = Variable(name, initial)
+        if self._definition.variables.setdefault(variable.name, variable) is not variable:
+            raise ModelError(f"Two variables are named {name!r}.")
+        return variable
+
+    def action_when(self, condition: Term, *actions: Act, name: str) -> None:
+        """Performs `actions` after each tick whose committed state meets `condition`."""
+        scope = Scope()
+        test = self._binder.expression(term(condition, BOOLEAN, "A condition"), scope, name)
+        bound = self._bound(as_actions(actions), scope, f"{name}/do")
+        self._definition.conditional.append((test, bound))
+
+    def stop_when(self, condition: Term) -> None:
+        """Ends the run after the first tick whose committed state meets `condition`."""
+        stream = f"stop {len(self._definition.stops) + 1}"
+        test = self._binder.expression(term(condition, BOOLEAN, "A condition"), Scope(), stream)
+        self._definition.stops.append(test)
+
+    def listen(self, listener: Listener) -> None:
+        """Calls the listener's hooks, after those of the listeners added before it."""
+        if not isinstance(listener, Listener):
+            raise ModelError(f"{listener!r} is not an instance of a class that extends Listener.")
+        self._definition.listeners.append(listener)
+
+    def report(self, name: str, value: Expression) -> None:
+        """Adds a column, such as a count or a variable, to `counts.csv`."""
+        require_subject(value, None, f"The column {name!r}")
+        if name in self._definition.reports:
+            raise ModelError(f"Two columns are named {name!r}.")
+        self._definition.reports[name] = self._binder.expression(value, Scope(), f"report {name}")
+
+    def output(self, name: str, spec: CsvSpec, *, at: Moment = "tick", every: int = 1) -> None:
+        """Writes `name`.csv: at the start, at the end, or at each tick.
+
+        With `every`, only the steps that it divides have rows, and the first and the final state.
+        """
+        taken = [each.casefold() for each in ("counts", *TRACE_TABLES, *self._definition.outputs)]
+        if not re.fullmatch(r"\w[\w -]*", name) or name.casefold() in taken:
+            raise ModelError(f"{name!r} cannot name a table: it is taken, or not a plain word.")
+        if at not in ("tick", "start", "end") or every < 1:
+            raise ModelError("A table is written at 'tick', 'start' or 'end', every 1 or more.")
+        self._definition.outputs[name] = spec, at, every
+
+    def run(
+        self,
+        population: Any = None,
+        *,
+        agents: int | None = None,
+        ticks: int = 200,
+        seed: int = 0,
+        graph: GraphProvider | None = None,
+        out: str | Path | None = None,
+        trace: bool | None = None,
+        checkpoint_every: float | None = None,
+        keep_checkpoints: Collection[int] = (),
+        threads: int | None = None,
+        progress: bool = False,
+        profile: bool = False,
+    ) -> Result:
+        """Runs at most `ticks` ticks on `population`, a file or a frame, or on a made-up town.
+
+        The graph is in memory unless one is given. `trace` records infections and history; by
+        default on Neo4j only. `out` is a new folder for the run's files. It gets a checkpoint
+        every `checkpoint_every` seconds, by default 60, and keeps the last and those of the ticks
+        in `keep_checkpoints`. With `profile`, `record["profile"]` has the seconds of each rule.
+        """
+        options = Options(ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress, profile)
+        return run_definition(self._definition, population, agents, seed, trace, options)
+
+    def explain(self) -> str:
+        """The plan as text: each step, what it reads, and the Cypher that Neo4j would get."""
+        from bharatsim_graph.planning.explain import explain
+
+        check(self._definition)
+        return explain(self._definition)
+
+    def resume(
+        self,
+        folder: str | Path,
+        *,
+        ticks: int | None = None,
+        graph: GraphProvider | None = None,
+        out: str | Path | None = None,
+        from_tick: int | None = None,
+        accept_changed_model: bool = False,
+        population: Any = None,
+        checkpoint_every: float | None = None,
+        keep_checkpoints: Collection[int] = (),
+        threads: int | None = None,
+        progress: bool = False,
+    ) -> Result:
+        """Carries on the run in `folder`, to the end it was meant to have or up to tick `ticks`.
+
+        With `out` the run is left as it is, and forked there at `from_tick` or its last
+        checkpoint. `population` is needed only if no tick was saved and it was no file.
+        """
+        options = Options(ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress)
+        models = self._definition, self._original or self._definition
+        return Resumption(
+            *models, Path(folder), population, from_tick, accept_changed_model, options
+        ).run()
+
+    def _bound(self, actions: list[Act], scope: Scope, name: str) -> list[Action]:
+        return [
+            self._binder.action(action, scope, f"{name} {position + 1}")
+            for position, action in enumerate(actions)
+        ]
+
+
+def _name_of(rule: ForEach) -> str:
+    if not rule.actions:
+        raise ModelError("A rule needs at least one action.")
+    first = rule.actions[0]
+    if isinstance(first, Write):
+        return f"write {first.target}"
+    return f"{rule.kind.__name__}.{getattr(first, '__name__', type(first).__name__.lower())}"

@@ -1,0 +1,97 @@
+"""A traced run's records as the tables `transmissions`, `history` and `schedules`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bharatsim_graph.csv_text import csv_text, unguarded
+from bharatsim_graph.deferred import arrow_csv, pa, pd
+
+if TYPE_CHECKING:
+    from bharatsim_graph.runs.table_files import TableFile
+    from bharatsim_graph.graph.records import Record
+
+_WHOLE, _TEXT = "int64", "category"
+TRACE_TABLES = {
+    "transmissions": {
+        "tick": _WHOLE,
+        "sourceType": _TEXT,
+        "source": _WHOLE,
+        "targetType": _TEXT,
+        "target": _WHOLE,
+        "attribute": _TEXT,
+        "placeType": _TEXT,
+        "placeId": "Int64",
+    },
+    "history": {
+        "tick": _WHOLE,
+        "type": _TEXT,
+        "id": _WHOLE,
+        "attribute": _TEXT,
+        "before": _TEXT,
+        "after": _TEXT,
+    },
+    "schedules": {"tick": _WHOLE, "type": _TEXT, "id": _WHOLE, "schedule": _WHOLE},
+}
+_BLOCK = 100_000  # rows formatted at a time
+
+
+class TraceFiles:
+    """Appends each tick's records to the three of `files`."""
+
+    def __init__(self, files: Mapping[str, TableFile]) -> None:
+        self._files = files
+        for name, columns in TRACE_TABLES.items():
+            if files[name].is_empty:
+                files[name].append(csv_text([columns]))
+
+    def add(self, records: Iterable[Record]) -> None:
+        # Not above: reading a run's tables is to be quick, and this brings the whole model.
+        from bharatsim_graph.graph.records import Infections, ScheduleChanges, StateChanges
+
+        for each in records:
+            if isinstance(each, Infections):
+                source = each.source_kind.__name__, each.sources
+                target = each.attribute.owner.__name__, each.targets, each.attribute.field
+                cells = each.tick, *source, *target, each.place_type, each.places
+                self._append("transmissions", *cells)
+            elif isinstance(each, StateChanges):
+                node = each.attribute.owner.__name__, each.ids, each.attribute.field
+                self._append("history", each.tick, *node, each.before, each.after)
+            elif isinstance(each, ScheduleChanges):
+                self._append("schedules", each.tick, each.kind.__name__, each.ids, each.schedule)
+
+    def frame(self, name: str) -> pd.DataFrame:
+        return read_trace_table(name, self._files[name].content())
+
+    def _append(self, name: str, *cells: Any) -> None:
+        """Rows that are alike but for the cells that are arrays of ids."""
+        columns = [cell for cell in cells if isinstance(cell, np.ndarray)]
+        escaped = (cell.replace("%", "%%") if isinstance(cell, str) else cell for cell in cells)
+        form = csv_text([("%d" if isinstance(cell, np.ndarray) else cell for cell in escaped)])
+        for start in range(0, len(columns[0]), _BLOCK):
+            block = np.stack([column[start : start + _BLOCK] for column in columns], axis=1)
+            self._files[name].append(form * len(block) % tuple(block.ravel().tolist()))
+
+
+def read_trace_table(name: str, content: bytes) -> pd.DataFrame:
+    """Text comes back as categories, without the apostrophe that guards a formula."""
+
+    columns = TRACE_TABLES[name]
+    text = pa.dictionary(pa.int32(), pa.string())
+    options = arrow_csv.ConvertOptions(
+        column_types={n: text if kind == _TEXT else pa.int64() for n, kind in columns.items()},
+        null_values=[""],
+        strings_can_be_null=True,
+    )
+    whole = pa.BufferReader(memoryview(content)[: content.rfind(b"\n") + 1])
+    parsing = arrow_csv.ParseOptions(newlines_in_values=True)
+    table = arrow_csv.read_csv(whole, parse_options=parsing, convert_options=options)
+    frame: pd.DataFrame = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    frame = frame.astype(columns)
+    for column in (column for column, kind in columns.items() if kind == _TEXT):
+        frame[column] = frame[column].cat.rename_categories(unguarded)
+    return frame
