@@ -24,7 +24,7 @@ def _on_neo4j(*work):
 
 def _compiled(*options, model="sir"):
     def run(path, ticks, seed):
-        if not warmed:  # fills the cache of compiled kernels
+        if not warmed:  # fills the cache of compiled code
             warmed.append(bharatsim(path, 3, seed, *options, model=model))
         return bharatsim(path, ticks, seed, *options, model=model)
 
@@ -34,6 +34,7 @@ def _compiled(*options, model="sir"):
 
 CONTENDERS = {
     "kernel": Contender(partial(call, "numba_kernel.run")),
+    "laser": Contender(partial(call, "laser_model.run"), 10**7),
     "numpy": Contender(partial(call, "numpy_loop.run"), 10**7),
     "starsim": Contender(partial(call, "starsim_models.tuned"), 10**7),
     "starsim-stock": Contender(partial(call, "starsim_models.stock"), 10**6, is_alike=False),

@@ -16,26 +16,25 @@ from typing import Any, Self
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from bharatsim_graph.runs import populations
-from bharatsim_graph.runs import run_record
-from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.engine.profiling import Profile
+from bharatsim_graph.engine.ticking import Ticker
+from bharatsim_graph.errors import BharatSimError, InputError, ModelError, whole_number
+from bharatsim_graph.expressions.native.compiling import on_compiling
 from bharatsim_graph.failures import is_disk_full
+from bharatsim_graph.graph.provider import GraphProvider
+from bharatsim_graph.graph.store import Store
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs import populations, run_record
 from bharatsim_graph.runs.outline import outline
 from bharatsim_graph.runs.outputs import Outputs
 from bharatsim_graph.runs.results import LazyTables, Result
+from bharatsim_graph.runs.resuming.checkpointer import Checkpointer
 from bharatsim_graph.runs.resuming.checkpoints import TickState
 from bharatsim_graph.runs.resuming.files import replacing
 from bharatsim_graph.runs.resuming.folder import RunFolder
-from bharatsim_graph.runs.resuming.checkpointer import Checkpointer
 from bharatsim_graph.runs.resuming.signals import StopSignals
-from bharatsim_graph.engine.profiling import Profile
-from bharatsim_graph.expressions.native.compiling import on_compiling
 from bharatsim_graph.runs.run_record import RunRecord
 from bharatsim_graph.runs.saved_run import SavedRun
-from bharatsim_graph.engine.ticking import Ticker
-from bharatsim_graph.errors import BharatSimError, InputError, ModelError, whole_number
-from bharatsim_graph.graph.provider import GraphProvider
-from bharatsim_graph.graph.store import Store
 
 CHECKPOINT_SECONDS = 60
 
@@ -120,13 +119,29 @@ class Driver:
         marks = start.tables if start else {}
         outputs = Outputs(definition, record["trace"], folder.path if folder else None, marks)
         self._stack.enter_context(closing(outputs))
-        listeners, threads = [*definition.listeners, *outputs.tables], self._options.threads or _cores()
-        trace, profile = outputs.trace.add if outputs.trace else None, Profile() if self._options.profile else None
-        ticker = Ticker(definition, self.graph, listeners, record["seed"], threads=threads, trace=trace, profile=profile)
+        listeners, threads = (
+            [*definition.listeners, *outputs.tables],
+            self._options.threads or _cores(),
+        )
+        trace, profile = (
+            outputs.trace.add if outputs.trace else None,
+            Profile() if self._options.profile else None,
+        )
+        ticker = Ticker(
+            definition,
+            self.graph,
+            listeners,
+            record["seed"],
+            threads=threads,
+            trace=trace,
+            profile=profile,
+        )
         self._stack.callback(ticker.close)
         if folder is None:
             about = run_record.for_provider(record)
-            ticker.persist = lambda final: self.graph.persist(about | run_record.moment(ticker.state), final=final)
+            ticker.persist = lambda final: self.graph.persist(
+                about | run_record.moment(ticker.state), final=final
+            )
             ticker.start()
             self._tick(ticker, goes_on=True)
             self._finish(ticker, start, profile)
@@ -168,7 +183,9 @@ class Driver:
     def _tell_of_compiling(self) -> None:
         if self._options.progress and not self._has_compiled:
             self._has_compiled = True
-            self._bar.console.print("Compiling the model's new expressions, for this and later runs.", soft_wrap=True)
+            self._bar.console.print(
+                "Compiling the model's new expressions, for this and later runs.", soft_wrap=True
+            )
 
     def _count_seconds(self) -> None:
         saving = self._folder.seconds_saving if self._folder else 0

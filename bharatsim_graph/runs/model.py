@@ -6,15 +6,15 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from bharatsim_graph.errors import InputError, ModelError
+from bharatsim_graph.expressions.types import base_of
 from bharatsim_graph.failures import described
+from bharatsim_graph.modelling.nodes import UnknownFieldError
+from bharatsim_graph.modelling.parameters import build_parameters
+from bharatsim_graph.planning.checks import check
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.saved_run import open_resumable
 from bharatsim_graph.runs.simulation import Simulation
-from bharatsim_graph.planning.checks import check
-from bharatsim_graph.errors import InputError, ModelError
-from bharatsim_graph.expressions.types import base_of
-from bharatsim_graph.modelling.nodes import UnknownFieldError
-from bharatsim_graph.modelling.parameters import build_parameters
 
 
 @dataclasses.dataclass(frozen=True)

@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import Any
 
+from bharatsim_graph.expressions.types import member_text
+from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.modelling.states import StateMachine
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.routes import (
     Route,
@@ -15,9 +18,6 @@ from bharatsim_graph.planning.routes import (
     routes,
     targets,
 )
-from bharatsim_graph.expressions.types import member_text
-from bharatsim_graph.modelling.nodes import Agent
-from bharatsim_graph.modelling.states import StateMachine
 
 
 def outline(definition: Definition) -> dict[str, Any]:

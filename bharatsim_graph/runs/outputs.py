@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.engine.listeners import CsvSpec, Moment, TableOutput
-from bharatsim_graph.runs.table_files import Mark, TableFile
 from bharatsim_graph.engine.tables import values_table
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs.table_files import Mark, TableFile
 from bharatsim_graph.runs.trace_files import TRACE_TABLES, TraceFiles
 
 if TYPE_CHECKING:

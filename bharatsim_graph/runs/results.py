@@ -9,9 +9,9 @@ from itertools import cycle, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bharatsim_graph.runs.saved_run import SavedRun
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.palette import COLOURS
+from bharatsim_graph.runs.saved_run import SavedRun
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.runs.outputs import table_headers
-from bharatsim_graph.runs.saved_run import FORMAT_VERSION
 from bharatsim_graph.engine.state import RunState
 from bharatsim_graph.engine.tracing.tracer import schedule_slots
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.graph.store import Store
+from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.population.ingestion import population_hash
+from bharatsim_graph.runs.outputs import table_headers
+from bharatsim_graph.runs.saved_run import FORMAT_VERSION
 
 RunRecord = dict[str, Any]
 _PACKAGES = ("bharatsim-graph", "numpy", "llvmlite", "pandas", "neo4j")

@@ -8,15 +8,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
-from bharatsim_graph.planning.definition import BoundIntervention, Definition, ScheduleRule
-from bharatsim_graph.runs.driver import Options
 from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
-from bharatsim_graph.runs.results import Result
-from bharatsim_graph.runs.resuming.restoring import Resumption
-from bharatsim_graph.runs.starting import run_definition
-from bharatsim_graph.planning.slips import calling_code
-from bharatsim_graph.runs.trace_files import TRACE_TABLES
-from bharatsim_graph.planning.checks import check
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import BOOLEAN
@@ -30,7 +22,15 @@ from bharatsim_graph.modelling.scopes import Scope
 from bharatsim_graph.modelling.states import State, StateMachine
 from bharatsim_graph.modelling.terms import Term, require_subject, term
 from bharatsim_graph.modelling.variables import Variable, node_variable
+from bharatsim_graph.planning.checks import check
+from bharatsim_graph.planning.definition import BoundIntervention, Definition, ScheduleRule
+from bharatsim_graph.planning.slips import calling_code
 from bharatsim_graph.population.mappers import Mapper
+from bharatsim_graph.runs.driver import Options
+from bharatsim_graph.runs.results import Result
+from bharatsim_graph.runs.resuming.restoring import Resumption
+from bharatsim_graph.runs.starting import run_definition
+from bharatsim_graph.runs.trace_files import TRACE_TABLES
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
 
@@ -247,7 +247,9 @@ class Simulation:
         every `checkpoint_every` seconds, by default 60, and keeps the last and those of the ticks
         in `keep_checkpoints`. With `profile`, `record["profile"]` has the seconds of each rule.
         """
-        options = Options(ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress, profile)
+        options = Options(
+            ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress, profile
+        )
         return run_definition(self._definition, population, agents, seed, trace, options)
 
     def explain(self) -> str:

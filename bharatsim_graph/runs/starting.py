@@ -5,17 +5,17 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from bharatsim_graph.runs import populations
+from bharatsim_graph.errors import InputError, whole_number
+from bharatsim_graph.graph.memory import MemoryProvider
+from bharatsim_graph.planning.checks import check
 from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs import populations
 from bharatsim_graph.runs.driver import Driver, Options
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.resuming.changes import of_source
 from bharatsim_graph.runs.resuming.fingerprint import Fingerprint
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.run_record import new_record
-from bharatsim_graph.planning.checks import check
-from bharatsim_graph.errors import InputError, whole_number
-from bharatsim_graph.graph.memory import MemoryProvider
 
 DEFAULT_AGENTS = 10_000
 

@@ -11,8 +11,8 @@ from bharatsim_graph.csv_text import csv_text, unguarded
 from bharatsim_graph.deferred import arrow_csv, pa, pd
 
 if TYPE_CHECKING:
-    from bharatsim_graph.runs.table_files import TableFile
     from bharatsim_graph.graph.records import Record
+    from bharatsim_graph.runs.table_files import TableFile
 
 _WHOLE, _TEXT = "int64", "category"
 TRACE_TABLES = {

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from bharatsim_graph.runs.saved_run import SavedRun
 from bharatsim_graph.graph.records import (
     Infections,
     Record,
@@ -15,6 +14,7 @@ from bharatsim_graph.graph.records import (
 )
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.runs.saved_run import SavedRun
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
-from bharatsim_graph.runs import populations
-from bharatsim_graph.runs import run_record
-from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.engine.listeners import Listener
+from bharatsim_graph.errors import InputError, ModelWarning
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs import populations, run_record
 from bharatsim_graph.runs.resuming.fingerprint import ORDER, Fingerprint, differences
 from bharatsim_graph.runs.run_record import RunRecord
-from bharatsim_graph.errors import InputError, ModelWarning
 
 _MOST_LISTED = 12
 

@@ -8,9 +8,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Self
 
-from bharatsim_graph.runs import run_record
-from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.engine.ticking import Ticker
+from bharatsim_graph.errors import GraphError
 from bharatsim_graph.failures import is_disk_full
+from bharatsim_graph.graph.saving import save_graph
+from bharatsim_graph.graph.store import Store
+from bharatsim_graph.runs import run_record
 from bharatsim_graph.runs.outputs import Outputs
 from bharatsim_graph.runs.resuming.changes import warn_of_undeclared_state
 from bharatsim_graph.runs.resuming.checkpoints import (
@@ -23,11 +26,7 @@ from bharatsim_graph.runs.resuming.files import remove, replacing
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.resuming.signals import StopSignals
 from bharatsim_graph.runs.resuming.tick_states import TickStates
-from bharatsim_graph.engine.ticking import Ticker
 from bharatsim_graph.runs.saved_run import SavedRun
-from bharatsim_graph.errors import GraphError
-from bharatsim_graph.graph.saving import save_graph
-from bharatsim_graph.graph.store import Store
 
 _FINAL_GRAPH = "graph-"
 _SECONDS_BETWEEN_NEWS = 1  # in run.json, for those who follow a run
@@ -48,7 +47,10 @@ class Checkpointer:
         self._ticker, self._graph, self._rewinder = ticker, ticker.graph, ticker.committer
         self._definition, self._outputs, self._signals = ticker.definition, outputs, signals
         self._folder, self._record = folder, record
-        self._states, self._about = TickStates(ticker, outputs.files), run_record.for_provider(record)
+        self._states, self._about = (
+            TickStates(ticker, outputs.files),
+            run_record.for_provider(record),
+        )
         self._whole: TickState | None = None  # the last whole tick
         self._run_node: dict[str, object] = {}  # as that tick left it
         self._saved_tick: int | None = None

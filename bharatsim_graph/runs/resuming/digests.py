@@ -26,10 +26,9 @@ from typing import Any
 import numpy as np
 
 from bharatsim_graph.deferred import is_of_pandas, pd
-from bharatsim_graph.planning.definition import BoundIntervention
-from bharatsim_graph.failures import is_installed
 from bharatsim_graph.engine.listeners import CsvSpec
 from bharatsim_graph.expressions.tree import Expression, walk
+from bharatsim_graph.failures import is_installed
 from bharatsim_graph.modelling.actions import Action, Quota
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.function_code import codes_within
@@ -39,6 +38,7 @@ from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.schedules import Schedule
 from bharatsim_graph.modelling.states import Transition
 from bharatsim_graph.modelling.terms import Plain
+from bharatsim_graph.planning.definition import BoundIntervention
 from bharatsim_graph.population.mappers import Column, Mapper
 
 _SCALARS = (NoneType, Number, str, bytes, Enum, np.generic, range, date, timedelta)

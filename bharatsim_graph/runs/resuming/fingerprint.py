@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.deferred import is_of_pandas
-from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.runs.resuming.digests import Digests
 from bharatsim_graph.modelling.variables import Variable
+from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.population.reading import read_table
+from bharatsim_graph.runs.resuming.digests import Digests
 
 ORDER = "the order of the rules"
 

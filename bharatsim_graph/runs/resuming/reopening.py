@@ -4,17 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.runs.resuming.checkpoints import Checkpoint, TickState, table_path
-from bharatsim_graph.runs.run_record import RunRecord
-from bharatsim_graph.runs.saved_run import SavedRun
-from bharatsim_graph.runs.table_files import TableFile
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.graph.saving import SavedGraph
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs.resuming.checkpoints import Checkpoint, TickState, table_path
+from bharatsim_graph.runs.run_record import RunRecord
+from bharatsim_graph.runs.saved_run import SavedRun
+from bharatsim_graph.runs.table_files import TableFile
 
 
 def reopen(

@@ -10,9 +10,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from bharatsim_graph.runs import populations
-from bharatsim_graph.runs import run_record
+from bharatsim_graph.errors import InputError, ModelWarning, whole_number
+from bharatsim_graph.graph.memory import MemoryProvider
+from bharatsim_graph.planning.checks import check
 from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs import populations, run_record
 from bharatsim_graph.runs.driver import Driver, Options
 from bharatsim_graph.runs.outputs import table_headers
 from bharatsim_graph.runs.results import Result
@@ -29,11 +31,8 @@ from bharatsim_graph.runs.resuming.forking import fork, has_headers, joined_sche
 from bharatsim_graph.runs.resuming.reopening import reopen
 from bharatsim_graph.runs.resuming.timers import recalled_timer_names
 from bharatsim_graph.runs.run_record import RunRecord
-from bharatsim_graph.runs.starting import run_definition
 from bharatsim_graph.runs.saved_run import open_resumable
-from bharatsim_graph.planning.checks import check
-from bharatsim_graph.errors import InputError, ModelWarning, whole_number
-from bharatsim_graph.graph.memory import MemoryProvider
+from bharatsim_graph.runs.starting import run_definition
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,14 @@ class TickStates:
     def now(self) -> TickState:
         state, variables = self._ticker.state, {}
         for name, value in self._values.items():
-            variables[name] = member_text(value()) if self._variables[name].type.is_enum else value()
+            variables[name] = (
+                member_text(value()) if self._variables[name].type.is_enum else value()
+            )
         marks = {name: file.mark for name, file in self._files.items()}
         active, ended = state.active_since.copy(), state.periods.copy()
-        return TickState(state.step, state.links_since, variables, active, ended, marks, self._timers)
+        return TickState(
+            state.step, state.links_since, variables, active, ended, marks, self._timers
+        )
 
     def carry_on(self, saved: TickState, schedules: Any, unedited: Store | None) -> bool:
         """In place of `Ticker.start`, and then what follows that tick's commit. False if it stops.
@@ -41,7 +45,9 @@ class TickStates:
         state.links_since, state.periods = saved.links_since, list(saved.periods)
         for name in self._variables.keys() & saved.variables.keys():
             variable = self._variables[name]
-            value = world.store.texts.encode(variable.type, checked_value(variable, saved.variables[name]))
+            value = world.store.texts.encode(
+                variable.type, checked_value(variable, saved.variables[name])
+            )
             evaluator.inputs.variables[variable.name].set(value)
         for name, since in saved.active_since.items():
             if name in ticker.definition.interventions:

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.runs.resuming.digests import Digests
 from bharatsim_graph.errors import ModelWarning
 from bharatsim_graph.expressions.types import MISSING_INTEGER, member_text
 from bharatsim_graph.graph.changes import Update
 from bharatsim_graph.graph.store import ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.states import StateMachine, timer_field
+from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.runs.resuming.digests import Digests
 
 # By attribute and state: each timed transition's name, and the digests of its condition and its
 # duration, which tell two of one name apart. Where those are not known they are empty, or None if

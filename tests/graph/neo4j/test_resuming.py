@@ -29,7 +29,7 @@ def small_entries(monkeypatch):
 
 
 def land(graph, tick):
-    graph._apply()
+    graph.world.commit()
     graph.persist({"runId": "ours", "tick": tick, "state": f"after {tick}"})
 
 
