@@ -53,12 +53,41 @@ def covid(options, folder):
         path = folder / f"synthetic-{people}.parquet"
         call("workload.write_synthetic", path, people, options.seed)
         ours = partial(bharatsim, path, model="covid", settings=dict.fromkeys(POLICIES, True))
-        ours(options.ticks, options.seed)  # fills the cache of compiled kernels
+        ours(options.ticks, options.seed)  # fills the cache of compiled code
         contenders = {
             "Covasim": partial(call, "covasim_model.run", people, options.ticks // 2, options.seed),
             "bharatsim": partial(ours, options.ticks, options.seed),
         }
         report.times(_compete(contenders, options.repeats, "ticks"), "ticks", "bharatsim")
+
+
+def edit(options, folder):
+    """The whole command for a user's model: with nothing compiled, after an edit, and again."""
+    for people in options.people:
+        path = folder / f"synthetic-{people}.parquet"
+        call("workload.write_synthetic", path, people, options.seed)
+        runs = {"nothing compiled": [], "after an edit": [], "the next": []}
+        for _ in range(options.repeats):
+            with TemporaryDirectory() as kernels:
+                for terms, each in zip((15, 16, 16), runs.values(), strict=True):
+                    settings = dict.fromkeys(POLICIES, True) | {"terms": terms}
+                    work, cache = (
+                        (path, options.ticks, options.seed),
+                        {"BHARATSIM_KERNELS": kernels},
+                    )
+                    model = "benchmarks/edited_model.py"
+                    each.append(bharatsim(*work, model=model, settings=settings, environment=cache))
+        print(f"\n{people:,} people")
+        results = {name: report.median_run(each, "wall") for name, each in runs.items()}
+        report.times(results, "wall", "the next")
+
+
+def command(options, folder):
+    """The whole of `bharatsim run sir`, beside a script of pandas and NumPy."""
+    for people in options.people:
+        work = _town(folder, people, options.seed), options.ticks, options.seed
+        contenders = {name: partial(CONTENDERS[name].run, *work) for name in ("numpy", "bharatsim")}
+        report.times(_compete(contenders, options.repeats, "wall"), "wall", "numpy")
 
 
 def ingestion(options, folder):
@@ -84,19 +113,26 @@ def _positive(text):
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     commands = parser.add_subparsers(required=True, dest="benchmark")
-    for run, sizes in ((sir, [10**5, 10**6]), (covid, [10**6]), (ingestion, [10**6])):
-        command = commands.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
-        command.set_defaults(run=run)
-        command.add_argument(
+    for run, sizes in {
+        sir: [10**4, 10**5, 10**6],
+        covid: [10**4, 10**5],
+        edit: [10**5],
+        command: [10**4],
+        ingestion: [10**6],
+    }.items():
+        own = commands.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
+        own.set_defaults(run=run)
+        own.add_argument(
             "--people", type=_positive, nargs="+", default=sizes, help=f"default: {sizes}"
         )
-        numbers = {"--repeats": 5, "--seed": 1} | ({} if run is ingestion else {"--ticks": 200})
+        ticks = 1200 if run is edit else 200
+        numbers = {"--repeats": 5, "--seed": 1} | ({} if run is ingestion else {"--ticks": ticks})
         for name, default in numbers.items():
-            command.add_argument(name, type=_positive, default=default, help=f"default: {default}")
-        command.add_argument("--towns", type=Path, help="a folder that keeps the towns' files")
+            own.add_argument(name, type=_positive, default=default, help=f"default: {default}")
+        own.add_argument("--towns", type=Path, help="a folder that keeps the towns' files")
         if run is sir:
-            command.add_argument("--only", nargs="+", choices=CONTENDERS, help="these contenders")
-            command.add_argument("--plot", type=Path, help="a picture of time and memory by size")
+            own.add_argument("--only", nargs="+", choices=CONTENDERS, help="these contenders")
+            own.add_argument("--plot", type=Path, help="a picture of time and memory by size")
     options = parser.parse_args()
     with TemporaryDirectory() as folder:
         options.run(options, (options.towns or Path(folder)).resolve())

@@ -27,7 +27,8 @@ def _python(arguments, environment):
             stdout=output,
             stderr=messages,
             cwd=Path(__file__).parent.parent,
-            env=os.environ | (environment or {}),
+            # An installed package has its bytecode, as the peers have.
+            env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | (environment or {}),
         )
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)

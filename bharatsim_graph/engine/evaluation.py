@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bharatsim_graph.engine import thinning
 from bharatsim_graph.engine.presence import Presence
 from bharatsim_graph.engine.run_warnings import RunWarnings
 from bharatsim_graph.engine.state import Inputs, RunState
@@ -52,6 +53,14 @@ class _PlainFilter(Filter):
 
     def __call__(self, nodes: Selection) -> Selection:
         return nodes.at(np.flatnonzero(self._query(nodes)))
+
+
+def _compares_with_time(part: Expression) -> bool:
+    """As `Person.isolated_until >= step` does."""
+    if part.name not in ("<", "<=", ">", ">=") or not part.varies or guards_in(part):
+        return False
+    fixed = (each for operand in part.operands if not operand.varies for each in walk(operand))
+    return any(each.key == step.key for each in fixed)
 
 
 class TickEvaluator(Evaluator):
@@ -133,6 +142,8 @@ class TickEvaluator(Evaluator):
 
     def stages(self, tests: list[Expression], kind: Any, pairing: Any) -> list[Expression]:
         *first, last = super().stages(tests, kind, pairing)
+        if not kind or self.store.size(kind) < thinning.FEWEST_THINNED:
+            return [*first, last]
         return [*first, *(draw < self._highest(chance) for draw, chance in thinned(tests)), last]
 
     def _highest(self, chance: Expression) -> Expression:
@@ -175,6 +186,8 @@ class TickEvaluator(Evaluator):
         if kind is not PLACES and (isinstance(part, HereSum | HerePlace) or is_of_the_place(part)):
             place = into.by_row(self.presence.places(kind), INTEGER)
             return formula.element(into.array(self.source(part, PLACES)), place, part.type)
+        if into.is_kept and part is not into.root and _compares_with_time(part):
+            return into.by_row(self.source(part, kind), part.type)  # of which few change in a tick
         return super().lower(part, into)
 
     def _key_of(self, draw: Draw) -> Source:

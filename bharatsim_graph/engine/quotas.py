@@ -18,7 +18,8 @@ from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.terms import calls_function
 from bharatsim_graph.planning.steps import Step
 
-SAMPLE = 8192  # nodes that show about where the last place of a quota falls
+SAMPLE = 4096  # nodes that show about where the last place of a quota falls
+_SPARE = 2.2  # quotas that a shortlist is to hold, so that its bounds serve another tick
 _PRIORITY = Expression("A quota's priority", NUMBER)
 
 
@@ -57,8 +58,9 @@ class Rationer:
         )
         self._singles = [evaluator.single(part) for part in conjuncts(when) if not part.varies]
         self._shortlisted, self._bounds = None, [Input(0.0, NUMBER), Input(0.0, NUMBER)]
+        self._has_bounds = False
         is_plain = any(calls_function(each) or guards_in(each) for each in (when, priority))
-        if not per and not is_plain and evaluator.store.size(kind) >= 4 * SAMPLE:
+        if not per and not is_plain and evaluator.store.size(kind) >= SAMPLE:
             worst, latest = (
                 evaluator.slot(f"{step.rule} bound {n}", b, NUMBER)
                 for n, b in enumerate(self._bounds)
@@ -98,23 +100,30 @@ class Rationer:
         return nodes.at(first_of_each(priorities, ties, groups, np.broadcast_to(limits, len(ties))))
 
     def _candidates(self) -> Selection:
-        """In one pass, a few more than the quota takes, and surely those whom it does."""
-        size = self._evaluator.store.size(self._step.kind)
-        if self._shortlisted and size >= SAMPLE:
-            sample = self._meeting(
-                Selection(self._step.kind, np.arange(0, size, size // SAMPLE, dtype=ROW))
-            )
-            expected, priorities = (
-                (limit := self._limits()) * SAMPLE / size,
-                self._priorities(sample) * 1.0,
-            )
-            # The one in the sample who all but surely misses the quota.
+        """In one pass, a few times as many as the quota takes, and surely those whom it does."""
+        if self._shortlisted:
+            size, limit = self._evaluator.store.size(self._step.kind), self._limits()
+            stride = max(size // SAMPLE, 1)
+            expected = _SPARE * limit / stride
             rank = expected + 4 * math.sqrt(expected) + 4 if expected >= 0 else math.inf
-            if rank < len(priorities) and not np.isnan(priorities).any():
-                ahead = first(priorities, ties := self._ties(sample), rank)
-                last = ahead[np.lexsort((ties[ahead], priorities[ahead]))[-1]]
-                for bound, key in zip(self._bounds, (priorities, ties), strict=True):
-                    bound.set(float(key[last]))
-                if len((found := self._shortlisted(self._everyone)).rows) > limit:
+            for is_anew in (False, True)[not self._has_bounds :]:  # the last bounds often serve
+                if is_anew and not self._set_bounds(np.arange(0, size, stride, dtype=ROW), rank):
+                    break
+                found = self._shortlisted(self._everyone)
+                self._has_bounds = 2 * limit < len(found.rows) < 2 * rank * stride
+                if len(found.rows) > limit:
                     return found
+        self._has_bounds = False
         return self._meeting(self._everyone)
+
+    def _set_bounds(self, rows: Array, rank: float) -> bool:
+        """To the priority and the tie of that rank among `rows`. False if they are too few."""
+        sample = self._meeting(Selection(self._step.kind, rows))
+        priorities = self._priorities(sample) * 1.0
+        if rank >= len(priorities) or np.isnan(priorities).any():
+            return False
+        ahead = first(priorities, ties := self._ties(sample), rank)
+        last = ahead[np.lexsort((ties[ahead], priorities[ahead]))[-1]]
+        for bound, key in zip(self._bounds, (priorities, ties), strict=True):
+            bound.set(float(key[last]))
+        return True

@@ -16,6 +16,7 @@ from bharatsim_graph.graph.derived.sources import Source
 from bharatsim_graph.modelling.terms import HerePlace, HereSum
 
 PLACES = type("Place", (), {})  # stands for a kind whose rows are all places, and then nowhere
+FEWEST_THINNED = 30_000  # nodes; the places of fewer are looked up at next to no cost
 _ONE = int(np.float64(1).view(np.uint64))
 
 

@@ -143,7 +143,7 @@ class _Planner:
         for (each, is_open, rate), chance in reversed(list(zip(terms, chances, strict=True))):
             is_taken = Draw(each.name) < chance
             if len(rivals) > 1 or not (isinstance(rate, Constant) and rate.value * self._dt <= 1):
-                fault = ~(rate >= 0) | (total > 1 + _ROUNDING * (len(rivals) > 1))
+                fault = ~(rate * self._dt >= 0) | (total > 1 + _ROUNDING * (len(rivals) > 1))
                 is_taken = _Checked(is_taken, [rate, total], fault, _rate_complaint(each, names))
             rest = self._exit(each, all_of([is_open, is_taken]), rest)
         return *asking, *rest

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from bharatsim_graph import ModelWarning, Neo4jProvider, load_model
-from bharatsim_graph.engine import evaluation, quotas
+from bharatsim_graph.engine import evaluation, quotas, thinning
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.derived import programs, sources
 from bharatsim_graph.runs import populations
@@ -21,6 +21,7 @@ from tests.support.partitions import split_rows
 TICKS = 8
 FAST_PATHS = {  # as for a large population
     (quotas, "SAMPLE"): 16,
+    (thinning, "FEWEST_THINNED"): 0,
     (programs, "ROWS_PER_THREAD"): 9,
     (programs, "FEWEST_FOLLOWED"): 10_000,
     (sources, "LEAST_LOGGED"): 10_000,

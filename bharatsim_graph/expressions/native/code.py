@@ -145,6 +145,12 @@ class Memory:
         text = f"load {like.type}, {self._pointer(index, like.type)}, align 1"
         return like.code.value(text, self.element, lanes)
 
+    def prefetch(self, index: Value) -> None:
+        """Asks for an element that will soon be needed. Any index is harmless."""
+        code, name = self.address.code, "llvm.prefetch.p0"
+        code.declarations[name] = f"declare void @{name}(i8*, i32, i32, i32)"
+        code.lines.append(f"call void @{name}({self._pointer(index, BYTE)}, i32 0, i32 3, i32 1)")
+
     def __getitem__(self, index: Value | int) -> Value:
         """A negative index reads an array's last element."""
         if isinstance(index, int):

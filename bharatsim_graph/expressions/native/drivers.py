@@ -29,7 +29,8 @@ from bharatsim_graph.expressions.native.compiling import load
 
 LANES = 8  # nodes that a formula works on at once
 HEADER = 3  # words of a program before its arguments: its two loops, and its results' bytes
-_BLOCK = 1024
+_BLOCK = 4096
+_DENSE = 3  # a block is gone through whole while one in so many of its nodes is left
 _ROOM = _BLOCK + 64
 _BITS = (np.arange(256)[:, None] >> np.arange(8)) & 1
 _SET_BITS = np.argsort(-_BITS, kind="stable").ravel()  # where those of each byte are, 8 a byte
@@ -118,32 +119,47 @@ def _set_flags(flags: Memory, size: Value, first: Value, found: Memory) -> Value
     return kept.get()
 
 
+def _count_flags(flags: Memory, size: Value) -> Value:
+    code, count = size.code, Variable(size.like(0))
+    flags[size] = code.constant(0, BYTE, 64)
+    with code.loop(0, size, 64) as start:
+        count.set(count.get() + (flags.read(start, 64) != 0).bits().apply("ctpop"))
+    return count.get()
+
+
 def _select() -> _Function:
     """Lists, from `out[start]` on, the positions that pass each of the `stages`; gives how many.
 
-    `stages` has their number, then their programs. Each is asked only about those still left.
+    `stages` has their number, then their programs. Each is asked only about those still left,
+    unless those are so many that it costs less to go through the whole block.
     """
     code = Code("bharatsim_select", WORD, WORD, WORD, WORD, WORD)
     address, listed, start, stop, out = code.arguments
-    stages, flags, places = (
-        Memory(address, WORD),
-        code.scratch(BYTE, _ROOM),
-        code.scratch(HALF, _ROOM),
-    )
+    stages, places = Memory(address, WORD), code.scratch(HALF, _ROOM)
+    flags, further = code.scratch(BYTE, _ROOM), code.scratch(BYTE, _ROOM)
     fault, found = Variable(code.constant(0)), Variable(code.constant(0))
     with _blocks(code, listed, start, stop) as block:
-        left, left_at = Variable(block.size), Variable(block.address)
-        with code.loop(0, stages[0]) as stage, code.when((size := left.get()) > 0):
-            block._replace(size=size, address=left_at.get()).evaluate(
-                stages[stage + 1], flags, fault
-            )
-            with code.when(left_at.get() != 0):
-                left.set(kept := _set_flags(flags, size, code.constant(0), places))
-                with code.loop(0, kept) as at:
-                    block.positions[at] = block.positions[places[at]]
-            with code.when(left_at.get() == 0):
-                left.set(_set_flags(flags, size, block.first, block.positions))
-                left_at.set(block.positions.address)
+        left, done = Variable(block.size), Variable(code.constant(0))
+        with code.when(listed == 0):
+            block.evaluate(stages[1], flags, fault)
+            done.set(1)
+            with code.loop(1, last := Variable(stages[0])) as stage:
+                # A fault counts only if it is found again, among those who are left.
+                stops = Variable((_count_flags(flags, block.size) * _DENSE < block.size).to(WORD))
+                with code.when(stops.get() == 0):
+                    block.evaluate(stages[stage + 1], further, stops)
+                with code.when(stops.get() == 0):
+                    with code.loop(0, block.size, 64) as at:
+                        flags[at] = flags.read(at, 64) & further.read(at, 64)
+                    done.set(stage + 1)
+                last.set((stops.get() == 0).choose(last.get(), 0))
+            left.set(_set_flags(flags, block.size, block.first, block.positions))
+        with code.loop(done.get(), stages[0]) as stage, code.when((size := left.get()) > 0):
+            rest = block._replace(size=size, address=block.positions.address)
+            rest.evaluate(stages[stage + 1], flags, fault)
+            left.set(kept := _set_flags(flags, size, code.constant(0), places))
+            with code.loop(0, kept) as at:
+                block.positions[at] = block.positions[places[at]]
         with code.when(out != 0):
             _copy(
                 Memory.of_array(out, HALF).after(start + found.get()), block.positions, left.get()
@@ -162,23 +178,31 @@ def _refresh(element: str, *, counts: bool) -> _Function:
     program, listed, stop, held, counted, logged = code.arguments
     column, log = Memory.of_array(held, element), Memory.of_array(logged, HALF)
     sizes = Memory.of_array(counted if counts else held, HALF)
-    fault, found, values = (
-        Variable(code.constant(0)),
-        Variable(code.constant(0)),
-        code.scratch(element, _ROOM),
-    )
+    fault, found = Variable(code.constant(0)), Variable(code.constant(0))
+    values, olds = code.scratch(element, _ROOM), code.scratch(element, _ROOM)
+    flags, offsets = code.scratch(BYTE, _ROOM), code.scratch(HALF, _ROOM)
     with _blocks(code, listed, 0, stop) as block:
         block.evaluate(program, values, fault)
-        with code.loop(0, block.size) as offset:
-            row, new = block.position(offset), values[offset]
-            with code.when(new != (old := column.read(row))):
-                column[row] = new
-                for changed, amount in ((old, -1), (new, 1)) if counts else ((row, 0),):
-                    if counts:
-                        group = changed.to(WORD).apply("umin", sizes.last)
-                        sizes[group] = sizes.read(group) + amount
-                    log[found.get().apply("smin", log.last)] = changed.to(HALF)
-                    found.set(found.get() + (changed >= 0).to(WORD))
+        with code.when(listed == 0):
+            _copy(olds, column.after(block.first), block.size)
+        with code.when(listed != 0), code.loop(0, block.size) as offset:
+            olds[offset] = column.read(block.position(offset))
+        with code.loop(0, block.size, 16) as offset:
+            flags[offset] = (values.read(offset, 16) != olds.read(offset, 16)).to(BYTE)
+        differing = _set_flags(flags, block.size, code.constant(0), offsets)
+        with code.loop(0, differing if counts else code.constant(0)) as at:
+            for groups in (olds, values):
+                sizes.prefetch(groups[offsets[at]].to(WORD))
+        with code.loop(0, differing) as at:
+            row = block.position(offset := offsets[at].to(WORD))
+            old, new = column.read(row), values[offset]  # a row may be listed twice
+            column[row] = new
+            for changed, amount in ((old, -1), (new, 1)) if counts else ((row, 0),):
+                if counts:
+                    group = changed.to(WORD).apply("umin", sizes.last)
+                    sizes[group] = sizes.read(group) + amount
+                log[found.get().apply("smin", log.last)] = changed.to(HALF)
+                found.set(found.get() + (changed >= 0).to(WORD))
     if counts:
         sizes[sizes.last] = 0
     return code, found.get() * 2 + fault.get()

@@ -120,6 +120,11 @@ class Formula:
         for number, line in enumerate(self._lines):  # all that is the same for every position
             if number != POSITION and all(each in done for each in line.operands):
                 done[number] = self._emit(number, done, words)
+        read = [each.operands for each in self._lines if each.kind == "element"]
+        if name == "list" and (arrays := [done[a] for a, index in read if index == POSITION]):
+            with code.loop(0, size) as offset:  # so that the waits for memory overlap
+                for array in arrays:
+                    array.prefetch(Memory(start, HALF)[offset].to(WORD, "zext"))
         faults = Variable(code.constant(0, f"i{LANES}"))
         with code.loop(0, size, LANES) as offset:
             position, own = (_run if name == "run" else _list)(start, offset)

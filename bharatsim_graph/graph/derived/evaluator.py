@@ -11,7 +11,6 @@ import numpy as np
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.guards import spoiled
 from bharatsim_graph.expressions.native.formula import POSITION, Formula, cell_for
-from bharatsim_graph.expressions.patterns import state_set
 from bharatsim_graph.expressions.tree import (
     Constant,
     Custom,
@@ -39,6 +38,8 @@ NO_ROWS = np.empty(0, ROW)
 
 class Lowering:
     """Writes expressions about the nodes of `kind` into one formula."""
+
+    root: Expression
 
     def __init__(self, evaluator: Evaluator, kind: Any, *, pairing: Any, is_kept: bool) -> None:
         self.evaluator, self._kind, self.formula = evaluator, kind, Formula()
@@ -80,6 +81,7 @@ class Lowering:
     def program(
         self, root: Expression, dtype: Any, complain: Callable[[Selection], None]
     ) -> Program:
+        self.root = root
         result, fault = self.line(root), spoiled(root)
         words = self.formula.program(
             result, root.type, dtype, None if fault is None else self.line(fault)
@@ -302,11 +304,10 @@ class Evaluator:
         )
 
     def stages(self, tests: list[Expression], kind: Any, pairing: Any) -> list[Expression]:
-        """The order in which to ask `tests`. States come first, since they cost next to nothing."""
-        states, others = (
-            [each for each in tests if (state_set(each) is None) == rest] for rest in (False, True)
-        )
-        return [all_of(each) for each in (states, others) if each] or [all_of([])]
+        """The order in which to ask `tests`. Those of states and flags cost next to nothing."""
+        cheap = [each for each in tests if all(map(_is_narrow, walk(each)))]
+        others = [each for each in tests if not any(each is test for test in cheap)]
+        return [all_of(each) for each in (cheap, others) if each] or [all_of([])]
 
     def new_source(self, part: Expression, kind: Any) -> Source:
         if isinstance(part, Attr):
@@ -382,6 +383,12 @@ class Evaluator:
 
 def needs_a_rule(leaf: Expression) -> ModelError:
     return ModelError(f"{leaf} only has a value in a rule of a running simulation.")
+
+
+def _is_narrow(part: Expression) -> bool:
+    return isinstance(part, Attr | Operation | Constant) and (
+        part.type.is_enum or part.type.base is bool
+    )
 
 
 def _reads_any(part: Expression) -> bool:

@@ -17,7 +17,7 @@ from bharatsim_graph.graph.derived.selection import Selection
 from bharatsim_graph.graph.derived.sources import FEW, Source
 from bharatsim_graph.graph.store import ROW
 
-ROWS_PER_THREAD = 250_000  # fewer are not worth waking a thread for
+ROWS_PER_THREAD = 1_000_000  # fewer are not worth waking a thread for
 FEWEST_FOLLOWED = 64  # changed rows that are followed, however short the column
 
 

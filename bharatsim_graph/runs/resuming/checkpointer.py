@@ -155,8 +155,12 @@ class Checkpointer:
             remove(final.parent)
 
     def _tell_news(self, tick: int) -> None:
-        is_news = tick in _EARLY_LOOKS and warn_of_undeclared_state(self._definition, self._record)
-        if time.monotonic() - self._told_at >= _SECONDS_BETWEEN_NEWS:
+        now, is_news = time.monotonic(), False
+        # A quick run in memory is soon at its last checkpoint, and resumes from nothing else.
+        is_slow = self._graph.is_lasting or now - self._saved_at >= _SECONDS_BETWEEN_NEWS
+        if tick in _EARLY_LOOKS and is_slow:
+            is_news = warn_of_undeclared_state(self._definition, self._record)
+        if now - self._told_at >= _SECONDS_BETWEEN_NEWS:
             is_news |= self._note_news()
         if is_news:
             self._folder.write(self._record)
