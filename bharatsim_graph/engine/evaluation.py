@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.engine import thinning
 from bharatsim_graph.engine.presence import Presence
 from bharatsim_graph.engine.run_warnings import RunWarnings
 from bharatsim_graph.engine.state import Inputs, RunState
@@ -142,8 +141,6 @@ class TickEvaluator(Evaluator):
 
     def stages(self, tests: list[Expression], kind: Any, pairing: Any) -> list[Expression]:
         *first, last = super().stages(tests, kind, pairing)
-        if not kind or self.store.size(kind) < thinning.FEWEST_THINNED:
-            return [*first, last]
         return [*first, *(draw < self._highest(chance) for draw, chance in thinned(tests)), last]
 
     def _highest(self, chance: Expression) -> Expression:

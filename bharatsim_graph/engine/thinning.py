@@ -4,6 +4,7 @@ Most draws are above the highest chance of any place, so the agent's place need 
 outcome is that of comparing every draw.
 """
 
+import struct
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,7 +17,7 @@ from bharatsim_graph.graph.derived.sources import Source
 from bharatsim_graph.modelling.terms import HerePlace, HereSum
 
 PLACES = type("Place", (), {})  # stands for a kind whose rows are all places, and then nowhere
-FEWEST_THINNED = 30_000  # nodes; the places of fewer are looked up at next to no cost
+FEWEST_FOLLOWED = 50_000  # places; to go through fewer costs less than to follow their changes
 _ONE = int(np.float64(1).view(np.uint64))
 
 
@@ -50,9 +51,10 @@ class Highest(Source):
     def update(self, before: list[int] | None, now: list[int]) -> None:
         # As unsigned words, chances keep their order, and NaN and the negative are above 1.
         chances = self.reads[0]
-        words, changed = chances.value.view(np.uint64), before and chances.changed_since(before[0])
+        words = chances.value.view(np.uint64)
+        changed = before and len(words) >= FEWEST_FOLLOWED and chances.changed_since(before[0])
         if changed and self._bits <= _ONE:
             self._bits = max(self._bits, *(int(words.take(rows).max()) for rows in changed))
         else:
-            self._bits = int(words.max())
-        self.hold(float(np.uint64(min(self._bits, _ONE)).view(np.float64)))
+            self._bits = words.item(words.argmax())
+        self.hold(struct.unpack("d", struct.pack("Q", min(self._bits, _ONE)))[0])

@@ -21,7 +21,7 @@ from tests.support.partitions import split_rows
 TICKS = 8
 FAST_PATHS = {  # as for a large population
     (quotas, "SAMPLE"): 16,
-    (thinning, "FEWEST_THINNED"): 0,
+    (thinning, "FEWEST_FOLLOWED"): 0,
     (programs, "ROWS_PER_THREAD"): 9,
     (programs, "FEWEST_FOLLOWED"): 10_000,
     (sources, "LEAST_LOGGED"): 10_000,
