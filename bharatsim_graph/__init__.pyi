@@ -30,8 +30,9 @@ from .graph.neo4j.provider import Neo4jProvider
 from .graph.neo4j.querying import query
 from .graph.provider import GraphProvider
 from .loading import load
-from .modelling.actions import Quota, create, delete, for_each
+from .modelling.actions import Quota, delete, for_each
 from .modelling.attributes import Attr
+from .modelling.births import create
 from .modelling.interventions import (
     IntervalBasedIntervention,
     Intervention,

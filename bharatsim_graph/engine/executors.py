@@ -22,6 +22,7 @@ from bharatsim_graph.graph.derived.selection import SIMULATION, Selection
 from bharatsim_graph.graph.derived.sources import Input
 from bharatsim_graph.graph.world import World
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.planning.steps import Step, Verb
 from bharatsim_graph.planning.transition_warnings import repeated_coin
 
@@ -222,7 +223,7 @@ class Executors:
         copies_of = self._values(_COPIES, step.reads[0], step.kind, pairing)
         fields = {
             name: (
-                Expression(f"{kind.__name__}.{name}", kind._field_type(name)),
+                Expression(f"{kind.__name__}.{name}", fields_of(kind).type_of(name)),
                 value,
                 self._evaluator.query(value, step.kind, pairing or True),
             )
@@ -245,8 +246,10 @@ class Executors:
             columns, newborn = {"id": ids}, Selection(None, mothers.rows, keys=ids)
             for name, (target, value, query) in fields.items():
                 values = storable(target, value, query(children), newborn, store)
-                if name in kind._links:
-                    world.pending.rewirings.append(Rewiring(kind._links[name], ids, values))
+                if name in fields_of(kind).links:
+                    world.pending.rewirings.append(
+                        Rewiring(fields_of(kind).links[name], ids, values)
+                    )
                 else:
                     columns[name] = values
             world.pending.add_births(kind, columns)

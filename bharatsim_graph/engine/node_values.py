@@ -15,7 +15,7 @@ from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.derived.selection import Selection
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.terms import Term
 
 _MOST_KEPT = 1_000_000  # nodes of a kind that are kept as objects, at about 300 bytes each
@@ -45,6 +45,7 @@ class NodeValues(dict[str, list[Any]]):
             kind,
             evaluator.store,
         )
+        self._links = fields_of(kind).links
         self._counts: dict[Any, list[int]] = {}
         self._structure = self._store.structure
         self._born = calls.context.step
@@ -89,8 +90,8 @@ class NodeValues(dict[str, list[Any]]):
         self.clear()
         self._counts.clear()
         if not self.is_current:
-            for node in self._nodes:
-                object.__setattr__(node, "__dict__", {"_values": self, "_row": node._row})
+            for row, node in enumerate(self._nodes):
+                object.__setattr__(node, "__dict__", {"_values": self, "_row": row})
             self._nodes, self._held = [], {}
         for field, (version, before) in self._held.items():
             attribute = self._store.schema.attribute(self._kind, field)
@@ -128,7 +129,7 @@ class NodeValues(dict[str, list[Any]]):
 
     def write(self, row: int, field: str, value: object, increment: bool) -> None:
         self._require_current()
-        if field in self._kind._links and not increment:
+        if field in self._links and not increment:
             target = value.id if isinstance(value, Node) else value
             self._calls.context.graph.update_nodes(self._kind, [self["id"][row]], **{field: target})
         else:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import sys
 import weakref
 from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from inspect import currentframe
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from bharatsim_graph.graph.store import ROW, Store
 from bharatsim_graph.modelling.actions import Action, made_in_function, require_writable
 from bharatsim_graph.modelling.attributes import Attr, checked_value
 from bharatsim_graph.modelling.function_code import names_read
-from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.nodes import Node, location_of
 from bharatsim_graph.modelling.schedules import Schedule
 from bharatsim_graph.modelling.scopes import Mentions, Scope
 from bharatsim_graph.modelling.terms import Passed, Plain
@@ -333,10 +333,12 @@ class PythonRules:
         return list(map(values.node, rows.tolist()))
 
     def schedule_of(self, agent: Node) -> Schedule:
-        return self.evaluator.presence.schedule_of(type(agent), agent._row, self.context.step)
+        _, row = location_of(agent)
+        return self.evaluator.presence.schedule_of(type(agent), row, self.context.step)
 
     def place_of(self, agent: Node) -> Any:
-        place = self.evaluator.presence.place_of(type(agent), agent._row, self.context.step)
+        _, row = location_of(agent)
+        place = self.evaluator.presence.place_of(type(agent), row, self.context.step)
         return place and self.node(*place)
 
     def write(self, target: Expression, row: int, value: object, increment: bool) -> None:
@@ -426,7 +428,7 @@ def _truths(results: list[Any], stream: str) -> Array:
 
 def _place_in_model() -> list[tuple[object, int]]:
     """Where the model's code is, in each of its calls since the engine called it."""
-    frame: Any = sys._getframe()
+    frame: Any = currentframe()
     while frame and is_ours(frame.f_code.co_filename):
         frame = frame.f_back
     places = []

@@ -22,6 +22,7 @@ from bharatsim_graph.experiments.state_groups import GroupWatch
 from bharatsim_graph.population.reading import Table, read_table
 from bharatsim_graph.population.reading.columnar import ParquetCells
 from bharatsim_graph.runs.populations import takes_population
+from bharatsim_graph.runs.simulation import definition_of
 from bharatsim_graph.runs.starting import DEFAULT_AGENTS
 
 # Imports and warnings belong to the process. A worker's threads share one run instead.
@@ -71,7 +72,7 @@ class Workbench(WorkerPlugin):
             self._setting.model.loaded(self._scratch / "model") as model,
         ):
             simulation = model.simulation(job.parameters)
-            definition = simulation._definition
+            definition = definition_of(simulation)
             for position, path in job.sources.items():
                 definition.sources[position] = self._source(path), definition.sources[position][1]
             if job.ignores_stops:
@@ -127,7 +128,7 @@ def run_job(experiment: str, job: Job) -> Outcome:
 
 def _remembering(table: Table) -> Table:
     """Keeps each column that is asked for. A Parquet file would be opened for it every time."""
-    if isinstance(cells := table._cells, ParquetCells):
+    if isinstance(cells := table.cells, ParquetCells):
         read = cells.chunks
         column = cache(lambda position: list(read(position)))
         vars(cells)["chunks"] = lambda position: iter(column(position))

@@ -15,6 +15,7 @@ from bharatsim_graph.experiments.model_files import ModelFiles
 from bharatsim_graph.experiments.state_groups import States, infected_and_dead
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.populations import takes_population
+from bharatsim_graph.runs.simulation import definition_of
 from bharatsim_graph.runs.starting import DEFAULT_AGENTS
 
 
@@ -69,7 +70,7 @@ class Setting:
     def declare(self, parameters: Mapping[str, object]) -> Definition:
         """Checks the model with these parameters here, and notes the files that it ingests."""
         with tempfile.TemporaryDirectory() as scratch, self.model.loaded(Path(scratch)) as model:
-            definition = model.simulation(parameters)._definition
+            definition = definition_of(model.simulation(parameters))
         is_given = self.population is not None or self.agents is not None
         if is_given and not takes_population(definition):
             raise InputError("This model takes no population: it makes its own.")

@@ -24,7 +24,7 @@ class Draw(Expression):
         super().__init__(name, NUMBER)
         self.stream, self.number, self.of_parent = stream, number, of_parent
 
-    def _text(self, depth: int) -> str:
+    def __repr__(self) -> str:
         return "draw"
 
 

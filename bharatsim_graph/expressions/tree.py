@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import copy
 import operator
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum
 from functools import reduce
 from hashlib import blake2b
+from inspect import currentframe
 from typing import Any, NoReturn
 
 import numpy as np
@@ -56,33 +56,17 @@ class Expression:
         self.type = value_type
         self.subject = subject  # the kind of node it reads, if it names one
         self.varies = varies  # from node to node
+        self.operands: tuple[Expression, ...]
+        self.depth: int
+        self.key: str  # equal for expressions that mean the same
         self.inner_kind: Any = None  # that its operands are worked out for, if not its own
-        self._adopt(operands)
-
-    def _adopt(self, operands: Sequence[Expression]) -> None:
-        self.operands = tuple(operands)
-        self.depth: int = 1 + max((operand.depth for operand in operands), default=0)
-        if self.depth > MAXIMUM_DEPTH:
-            raise ModelError(
-                f"An expression is nested more than {MAXIMUM_DEPTH} levels deep. "
-                "Use is_in() for a long list of alternatives."
-            )
-        key = f"{self.name}({', '.join(o.key for o in operands)})" if operands else self.name
-        if len(key) > _LONGEST_KEY:
-            key = f"{key[:60]}...{blake2b(key.encode(), digest_size=16).hexdigest()}"
-        self.key: str = key  # equal for expressions that mean the same
+        _adopt(self, operands)
 
     def __repr__(self) -> str:
-        text = self._text(_DEEPEST_SHOWN)
-        return text[1:-1] if self.name in _SIGNS else text
-
-    def _text(self, depth: int) -> str:
         if not self.operands:
             return self.name
-        parts = [operand._text(depth - 1) for operand in self.operands] if depth else ["..."]
-        if self.name in _SIGNS:
-            return f"({f' {_SIGNS[self.name]} '.join(parts)})"
-        return f"{self.name}({', '.join(parts)})"
+        text = _text(self, _DEEPEST_SHOWN)
+        return text[1:-1] if self.name in _SIGNS else text
 
     def __float__(self) -> NoReturn:
         raise ModelError(
@@ -100,7 +84,7 @@ class Expression:
     def __hash__(self) -> int:
         """An expression may be a key, as in `choice`. To look up one that never was is a slip."""
         if not self._is_a_key:
-            caller = sys._getframe(1)
+            caller: Any = currentframe().f_back  # type: ignore[union-attr]
             if caller.f_globals.get("__name__", "").startswith("bharatsim_graph."):
                 return id(self)
             if is_look_up(caller):
@@ -412,9 +396,32 @@ def own_parts(root: Expression) -> list[Expression]:
     return list(found.values())
 
 
+def _adopt(part: Expression, operands: Sequence[Expression]) -> None:
+    part.operands = tuple(operands)
+    part.depth = 1 + max((operand.depth for operand in operands), default=0)
+    if part.depth > MAXIMUM_DEPTH:
+        raise ModelError(
+            f"An expression is nested more than {MAXIMUM_DEPTH} levels deep. "
+            "Use is_in() for a long list of alternatives."
+        )
+    key = f"{part.name}({', '.join(o.key for o in operands)})" if operands else part.name
+    if len(key) > _LONGEST_KEY:
+        key = f"{key[:60]}...{blake2b(key.encode(), digest_size=16).hexdigest()}"
+    part.key = key
+
+
+def _text(part: Expression, depth: int) -> str:
+    if not part.operands:
+        return repr(part)
+    texts = [_text(operand, depth - 1) for operand in part.operands] if depth else ["..."]
+    if part.name in _SIGNS:
+        return f"({f' {_SIGNS[part.name]} '.join(texts)})"
+    return f"{part.name}({', '.join(texts)})"
+
+
 def with_operands(part: Expression, operands: Sequence[Expression]) -> Expression:
     rebuilt = copy.copy(part)
-    rebuilt._adopt(operands)
+    _adopt(rebuilt, operands)
     return rebuilt
 
 

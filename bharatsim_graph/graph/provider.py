@@ -20,7 +20,7 @@ from bharatsim_graph.graph.store import Store
 from bharatsim_graph.graph.world import World
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.terms import require_subject
 
@@ -114,7 +114,7 @@ class GraphProvider(ABC):
     def create_nodes(self, kind: type[Node], ids: Ids, /, **values: Any) -> None:
         """Adds nodes. Each of `values` is one value for all, or one each; a link takes ids."""
         id_column = _id_column(ids)
-        kind._require_fields([*values, "id"])
+        fields_of(kind).require([*values, "id"])
         updates, rewirings = self._encoded(kind, id_column, values)
         columns = {attribute.field: column for attribute, column in updates}
         with self.world.queueing() as changes:
@@ -215,8 +215,10 @@ class GraphProvider(ABC):
             each = [given] * len(ids) if given is None or base_of(given) else list(given)
             if len(each) != len(ids):
                 raise GraphError(f"{len(each)} values of {field} were given for {len(ids)} nodes.")
-            if field in kind._links:
-                rewirings.append(Rewiring(kind._links[field], ids, _id_column(each, optional=True)))
+            if field in fields_of(kind).links:
+                rewirings.append(
+                    Rewiring(fields_of(kind).links[field], ids, _id_column(each, optional=True))
+                )
             elif field == "id":
                 raise GraphError(f"{kind.id} cannot be set: a node is known by its id.")
             else:

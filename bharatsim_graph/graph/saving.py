@@ -16,7 +16,7 @@ from bharatsim_graph.deferred import pa, pd, pq
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, ValueType, member_text
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
-from bharatsim_graph.modelling.attributes import REQUIRED, Attr
+from bharatsim_graph.modelling.attributes import REQUIRED, Attr, declare_attribute
 from bharatsim_graph.modelling.links import BaseLink, Link, Links
 from bharatsim_graph.modelling.nodes import Agent, Network, Node
 from bharatsim_graph.modelling.schema import Schema
@@ -181,7 +181,7 @@ class SavedGraph:
             kind = schema.kind(label)
             for field, about in saved["attributes"].items():
                 if field not in schema.attributes[kind]:
-                    schema.add_attribute(Attr[Any]()._declare(kind, field, _value_type(about)))
+                    schema.add_attribute(declare_attribute(kind, field, _value_type(about)))
         store = Store(schema)
         for label, saved in self._kinds.items():
             kind = schema.kind(label)

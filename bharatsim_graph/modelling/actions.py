@@ -5,16 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
-from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, NUMBER
+from bharatsim_graph.expressions.types import BOOLEAN, NUMBER
 from bharatsim_graph.modelling.terms import Term, term
-
-if TYPE_CHECKING:
-    from bharatsim_graph.modelling.links import BaseLink
-    from bharatsim_graph.modelling.nodes import Node
 
 
 class Action:
@@ -71,29 +67,6 @@ class Delete(Action):
     """Removes the node and its relations."""
 
 
-class Create(Action):
-    """Makes `copies` new nodes of `kind` for each node that performs it."""
-
-    def __init__(self, kind: type[Node], copies: Term, values: Mapping[str, Term]) -> None:
-        self.kind = kind
-        self.copies = term(copies, INTEGER, "The number of copies")
-        self.values = {
-            name: term(value, kind._field_type(name), f"{kind.__name__}.{name}")
-            for name, value in values.items()
-        }
-        if "id" in values:
-            raise ModelError("create() numbers the new nodes itself, so it takes no id.")
-        kind._require_fields([*values, "id"])
-
-
-class Relate(Action):
-    """Adds a relation to the node with a given id, or removes it."""
-
-    def __init__(self, link: BaseLink[Any], target: Term, *, remove: bool) -> None:
-        self.link, self.remove, self.subject = link, remove, link.source
-        self.target = term(target, INTEGER, f"The id for {link}")
-
-
 @dataclass(frozen=True)
 class Quota:
     """At most `limit` nodes act in a tick, or that many for each value of `per`.
@@ -113,11 +86,11 @@ class ForEach(Action):
 
     def __init__(
         self,
-        kind: type[Node],
+        kind: type[Any],
         actions: Acts,
         when: Term = True,
         quota: Quota | None = None,
-        link: BaseLink[Any] | None = None,
+        link: Any = None,  # a `BaseLink`, whose `each` makes this action
     ) -> None:
         self.kind, self.actions, self.link = kind, as_actions(actions), link
         self.subject = link.source if link else None
@@ -130,18 +103,10 @@ class ForEach(Action):
 
 
 def for_each(
-    kind: type[Node], *actions: Act, when: Term = True, quota: Quota | None = None
+    kind: type[Any], *actions: Act, when: Term = True, quota: Quota | None = None
 ) -> Action:
     """An intervention's action that every node of `kind` which meets `when` performs."""
     return ForEach(kind, actions, when, quota)
-
-
-def create(kind: type[Node], /, copies: Term = 1, **values: Term) -> Action:
-    """The action that gives birth. `values` are attributes, and ids for links.
-
-    They are worked out for the parent; the new node first acts in the next tick.
-    """
-    return Create(kind, copies, values)
 
 
 def delete() -> Action:

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from enum import Enum
 from types import NoneType, UnionType
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, Union, get_args, get_origin, overload
+from typing import Any, Generic, Self, TypeVar, Union, get_args, get_origin, overload
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import ValueType, base_of
 from bharatsim_graph.modelling.actions import Write
-
-if TYPE_CHECKING:
-    from bharatsim_graph.modelling.nodes import Node
 
 _Value = TypeVar("_Value")
 REQUIRED: Any = object()
@@ -24,29 +21,21 @@ class Attr(Expression, Generic[_Value]):
     `= Attr(default)` says the same as `= default`, in a form that type checkers accept.
     """
 
-    owner: type[Node]
+    owner: type[Any]  # its kind of node
     field: str  # the name of its column
     is_variable: bool  # whether an intervention's write is seen within the same tick
+    given_default: Any  # an attribute without one is read from its column
 
     def __init__(self, default: _Value | Expression = REQUIRED) -> None:
         self.default: Any = default
-
-    def _declare(self, owner: type[Node], field: str, value_type: ValueType) -> Self:
-        self.owner, self.field, self.is_variable = owner, field, False
-        self.given_default = self.default  # an attribute without one is read from its column
-        Expression.__init__(self, f"{owner.__name__}.{field}", value_type, subject=owner)
-        if self.default is REQUIRED and value_type.optional:
-            self.default = None
-        if self.default is not REQUIRED and not isinstance(self.default, Expression):
-            self.default = checked_value(self, self.default)
-        return self
 
     @overload
     def __get__(self, node: None, owner: type) -> Self: ...
     @overload
     def __get__(self, node: object, owner: type) -> _Value: ...
     def __get__(self, node: Any, owner: type) -> Any:
-        return self if node is None else node._values[self.field][node._row]
+        # As `location_of` would give them, whose call would slow every plain function.
+        return self if node is None else node._values[self.field][node._row]  # noqa: SLF001
 
     def set(self, value: object) -> Write:
         """The action that gives this attribute `value` at the end of the tick."""
@@ -55,6 +44,19 @@ class Attr(Expression, Generic[_Value]):
     def add(self, amount: object) -> Write:
         """The action that adds `amount` at the end of the tick. Increments add up."""
         return Write(self, amount, increment=True)
+
+
+def declare_attribute(
+    owner: type, field: str, value_type: ValueType, default: object = REQUIRED
+) -> Attr[Any]:
+    """The attribute `field` of a kind of node, ready to be used as an expression."""
+    attribute = Attr[Any](None if default is REQUIRED and value_type.optional else default)
+    attribute.owner, attribute.field, attribute.is_variable = owner, field, False
+    attribute.given_default = default
+    Expression.__init__(attribute, f"{owner.__name__}.{field}", value_type, subject=owner)
+    if attribute.default is not REQUIRED and not isinstance(default, Expression):
+        attribute.default = checked_value(attribute, attribute.default)
+    return attribute
 
 
 def checked_value(target: Expression, value: object) -> Any:

@@ -10,9 +10,11 @@ from typing import Any
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.tree import Expression, rewrite
-from bharatsim_graph.modelling.actions import Act, Action, Call, Create, ForEach, Relate, Write
+from bharatsim_graph.modelling.actions import Act, Action, Call, ForEach, Write
 from bharatsim_graph.modelling.attributes import Attr
-from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.births import Create
+from bharatsim_graph.modelling.links import BaseLink, Relate
+from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.scopes import Mentions, Scope
 from bharatsim_graph.modelling.terms import Plain
@@ -134,14 +136,16 @@ class Binder:
     def _bind_births(self, births: Create, scope: Scope, stream: str) -> None:
         kind, each_copy = births.kind, replace(scope, child_of=births)
         self.schema.add_kind(kind)
-        self.links_written.update(v for k, v in kind._links.items() if k in births.values)
+        self.links_written.update(v for k, v in fields_of(kind).links.items() if k in births.values)
         births.copies = self.expression(births.copies, scope, stream)
         births.values = {
             name: self.expression(value, each_copy, f"{stream}.{name}")
             for name, value in births.values.items()
         }
         self.writes += [
-            (v, births.values[k]) for k, v in kind._attributes.items() if k in births.values
+            (v, births.values[k])
+            for k, v in fields_of(kind).attributes.items()
+            if k in births.values
         ]
 
 

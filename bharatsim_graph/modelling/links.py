@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+from functools import cached_property
+from typing import Any, Generic, Self, TypeVar, overload
 
-from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression, lift
-from bharatsim_graph.expressions.types import BOOLEAN, ValueType
-from bharatsim_graph.modelling.actions import Act, Action, ForEach, Relate
-from bharatsim_graph.modelling.terms import Sum, Term, require_subject, share
+from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, ValueType
+from bharatsim_graph.modelling.actions import Act, Action, ForEach
+from bharatsim_graph.modelling.terms import Sum, Term, require_subject, share, term
 
-if TYPE_CHECKING:
-    from bharatsim_graph.modelling.nodes import Node
-
-_Target = TypeVar("_Target", bound="Node")
+_Target = TypeVar("_Target")
 
 
 class BaseLink(Generic[_Target]):
     """A relation seen from its `source`. A relation and its inverse are stored once."""
 
-    source: type[Node]
+    source: type[Any]  # a kind of node
     target: type[_Target]
     field: str
     to_one: bool
@@ -33,23 +30,6 @@ class BaseLink(Generic[_Target]):
         self.inverse_name = inverse
         self.stored: BaseLink[Any] = self  # the direction in which it is kept
 
-    def _declare(self, source: type[Node], field: str) -> Self:
-        target: Any = self.declared_target
-        if target in [base.__name__ for base in source.__mro__]:
-            target = source
-        if not hasattr(target, "_links"):
-            raise ModelError(
-                f"{source.__name__}.{field} must link to an Agent or Network class that is "
-                f"defined above it, or to {source.__name__!r} itself, not to {target!r}."
-            )
-        self.source, self.target, self.field = source, target, field
-        if self.symmetric and (self.to_one or target is not source):
-            raise ModelError(f"{self} is its own inverse, so it must be Links to its own class.")
-        self._inverse: Links[Any] = Links(source, self.inverse_name or f"~{self.relation}")
-        self._inverse.source, self._inverse.target = target, source
-        self._inverse.field, self._inverse.stored = f"{field}.inverse", self
-        return self
-
     def __repr__(self) -> str:
         return f"{self.stored.source.__name__}.{self.field}"
 
@@ -58,12 +38,15 @@ class BaseLink(Generic[_Target]):
         """Whether it is its own inverse, as between neighbours."""
         return self.inverse_name == self.relation
 
-    @property
+    @cached_property
     def inverse(self) -> BaseLink[Any]:
         """The same relation from its other end: `Person.home.inverse` are a house's residents."""
         if self.stored is not self or self.symmetric:
             return self.stored
-        return self._inverse
+        inverse: Links[Any] = Links(self.source, self.inverse_name or f"~{self.relation}")
+        inverse.source, inverse.target = self.target, self.source
+        inverse.field, inverse.stored = f"{self.field}.inverse", self
+        return inverse
 
     def exists(self) -> Expression:
         """True for a node that has this relation."""
@@ -104,7 +87,8 @@ class Link(BaseLink[_Target]):
     @overload
     def __get__(self, node: object, owner: type) -> _Target | None: ...
     def __get__(self, node: Any, owner: type) -> Any:
-        return self if node is None else node._values.linked(node._row, self)
+        # As `location_of` would give them, whose call would slow every plain function.
+        return self if node is None else node._values.linked(node._row, self)  # noqa: SLF001
 
     def get(self, value: Expression) -> Expression:
         """`value` for the linked node; missing if there is none."""
@@ -122,6 +106,14 @@ class Links(BaseLink[_Target]):
     def __get__(self, node: object, owner: type) -> list[_Target]: ...
     def __get__(self, node: Any, owner: type) -> Any:
         return self if node is None else node.get_connections(self)
+
+
+class Relate(Action):
+    """Adds a relation to the node with a given id, or removes it."""
+
+    def __init__(self, link: BaseLink[Any], target: Term, *, remove: bool) -> None:
+        self.link, self.remove, self.subject = link, remove, link.source
+        self.target = term(target, INTEGER, f"The id for {link}")
 
 
 class Linked(Expression):

@@ -4,14 +4,21 @@ from __future__ import annotations
 
 import inspect
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast
 
 from bharatsim_graph.errors import ModelError, did_you_mean
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import INTEGER, ValueType
-from bharatsim_graph.modelling.attributes import REQUIRED, Attr, annotated_type, checked_value
+from bharatsim_graph.modelling.attributes import (
+    REQUIRED,
+    Attr,
+    annotated_type,
+    checked_value,
+    declare_attribute,
+)
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.terms import Term
 
@@ -41,16 +48,72 @@ class NodeKind(type):
     def __getattr__(cls, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        raise _unknown_field(cls, name)
+        raise fields_of(cls).unknown(name)
 
 
 class UnknownFieldError(ModelError, AttributeError):
     """No attribute or link has that name."""
 
 
-def _unknown_field(kind: Any, name: str) -> UnknownFieldError:
-    hint = did_you_mean(name, [*kind._attributes, *kind._links])
-    return UnknownFieldError(f"{kind.__name__} has no attribute or link {name!r}.{hint}")
+@dataclass(frozen=True)
+class Fields:
+    """What a kind of node declares or inherits."""
+
+    label: str
+    attributes: dict[str, Attr[Any]]
+    links: dict[str, BaseLink[Any]]
+
+    @property
+    def members(self) -> dict[str, Attr[Any] | BaseLink[Any]]:
+        return {**self.attributes, **self.links}
+
+    def type_of(self, name: str) -> ValueType:
+        """A link's value is the id of the linked node."""
+        if name in self.attributes:
+            return self.attributes[name].type
+        if name in self.links:
+            return ValueType(int, optional=True)
+        raise self.unknown(name)
+
+    def require(self, given: Collection[str]) -> None:
+        """Refuses these names unless a new node can be made from their values."""
+        for name in given:
+            self.type_of(name)
+        for name, attribute in self.attributes.items():
+            if attribute.default is REQUIRED and name not in given:
+                raise ModelError(f"{attribute} has no default, so it needs a value.")
+
+    def unknown(self, name: str) -> UnknownFieldError:
+        hint = did_you_mean(name, self.members)
+        return UnknownFieldError(f"{self.label} has no attribute or link {name!r}.{hint}")
+
+
+def fields_of(kind: type[Any]) -> Fields:
+    """They are kept under a private name, since a model may give its fields any other."""
+    fields: Fields = kind._declared_fields  # noqa: SLF001
+    return fields
+
+
+def location_of(node: Node) -> tuple[NodeAccess, int]:
+    """What a node reads through, and its row there."""
+    return node._values, node._row  # noqa: SLF001
+
+
+def _declare_link(source: type[Node], field: str, written: BaseLink[Any]) -> BaseLink[Any]:
+    """A subclass has links of its own, so `written` is left as it is."""
+    target: Any = written.declared_target
+    link = type(written)(target, written.relation, inverse=written.inverse_name)
+    if target in [base.__name__ for base in source.__mro__]:
+        target = source
+    if not isinstance(target, NodeKind):
+        raise ModelError(
+            f"{source.__name__}.{field} must link to an Agent or Network class that is "
+            f"defined above it, or to {source.__name__!r} itself, not to {target!r}."
+        )
+    link.source, link.target, link.field = source, cast("type[Node]", target), field
+    if link.symmetric and (link.to_one or target is not source):
+        raise ModelError(f"{link} is its own inverse, so it must be Links to its own class.")
+    return link
 
 
 def declared_attributes(owner: type) -> dict[str, tuple[ValueType, Any]]:
@@ -84,8 +147,7 @@ def declared_attributes(owner: type) -> dict[str, tuple[ValueType, Any]]:
 class Node(metaclass=NodeKind):
     """A node is known by its class name, which is its label, and its `id`."""
 
-    _attributes: ClassVar[dict[str, Attr[Any]]] = {}
-    _links: ClassVar[dict[str, BaseLink[Any]]] = {}
+    _declared_fields: ClassVar[Fields] = Fields("Node", {}, {})
     _values: NodeAccess
     _row: int
     id: Attr[int]
@@ -93,10 +155,10 @@ class Node(metaclass=NodeKind):
     def __init_subclass__(cls) -> None:
         inherited = {"id": (INTEGER, REQUIRED)}
         links: dict[str, BaseLink[Any]] = {}
-        for base in reversed(cls.__bases__):
-            for name, attribute in getattr(base, "_attributes", {}).items():
+        for base in (fields_of(each) for each in cls.__bases__[::-1] if issubclass(each, Node)):
+            for name, attribute in base.attributes.items():
                 inherited[name] = attribute.type, attribute.given_default
-            links |= getattr(base, "_links", {})
+            links |= base.links
         declared = declared_attributes(cls)
         if declared.get("id", inherited["id"])[0] != INTEGER:
             raise ModelError(f"{cls.__name__}.id must be Attr[int].")
@@ -108,46 +170,28 @@ class Node(metaclass=NodeKind):
                     default.default if isinstance(default, Attr) else default,
                 )
         links |= {name: link for name, link in vars(cls).items() if isinstance(link, BaseLink)}
-        cls._attributes, cls._links = {}, {}
+        fields = cls._declared_fields = Fields(cls.__name__, {}, {})
         for name, (value_type, default) in (inherited | declared).items():
             if isinstance(default, Expression):
                 raise ModelError(
                     f"The default of {cls.__name__}.{name} must be a plain value. "
                     "Use Simulation.at_start() for one that is worked out or drawn."
                 )
-            cls._attributes[name] = Attr[Any](default)._declare(cls, name, value_type)
+            fields.attributes[name] = declare_attribute(cls, name, value_type, default)
         for name, link in links.items():
-            fresh = type(link)(link.declared_target, link.relation, inverse=link.inverse_name)
-            cls._links[name] = fresh._declare(cls, name)
-        for name, member in (cls._attributes | cls._links).items():
+            fields.links[name] = _declare_link(cls, name, link)
+        for name, member in fields.members.items():
             setattr(cls, name, member)
 
     def __init__(self, id: int, **values: object) -> None:
         """A node to be added to a graph. A link is given as the id of the linked node."""
-        kind = type(self)
-        kind._require_fields([*values, "id"])
-        held = _Unconnected({name: [each.default] for name, each in kind._attributes.items()})
+        fields = self._declared_fields
+        fields.require([*values, "id"])
+        held = _Unconnected({name: [each.default] for name, each in fields.attributes.items()})
         for name, value in {**values, "id": id}.items():
-            target = Expression(f"{kind.__name__}.{name}", kind._field_type(name))
+            target = Expression(f"{fields.label}.{name}", fields.type_of(name))
             held[name] = [checked_value(target, value)]
         vars(self).update(_values=held, _row=0)
-
-    @classmethod
-    def _field_type(cls, name: str) -> ValueType:
-        if name in cls._attributes:
-            return cls._attributes[name].type
-        if name in cls._links:
-            return ValueType(int, optional=True)
-        raise _unknown_field(cls, name)
-
-    @classmethod
-    def _require_fields(cls, given: Iterable[str]) -> None:
-        names = list(given)
-        for name in names:
-            cls._field_type(name)
-        for name, attribute in cls._attributes.items():
-            if attribute.default is REQUIRED and name not in names:
-                raise ModelError(f"{attribute} has no default, so it needs a value.")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.id})"
@@ -165,10 +209,10 @@ class Node(metaclass=NodeKind):
             if not name.startswith("_"):
                 with suppress(KeyError, UnknownFieldError):
                     return self._values[name][self._row]
-            raise _unknown_field(type(self), name)
+            raise self._declared_fields.unknown(name)
 
     def __setattr__(self, name: str, value: object) -> None:
-        is_known = name in self._attributes or name in self._links
+        is_known = name in self._declared_fields.members
         raise ModelError(
             f"{type(self).__name__}.{name} cannot be assigned, since writes land at the end of the "
             f"tick. {'Call' if is_known else 'Declare it as an Attr and call'} "

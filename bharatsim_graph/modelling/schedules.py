@@ -7,7 +7,7 @@ from typing import Any
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.nodes import Node, NodeKind, fields_of
 
 HOUR, DAY, WEEK = 1, 24, 168  # in ticks, for a simulation of 24 ticks a day
 
@@ -47,22 +47,14 @@ class Schedule:
             if first <= end and start <= last:
                 raise ModelError(f"Slot {max(first, start)} of a schedule is filled twice.")
         if isinstance(place, Schedule):
-            place._require_whole()
+            require_whole(place)
             if self.unit % place.period:
                 raise ModelError(
                     f"A schedule of {place.period} ticks does not fit a slot of {self.unit}."
                 )
-        elif not (place is None or isinstance(place, BaseLink) or hasattr(place, "_links")):
+        elif not (place is None or isinstance(place, BaseLink | NodeKind)):
             raise ModelError(f"{place!r} is not a kind of place, a link or a schedule.")
         return replace(self, entries=(*self.entries, (place, first, last)))
-
-    def _require_whole(self) -> None:
-        filled = {slot for _, first, last in self.entries for slot in range(first, last + 1)}
-        if gaps := sorted(set(range(self.period // self.unit)) - filled):
-            raise ModelError(
-                f"A schedule has a gap: nothing is added for slot {gaps[0]}. add() gives a new "
-                "schedule, and leaves the old one as it is."
-            )
 
     def place_at(self, step: int) -> Place:
         """What was added for the slot that `step` falls in."""
@@ -71,11 +63,21 @@ class Schedule:
         return place.place_at(step) if isinstance(place, Schedule) else place
 
 
+def require_whole(schedule: Schedule) -> None:
+    filled = {slot for _, first, last in schedule.entries for slot in range(first, last + 1)}
+    if gaps := sorted(set(range(schedule.period // schedule.unit)) - filled):
+        raise ModelError(
+            f"A schedule has a gap: nothing is added for slot {gaps[0]}. add() gives a new "
+            "schedule, and leaves the old one as it is."
+        )
+
+
 def link_to(kind: type[Node], place: Place) -> BaseLink[Any] | None:
     """The one link that takes an agent of `kind` to `place`."""
     if place is None:
         return None
-    links = [each for each in kind._links.values() if each.to_one and place in (each, each.target)]
+    leaving = fields_of(kind).links.values()
+    links = [each for each in leaving if each.to_one and place in (each, each.target)]
     if len(links) == 1:
         return links[0]
     name = getattr(place, "__name__", place)

@@ -6,7 +6,7 @@ from typing import Any
 from bharatsim_graph.errors import ModelError, did_you_mean
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Agent, Network, Node, UnknownFieldError
+from bharatsim_graph.modelling.nodes import Agent, Network, Node, UnknownFieldError, fields_of
 
 
 class Schema:
@@ -29,8 +29,8 @@ class Schema:
             return
         if kind.__name__ in [known.__name__ for known in self.attributes]:
             raise ModelError(f"Two different classes are both named {kind.__name__}.")
-        self.attributes[kind] = dict(kind._attributes)
-        for link in kind._links.values():
+        self.attributes[kind] = dict(fields_of(kind).attributes)
+        for link in fields_of(kind).links.values():
             for other in self.links:
                 if (other.source, other.relation, other.target) == (
                     kind,
@@ -45,7 +45,7 @@ class Schema:
         """Adds a column that the class does not declare: a variable, a timer, a state's data."""
         self.add_kind(attribute.owner)
         known = self.attributes[attribute.owner].setdefault(attribute.field, attribute)
-        if known is not attribute or attribute.field in attribute.owner._links:
+        if known is not attribute or attribute.field in fields_of(attribute.owner).links:
             raise ModelError(f"{attribute} is declared twice.")
 
     def kind(self, label: str) -> type[Node]:

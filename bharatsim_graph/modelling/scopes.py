@@ -9,8 +9,8 @@ from typing import Any
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.tree import Expression
-from bharatsim_graph.modelling.actions import Create
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.births import Create
 from bharatsim_graph.modelling.links import BaseLink, LinkSum
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, require_subject

@@ -6,17 +6,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from types import FunctionType
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.draws import choice
 from bharatsim_graph.expressions.tree import Constant, Expression, walk
 from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, ValueType, member_text
 from bharatsim_graph.modelling.actions import Act, ForEach
-from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value
+from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value, declare_attribute
 from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.hooks import warn_of_misspelt_hooks
-from bharatsim_graph.modelling.nodes import NodeAccess, declared_attributes
+from bharatsim_graph.modelling.nodes import NodeAccess, declared_attributes, location_of
 from bharatsim_graph.modelling.scopes import Scope
 from bharatsim_graph.modelling.terms import Sum, Term, term
 
@@ -136,23 +136,23 @@ class StateMachine:
 
     def add_state(self, state: type[State]) -> None:
         """Adds the data, actions and transitions of a state class."""
-        if not hasattr(state, "_value"):
+        if not (declared := declaration_of(state)):
             raise ModelError(f"{state.__name__} needs of= and value= to be a state of its own.")
-        if state._of.name != self.attribute.name:
-            raise ModelError(f"{state.__name__} is a state of {state._of}, not {self.attribute}.")
-        value, name = state._value, self._name(state._value)
-        self.classes[value] = state
-        if state._data:
-            resets = [data.set(first) for data, first in state._data]
+        attribute, value, data, for_agent = declared
+        if attribute.name != self.attribute.name:
+            raise ModelError(f"{state.__name__} is a state of {attribute}, not {self.attribute}.")
+        name, self.classes[value] = self._name(value), state
+        if data:
+            resets = [each.set(first) for each, first in data]
             self.on_enter(value, *resets, name=f"{name} data")
         if state.enter_action is not State.enter_action:
-            self.on_enter(value, state._for_agent(state.enter_action))
+            self.on_enter(value, for_agent(state.enter_action))
         if state.per_tick_action is not State.per_tick_action:
-            self.on_tick(value, state._for_agent(state.per_tick_action))
+            self.on_tick(value, for_agent(state.per_tick_action))
         for method_name, (to, given, owner) in marked_methods(state).items():
             if given and owner is not state:  # each state draws for itself
                 given = f"{name} {given}"
-            when = state._for_agent(method := getattr(state, method_name))
+            when = for_agent(method := getattr(state, method_name))
             label = method.__name__ if owner is state else method_name
             self.transition(value, to, when=when, name=given or f"{name} {label}")
 
@@ -168,7 +168,7 @@ class StateMachine:
         position = sum(each.timer is not None for each in self.transitions[source])
         if position == len(self.timers):
             field = timer_field(self.attribute, position)
-            timer = Attr[Any]()._declare(self.attribute.owner, field, ValueType(int, optional=True))
+            timer = declare_attribute(self.attribute.owner, field, ValueType(int, optional=True))
             self._binder.schema.add_attribute(timer)
             self.timers.append(timer)
         return self.timers[position]
@@ -176,6 +176,13 @@ class StateMachine:
 
 def timer_field(attribute: Attr[Any], position: int) -> str:
     return f"{attribute.field}_due" + (f"_{position + 1}" if position else "")
+
+
+class StateDeclaration(NamedTuple):
+    attribute: Attr[Any]
+    value: Enum
+    data: list[tuple[Attr[Any], Term]]  # each with its value on entry
+    for_agent: Callable[[Callable[..., Any]], Callable[..., Any]]  # a method as a plain function
 
 
 class State:
@@ -196,7 +203,7 @@ class State:
     _row: int
 
     def __init_subclass__(cls, *, of: Attr[Any] | None = None, value: Enum | None = None) -> None:
-        warn_of_misspelt_hooks(cls, _HOOKS)
+        warn_of_misspelt_hooks(cls, _HOOKS, used=marked_methods(cls))
         for name, member in vars(cls).items():
             if getattr(member, "__qualname__", None) == "transition.<locals>.mark":
                 raise ModelError(f"{cls.__name__}.{name} needs a state: @transition(to=...).")
@@ -214,12 +221,13 @@ class State:
         cls._value, cls._data = checked_value(cls._of, cls._value if value is None else value), []
         for name, (value_type, default) in cls._declared.items():
             field, optional = f"{cls._value.name.lower()}_{name}", ValueType(value_type.base, True)
-            data = Attr[Any]()._declare(cls._of.owner, field, optional)
+            data = declare_attribute(cls._of.owner, field, optional)
             cls._data.append((data, None if default is REQUIRED else default))
             setattr(cls, name, data)
 
     def __init__(self, agent: Any) -> None:
-        vars(self).update(_values=agent._values, _row=agent._row)
+        held = self.__dict__  # past `__setattr__`
+        held["_values"], held["_row"] = location_of(agent)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise ModelError(
@@ -239,13 +247,25 @@ class State:
 
     @classmethod
     def _for_agent(cls, method: Callable[..., Any]) -> Callable[..., Any]:
+        # Stored fingerprints know this function by its qualified name and its closure.
         return lambda agent, context: method(cls(agent), agent, context)
+
+    @classmethod
+    def _declaration(cls) -> StateDeclaration | None:
+        if not hasattr(cls, "_value"):
+            return None
+        return StateDeclaration(cls._of, cls._value, cls._data, cls._for_agent)
+
+
+def declaration_of(state: type) -> StateDeclaration | None:
+    """None for a class that is only a base of states, or no state at all."""
+    return state._declaration() if issubclass(state, State) else None  # noqa: SLF001
 
 
 def marked_methods(state: type) -> dict[str, tuple[Term, str | None, type]]:
     """By name: its target, its `name=` and the class that marks it. One set to None is dropped."""
     marked: dict[str, Any] = {
-        name: (*method._transition, owner)
+        name: (*method._transition, owner)  # noqa: SLF001
         for owner in reversed(state.__mro__)
         for name, method in vars(owner).items()
         if isinstance(method, FunctionType) and hasattr(method, "_transition")
@@ -257,7 +277,7 @@ def transition(to: Term, *, name: str | None = None) -> Callable[[_Method], _Met
     """Marks a `State` method of `(agent, context)` as the condition for going `to` a state."""
 
     def mark(method: _Method) -> _Method:
-        method._transition = to, name  # type: ignore[attr-defined]
+        method._transition = to, name  # type: ignore[attr-defined]  # noqa: SLF001
         return method
 
     return mark

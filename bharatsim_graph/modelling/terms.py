@@ -26,7 +26,7 @@ class Plain(Expression):
         self.function = function
         self.stream = stream
 
-    def _text(self, depth: int) -> str:
+    def __repr__(self) -> str:
         return f"{self.name.partition('@')[0]}()"
 
 

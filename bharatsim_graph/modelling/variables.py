@@ -4,7 +4,7 @@ from typing import Any
 
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.modelling.actions import Write
-from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.attributes import Attr, declare_attribute
 from bharatsim_graph.modelling.nodes import Node
 
 
@@ -25,6 +25,6 @@ class Variable(Expression):
 
 
 def node_variable(name: str, initial: object, kind: type[Node]) -> Attr[Any]:
-    attribute = Attr(initial)._declare(kind, name, lift(initial).type)
+    attribute = declare_attribute(kind, name, lift(initial).type, initial)
     attribute.is_variable = True
     return attribute

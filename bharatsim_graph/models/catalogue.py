@@ -7,7 +7,7 @@ from types import ModuleType
 
 from bharatsim_graph.errors import InputError, ModelError, did_you_mean
 from bharatsim_graph.failures import described
-from bharatsim_graph.runs.model import Model
+from bharatsim_graph.runs.model import LoadedModel, Model
 
 BUILT_IN = ("sir", "well_mixed", "seir", "sair", "sirs", "sird", "lattice", "covid")
 
@@ -23,9 +23,8 @@ def load_model(model: str | Path) -> Model:
         raise InputError(f"{str(model)!r} is neither a built-in model nor a .py file.{hint}")
     if not callable(define := getattr(module, "define", None)):
         raise ModelError(f"{model} has no function define(sim, parameters).")
-    found = Model(define, getattr(module, "Parameters", None), name=name)
-    found._source = name if model in BUILT_IN else str(Path(model).resolve())
-    return found
+    source = name if model in BUILT_IN else str(Path(model).resolve())
+    return LoadedModel(define, getattr(module, "Parameters", None), name, source)
 
 
 def _run_file(path: Path) -> ModuleType:

@@ -9,10 +9,11 @@ from typing import Any
 from bharatsim_graph.errors import ModelError, did_you_mean
 from bharatsim_graph.expressions.tree import Expression, walk
 from bharatsim_graph.expressions.types import member_text
-from bharatsim_graph.modelling.actions import Action, ForEach, Relate, Write
+from bharatsim_graph.modelling.actions import Action, ForEach, Write
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.interventions import Intervention
+from bharatsim_graph.modelling.links import Relate
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.schedules import Schedule, link_to
 from bharatsim_graph.modelling.scopes import Mentions, Scope
@@ -42,6 +43,7 @@ class BoundIntervention:
 
 @dataclass(eq=False)
 class Definition:
+    original: "Definition | None" = None  # of the run that this one is to fork
     ticks_per_day: int = 2
     about: dict[str, Any] = field(default_factory=lambda: {"model": None, "parameters": {}})
     binder: Binder = field(default_factory=Binder)

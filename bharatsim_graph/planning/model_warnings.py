@@ -9,10 +9,11 @@ from bharatsim_graph.expressions.tree import Constant
 from bharatsim_graph.expressions.types import base_of
 from bharatsim_graph.modelling.function_code import names_read
 from bharatsim_graph.modelling.schedules import DAY, WEEK, Schedule
-from bharatsim_graph.modelling.states import State, StateMachine, marked_methods
+from bharatsim_graph.modelling.states import State, StateMachine, declaration_of, marked_methods
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.slips import CONTEXT_NAMES, doubtful_lines, forgotten_functions
 from bharatsim_graph.planning.transition_warnings import transition_warnings
+from bharatsim_graph.population.batches import mapping_of
 
 
 def model_warnings(definition: Definition) -> Iterator[str]:
@@ -107,8 +108,10 @@ def _forgotten_classes(machine: StateMachine) -> Iterator[str]:
     bases = {base for state in machine.classes.values() for base in state.__mro__}
     for state in dict.fromkeys(_subclasses(State)):
         is_beside = state.__module__ == attribute.owner.__module__  # else another model's
-        is_its = is_beside and hasattr(state, "_value") and state._of is attribute
-        if is_its and state not in bases and not any(each.get(state._value) for each in rules):
+        declared = declaration_of(state)
+        if not is_beside or not declared or declared.attribute is not attribute:
+            continue
+        if state not in bases and not any(each.get(declared.value) for each in rules):
             yield (
                 f"The state class {state.__name__} does nothing, since it was not given to "
                 f"the state machine: sim.state_machine({attribute}, {state.__name__})."
@@ -129,8 +132,8 @@ def _unmarked_methods(state: type[State]) -> Iterator[str]:
 
 
 def _empty_links(definition: Definition) -> Iterator[str]:
-    mappers = [mapper for _, listed in definition.sources for mapper in listed]
-    filled = definition.binder.links_written.union(*(mapper._filled_links for mapper in mappers))
+    mappers = [mapping_of(mapper) for _, listed in definition.sources for mapper in listed]
+    filled = definition.binder.links_written.union(*(mapper.filled_links for mapper in mappers))
     for tables in definition.timetables().values():
         for link in dict.fromkeys(link for table in tables for link in table.links):
             if link is not None and link not in filled:

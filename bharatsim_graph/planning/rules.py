@@ -5,7 +5,9 @@ from typing import Any
 
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.types import BOOLEAN
-from bharatsim_graph.modelling.actions import Act, Call, Create, ForEach, Relate, Write
+from bharatsim_graph.modelling.actions import Act, Call, ForEach, Write
+from bharatsim_graph.modelling.births import Create
+from bharatsim_graph.modelling.links import Relate
 from bharatsim_graph.modelling.terms import Plain, is_true
 from bharatsim_graph.planning.steps import Step, Verb
 

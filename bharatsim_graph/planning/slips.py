@@ -7,12 +7,13 @@ import ast
 import inspect
 import linecache
 import re
-import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
+from inspect import currentframe
 from types import CodeType
+from typing import Any
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.failures import is_ours
@@ -63,7 +64,9 @@ def doubtful_lines(schema: Schema) -> Iterator[str]:
 
 def calling_code() -> CodeType:
     """Of the function that called the caller."""
-    return sys._getframe(2).f_code
+    frame: Any = currentframe()
+    code: CodeType = frame.f_back.f_back.f_code
+    return code
 
 
 def forgotten_functions(declaring: Iterable[CodeType]) -> Iterator[str]:

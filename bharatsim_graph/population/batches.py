@@ -9,7 +9,7 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.reading import Table
 
@@ -53,34 +53,48 @@ class RelationBatch(Batch):
     targets: Values
 
 
-class Mapper(ABC):
-    """Turns the rows of a table into nodes and relations."""
+class TableMapping(ABC):
+    """What a mapper was told, and how that makes batches.
+
+    Stored fingerprints know its fields by name.
+    """
 
     @property
     @abstractmethod
-    def _held_kinds(self) -> tuple[type[Node], ...]:
+    def held_kinds(self) -> tuple[type[Node], ...]:
         """The kinds of node that a graph must be able to hold for this mapper."""
 
     @property
-    def _declared_kinds(self) -> tuple[type[Node], ...]:
+    def declared_kinds(self) -> tuple[type[Node], ...]:
         """The kinds whose nodes it makes; an id that links to one of them must name a node."""
-        return self._held_kinds
+        return self.held_kinds
 
     @property
-    def _filled_links(self) -> Collection[BaseLink[Any]]:
+    def filled_links(self) -> Collection[BaseLink[Any]]:
         """Those that it may fill."""
-        return [link for kind in self._held_kinds for link in kind._links.values()]
+        return [link for kind in self.held_kinds for link in fields_of(kind).links.values()]
 
     @property
-    def _named_columns(self) -> Collection[Any]:
+    def named_columns(self) -> Collection[Any]:
         """The `Column`s that it is known to read."""
         return ()
 
-    def _extend(self, schema: Schema, table: Table) -> None:
+    def extend(self, schema: Schema, table: Table) -> None:
         """Adds to `schema` what this mapper will fill from `table`."""
-        for kind in self._held_kinds:
+        for kind in self.held_kinds:
             schema.add_kind(kind)
 
     @abstractmethod
-    def _batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         """The table's nodes and relations, with texts numbered by `store`."""
+
+
+class Mapper:
+    """Turns the rows of a table into nodes and relations."""
+
+    def __init__(self, mapping: TableMapping) -> None:
+        self._mapping = mapping
+
+
+def mapping_of(mapper: Mapper) -> TableMapping:
+    return mapper._mapping  # noqa: SLF001

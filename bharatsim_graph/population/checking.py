@@ -71,7 +71,7 @@ def check_population(table: Table) -> Findings:
         warnings=[
             *_absent_columns(table),
             *_odd_values(table, columns),
-            *filter(None, (table._doubt(name) for name in others if others.count(name) == 1)),
+            *filter(None, (table.doubt(name) for name in others if others.count(name) == 1)),
             *_crowded_places(places, people),
             *_two_addresses(table, columns),
             *_shared_ids(table, places),

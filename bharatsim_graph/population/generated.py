@@ -47,8 +47,8 @@ class GeneratedTable(Table):
 
     def part(self, start: int, stop: int, also: NDArray[np.int64] | None = None) -> Table:
         table = copy(self)
-        if isinstance(self._cells, _GeneratedCells):
-            table._cells = self._cells.only(start, stop, np.empty(0, int) if also is None else also)
+        if isinstance(self.cells, _GeneratedCells):
+            table.cells = self.cells.only(start, stop, np.empty(0, int) if also is None else also)
         return Table.part(table, start, stop, also)
 
 
@@ -58,14 +58,14 @@ class _GeneratedCells(Cells):
         self.name = f"the table of {getattr(maker, '__name__', type(maker).__name__)}()"
         self.length, self._function = rows, function
         self._starts = range(0, max(rows, 1), _RANGE_ROWS)
-        self._wanted: Container[int] = self._starts
+        self.wanted: Container[int] = self._starts
         self.headers = self._range(0).headers
 
     def only(self, start: int, stop: int, also: NDArray[np.int64]) -> Cells:
         """The same cells, but 0 in the ranges that have none of these rows."""
         cells = copy(self)
         within = range(start - start % _RANGE_ROWS, stop, _RANGE_ROWS)
-        cells._wanted = {*within, *np.unique(also - also % _RANGE_ROWS).tolist()}
+        cells.wanted = {*within, *np.unique(also - also % _RANGE_ROWS).tolist()}
         return cells
 
     def chunks(self, position: int) -> Iterator[pa.Array]:
@@ -74,7 +74,7 @@ class _GeneratedCells(Cells):
 
     def plain_chunks(self, position: int) -> Iterator[pa.Array | NDArray[Any]]:
         for start in self._starts:
-            if start not in self._wanted:
+            if start not in self.wanted:
                 yield np.zeros(self._stop(start) - start, np.int8)
                 continue
             if (cells := self._range(start)).headers != self.headers:

@@ -15,7 +15,14 @@ from bharatsim_graph.modelling.attributes import REQUIRED
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Agent, Node
 from bharatsim_graph.modelling.schema import Schema
-from bharatsim_graph.population.batches import Mapper, NodeBatch, RelationBatch, Values
+from bharatsim_graph.population.batches import (
+    Mapper,
+    NodeBatch,
+    RelationBatch,
+    TableMapping,
+    Values,
+    mapping_of,
+)
 from bharatsim_graph.population.blocks import blocks
 from bharatsim_graph.population.capacity import require_memory
 from bharatsim_graph.population.hashing import population_hash
@@ -57,7 +64,7 @@ def _assemble(
     written: Collection[str],
 ) -> tuple[Store, list[tuple[type[Node], str]]]:
     """The store, and the attributes in it that are still to be given their defaults."""
-    mapped: list[tuple[Table, Mapper]] = []
+    mapped: list[tuple[Table, TableMapping]] = []
     opened = []
     for source, mappers in sources:
         if (table := read_table(source)) is not source:
@@ -65,20 +72,21 @@ def _assemble(
         for mapper in mappers:
             if not isinstance(mapper, Mapper):
                 raise ModelError(f"{mapper!r} is not a mapper. Use Nodes, Relations or Rows.")
-            mapper._extend(schema, table)
-            mapped.append((table, mapper))
+            mapping = mapping_of(mapper)
+            mapping.extend(schema, table)
+            mapped.append((table, mapping))
     mapped = completed(mapped, written)
-    for table, mapper in mapped:
-        _require_room(schema, table, mapper)
+    for table, mapping in mapped:
+        _require_room(schema, table, mapping)
     store = Store(schema)
-    batches = [batch for table, mapper in mapped for batch in mapper._batches(table, store, seed)]
+    batches = [batch for table, mapping in mapped for batch in mapping.batches(table, store, seed)]
     for table in opened:
-        table._forget_cells()
+        table.forget_cells()
     release_arrow_memory()  # also what was used to read the caller's tables
     nodes = [batch for batch in batches if isinstance(batch, NodeBatch)]
     relations = [batch for batch in batches if isinstance(batch, RelationBatch)]
     del batches  # each one's memory is free once it is in the store
-    declared = {kind for _, mapper in mapped for kind in mapper._declared_kinds}
+    declared = {kind for _, mapping in mapped for kind in mapping.declared_kinds}
     read = {(batch.kind, field) for batch in nodes for field in batch.attributes}
     rows = RowFinder(store)
     for kind in schema.kinds:
@@ -100,8 +108,8 @@ def _assemble(
     return store, [each for each in fields if each not in read]
 
 
-def _require_room(schema: Schema, table: Table, mapper: Mapper) -> None:
-    for kind in mapper._declared_kinds:
+def _require_room(schema: Schema, table: Table, mapping: TableMapping) -> None:
+    for kind in mapping.declared_kinds:
         if issubclass(kind, Agent):
             types = [attribute.type.dtype for attribute in schema.attributes[kind].values()]
             types += [ROW for link in schema.links if link.to_one and link.source is kind]

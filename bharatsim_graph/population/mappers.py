@@ -12,16 +12,21 @@ import numpy as np
 from bharatsim_graph.errors import ModelError, ModelWarning, did_you_mean
 from bharatsim_graph.expressions.types import MISSING_CODE, Array, ValueType
 from bharatsim_graph.graph.store import Store
-from bharatsim_graph.modelling.attributes import REQUIRED, Attr
+from bharatsim_graph.modelling.attributes import REQUIRED, Attr, declare_attribute
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.schema import Schema
-from bharatsim_graph.population.batches import Batch, Mapper, NodeBatch, RelationBatch, Values
+from bharatsim_graph.population.batches import (
+    Batch,
+    Mapper,
+    NodeBatch,
+    RelationBatch,
+    TableMapping,
+    Values,
+)
 from bharatsim_graph.population.blocks import blocks, first_where
 from bharatsim_graph.population.known_columns import fold, role_of
 from bharatsim_graph.population.reading import Table
-
-__all__ = ["Column", "Mapper", "Nodes", "Relations"]
 
 
 @dataclass(frozen=True)
@@ -58,95 +63,108 @@ class Nodes(Mapper):
         keep: Iterable[str | Column] | Mapping[str, str | Column] = (),
         **fields: str | Column | int,
     ) -> None:
+        super().__init__(NodeMapping(kind, key, keep, fields))
+
+
+class NodeMapping(TableMapping):
+    def __init__(
+        self,
+        kind: type[Node],
+        key: str | Column | int,
+        keep: Iterable[str | Column] | Mapping[str, str | Column],
+        fields: Mapping[str, str | Column | int],
+    ) -> None:
         Schema([kind])
         if "id" in fields:
             raise ModelError(f"Name the column of {kind.__name__}'s ids with key=, not id=.")
-        self._kind, self._key = kind, _id_source(key, f"The key of {kind.__name__}")
-        self._kept = _kept_columns(kind, keep)
-        self._links: dict[BaseLink[Any], Column | int] = {}
-        self._attributes = {
+        self.kind, self.key = kind, _id_source(key, f"The key of {kind.__name__}")
+        self.kept = _kept_columns(kind, keep)
+        self.links: dict[BaseLink[Any], Column | int] = {}
+        self.attributes = {
             name: Column(name)
-            for name, attribute in kind._attributes.items()
+            for name, attribute in fields_of(kind).attributes.items()
             if attribute.default is REQUIRED and name != "id"
         }
         for name, source in fields.items():
             member = getattr(kind, name)
-            if name in kind._links:
-                self._links[member] = _id_source(source, str(member))
+            if name in fields_of(kind).links:
+                self.links[member] = _id_source(source, str(member))
             else:
-                kind._field_type(name)
-                self._attributes[name] = _attribute_column(member, source)
+                fields_of(kind).type_of(name)
+                self.attributes[name] = _attribute_column(member, source)
 
     @property
-    def _held_kinds(self) -> tuple[type[Node], ...]:
-        return (self._kind,)
+    def held_kinds(self) -> tuple[type[Node], ...]:
+        return (self.kind,)
 
     @property
-    def _filled_links(self) -> Collection[BaseLink[Any]]:
-        return self._links
+    def filled_links(self) -> Collection[BaseLink[Any]]:
+        return self.links
 
     @property
-    def _named_columns(self) -> list[Column]:
-        sources = self._key, *self._links.values(), *self._attributes.values(), *self._kept.values()
+    def named_columns(self) -> list[Column]:
+        sources = self.key, *self.links.values(), *self.attributes.values(), *self.kept.values()
         return [each for each in sources if isinstance(each, Column)]
 
-    def _completed(self, table: Table, others: Sequence[tuple[Table, Mapper]]) -> "Nodes":
+    def completed(
+        self, table: Table, others: Sequence[tuple[Table, TableMapping]]
+    ) -> "NodeMapping":
         """With the columns of attributes that may be missing, which need not be named."""
-        alike = [m for _, m in others if isinstance(m, Nodes) and m._kind is self._kind]
-        named = {"id", *(name for mapper in alike for name in mapper._attributes)}
+        alike = [m for _, m in others if isinstance(m, NodeMapping) and m.kind is self.kind]
+        named = {"id", *(name for mapping in alike for name in mapping.attributes)}
         unnamed = {
             name: Column(name, optional=True)
-            for name, attribute in self._kind._attributes.items()
+            for name, attribute in fields_of(self.kind).attributes.items()
             if name not in named and attribute.given_default is REQUIRED and table.find(name)
         }
         complete = copy.copy(self)
-        complete._attributes = self._attributes | unnamed
+        complete.attributes = self.attributes | unnamed
         return complete
 
-    def _unread_columns(
-        self, table: Table, others: Sequence[tuple[Table, Mapper]]
+    def unread_columns(
+        self, table: Table, others: Sequence[tuple[Table, TableMapping]]
     ) -> Iterator[tuple[Attr[Any] | BaseLink[Any], str]]:
         """Those with the name of an attribute or a link that no mapper fills."""
-        kind = self._kind
-        if any(kind in m._declared_kinds and not isinstance(m, Nodes) for _, m in others):
+        kind = self.kind
+        if any(kind in m.declared_kinds and not isinstance(m, NodeMapping) for _, m in others):
             return
-        alike = [m for _, m in others if isinstance(m, Nodes) and m._kind is kind]
-        filled = {"id", *(name for mapper in alike for name in mapper._attributes)}
-        filled |= {link.field for _, m in others for link in m._filled_links if link.source is kind}
+        alike = [m for _, m in others if isinstance(m, NodeMapping) and m.kind is kind]
+        filled = {"id", *(name for mapping in alike for name in mapping.attributes)}
+        filled |= {link.field for _, m in others for link in m.filled_links if link.source is kind}
         headers = {fold(header): header for header in table.columns}
-        for name, member in (kind._attributes | kind._links).items():
+        for name, member in fields_of(kind).members.items():
             if name not in filled and (header := headers.get(fold(name))):
-                named = [c.name for t, m in others if t is table for c in m._named_columns]
+                named = [c.name for t, m in others if t is table for c in m.named_columns]
                 if header not in map(table.find, named):
                     yield member, header
 
-    def _extend(self, schema: Schema, table: Table) -> None:
-        super()._extend(schema, table)
+    def extend(self, schema: Schema, table: Table) -> None:
+        super().extend(schema, table)
         # Files do lack the usual attributes, and the built-in models speak for themselves.
-        unusual = [each for each in self._attributes.values() if not role_of(each.name)]
-        is_built_in = self._kind.__module__.startswith("bharatsim_graph.")
-        for source in () if is_built_in else (self._key, *self._links.values(), *unusual):
+        unusual = [each for each in self.attributes.values() if not role_of(each.name)]
+        is_built_in = self.kind.__module__.startswith("bharatsim_graph.")
+        for source in () if is_built_in else (self.key, *self.links.values(), *unusual):
             _warn_if_absent(table, source)
-        for name, column in self._kept.items():
-            if name not in schema.attributes[self._kind] and _is_present(table, column):
-                if doubt := table._doubt(column.name):
+        for name, column in self.kept.items():
+            if name not in schema.attributes[self.kind] and _is_present(table, column):
+                if doubt := table.doubt(column.name):
                     warnings.warn(doubt, stacklevel=2)
                 value_type = ValueType(table.kind(column.name), optional=True)
-                schema.add_attribute(Attr[Any]()._declare(self._kind, name, value_type))
+                schema.add_attribute(declare_attribute(self.kind, name, value_type))
 
-    def _batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
-        if not _is_present(table, self._key):
+    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+        if not _is_present(table, self.key):
             return
-        all_ids = _ids(table, self._key)
+        all_ids = _ids(table, self.key)
         rows = None if all_ids.given is None else np.flatnonzero(all_ids.given).astype(np.int32)
         ids = all_ids if rows is None else replace(all_ids, array=all_ids.array[rows], given=None)
         attributes = {
-            name: _values(table, column, store.schema.attribute(self._kind, name), store, rows)
-            for name, column in (self._attributes | self._kept).items()
+            name: _values(table, column, store.schema.attribute(self.kind, name), store, rows)
+            for name, column in (self.attributes | self.kept).items()
             if _is_present(table, column)
         }
-        yield NodeBatch(table, rows, self._kind, ids, attributes)
-        for link, source in self._links.items():
+        yield NodeBatch(table, rows, self.kind, ids, attributes)
+        for link, source in self.links.items():
             if _is_present(table, source):
                 yield _relations(table, link, all_ids, _ids(table, source))
 
@@ -159,48 +177,55 @@ class Relations(Mapper):
     ) -> None:
         if not isinstance(link, BaseLink):
             raise ModelError(f"Relations needs a link, such as Person.home, not {link!r}.")
-        self._link = link
-        self._ends = [_id_source(end, f"An end of {link}") for end in (source, target)]
+        ends = [_id_source(end, f"An end of {link}") for end in (source, target)]
+        super().__init__(RelationMapping(link, ends))
+
+
+class RelationMapping(TableMapping):
+    def __init__(self, link: BaseLink[Any], ends: list[Column | int]) -> None:
+        self.link, self.ends = link, ends
 
     @property
-    def _held_kinds(self) -> tuple[type[Node], ...]:
-        return tuple(dict.fromkeys((self._link.source, self._link.target)))
+    def held_kinds(self) -> tuple[type[Node], ...]:
+        return tuple(dict.fromkeys((self.link.source, self.link.target)))
 
     @property
-    def _filled_links(self) -> Collection[BaseLink[Any]]:
-        return (self._link.stored,)
+    def filled_links(self) -> Collection[BaseLink[Any]]:
+        return (self.link.stored,)
 
     @property
-    def _declared_kinds(self) -> tuple[type[Node], ...]:
+    def declared_kinds(self) -> tuple[type[Node], ...]:
         return ()
 
     @property
-    def _named_columns(self) -> list[Column]:
-        return [each for each in self._ends if isinstance(each, Column)]
+    def named_columns(self) -> list[Column]:
+        return [each for each in self.ends if isinstance(each, Column)]
 
-    def _batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
-        present = [end for end in self._ends if _is_present(table, end)]
-        if present == self._ends:
-            yield _relations(table, self._link, *(_ids(table, end) for end in self._ends))
+    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+        present = [end for end in self.ends if _is_present(table, end)]
+        if present == self.ends:
+            yield _relations(table, self.link, *(_ids(table, end) for end in self.ends))
 
 
 def completed(
-    mapped: Sequence[tuple[Table, Mapper]], written: Collection[str] = ()
-) -> list[tuple[Table, Mapper]]:
+    mapped: Sequence[tuple[Table, TableMapping]], written: Collection[str] = ()
+) -> list[tuple[Table, TableMapping]]:
     """The mappers, with the columns that go without saying. Warns of one that is passed over.
 
     `written` names the attributes and links that the model sets before step 1.
     """
-    mapped = [(t, m._completed(t, mapped) if isinstance(m, Nodes) else m) for t, m in mapped]
-    for table, mapper in mapped:
-        if not isinstance(mapper, Nodes) or mapper._kind.__module__.startswith("bharatsim_graph."):
+    mapped = [(t, m.completed(t, mapped) if isinstance(m, NodeMapping) else m) for t, m in mapped]
+    for table, mapping in mapped:
+        if not isinstance(mapping, NodeMapping) or mapping.kind.__module__.startswith(
+            "bharatsim_graph."
+        ):
             continue
-        for member, header in mapper._unread_columns(table, mapped):
+        for member, header in mapping.unread_columns(table, mapped):
             if str(member) not in written:
                 warnings.warn(
                     f"{table.name} has a column {header!r}, but {member} is not read from it, and "
                     f"{'has its default' if isinstance(member, Attr) else 'stays empty'}. To read "
-                    f"it, name it: Nodes({mapper._kind.__name__}, {member.field}={header!r}).",
+                    f"it, name it: Nodes({mapping.kind.__name__}, {member.field}={header!r}).",
                     ModelWarning,
                     stacklevel=2,
                 )
@@ -235,7 +260,7 @@ def _kept_columns(
         listed = [keep] if isinstance(keep, str | Column) else keep
         columns = dict.fromkeys(_column(given, "keep") for given in listed)
         named = [(_snake_case(column.name), column) for column in columns]
-    taken = [*kind._attributes, *kind._links]
+    taken = list(fields_of(kind).members)
     for name, column in named:
         if not name or name in taken:
             raise ModelError(
@@ -271,7 +296,7 @@ def _warn_if_absent(table: Table, source: Column | int) -> None:
 def _ids(table: Table, source: Column | int) -> Values:
     if isinstance(source, int):
         return Values(np.broadcast_to(np.int64(source), len(table)))
-    ids = table._shared_keys(source.name, optional=source.optional)
+    ids = table.shared_keys(source.name, optional=source.optional)
     given = ids != 0 if source.optional and not ids.all() else None
     if (source.minimum, source.maximum) != (None, None):
         low = -np.inf if source.minimum is None else source.minimum

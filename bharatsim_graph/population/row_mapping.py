@@ -14,9 +14,16 @@ from bharatsim_graph.expressions.randomness import one_uniform, stream_key
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Node
+from bharatsim_graph.modelling.nodes import Node, fields_of, location_of
 from bharatsim_graph.modelling.schema import Schema
-from bharatsim_graph.population.batches import Batch, Mapper, NodeBatch, RelationBatch, Values
+from bharatsim_graph.population.batches import (
+    Batch,
+    Mapper,
+    NodeBatch,
+    RelationBatch,
+    TableMapping,
+    Values,
+)
 from bharatsim_graph.population.reading import Table
 
 
@@ -100,19 +107,26 @@ class Rows(Mapper):
         if isinstance(function, type) or not callable(function):
             raise ModelError("Rows takes a function first, then the kinds of node it makes.")
         Schema(kinds)
-        self._function, self._kinds, self._key = function, kinds, key
+        super().__init__(_RowMapping(function, kinds, key))
+
+
+@dataclass(frozen=True)
+class _RowMapping(TableMapping):
+    function: Callable[[Mapping[str, str], RowContext], GraphData]
+    kinds: tuple[type[Node], ...]
+    key: str | None
 
     @property
-    def _held_kinds(self) -> tuple[type[Node], ...]:
-        return self._kinds
+    def held_kinds(self) -> tuple[type[Node], ...]:
+        return self.kinds
 
-    def _batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
-        keys = [None] * len(table) if self._key is None else table.keys(self._key).tolist()
+    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+        keys = [None] * len(table) if self.key is None else table.keys(self.key).tolist()
         stream = cache(lambda number: stream_key(seed, "ingest", 0, number))
-        gathered = _Gathered(store, self._kinds)
+        gathered = _Gathered(store, self.kinds)
         for number, (row, key) in enumerate(zip(table.rows(), keys, strict=True)):
             try:
-                gathered.add(number, self._function(row, RowContext(stream, key)))
+                gathered.add(number, self.function(row, RowContext(stream, key)))
             except Exception as error:
                 cause = str(error) if isinstance(error, BharatSimError) else repr(error)
                 raise table.error(number, None, f"the row mapper failed: {cause}") from error
@@ -126,7 +140,7 @@ class _Gathered:
         self._store, self._link = store, cache(store.schema.link)
         self._rows: dict[type[Node], list[int]] = {kind: [] for kind in kinds}
         self._cells: dict[type[Node], dict[str, list[Any]]] = {
-            kind: {field: [] for field in kind._attributes} for kind in kinds
+            kind: {field: [] for field in fields_of(kind).attributes} for kind in kinds
         }
         self._relations: dict[BaseLink[Any], list[int]] = defaultdict(list)  # row, source, target
 
@@ -142,20 +156,21 @@ class _Gathered:
 
     def _add_node(self, row: int, node: Node) -> None:
         kind = type(node)
-        values: Any = node._values
+        values: Any = location_of(node)[0]
+        fields = fields_of(kind)
         if kind not in self._rows:
             raise ModelError(f"It made a {kind.__name__}, so list that class in Rows(...).")
         self._rows[kind].append(row)
         for field, cells in self._cells[kind].items():
-            cells.append(self._store.texts.encode(kind._attributes[field].type, values[field][0]))
-        for field, link in kind._links.items():
+            cells.append(self._store.texts.encode(fields.attributes[field].type, values[field][0]))
+        for field, link in fields.links.items():
             if field in values and values[field][0] is not None:
                 self._relations[link] += row, node.id, values[field][0]
 
     def batches(self, table: Table) -> Iterator[Batch]:
         for kind, rows in self._rows.items():
             columns = {
-                field: Values(np.array(cells, kind._attributes[field].type.dtype))
+                field: Values(np.array(cells, fields_of(kind).attributes[field].type.dtype))
                 for field, cells in self._cells[kind].items()
             }
             yield NodeBatch(table, np.array(rows, np.int32), kind, columns.pop("id"), columns)

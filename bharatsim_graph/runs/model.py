@@ -14,7 +14,7 @@ from bharatsim_graph.modelling.parameters import build_parameters
 from bharatsim_graph.planning.checks import check
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.saved_run import open_resumable
-from bharatsim_graph.runs.simulation import Simulation
+from bharatsim_graph.runs.simulation import Simulation, definition_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +31,8 @@ class _NoParameters:
 class Model:
     """`define(sim, parameters)` declares the model; `parameters` is a dataclass, if it has any."""
 
+    _source: str | None = None  # what `load_model` would find it by
+
     def __init__(
         self, define: Callable[..., None], parameters: type | None = None, *, name: str = ""
     ) -> None:
@@ -46,7 +48,6 @@ class Model:
         self.define = define
         self.parameters: Any = parameters or _NoParameters
         self.name = name or define.__name__
-        self._source: str | None = None  # what `load_model` would find it by
 
     def simulation(self, parameters: Mapping[str, object] | None = None) -> Simulation:
         """The model declared with these parameter values, to add to or to run."""
@@ -54,14 +55,14 @@ class Model:
         takes_parameters = len(inspect.signature(self.define).parameters) > 1
         try:
             self.define(simulation, *[values] * takes_parameters)
-            check(simulation._definition)
+            check(definition_of(simulation))
         except InputError:
             raise
         except Exception as error:
             raise ModelError(f"The model {self.name} is wrong: {described(error)}") from error
         about: dict[str, Any] = {"model": self.name, "parameters": dataclasses.asdict(values)}
         about["source"] = {"model": self._source, "parameters": dict(parameters or {})}
-        simulation._definition.about = about
+        definition_of(simulation).about = about
         return simulation
 
     def run(
@@ -87,5 +88,15 @@ class Model:
         simulation = original = self.simulation(given)
         if parameters:
             simulation = self.simulation({**given, **parameters})
-            simulation._original = original._definition
+            definition_of(simulation).original = definition_of(original)
         return simulation.resume(folder, **options)
+
+
+class LoadedModel(Model):
+    """One that `load_model` can find again, by `source`."""
+
+    def __init__(
+        self, define: Callable[..., None], parameters: type | None, name: str, source: str
+    ) -> None:
+        super().__init__(define, parameters, name=name)
+        self._source = source

@@ -5,7 +5,7 @@ from enum import Enum
 from typing import Any
 
 from bharatsim_graph.expressions.types import member_text
-from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.modelling.nodes import Agent, fields_of
 from bharatsim_graph.modelling.states import StateMachine
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.routes import (
@@ -106,7 +106,7 @@ def _unused_links(definition: Definition, infected: dict[StateMachine, States]) 
         }
         unused += [
             [kind.__name__, link.relation, link.target.__name__]
-            for link in kind._links.values()
+            for link in fields_of(kind).links.values()
             if link.to_one and link not in followed and not issubclass(link.target, Agent)
         ]
     return unused

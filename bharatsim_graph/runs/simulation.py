@@ -17,7 +17,7 @@ from bharatsim_graph.modelling.actions import Act, Action, ForEach, Quota, Write
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.interventions import Intervention
 from bharatsim_graph.modelling.nodes import Agent, Node
-from bharatsim_graph.modelling.schedules import Schedule
+from bharatsim_graph.modelling.schedules import Schedule, require_whole
 from bharatsim_graph.modelling.scopes import Scope
 from bharatsim_graph.modelling.states import State, StateMachine
 from bharatsim_graph.modelling.terms import Term, require_subject, term
@@ -25,7 +25,7 @@ from bharatsim_graph.modelling.variables import Variable, node_variable
 from bharatsim_graph.planning.checks import check
 from bharatsim_graph.planning.definition import BoundIntervention, Definition, ScheduleRule
 from bharatsim_graph.planning.slips import calling_code
-from bharatsim_graph.population.mappers import Mapper
+from bharatsim_graph.population.batches import Mapper, mapping_of
 from bharatsim_graph.runs.driver import Options
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.resuming.restoring import Resumption
@@ -40,7 +40,6 @@ class Simulation:
 
     def __init__(self, *, ticks_per_day: int = 2) -> None:
         self._definition = Definition()
-        self._original: Definition | None = None  # of the run that it is to fork
         self._binder = self._definition.binder
         self.ticks_per_day = ticks_per_day
 
@@ -67,7 +66,7 @@ class Simulation:
         """Makes nodes and relations from `source`, as for `read_table`; by default the run's."""
         self._definition.declared_in.add(calling_code())
         for mapper in mappers:
-            for kind in mapper._held_kinds:
+            for kind in mapping_of(mapper).held_kinds:
                 self._binder.schema.add_kind(kind)
         self._definition.sources.append((source, mappers))
 
@@ -84,7 +83,7 @@ class Simulation:
         The priority is 0 with a condition and last without. `agent` is needed only where neither
         the condition nor the model leaves just one kind.
         """
-        schedule._require_whole()
+        require_whole(schedule)
         pattern = term(when, BOOLEAN, "A schedule's condition")
         if priority is None:
             priority = math.inf if when is True else 0
@@ -280,7 +279,7 @@ class Simulation:
         checkpoint. `population` is needed only if no tick was saved and it was no file.
         """
         options = Options(ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress)
-        models = self._definition, self._original or self._definition
+        models = self._definition, self._definition.original or self._definition
         return Resumption(
             *models, Path(folder), population, from_tick, accept_changed_model, options
         ).run()
@@ -290,6 +289,10 @@ class Simulation:
             self._binder.action(action, scope, f"{name} {position + 1}")
             for position, action in enumerate(actions)
         ]
+
+
+def definition_of(simulation: Simulation) -> Definition:
+    return simulation._definition  # noqa: SLF001
 
 
 def _name_of(rule: ForEach) -> str:

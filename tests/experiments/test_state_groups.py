@@ -8,10 +8,11 @@ from bharatsim_graph.experiments.state_groups import (
     warn_of_gaps,
 )
 from bharatsim_graph.models.catalogue import BUILT_IN, load_model
+from bharatsim_graph.runs.simulation import definition_of
 
 
 def declared(name):
-    return [load_model(name).simulation({})._definition]
+    return [definition_of(load_model(name).simulation({}))]
 
 
 @pytest.mark.parametrize("name", sorted(set(BUILT_IN) - {"lattice"}))

@@ -6,6 +6,7 @@ import pytest
 
 from bharatsim_graph import load_model, step
 from bharatsim_graph.models import sair, sir
+from bharatsim_graph.runs.simulation import definition_of
 from validation.equations import CASES, distance_from_differential
 
 PEOPLE, RUNS = 20_000, 12
@@ -63,7 +64,7 @@ def test_the_dead_meet_nobody():
 
 def test_six_cases_in_ten_are_asymptomatic():
     sim = load_model("sair").simulation()
-    machine, cases = sim._definition.machines[0], {}
+    machine, cases = definition_of(sim).machines[0], {}
     for state in (sair.Status.ASYMPTOMATIC, sair.Status.INFECTED):
         cases[state] = sim.variable(state.value, 0)
         machine.on_enter(state, cases[state].add((step > 0) * 1))

@@ -13,6 +13,7 @@ from bharatsim_graph import (
     read_table,
 )
 from bharatsim_graph.runs.resuming.fingerprint import Fingerprint
+from bharatsim_graph.runs.simulation import definition_of
 
 RANGE = 65_536
 ROWS = 3 * RANGE + 10
@@ -90,7 +91,7 @@ def test_a_wrong_function_is_refused(function, message):
 
 def test_the_generated_rows_are_part_of_what_no_fork_can_change():
     def start(**parameters):
-        return Fingerprint.of(load_model("lattice").simulation(parameters)._definition).start
+        return Fingerprint.of(definition_of(load_model("lattice").simulation(parameters))).start
 
     assert start() == start(lambda_s=0.1)
     assert start() != start(people=10_001)
@@ -100,7 +101,7 @@ def test_a_fingerprint_covers_every_row_of_a_table():
     def start(table):
         sim = Simulation()
         sim.ingest(source=table)
-        return Fingerprint.of(sim._definition).start
+        return Fingerprint.of(definition_of(sim)).start
 
     older = in_the_middle(lambda frame: frame.assign(age=frame["age"] + 1))
     assert start(generate_table(ROWS, people)) == start(generate_table(ROWS, people))
@@ -124,6 +125,6 @@ def test_a_fingerprint_covers_every_kind_of_column_in_a_dict(column):
     def start(n):
         sim = Simulation()
         sim.ingest(source={"id": [1, 2], "x": column(n)})
-        return Fingerprint.of(sim._definition).start
+        return Fingerprint.of(definition_of(sim)).start
 
     assert start(0) == start(0) != start(1)

@@ -14,6 +14,7 @@ from bharatsim_graph.engine import evaluation, quotas, thinning
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.derived import programs, sources
 from bharatsim_graph.runs import populations
+from bharatsim_graph.runs.simulation import definition_of
 from tests.reference.interpreter import Interpreter
 from tests.reference.world import read
 from tests.support.partitions import split_rows
@@ -42,7 +43,7 @@ def forcing(settings):
 
 
 def interpret(model, population=None, *, ticks=TICKS, seed=0, parameters=None):
-    definition = model.simulation(parameters)._definition
+    definition = definition_of(model.simulation(parameters))
     return Interpreter(definition, populations.load(definition, population, seed), seed).run(ticks)
 
 

@@ -5,8 +5,11 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from bharatsim_graph.expressions.draws import Draw
-from bharatsim_graph.modelling.actions import Call, Create, ForEach, Relate, Write
+from bharatsim_graph.modelling.actions import Call, ForEach, Write
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.births import Create
+from bharatsim_graph.modelling.links import Relate
+from bharatsim_graph.modelling.nodes import fields_of
 from tests.reference import chance
 from tests.reference.plain import Context, Node
 from tests.reference.world import SIMULATION, World, as_type, node, reached
@@ -204,7 +207,9 @@ class Interpreter:
         born = {name: as_type(a.type, given.get(name, a.default)) for name, a in attributes.items()}
         self.waiting.births.append((kind, born))
         self.waiting.links += [
-            (kind._links[k], id, v, False) for k, v in values.items() if k in kind._links
+            (fields_of(kind).links[k], id, v, False)
+            for k, v in values.items()
+            if k in fields_of(kind).links
         ]
         return id
 

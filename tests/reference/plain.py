@@ -3,30 +3,31 @@
 from bharatsim_graph import count
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.tree import rewrite
+from bharatsim_graph.modelling.nodes import fields_of
 from tests.reference.world import node
 
 
 class Node:
     def __init__(self, context, kind, id):
-        self._context, self._kind, self._id = context, kind, id
+        self._context, self.node_kind, self.node_id = context, kind, id
         self._values, self._row = self, 0  # what a `State` reads and writes through
 
     def __getattr__(self, name):
-        if link := self._kind._links.get(name):
+        if link := fields_of(self.node_kind).links.get(name):
             linked = self.get_connections(link)
             return next(iter(linked), None) if link.to_one else linked
         return self[name][0]
 
     def __getitem__(self, name):
-        return [self._context.world.nodes[self._kind][self._id][name]]
+        return [self._context.world.nodes[self.node_kind][self.node_id][name]]
 
     def write(self, _row, name, value, increment):
         run = self._context.run
-        if link := self._kind._links.get(name):
-            run.waiting.links.append((link, self._id, getattr(value, "id", value), False))
+        if link := fields_of(self.node_kind).links.get(name):
+            run.waiting.links.append((link, self.node_id, getattr(value, "id", value), False))
         else:
-            attribute = run.definition.binder.schema.attribute(self._kind, name)
-            run.write(self._context.at, attribute, self._id, value, increment)
+            attribute = run.definition.binder.schema.attribute(self.node_kind, name)
+            run.write(self._context.at, attribute, self.node_id, value, increment)
 
     def update_param(self, name, value):
         self.write(0, name, value, False)
@@ -35,7 +36,7 @@ class Node:
         self.write(0, name, amount, True)
 
     def get_connections(self, link):
-        ids = self._context.world.linked(link, self._id)
+        ids = self._context.world.linked(link, self.node_id)
         return [Node(self._context, link.target, id) for id in ids]
 
     def get_connection_count(self, link, where=True):
@@ -62,7 +63,7 @@ class Context:
         bound = rewrite(
             expression, lambda part: self._next_draw() if isinstance(part, Draw) else part
         )
-        return self.world.value(bound, node(other._kind, other._id) if other else self.at)
+        return self.world.value(bound, node(other.node_kind, other.node_id) if other else self.at)
 
     def count(self, what, where=True):
         return self.value(count(what, where))
@@ -81,14 +82,14 @@ class Context:
         return [each for each in everyone if where is True or self.value(where, each)]
 
     def place_of(self, agent):
-        place = self.world.place(agent._kind, agent._id)
+        place = self.world.place(agent.node_kind, agent.node_id)
         return place and Node(self, *place)
 
     def create(self, kind, **values):
         return self.run.give_birth(kind, {k: getattr(v, "id", v) for k, v in values.items()})
 
     def delete(self, other):
-        self.run.waiting.deaths.append((other._kind, other._id))
+        self.run.waiting.deaths.append((other.node_kind, other.node_id))
 
     def update_nodes(self, kind, ids, **values):
         """The graph's; it must be followed by `commit`."""

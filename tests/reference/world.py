@@ -8,6 +8,7 @@ from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.tree import Constant, IsIn, Operation, own_parts
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import Follow, Linked, LinkSum
+from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, Total
 from bharatsim_graph.modelling.variables import Variable
 from tests.reference import chance
@@ -106,7 +107,7 @@ class World:
             r for r in rules if r.agent is kind and self.value(r.timetable.when, node(kind, id))
         )
         going = rule.schedule.place_at(self.step)
-        links = [each for each in kind._links.values() if going in (each, each.target)]
+        links = [each for each in fields_of(kind).links.values() if going in (each, each.target)]
         return next(((each.target, to) for each in links for to in self.linked(each, id)), None)
 
     def present(self, kind, place):

@@ -152,7 +152,7 @@ def small_server(_without_users_server, tmp_path_factory):
     home = tmp_path_factory.mktemp("small")
     _require_java(home)
     with pytest.MonkeyPatch.context() as patch, own_server(home) as server:
-        patch.setitem(java._SETTINGS, "db.memory.transaction.max", SMALL_TRANSACTIONS)
+        patch.setitem(java.SETTINGS, "db.memory.transaction.max", SMALL_TRANSACTIONS)
         server.up()
         yield server
 

@@ -12,45 +12,47 @@ from bharatsim_graph.engine.split.survey import is_agent
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
 from bharatsim_graph.graph.store import Store, sorted_distinct
+from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.population.batches import Mapper, mapping_of
 from bharatsim_graph.population.ingestion import ingest
-from bharatsim_graph.population.mappers import Column, Nodes, Relations, completed
+from bharatsim_graph.population.mappers import Column, NodeMapping, RelationMapping, completed
 from bharatsim_graph.population.reading import Table
 
 _NO_IDS = np.empty(0, np.int64)
 
 
 class _Share:
-    """The rows of a table that one partition gives to a mapper."""
+    """The rows of a table that one partition gives to a mapping."""
 
-    def __init__(self, peers: Peers, table: Table, mapper: Nodes | Relations) -> None:
-        self.table, self.mapper, self.kind = table, mapper, mapper._held_kinds[0]
+    def __init__(self, peers: Peers, table: Table, mapping: NodeMapping | RelationMapping) -> None:
+        self.table, self.mapping, self.kind = table, mapping, mapping.held_kinds[0]
         self.start, self.stop = (len(table) * k // peers.size for k in (peers.rank, peers.rank + 1))
         self.part = table.part(self.start, self.stop)
 
     def keys(self) -> Array:
-        assert isinstance(self.mapper, Nodes)
-        return _ids(self.part, self.mapper._key)
+        assert isinstance(self.mapping, NodeMapping)
+        return _ids(self.part, self.mapping.key)
 
     def named(self, kind: type) -> list[Array]:
         """The ids of `kind` that these rows declare or link to."""
-        assert isinstance(self.mapper, Nodes)
-        columns = [source for link, source in self.mapper._links.items() if link.target is kind]
-        columns += [self.mapper._key] * (self.kind is kind)
+        assert isinstance(self.mapping, NodeMapping)
+        columns = [source for link, source in self.mapping.links.items() if link.target is kind]
+        columns += [self.mapping.key] * (self.kind is kind)
         return [_distinct(_ids(self.part, column)) for column in columns]
 
     def unlike(self, rows: Array) -> Array:
         """`rows` of the table, without those that only repeat what an earlier one says."""
         if not len(rows):
             return rows
-        part, mapper = self.table.part(0, 0, rows), self.mapper
-        if isinstance(mapper, Relations):
-            cells = [_ids(part, end) for end in mapper._ends]
+        part, mapping = self.table.part(0, 0, rows), self.mapping
+        if isinstance(mapping, RelationMapping):
+            cells = [_ids(part, end) for end in mapping.ends]
         else:
-            cells = [_ids(part, source) for source in (mapper._key, *mapper._links.values())]
-            for field, column in (mapper._attributes | mapper._kept).items():
+            cells = [_ids(part, source) for source in (mapping.key, *mapping.links.values())]
+            for field, column in (mapping.attributes | mapping.kept).items():
                 if part.find(column.name):
-                    declared = self.kind._attributes.get(field)
+                    declared = fields_of(self.kind).attributes.get(field)
                     base = part.kind(column.name) if declared is None else declared.type.base
                     cells.append(_cells(part, column.name, base))
         if (cells[0][1:] > cells[0][:-1]).all():
@@ -69,15 +71,17 @@ def load_share(
     written: Collection[str] = (),
 ) -> Store:
     """This partition's agents, and its places just as a run in one piece would have them."""
-    mapped: Any = completed([(t, mapper) for t, mappers in sources for mapper in mappers], written)
-    shares = [_Share(peers, table, mapper) for table, mapper in mapped]
+    mapped: Any = completed(
+        [(t, mapping_of(m)) for t, mappers in sources for m in mappers], written
+    )
+    shares = [_Share(peers, table, mapping) for table, mapping in mapped]
     rows = max((len(share.table) for share in shares if is_agent(share.kind)), default=0)
     if 0 < rows < peers.size:
         raise InputError(f"{rows} rows of agents are too few for {peers.size} partitions.")
     parts = [_part_for(peers, share, shares, whole) for share in shares]
-    every = {str(m) for kind in schema.kinds for m in (kind._attributes | kind._links).values()}
+    every = {str(m) for kind in schema.kinds for m in fields_of(kind).members.values()}
     store = ingest(
-        schema, [(p, [s.mapper]) for p, s in zip(parts, shares, strict=True)], seed, every
+        schema, [(p, [Mapper(s.mapping)]) for p, s in zip(parts, shares, strict=True)], seed, every
     )
     for kind in schema.kinds:
         if is_agent(kind):
@@ -98,7 +102,7 @@ def _part_for(
         rows = share.unlike(np.arange(share.start, share.stop))
         received = peers.swap(dict.fromkeys(peers.others, rows))
     else:
-        naming = [each for each in shares if isinstance(each.mapper, Nodes)]
+        naming = [each for each in shares if isinstance(each.mapping, NodeMapping)]
         named = [ids for each in naming for ids in each.named(share.kind)]
         held, keys = _distinct(np.concatenate(named)), share.keys()
         wanted = {peer: held[positions] for peer, positions in overlaps(peers, held).items()}
@@ -120,10 +124,10 @@ def _refuse_duplicates(peers: Peers, ids: Array, shares: Sequence[_Share]) -> No
             places.append((shares.index(share), share.start + row))
     (one, first), (other, second), *_ = sorted(p for each in peers.gather(places) for p in each)
     earlier, later = shares[one].table, shares[other]
-    assert isinstance(later.mapper, Nodes)
+    assert isinstance(later.mapping, NodeMapping)
     raise later.table.error(
         second,
-        getattr(later.mapper._key, "name", None),
+        getattr(later.mapping.key, "name", None),
         f"the {later.kind.__name__} id {twice} is already on line {earlier.line(first)} of "
         f"{earlier.name}.",
     )

@@ -12,7 +12,8 @@ from bharatsim_graph.modelling.variables import Variable
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.planner import plan_of
 from bharatsim_graph.planning.steps import Step, Verb, flat
-from bharatsim_graph.population.mappers import Nodes, Relations
+from bharatsim_graph.population.batches import mapping_of
+from bharatsim_graph.population.mappers import Nodes, RelationMapping, Relations
 
 
 def is_agent(kind: Any) -> bool:
@@ -58,10 +59,11 @@ class Survey:
             elif not link.to_one:
                 self._refused.append(f"a link from an agent to several places, {link}")
         for mapper in (mapper for _, mappers in definition.sources for mapper in mappers):
+            mapping = mapping_of(mapper)
             if type(mapper) not in (Nodes, Relations):
                 self._refused.append(f"a mapper of the kind {type(mapper).__name__}")
-            elif isinstance(mapper, Relations) and any(map(is_agent, mapper._held_kinds)):
-                self._refused.append(f"an edge list that names agents, for {mapper._link}")
+            elif isinstance(mapping, RelationMapping) and any(map(is_agent, mapping.held_kinds)):
+                self._refused.append(f"an edge list that names agents, for {mapping.link}")
 
     def _outputs(self, definition: Definition) -> None:
         for name, (spec, _, _) in definition.outputs.items():

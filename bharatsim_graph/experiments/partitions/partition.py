@@ -25,6 +25,7 @@ from bharatsim_graph.population.reading.formats import read_for_parts
 from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.outputs import declared_tables
 from bharatsim_graph.runs.resuming.fingerprint import Fingerprint
+from bharatsim_graph.runs.simulation import definition_of
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ NO_GRAPH = cast(GraphProvider, _AbsentGraph())
 def run_partition(
     peers: Peers, model: Model, order: Order, threads: int, report: Callable[[News], None]
 ) -> Outcome:
-    definition = model.simulation(order.parameters)._definition
+    definition = definition_of(model.simulation(order.parameters))
     survey, graph = Survey(definition), MemoryProvider()
     graph.attach(store := _load(peers, definition, order, survey))
     exchange = SplitExchange(peers, store, survey.whole)
@@ -141,4 +142,4 @@ def _require_alike(peers: Peers, definition: Definition, order: Order) -> None:
 
 def _table_digest(source: Any) -> str:
     table = read_table(source)
-    return table.sample_digest if isinstance(table, GeneratedTable) else table._digest()
+    return table.sample_digest if isinstance(table, GeneratedTable) else table.digest()

@@ -24,6 +24,7 @@ from bharatsim_graph.runs.populations import MadeUpTown
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.resuming.files import DRAFT
 from bharatsim_graph.runs.resuming.signals import StopSignals
+from bharatsim_graph.runs.simulation import definition_of
 from bharatsim_graph.runs.starting import chosen_population
 
 
@@ -107,7 +108,7 @@ def _declared(files: ModelFiles, order: Order) -> Definition:
         warnings.catch_warnings(action="ignore", category=ModelWarning),
         files.loaded(Path(scratch)) as model,
     ):
-        definition = model.simulation(order.parameters)._definition
+        definition = definition_of(model.simulation(order.parameters))
     Survey(definition)
     return definition
 

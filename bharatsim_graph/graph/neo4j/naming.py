@@ -8,6 +8,7 @@ from bharatsim_graph.expressions.types import Array, ValueType, member_text
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.schema import Schema
 
 MARKER = "Simulated"  # the label of every node that a run creates
@@ -103,6 +104,6 @@ def check_names(schema: Schema) -> None:
                 raise ModelError(
                     f"{taken[name]} and {attribute} would both be {name!r} in Neo4j. Rename one."
                 )
-        for name in [*taken, *(link.relation for link in kind._links.values())]:
+        for name in [*taken, *(link.relation for link in fields_of(kind).links.values())]:
             if not name or "\0" in name:
                 raise ModelError(f"{kind.__name__} has the name {name!r}, which Neo4j refuses.")

@@ -70,7 +70,7 @@ class Column:
 
     def numbers(self, out: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
         return self._joined(
-            _converted(self._chunks(), partial(to_numbers, mark=self._mark)), np.float64, out
+            _converted(self._chunks(), partial(to_numbers, mark=self.mark)), np.float64, out
         )
 
     def booleans(self) -> NDArray[np.int8]:
@@ -98,7 +98,7 @@ class Column:
         for kind, convert in ((int, to_integers), (float, to_numbers)):
             with suppress(CellError):
                 for chunk in self._chunks():
-                    convert(chunk, self._mark)
+                    convert(chunk, self.mark)
                 return kind
         return str
 
@@ -136,7 +136,7 @@ class Column:
         return unguarded(text) if self._cells.delimiter else text
 
     def _plain_number(self, cell: str) -> str:
-        numeral = plain_numeral(cell, self._mark) or ""
+        numeral = plain_numeral(cell, self.mark) or ""
         if numeral and self.kind is float:
             numeral = repr(float(numeral))
         if "e" in numeral.lower():
@@ -152,7 +152,7 @@ class Column:
         return self._cells.text_chunks(self._position)
 
     def _whole_numbers(self, *, are_keys: bool) -> _Parts:
-        convert = partial(to_integers, mark=self._mark, are_keys=are_keys)
+        convert = partial(to_integers, mark=self.mark, are_keys=are_keys)
         return _converted(self._cells.plain_chunks(self._position), convert)
 
     def _joined(self, parts: _Parts, dtype: type, out: NDArray[Any] | None = None) -> NDArray[Any]:
@@ -168,10 +168,10 @@ class Column:
         )
 
     @cached_property
-    def _mark(self) -> str:
+    def mark(self) -> str:
         """The decimal mark: as this column shows it, else as the others do, else with a warning."""
         if self._whole:
-            return self._whole._mark
+            return self._whole.mark
         if mark := shown_mark(_with_marks(self._text_chunks())):
             return mark
         if not (cell := next(_with_marks(self._text_chunks(), AMBIGUOUS), None)):

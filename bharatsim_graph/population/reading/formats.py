@@ -52,7 +52,7 @@ def read_table(
         raise InputError(
             f"A table is a file's path, a frame or a dict of columns, not {type(source).__name__}."
         )
-    return table._with_roles(columns) if columns else table
+    return table.with_roles(columns) if columns else table
 
 
 def read_for_parts(

@@ -37,30 +37,30 @@ class Table:
 
     def __init__(self, cells: Cells) -> None:
         headers = named_columns(cells)
-        self._cells, self._names = cells, Names(cells.name, headers)
-        self._columns = {at: Column(cells, at, header) for at, header in headers.items()}
-        self._keys_in_use: _KeysInUse = WeakValueDictionary()
+        self.cells, self.names = cells, Names(cells.name, headers)
+        self.by_position = {at: Column(cells, at, header) for at, header in headers.items()}
+        self.keys_in_use: _KeysInUse = WeakValueDictionary()
 
     @property
     def name(self) -> str:
         """What messages call the source."""
-        return self._cells.name
+        return self.cells.name
 
     @property
     def columns(self) -> list[str]:
         """The source's own headers."""
-        return list(self._names.headers.values())
+        return list(self.names.headers.values())
 
     def __len__(self) -> int:
-        return self._cells.length
+        return self.cells.length
 
     def __repr__(self) -> str:
         return f"<Table {self.name!r}: {len(self):,} rows of {', '.join(self.columns)}>"
 
     def find(self, name: str) -> str | None:
         """The column for a name: an override, else that name, else a spelling of its role."""
-        position = self._names.find(name)
-        return None if position is None else self._columns[position].header
+        position = self.names.find(name)
+        return None if position is None else self.by_position[position].header
 
     def require(self, name: str) -> str:
         """As `find`, but an absent column is an error that gives the nearest name."""
@@ -68,7 +68,7 @@ class Table:
 
     def keys(self, name: str, *, optional: bool = False) -> NDArray[np.int64]:
         """Ids, with every digit. If optional, 0 and empty cells give MISSING_INTEGER."""
-        values = self._shared_keys(name, optional=optional).astype(np.int64)
+        values = self.shared_keys(name, optional=optional).astype(np.int64)
         for block in blocks(len(values) if optional else 0):
             values[block] += (values[block] == 0) * MISSING_INTEGER  # faster than a masked write
         return values
@@ -80,7 +80,7 @@ class Table:
         if (ordered[1:] == ordered[:-1]).any():
             second = int(pd.Index(values).duplicated().argmax())
             first = self.line(int(np.argmax(values == values[second])))
-            cause = f"the id {values[second]} is already on {self._cells.unit} {first}."
+            cause = f"the id {values[second]} is already on {self.cells.unit} {first}."
             raise self.error(second, name, cause)
         return values
 
@@ -130,14 +130,14 @@ class Table:
 
     def to_frame(self) -> pd.DataFrame:
         """All columns in their inferred types; ints and bools with gaps get nullable ones."""
-        return to_frame(list(self._columns.values()), len(self))
+        return to_frame(list(self.by_position.values()), len(self))
 
     def rows(self) -> Iterator[Mapping[str, str]]:
         """Each row as trimmed text, numbers in their plain spelling, looked up as by `require`."""
-        positions, headers = list(self._columns), self.columns
-        locate = cache(lambda name: positions.index(self._names.require(name)))
-        for cells in zip(*(column.cleaned() for column in self._columns.values()), strict=True):
-            yield _Row(cells, headers, locate, self._names)
+        positions, headers = list(self.by_position), self.columns
+        locate = cache(lambda name: positions.index(self.names.require(name)))
+        for cells in zip(*(column.cleaned() for column in self.by_position.values()), strict=True):
+            yield _Row(cells, headers, locate, self.names)
 
     def part(self, start: int, stop: int, also: NDArray[np.int64] | None = None) -> Table:
         """The rows from `start` to before `stop`, and the sorted rows `also` outside that range.
@@ -147,11 +147,12 @@ class Table:
         if not 0 <= start <= stop <= len(self):
             raise IndexError(f"{self.name} has no rows {start} to {stop}")
         table, also = copy(self), np.empty(0, np.int64) if also is None else also
-        table._cells = PartCells(self._cells, start, stop, also)
-        table._columns = {
-            at: Column(table._cells, at, whole.header, whole) for at, whole in self._columns.items()
+        table.cells = PartCells(self.cells, start, stop, also)
+        table.by_position = {
+            at: Column(table.cells, at, whole.header, whole)
+            for at, whole in self.by_position.items()
         }
-        table._keys_in_use = WeakValueDictionary()
+        table.keys_in_use = WeakValueDictionary()
         return table
 
     def line(self, row: int) -> int:
@@ -161,46 +162,46 @@ class Table:
         """
         if not 0 <= row < len(self):
             raise IndexError(f"{self.name} has no row {row}")
-        return self._cells.line(int(row))
+        return self.cells.line(int(row))
 
     def error(self, row: int, column: str | None, cause: str) -> InputError:
         """An error, for the caller to raise, that names the file, the line and the column."""
         where = "" if column is None else f", column {self.find(column) or column!r}"
-        return InputError(f"{self.name}, {self._cells.unit} {self.line(row)}{where}: {cause}")
+        return InputError(f"{self.name}, {self.cells.unit} {self.line(row)}{where}: {cause}")
 
-    def _shared_keys(self, name: str, *, optional: bool) -> NDArray[Any]:
+    def shared_keys(self, name: str, *, optional: bool) -> NDArray[Any]:
         """As `keys`, but narrow, with 0 for none, and one read-only array for all who ask."""
-        which = self._names.require(name), optional
-        if (keys := self._keys_in_use.get(which)) is None:
+        which = self.names.require(name), optional
+        if (keys := self.keys_in_use.get(which)) is None:
             keys = self._read(name, partial(Column.keys, optional=optional))
             keys.flags.writeable = False
-            self._keys_in_use[which] = keys
+            self.keys_in_use[which] = keys
         return keys
 
-    def _digest(self) -> str:
+    def digest(self) -> str:
         """Of every cell, and of the columns that were chosen for roles."""
-        names = repr((self._names.headers, self._names.overrides)).encode()
-        return sha256(names + self._cells.digest(self._columns)).hexdigest()
+        names = repr((self.names.headers, self.names.overrides)).encode()
+        return sha256(names + self.cells.digest(self.by_position)).hexdigest()
 
-    def _forget_cells(self) -> None:
+    def forget_cells(self) -> None:
         """Frees the cells of a table that is now needed only for messages."""
-        self._cells.forget()
+        self.cells.forget()
         release_arrow_memory()
 
-    def _doubt(self, name: str) -> str | None:
+    def doubt(self, name: str) -> str | None:
         """A warning, if a stray cell makes text of a column of numbers or of truths."""
         if stray := self._column(name).stray_cell():
             error = self.error(stray.row, name, stray.cause)
             return f"{error} So the whole column is read as text."
         return None
 
-    def _with_roles(self, columns: Mapping[str, str]) -> Table:
+    def with_roles(self, columns: Mapping[str, str]) -> Table:
         table = copy(self)
-        table._names = self._names.with_roles(columns)
+        table.names = self.names.with_roles(columns)
         return table
 
     def _column(self, name: str) -> Column:
-        return self._columns[self._names.require(name)]
+        return self.by_position[self.names.require(name)]
 
     def _read(self, name: str, convert: Callable[[Column], _T]) -> _T:
         try:

@@ -79,7 +79,7 @@ def _answers(table: Table, name: str) -> Any:
         missing = whole == MISSING_INTEGER
         small: Any = pd.to_numeric(np.where(missing, 0, whole), downcast="integer")
         return pd.arrays.IntegerArray(small, missing)
-    if doubt := table._doubt(name):
+    if doubt := table.doubt(name):
         warnings.warn(doubt, stacklevel=2)
     codes, texts = table.texts(name, optional=True)
     return pd.Categorical.from_codes(codes, pd.Index(texts, dtype="str"))

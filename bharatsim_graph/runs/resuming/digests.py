@@ -39,7 +39,8 @@ from bharatsim_graph.modelling.schedules import Schedule
 from bharatsim_graph.modelling.states import Transition
 from bharatsim_graph.modelling.terms import Plain
 from bharatsim_graph.planning.definition import BoundIntervention
-from bharatsim_graph.population.mappers import Column, Mapper
+from bharatsim_graph.population.batches import Mapper, mapping_of
+from bharatsim_graph.population.mappers import Column
 
 _SCALARS = (NoneType, Number, str, bytes, Enum, np.generic, range, date, timedelta)
 _CODE = (FunctionType, ModuleType, type, Expression, BaseLink)
@@ -231,7 +232,12 @@ def _fields(owner: object) -> dict[str, Any]:
         return {}
     slots = [name for kind in type(owner).__mro__ for name in vars(kind).get("__slots__", ())]
     held = {name: getattr(owner, name, None) for name in slots if not name.startswith("__")}
-    return held | dict(getattr(owner, "__dict__", {}))
+    held |= getattr(owner, "__dict__", {})
+    if isinstance(owner, Mapper):  # stored fingerprints have the mapping's fields as its own
+        mapping = mapping_of(owner)
+        held = {name: value for name, value in held.items() if value is not mapping}
+        held |= {f"_{name}": value for name, value in vars(mapping).items()}
+    return held
 
 
 def _held(cell: Any) -> object:

@@ -59,7 +59,7 @@ def given_name(variable: Variable) -> str:
 def _content(source: object) -> object:
     if isinstance(source, str | PathLike):
         return Path(source)
-    return source if source is None or is_of_pandas(source) else read_table(source)._digest()
+    return source if source is None or is_of_pandas(source) else read_table(source).digest()
 
 
 def _start(definition: Definition, digests: Digests) -> Iterator[tuple[str, str]]:

@@ -24,7 +24,7 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.seconds_saving = 0.0
-        self._is_discarded = False
+        self.is_discarded = False
 
     @classmethod
     @contextmanager
@@ -38,7 +38,7 @@ class RunFolder:
                 require_unused(path)  # another process may have come and gone
                 yield folder
         finally:
-            if folder and folder._is_discarded:
+            if folder and folder.is_discarded:
                 with suppress(OSError):
                     (path / _LOCK).unlink(missing_ok=True)
                     if not existed:
@@ -66,7 +66,7 @@ class RunFolder:
 
     def discard(self, record: RunRecord) -> None:
         """For a run that was refused before it began."""
-        self._is_discarded = True
+        self.is_discarded = True
         for name in ("run.json", "wards.geojson", *(f"{name}.csv" for name in record["tables"])):
             (self.path / name).unlink(missing_ok=True)
         remove(self.path / CHECKPOINTS)

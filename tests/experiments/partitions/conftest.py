@@ -5,6 +5,7 @@ import pytest
 from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.engine.listeners import TableOutput
 from bharatsim_graph.runs.outputs import declared_tables
+from bharatsim_graph.runs.simulation import definition_of
 from tests.support import partitions
 
 
@@ -43,9 +44,9 @@ def whole():
 
     def run(model, population, ticks=12, **parameters):
         simulation = model.simulation(parameters)
-        declared = declared_tables(simulation._definition)
+        declared = declared_tables(definition_of(simulation))
         outputs = [TableOutput(name, *each, None) for name, each in declared.items()]
-        simulation._definition.listeners += outputs
+        definition_of(simulation).listeners += outputs
         simulation.run(population, ticks=ticks, seed=3, threads=1)
         return {output.name: csv_text(output.rows) for output in outputs}
 

@@ -26,6 +26,7 @@ from bharatsim_graph import (
     own,
 )
 from bharatsim_graph.engine.split.survey import Survey
+from bharatsim_graph.runs.simulation import definition_of
 
 
 class Health(Enum):
@@ -106,7 +107,7 @@ REFUSED = {
 def test_what_cannot_be_split_is_refused_by_name(name):
     sim = Simulation()
     sim.ingest(Nodes(Person, home="house"))
-    Survey(sim._definition)
+    Survey(definition_of(sim))
     REFUSED[name](sim)
     with pytest.raises(ModelError, match=name):
-        Survey(sim._definition)
+        Survey(definition_of(sim))

@@ -167,7 +167,7 @@ def test_a_commit_between_ticks_leaves_no_state_to_resume_from(neo4j, how):
             graph.execute("MATCH (p:Person) SET p.age = 1")
         else:
             graph.update_nodes(Person, [1], age=1)
-            graph.commit() if how == "commit" else graph._apply()
+            graph.commit() if how == "commit" else graph.world.apply()
         assert graph.query(state).squeeze() is None
 
 

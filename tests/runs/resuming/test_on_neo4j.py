@@ -1,6 +1,7 @@
 import pytest
 
 from bharatsim_graph import GraphError, InputError, Listener, ModelError, Neo4jProvider
+from bharatsim_graph.runs.simulation import definition_of
 from validation.outages import stored_graph
 
 
@@ -66,7 +67,7 @@ def test_a_cypher_write_after_a_commit_is_not_made_twice(runs, provider, monkeyp
 
     def simulation():
         declared = runs.model.simulation()
-        declared._definition.listeners.insert(0, Birthday())  # before any write waits
+        definition_of(declared).listeners.insert(0, Birthday())  # before any write waits
         return declared
 
     monkeypatch.setenv("MISHAP", "listener 3 error")

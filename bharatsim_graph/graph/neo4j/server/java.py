@@ -36,7 +36,7 @@ _JAVA_OPTIONS = [
     "-Dfile.encoding=UTF-8",
     "-XX:+ExitOnOutOfMemoryError",
 ]
-_SETTINGS = {
+SETTINGS = {
     "server.default_listen_address": LOOPBACK,
     "server.bolt.enabled": "true",
     "server.http.enabled": "false",
@@ -82,7 +82,7 @@ class JavaRunner:
             (self._folder / name).mkdir(exist_ok=True)
         settle_imports(self._folder)
         port = free_port(port, BOLT_PORT)
-        settings = _SETTINGS | {
+        settings = SETTINGS | {
             "server.bolt.listen_address": f"{LOOPBACK}:{port}",
             "server.bolt.advertised_address": f"{LOOPBACK}:{port}",
             "server.memory.pagecache.size": f"{memory.page_cache}m",
