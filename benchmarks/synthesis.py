@@ -43,7 +43,7 @@ def generate(agents, path):
 
 
 def read(agents, path):
-    from bharatsim_graph.population.reading import read_table
+    from bharatsim_graph.tables.reading import read_table
 
     seconds, megabytes, people = measured(lambda: read_table(path).to_frame())
     assert len(people) == agents

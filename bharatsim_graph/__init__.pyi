@@ -48,13 +48,13 @@ from .modelling.terms import active, count, here, own, step, total
 from .models.catalogue import load_model
 from .population.generated import generate_table
 from .population.mappers import Column, Nodes, Relations
-from .population.reading import read_table
 from .population.row_mapping import GraphData, Relation, Rows
 from .population.synthesis import Assumptions, synthesise
 from .runs.model import Model
 from .runs.results import Result
 from .runs.saved_run import SavedRun, open_run
 from .runs.simulation import Simulation
+from .tables.reading import read_table
 
 __all__ = [
     "DAY",

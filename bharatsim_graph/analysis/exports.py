@@ -6,8 +6,8 @@ from typing import Any
 
 import networkx as nx
 
-from bharatsim_graph.csv_text import csv_writer
 from bharatsim_graph.errors import InputError, require_extra
+from bharatsim_graph.tables.csv_text import csv_writer
 
 # GEXF and Gephi take attributes of these names for their own.
 _RESERVED = {"id", "label", "pid", "start", "end", "viz", "parents", "slices", "spells"}

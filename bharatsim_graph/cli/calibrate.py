@@ -13,7 +13,7 @@ from bharatsim_graph.cli.experiment_options import (
 )
 from bharatsim_graph.cli.run_options import FILE, POSITIVE
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.toml_text import parameters_toml
+from bharatsim_graph.tables.toml_text import parameters_toml
 
 
 @click.command(context_settings={"show_default": True})

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def check(file: Path, form: str, columns: dict[str, str], encoding: str | None) -> None:
     """Show what a population FILE holds, and what is wrong with it."""
     from bharatsim_graph.population.checking import check_population
-    from bharatsim_graph.population.reading import read_table
+    from bharatsim_graph.tables.reading import read_table
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

@@ -9,7 +9,7 @@ import click
 
 from bharatsim_graph.cli.population_options import population_options
 from bharatsim_graph.cli.run_options import FILE, POSITIVE
-from bharatsim_graph.toml_text import read_toml
+from bharatsim_graph.tables.toml_text import read_toml
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

@@ -22,7 +22,7 @@ def load(
 ) -> None:
     """Put the run in DIR, or the population in FILE, into Neo4j."""
     from bharatsim_graph import loading
-    from bharatsim_graph.population.reading import read_table
+    from bharatsim_graph.tables.reading import read_table
 
     if source.is_dir() and (keep or columns or encoding):
         raise InputError("--keep, --column and --encoding are for a file, not a run's folder.")

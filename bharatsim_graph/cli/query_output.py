@@ -14,9 +14,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bharatsim_graph.csv_text import csv_writer
 from bharatsim_graph.graph.neo4j.named_queries import NamedQuery
 from bharatsim_graph.graph.neo4j.result_text import json_value, value_text
+from bharatsim_graph.tables.csv_text import csv_writer
 
 Rows = Sequence[Sequence[Any]]
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.toml_text import read_toml
+from bharatsim_graph.tables.toml_text import read_toml
 
 if TYPE_CHECKING:
     from bharatsim_graph.graph.provider import GraphProvider

@@ -15,8 +15,8 @@ import pandas as pd
 
 from bharatsim_graph.dashboard.geography import Geography
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading import read_table
-from bharatsim_graph.population.reading.encodings import MARKS
+from bharatsim_graph.tables.reading import read_table
+from bharatsim_graph.tables.reading.encodings import MARKS
 
 _TABLES = (".csv", ".tsv", ".txt", ".csv.gz", ".parquet", ".xlsx")
 _MAPS = (".geojson", ".json")

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bharatsim_graph.errors import InputError, did_you_mean
-from bharatsim_graph.population.boundaries import Boundaries, Points, read_boundaries
-from bharatsim_graph.population.reading import read_table
+from bharatsim_graph.tables.boundaries import Boundaries, Points, read_boundaries
+from bharatsim_graph.tables.reading import read_table
 
 _NUMBER = "feature number"  # the property that we add, as a file may have none
 _AREAS = ("Polygon", "MultiPolygon")

@@ -8,12 +8,12 @@ from enum import Enum
 from itertools import count, islice
 from typing import Any, Literal, Protocol
 
-from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.deferred import pd
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.modelling.hooks import warn_of_misspelt_hooks
+from bharatsim_graph.tables.csv_text import csv_text
 
 HOOKS = (
     *("on_simulation_start", "on_simulation_resume", "on_simulation_end"),

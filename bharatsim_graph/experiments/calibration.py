@@ -10,7 +10,7 @@ import pandas as pd
 
 from bharatsim_graph.experiments.writing import as_json, write_csv, write_picture
 from bharatsim_graph.runs.resuming.files import replace_text
-from bharatsim_graph.toml_text import parameters_toml
+from bharatsim_graph.tables.toml_text import parameters_toml
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,7 +13,7 @@ import numpy as np
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.experiments.dates import ORDERS, DateError, read_dates
 from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.population.reading import Table, read_table
+from bharatsim_graph.tables.reading import Table, read_table
 
 _KIND_WORDS = {
     "prevalence": {"prevalence", "active", "current"},

@@ -19,11 +19,11 @@ from distributed import WorkerPlugin, get_worker
 from bharatsim_graph.errors import BharatSimError, InputError
 from bharatsim_graph.experiments.setting import Job, Setting, file_digest
 from bharatsim_graph.experiments.state_groups import GroupWatch
-from bharatsim_graph.population.reading import Table, read_table
-from bharatsim_graph.population.reading.columnar import ParquetCells
 from bharatsim_graph.runs.populations import takes_population
 from bharatsim_graph.runs.simulation import definition_of
 from bharatsim_graph.runs.starting import DEFAULT_AGENTS
+from bharatsim_graph.tables.reading import Table, read_table
+from bharatsim_graph.tables.reading.columnar import ParquetCells
 
 # Imports and warnings belong to the process. A worker's threads share one run instead.
 _ONE_RUN_AT_A_TIME = threading.Lock()

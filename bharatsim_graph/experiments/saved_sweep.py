@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from bharatsim_graph.csv_text import unguarded
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
+from bharatsim_graph.tables.csv_text import unguarded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

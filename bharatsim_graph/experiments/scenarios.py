@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.toml_text import read_toml
+from bharatsim_graph.tables.toml_text import read_toml
 
 Scenarios = dict[str, dict[str, object]]
 

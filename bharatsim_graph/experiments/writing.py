@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from bharatsim_graph.csv_text import csv_writer
 from bharatsim_graph.runs import run_record
 from bharatsim_graph.runs.resuming.files import replacing
+from bharatsim_graph.tables.csv_text import csv_writer
 
 
 def as_json(value: Any) -> str:

@@ -11,7 +11,7 @@ from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.schema import Schema
-from bharatsim_graph.population.reading import Table
+from bharatsim_graph.tables.reading import Table
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.known_columns import SPELLINGS, fold
-from bharatsim_graph.population.reading import MISSING_INTEGER, Table
+from bharatsim_graph.tables.known_columns import SPELLINGS, fold
+from bharatsim_graph.tables.reading import MISSING_INTEGER, Table
 
 _OLDEST_AGE = 120
 _FEWEST_TO_JUDGE = 20  # among fewer people, one place may well hold most

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import pa, pd
 from bharatsim_graph.errors import InputError, ModelError
-from bharatsim_graph.population.reading import Table
-from bharatsim_graph.population.reading.cells import Cells
-from bharatsim_graph.population.reading.columnar import dict_cells, frame_cells
+from bharatsim_graph.tables.reading import Table
+from bharatsim_graph.tables.reading.cells import Cells
+from bharatsim_graph.tables.reading.columnar import dict_cells, frame_cells
 
 _Function = Callable[[int, int], "pd.DataFrame | Mapping[str, Any]"]
 _RANGE_ROWS = 1 << 16  # part of the contract: a function may seed its chance with `start`

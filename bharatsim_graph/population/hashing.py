@@ -7,7 +7,7 @@ import numpy as np
 
 from bharatsim_graph.expressions.types import Array, ValueType, member_text
 from bharatsim_graph.graph.store import Store
-from bharatsim_graph.population.blocks import blocks
+from bharatsim_graph.tables.blocks import blocks
 
 _Respell = Callable[[Array], Array]
 

@@ -11,6 +11,7 @@ from bharatsim_graph.deferred import pd, release_arrow_memory
 from bharatsim_graph.errors import GraphError, InputError, ModelError
 from bharatsim_graph.expressions.types import Array, ValueType
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store, sorted_distinct
+from bharatsim_graph.memory_limit import require_memory
 from bharatsim_graph.modelling.attributes import REQUIRED
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Agent, Node
@@ -23,13 +24,12 @@ from bharatsim_graph.population.batches import (
     Values,
     mapping_of,
 )
-from bharatsim_graph.population.blocks import blocks
-from bharatsim_graph.population.capacity import require_memory
 from bharatsim_graph.population.hashing import population_hash
 from bharatsim_graph.population.mappers import completed
 from bharatsim_graph.population.merging import Claims, disagreement, fill, fill_lowest
-from bharatsim_graph.population.reading import Table, read_table
 from bharatsim_graph.population.row_finding import RowFinder
+from bharatsim_graph.tables.blocks import blocks
+from bharatsim_graph.tables.reading import Table, read_table
 
 __all__ = ["ingest", "population_hash"]
 

@@ -24,9 +24,9 @@ from bharatsim_graph.population.batches import (
     TableMapping,
     Values,
 )
-from bharatsim_graph.population.blocks import blocks, first_where
-from bharatsim_graph.population.known_columns import fold, role_of
-from bharatsim_graph.population.reading import Table
+from bharatsim_graph.tables.blocks import blocks, first_where
+from bharatsim_graph.tables.known_columns import fold, role_of
+from bharatsim_graph.tables.reading import Table
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.population.batches import Batch, Values
-from bharatsim_graph.population.blocks import blocks
+from bharatsim_graph.tables.blocks import blocks
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.population.batches import NodeBatch, RelationBatch, Values
-from bharatsim_graph.population.blocks import blocks, first_where
+from bharatsim_graph.tables.blocks import blocks, first_where
 
 _WIDEST_LOOKUP = 4  # entries for each node
 

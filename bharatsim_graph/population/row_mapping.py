@@ -24,7 +24,7 @@ from bharatsim_graph.population.batches import (
     TableMapping,
     Values,
 )
-from bharatsim_graph.population.reading import Table
+from bharatsim_graph.tables.reading import Table
 
 
 @dataclass(frozen=True)

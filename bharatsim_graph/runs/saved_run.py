@@ -8,10 +8,10 @@ from csv import reader
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bharatsim_graph.csv_text import unguarded
 from bharatsim_graph.deferred import arrow_csv, pa, pd
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 from bharatsim_graph.runs.trace_files import TRACE_TABLES, read_trace_table
+from bharatsim_graph.tables.csv_text import unguarded
 
 if TYPE_CHECKING:
     from bharatsim_graph.graph.saving import SavedGraph

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bharatsim_graph.csv_text import csv_text, unguarded
 from bharatsim_graph.deferred import arrow_csv, pa, pd
+from bharatsim_graph.tables.csv_text import csv_text, unguarded
 
 if TYPE_CHECKING:
     from bharatsim_graph.graph.records import Record
-    from bharatsim_graph.runs.table_files import TableFile
+    from bharatsim_graph.tables.table_files import TableFile
 
 _WHOLE, _TEXT = "int64", "category"
 TRACE_TABLES = {

@@ -2,7 +2,7 @@ import pytest
 
 from bharatsim_graph import InputError
 from bharatsim_graph.experiments.scenarios import build_scenarios
-from bharatsim_graph.toml_text import parameters_toml, read_toml
+from bharatsim_graph.tables.toml_text import parameters_toml, read_toml
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

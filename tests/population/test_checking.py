@@ -3,7 +3,7 @@ import pytest
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.checking import check_population
-from bharatsim_graph.population.reading import read_table
+from bharatsim_graph.tables.reading import read_table
 
 
 def check(**columns):

@@ -258,7 +258,7 @@ def test_blocks_and_the_spacing_of_ids_change_nothing(load, monkeypatch, step):
     text = "id,age,house,office\n" + "".join(f"{n},30,{h},{o}\n" for n, h, o in people)
     mapper = Nodes(Person, home="house", office=optional("office"))
     whole = population_hash(load(text, mapper))
-    monkeypatch.setattr("bharatsim_graph.population.blocks.BLOCK_ROWS", 3)
+    monkeypatch.setattr("bharatsim_graph.tables.blocks.BLOCK_ROWS", 3)
     store = load(text, mapper)
     assert population_hash(store) == whole
     assert pairs(store, Person.home) == sorted((n, house) for n, house, _ in people)

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from queue import Empty, SimpleQueue
 from threading import Event
 
-from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.engine.split.peers import Peers
 from bharatsim_graph.experiments.partitions.partition import Order, run_partition
+from bharatsim_graph.tables.csv_text import csv_text
 
 
 class Stopped(BaseException):

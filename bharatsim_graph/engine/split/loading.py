@@ -17,7 +17,7 @@ from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.batches import Mapper, mapping_of
 from bharatsim_graph.population.ingestion import ingest
 from bharatsim_graph.population.mappers import Column, NodeMapping, RelationMapping, completed
-from bharatsim_graph.population.reading import Table
+from bharatsim_graph.tables.reading import Table
 
 _NO_IDS = np.empty(0, np.int64)
 

@@ -20,12 +20,12 @@ from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.population.generated import GeneratedTable
-from bharatsim_graph.population.reading import Table, read_table
-from bharatsim_graph.population.reading.formats import read_for_parts
 from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.outputs import declared_tables
 from bharatsim_graph.runs.resuming.fingerprint import Fingerprint
 from bharatsim_graph.runs.simulation import definition_of
+from bharatsim_graph.tables.reading import Table, read_table
+from bharatsim_graph.tables.reading.formats import read_for_parts
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.experiments.partitions.partition import NO_GRAPH, News, Order, Outcome
 from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.planning.definition import Definition
@@ -19,7 +18,8 @@ from bharatsim_graph.runs.results import LazyTables, Result
 from bharatsim_graph.runs.resuming.files import replacing
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.saved_run import SavedRun
-from bharatsim_graph.runs.table_files import TableFile
+from bharatsim_graph.tables.csv_text import csv_text
+from bharatsim_graph.tables.table_files import TableFile
 
 
 class Recorder:

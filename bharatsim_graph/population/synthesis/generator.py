@@ -13,10 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.boundaries import read_boundaries
-from bharatsim_graph.population.capacity import require_memory
-from bharatsim_graph.population.known_columns import fold, role_of
-from bharatsim_graph.population.reading import read_table
+from bharatsim_graph.memory_limit import require_memory
 from bharatsim_graph.population.synthesis import occupations
 from bharatsim_graph.population.synthesis.assumptions import Assumptions
 from bharatsim_graph.population.synthesis.families import ADULT
@@ -30,6 +27,9 @@ from bharatsim_graph.population.synthesis.trait_tables import read_prevalence, r
 from bharatsim_graph.population.synthesis.traits import Prevalence, Survey
 from bharatsim_graph.population.synthesis.ward_tables import read_wards
 from bharatsim_graph.population.synthesis.wards import Wards, make_up_town
+from bharatsim_graph.tables.boundaries import read_boundaries
+from bharatsim_graph.tables.known_columns import fold, role_of
+from bharatsim_graph.tables.reading import read_table
 
 Source = str | Path | pd.DataFrame
 

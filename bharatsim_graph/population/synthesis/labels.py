@@ -7,9 +7,9 @@ from typing import TypeVar
 import numpy as np
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.known_columns import fold
-from bharatsim_graph.population.reading import Table
 from bharatsim_graph.population.synthesis.marginals import Band
+from bharatsim_graph.tables.known_columns import fold
+from bharatsim_graph.tables.reading import Table
 
 _T = TypeVar("_T")
 

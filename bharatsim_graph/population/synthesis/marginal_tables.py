@@ -11,9 +11,6 @@ import numpy as np
 import pandas as pd
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.known_columns import fold, role_of
-from bharatsim_graph.population.reading import Table
-from bharatsim_graph.population.reading.columnar import frame_cells
 from bharatsim_graph.population.synthesis.labels import (
     AGE_COLUMNS,
     SEX_WORDS,
@@ -31,6 +28,9 @@ from bharatsim_graph.population.synthesis.marginals import (
     Marginal,
     Marginals,
 )
+from bharatsim_graph.tables.known_columns import fold, role_of
+from bharatsim_graph.tables.reading import Table
+from bharatsim_graph.tables.reading.columnar import frame_cells
 
 _SIZE_COLUMNS = ("size", "household size", "hhsize")
 _COUNT_COLUMNS = ("count", "people", "persons", "population", "share", "percent", "total")

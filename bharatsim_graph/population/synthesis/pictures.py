@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from bharatsim_graph.population.boundaries import Boundaries
 from bharatsim_graph.population.synthesis.marginals import OLDEST, SEXES, Marginals
 from bharatsim_graph.population.synthesis.wards import KM_PER_DEGREE
+from bharatsim_graph.tables.boundaries import Boundaries
 
 _MOST_DRAWN = 30_000
 _PLACES = {

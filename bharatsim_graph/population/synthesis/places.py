@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bharatsim_graph.population.boundaries import Points
 from bharatsim_graph.population.synthesis.rounding import apportion
 from bharatsim_graph.population.synthesis.wards import KM_PER_DEGREE, Wards
+from bharatsim_graph.tables.boundaries import Points
 
 _MOST_ZONES = 1_500
 _BALANCING_ROUNDS = 10

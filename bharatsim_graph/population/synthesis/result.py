@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from bharatsim_graph.csv_text import csv_cell
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.synthesis.report import FitReport
+from bharatsim_graph.tables.csv_text import csv_cell
 
 _ENDING = re.compile(r"\.(csv|csv\.gz|parquet)$", re.IGNORECASE)
 _BATCH = 250_000  # rows

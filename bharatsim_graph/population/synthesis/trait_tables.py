@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading import MISSING_INTEGER, Table
 from bharatsim_graph.population.synthesis.labels import (
     AGE_COLUMNS,
     parse_band,
@@ -16,6 +15,7 @@ from bharatsim_graph.population.synthesis.labels import (
     require_column,
 )
 from bharatsim_graph.population.synthesis.traits import Prevalence, Survey
+from bharatsim_graph.tables.reading import MISSING_INTEGER, Table
 
 
 def read_survey(table: Table) -> Survey:

@@ -5,10 +5,10 @@ import unicodedata
 import numpy as np
 
 from bharatsim_graph.errors import InputError, did_you_mean
-from bharatsim_graph.population.boundaries import Boundaries
-from bharatsim_graph.population.reading import Table
 from bharatsim_graph.population.synthesis.labels import is_left_out, require_column
 from bharatsim_graph.population.synthesis.wards import Wards
+from bharatsim_graph.tables.boundaries import Boundaries
+from bharatsim_graph.tables.reading import Table
 
 
 def read_wards(boundaries: Boundaries, table: Table, name_property: str) -> Wards:

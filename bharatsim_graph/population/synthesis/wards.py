@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.boundaries import Boundaries, Points, Polygon, area, contains
 from bharatsim_graph.population.synthesis.marginals import Floats
 from bharatsim_graph.population.synthesis.rounding import apportion
+from bharatsim_graph.tables.boundaries import Boundaries, Points, Polygon, area, contains
 
 KM_PER_DEGREE = 111.2
 _TOWN_CENTRE = (78.0, 22.0)  # the middle of India

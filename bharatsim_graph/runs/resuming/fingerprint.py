@@ -11,8 +11,8 @@ from typing import Any
 from bharatsim_graph.deferred import is_of_pandas
 from bharatsim_graph.modelling.variables import Variable
 from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.population.reading import read_table
 from bharatsim_graph.runs.resuming.digests import Digests
+from bharatsim_graph.tables.reading import read_table
 
 ORDER = "the order of the rules"
 

@@ -7,11 +7,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from bharatsim_graph.csv_text import csv_cell, csv_text, unguarded
 from bharatsim_graph.runs.resuming.checkpoints import Checkpoint, table_path
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.run_record import RunRecord
-from bharatsim_graph.runs.table_files import Mark, TableFile
+from bharatsim_graph.tables.csv_text import csv_cell, csv_text, unguarded
+from bharatsim_graph.tables.table_files import Mark, TableFile
 
 Slots = dict[str, list[Any]]  # as `schedules` in run.json
 _Row = list[str]

@@ -14,7 +14,7 @@ from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.resuming.checkpoints import Checkpoint, TickState, table_path
 from bharatsim_graph.runs.run_record import RunRecord
 from bharatsim_graph.runs.saved_run import SavedRun
-from bharatsim_graph.runs.table_files import TableFile
+from bharatsim_graph.tables.table_files import TableFile
 
 
 def reopen(

@@ -10,7 +10,7 @@ from bharatsim_graph.modelling.attributes import checked_value
 from bharatsim_graph.runs.resuming.checkpoints import TickState
 from bharatsim_graph.runs.resuming.fingerprint import given_name
 from bharatsim_graph.runs.resuming.timers import moved_timers, timer_names
-from bharatsim_graph.runs.table_files import TableFile
+from bharatsim_graph.tables.table_files import TableFile
 
 
 class TickStates:

@@ -2,10 +2,10 @@ from itertools import count
 
 import pytest
 
-from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.engine.listeners import TableOutput
 from bharatsim_graph.runs.outputs import declared_tables
 from bharatsim_graph.runs.simulation import definition_of
+from bharatsim_graph.tables.csv_text import csv_text
 from tests.support import partitions
 
 

@@ -9,7 +9,7 @@ from bharatsim_graph.engine.split.loading import load_share
 from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.ingestion import ingest
-from bharatsim_graph.population.reading.formats import read_for_parts
+from bharatsim_graph.tables.reading.formats import read_for_parts
 
 
 class House(Network):

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading import read_table
 from bharatsim_graph.population.synthesis import synthesise
 from bharatsim_graph.population.synthesis.marginal_tables import read_marginals
+from bharatsim_graph.tables.reading import read_table
 
 AGES = "age,male,female\n0-14,1200,1100\n15-59,3300,3200\n60+,500,700\n"
 

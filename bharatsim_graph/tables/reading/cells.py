@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import pa, pd
-from bharatsim_graph.population.reading.values import as_text
+from bharatsim_graph.tables.reading.values import as_text
 
 
 class Cells(ABC):

@@ -14,18 +14,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bharatsim_graph.csv_text import unguarded
 from bharatsim_graph.deferred import pa, pc
-from bharatsim_graph.population.known_columns import ID_ROLES, role_of
-from bharatsim_graph.population.reading.cells import Cells, is_text
-from bharatsim_graph.population.reading.numerals import (
+from bharatsim_graph.tables.csv_text import unguarded
+from bharatsim_graph.tables.known_columns import ID_ROLES, role_of
+from bharatsim_graph.tables.reading.cells import Cells, is_text
+from bharatsim_graph.tables.reading.numerals import (
     AMBIGUOUS,
     MISSING_WORDS,
     is_rounded,
     plain_numeral,
     shown_mark,
 )
-from bharatsim_graph.population.reading.values import (
+from bharatsim_graph.tables.reading.values import (
     MISSING_INTEGER,
     TRUTH_WORDS,
     CellError,

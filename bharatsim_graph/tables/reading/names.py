@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 from bharatsim_graph.errors import InputError, did_you_mean
-from bharatsim_graph.population.known_columns import SPELLINGS, fold, role_of
+from bharatsim_graph.tables.known_columns import SPELLINGS, fold, role_of
 
 
 @dataclass(frozen=True)

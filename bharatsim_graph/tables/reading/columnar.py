@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import is_of_pandas, pa, pd, pq
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.blocks import BLOCK_ROWS, blocks
-from bharatsim_graph.population.reading.cells import Cells
+from bharatsim_graph.tables.blocks import BLOCK_ROWS, blocks
+from bharatsim_graph.tables.reading.cells import Cells
 
 
 class ParquetCells(Cells):

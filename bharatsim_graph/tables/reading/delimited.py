@@ -10,17 +10,17 @@ from pathlib import Path
 
 from bharatsim_graph.deferred import arrow_csv, pa, pc
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.blocks import BLOCK_ROWS
-from bharatsim_graph.population.reading.cells import Cells
-from bharatsim_graph.population.reading.encodings import (
+from bharatsim_graph.tables.blocks import BLOCK_ROWS
+from bharatsim_graph.tables.reading.cells import Cells
+from bharatsim_graph.tables.reading.encodings import (
     declared_encoding,
     fall_back,
     open_bytes,
     open_text,
 )
-from bharatsim_graph.population.reading.headers import find_header, is_blank, usual_width
-from bharatsim_graph.population.reading.packing import PackedColumns
-from bharatsim_graph.population.reading.values import as_text
+from bharatsim_graph.tables.reading.headers import find_header, is_blank, usual_width
+from bharatsim_graph.tables.reading.packing import PackedColumns
+from bharatsim_graph.tables.reading.values import as_text
 
 _DELIMITERS = "\t;|,"  # the comma last: it loses a tie, since it also occurs inside numbers
 _TOP_LINES = 200

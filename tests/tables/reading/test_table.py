@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bharatsim_graph.csv_text import csv_text
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading import MISSING_INTEGER, read_table
+from bharatsim_graph.tables.csv_text import csv_text
+from bharatsim_graph.tables.reading import MISSING_INTEGER, read_table
 
 
 def column(*cells):

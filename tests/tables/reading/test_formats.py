@@ -9,7 +9,7 @@ import pytest
 from openpyxl.worksheet.formula import ArrayFormula
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading import MISSING_INTEGER, delimited, formats, read_table
+from bharatsim_graph.tables.reading import MISSING_INTEGER, delimited, formats, read_table
 
 CLEAN = """\
 Agent_ID,Age,HHID,WorkPlaceID,H_Lat,AdminUnitName,essential_worker

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.boundaries import area, contains, read_boundaries
+from bharatsim_graph.tables.boundaries import area, contains, read_boundaries
 
 SQUARE = [[0, 0], [4, 0], [4, 4], [0, 4], [0, 0]]
 HOLE = [[1, 1], [2, 1], [2, 2], [1, 2], [1, 1]]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import pa, pc
-from bharatsim_graph.population.reading.numerals import MISSING_WORDS, is_rounded, plain_numeral
+from bharatsim_graph.tables.reading.numerals import MISSING_WORDS, is_rounded, plain_numeral
 
 MISSING_INTEGER = int(np.iinfo(np.int64).min)
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from bharatsim_graph.deferred import pa, pc
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading.cells import Cells
-from bharatsim_graph.population.reading.values import as_text
+from bharatsim_graph.tables.reading.cells import Cells
+from bharatsim_graph.tables.reading.values import as_text
 
 _NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d\s*")
 _UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__")

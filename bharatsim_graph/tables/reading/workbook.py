@@ -13,8 +13,8 @@ import pyarrow as pa
 from openpyxl.worksheet.formula import ArrayFormula, DataTableFormula
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading.cells import Cells
-from bharatsim_graph.population.reading.headers import find_header, is_blank
+from bharatsim_graph.tables.reading.cells import Cells
+from bharatsim_graph.tables.reading.headers import find_header, is_blank
 
 _EXACT_BELOW = 1e15  # a spreadsheet keeps 15 digits
 _TOP_ROWS = 200

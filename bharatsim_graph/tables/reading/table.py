@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import pd, release_arrow_memory
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.blocks import blocks, first_where
-from bharatsim_graph.population.known_columns import role_of
-from bharatsim_graph.population.reading.cells import Cells, PartCells
-from bharatsim_graph.population.reading.column import Column
-from bharatsim_graph.population.reading.frames import to_frame
-from bharatsim_graph.population.reading.headers import named_columns
-from bharatsim_graph.population.reading.names import Names
-from bharatsim_graph.population.reading.values import MISSING_INTEGER, CellError
+from bharatsim_graph.tables.blocks import blocks, first_where
+from bharatsim_graph.tables.known_columns import role_of
+from bharatsim_graph.tables.reading.cells import Cells, PartCells
+from bharatsim_graph.tables.reading.column import Column
+from bharatsim_graph.tables.reading.frames import to_frame
+from bharatsim_graph.tables.reading.headers import named_columns
+from bharatsim_graph.tables.reading.names import Names
+from bharatsim_graph.tables.reading.values import MISSING_INTEGER, CellError
 
 _T = TypeVar("_T")
 _KeysInUse = WeakValueDictionary[tuple[int, bool], NDArray[Any]]

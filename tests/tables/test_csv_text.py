@@ -4,7 +4,7 @@ from enum import Enum
 
 import pytest
 
-from bharatsim_graph.csv_text import csv_cell, csv_writer, unguarded
+from bharatsim_graph.tables.csv_text import csv_cell, csv_writer, unguarded
 
 
 class Mark(Enum):

@@ -4,11 +4,10 @@ import pandas as pd
 import psutil
 import pytest
 
-from bharatsim_graph import load_model
+from bharatsim_graph import load_model, memory_limit
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population import capacity
-from bharatsim_graph.population.reading import read_table
 from bharatsim_graph.population.synthesis import synthesise
+from bharatsim_graph.tables.reading import read_table
 
 PEOPLE = pd.DataFrame({"id": range(1_000_000, 1_300_000), "age": 30, "house": 1})
 
@@ -40,12 +39,12 @@ def test_the_limit_of_a_job_counts(monkeypatch, tmp_path):
     (tmp_path / "job/step/memory.max").write_text("max\n")
     (tmp_path / "job/memory.max").write_text(f"{psutil.Process().memory_info().rss + 10**8}\n")
     (tmp_path / "own").write_text("0::/job/step\n")
-    monkeypatch.setattr(capacity, "_GROUPS", tmp_path)
-    monkeypatch.setattr(capacity, "_OWN_GROUPS", tmp_path / "own")
-    assert capacity.free_memory() == pytest.approx(10**8, rel=0.2)
+    monkeypatch.setattr(memory_limit, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory_limit, "_OWN_GROUPS", tmp_path / "own")
+    assert memory_limit.free_memory() == pytest.approx(10**8, rel=0.2)
 
 
 def test_a_wrong_setting_is_named(monkeypatch):
     monkeypatch.setenv("BHARATSIM_MEMORY_GB", "8G")
     with pytest.raises(InputError, match="BHARATSIM_MEMORY_GB must be a number"):
-        capacity.free_memory()
+        memory_limit.free_memory()

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading import delimited
-from bharatsim_graph.population.reading.formats import read_for_parts
-from bharatsim_graph.population.reading.packing import PackedColumns
+from bharatsim_graph.tables.reading import delimited
+from bharatsim_graph.tables.reading.formats import read_for_parts
+from bharatsim_graph.tables.reading.packing import PackedColumns
 
 EDGES = [
     "",

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import pa
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.reading.values import with_gaps
+from bharatsim_graph.tables.reading.values import with_gaps
 
 _MOST_DIGITS = 18  # any such number fits in 64 bits
 _EMPTY = -1

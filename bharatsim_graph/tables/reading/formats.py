@@ -10,16 +10,16 @@ from typing import Any
 
 from bharatsim_graph.deferred import pa, pd, release_arrow_memory
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.capacity import require_memory
-from bharatsim_graph.population.reading.cells import Cells
-from bharatsim_graph.population.reading.columnar import (
+from bharatsim_graph.memory_limit import require_memory
+from bharatsim_graph.tables.reading.cells import Cells
+from bharatsim_graph.tables.reading.columnar import (
     ArrowCells,
     ParquetCells,
     dict_cells,
     frame_cells,
 )
-from bharatsim_graph.population.reading.delimited import DelimitedCells
-from bharatsim_graph.population.reading.table import Table
+from bharatsim_graph.tables.reading.delimited import DelimitedCells
+from bharatsim_graph.tables.reading.table import Table
 
 _BYTES_IN_MEMORY = 256 << 20
 _LEAST_BYTES_FOR_A_ROW = 60  # while the simplest model loads
@@ -76,7 +76,7 @@ def _file_cells(path: Path, encoding: str | None, *, is_for_parts: bool) -> Cell
                 _require_room(path, cells.length)
             return cells
         if start == b"PK\x03\x04":
-            from bharatsim_graph.population.reading.workbook import WorkbookCells  # slow to import
+            from bharatsim_graph.tables.reading.workbook import WorkbookCells  # slow to import
 
             return WorkbookCells(path)
         if start == b"\xd0\xcf\x11\xe0":

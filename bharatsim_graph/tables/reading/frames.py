@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import pa, pd
-from bharatsim_graph.population.blocks import blocks
-from bharatsim_graph.population.reading.column import Column
-from bharatsim_graph.population.reading.values import MISSING_INTEGER
+from bharatsim_graph.tables.blocks import blocks
+from bharatsim_graph.tables.reading.column import Column
+from bharatsim_graph.tables.reading.values import MISSING_INTEGER
 
 
 def to_frame(columns: Sequence[Column], length: int) -> pd.DataFrame:

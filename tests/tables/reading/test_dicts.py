@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bharatsim_graph import InputError, read_table
-from bharatsim_graph.population.reading import MISSING_INTEGER
+from bharatsim_graph.tables.reading import MISSING_INTEGER
 
 NUMBERS = [7, 0, -3, 100]
 

@@ -1,6 +1,6 @@
 import pytest
 
-from bharatsim_graph.population.reading import read_table
+from bharatsim_graph.tables.reading import read_table
 
 
 @pytest.fixture
