@@ -8,7 +8,6 @@ import pandas as pd
 from bharatsim_graph import analysis
 from bharatsim_graph.analysis.run_data import RunData
 from bharatsim_graph.dashboard.files import Content
-from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.saving import SavedGraph
 from bharatsim_graph.runs.saved_run import SavedRun
 
@@ -67,7 +66,7 @@ def ward_holder(graph: SavedGraph, label: str) -> Any:
 
 
 def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) -> Content:
-    """`Step`, `ward` and a count for each state, once a day, as `every` would have it."""
+    """`Step`, `ward` and a count for each state, at the start, once a day and at the end."""
     label, attribute, states = machine["type"], machine["attribute"], pd.Index(machine["members"])
     holder = ward_holder(run.graph, label)
     if holder == label:
@@ -76,14 +75,14 @@ def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) ->
         homes = run.graph.relations(holder).set_index("source")["target"]
         ward_of = homes.map(data.nodes(holder.target, ["ward"]).set_index("id")["ward"])
     codes, wards = pd.factorize(ward_of, sort=True)
-    days = (data.ticks + 1) // data.ticks_per_day
-    if not days:
-        raise InputError("The run has not reached the end of its first day.")
-    changes = np.zeros((days, len(wards) + 1, len(states) + 1), np.int64)  # the last are for none
+    daily = range(data.ticks_per_day, data.ticks + 1, data.ticks_per_day)
+    steps = np.unique([1, *daily, data.ticks + 1])  # those of a table with `every`
+    shape = len(steps), len(wards) + 1, len(states) + 1  # the last are for none
+    changes = np.zeros(shape, np.int64)
 
-    def add(rows: pd.DataFrame, state: str, day: Any, sign: int) -> None:
+    def add(rows: pd.DataFrame, state: str, seen_at: Any, sign: int) -> None:
         ward = np.append(codes, -1)[ward_of.index.get_indexer(pd.Index(rows["id"]))]
-        np.add.at(changes, (day, ward, states.get_indexer(pd.Index(rows[state]))), sign)
+        np.add.at(changes, (seen_at, ward, states.get_indexer(pd.Index(rows[state]))), sign)
 
     def own(rows: pd.DataFrame) -> pd.DataFrame:
         mine: pd.DataFrame = rows[(rows["type"] == label) & (rows["attribute"] == attribute)]
@@ -91,14 +90,14 @@ def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) ->
 
     add(own(analysis.states_at(data, 1)), "state", 0, 1)
     history = own(data.table("history"))
-    history = history[history["tick"].between(1, days * data.ticks_per_day - 1)]
-    day = history["tick"].to_numpy() // data.ticks_per_day
-    add(history, "after", day, 1)
-    add(history, "before", day, -1)
+    history = history[history["tick"].between(1, data.ticks)]
+    seen_at = np.searchsorted(steps, history["tick"], "right")
+    add(history, "after", seen_at, 1)
+    add(history, "before", seen_at, -1)
     counts = changes.cumsum(axis=0)[:, :, :-1]
     table = pd.DataFrame(counts[:, :-1].reshape(-1, len(states)), columns=states)
-    table.insert(0, "ward", np.tile(wards, days))
-    table.insert(0, "Step", np.repeat(np.arange(1, days + 1) * data.ticks_per_day, len(wards)))
+    table.insert(0, "ward", np.tile(wards, len(steps)))
+    table.insert(0, "Step", np.repeat(steps, len(wards)))
     notes = []
     if unplaced := counts[:, -1].sum(axis=1).max():
         notes.append(f"Up to {unplaced:,} agents have no ward, and are left out.")

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from bharatsim_graph.dashboard.files import Content
 
-_VERSION = 2  # raise it when a table's meaning or columns change
+_VERSION = 3  # raise it when a table's meaning or columns change
 
 
 class TableCache:

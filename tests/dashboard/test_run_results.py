@@ -23,7 +23,7 @@ def test_the_wards_from_the_history_are_those_that_the_model_counted(traced_run)
     (traced_run / "run.json").write_text(json.dumps(record))
     (traced_run / "wards.csv").unlink()
     derived = table(traced_run, "wards")
-    assert len(derived) == 9 * 60
+    assert len(derived) == 9 * (1 + 60 + 1)  # the start, each day and the end
     pd.testing.assert_frame_equal(derived, counted[derived.columns], check_dtype=False)
 
 

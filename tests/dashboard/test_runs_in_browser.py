@@ -84,7 +84,7 @@ def test_a_run_opens_on_its_overview_and_the_report_shows_the_same(
         ever = 2000 - counts["Susceptible"].iloc[-1]
         assert sum(traces(card(page, "Infections by age"))[0]["y"]) == ever
         wards = card(page, "Wards")
-        wards.get_by_label("Time").fill("7")
+        wards.get_by_label("Time").fill("8")
         expect(wards.locator("output")).to_have_text("Day 7.5")
         assert len(traces(wards)[-1]["z"]) == 9
 
