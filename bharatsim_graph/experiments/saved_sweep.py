@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
-from bharatsim_graph.tables.csv_text import unguarded
+from bharatsim_graph.tables.own_tables import read_own_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,16 +110,13 @@ class Sweep:
                 f"The sweep in {self.folder} is not finished, so it has no {name}. "
                 "Start it again with the same options to carry on."
             )
-        texts = ("baseline", "scenario", "measure")
-        try:
-            return pd.read_csv(
-                self.folder / name,
-                converters=dict.fromkeys(texts, unguarded),
-                keep_default_na=False,  # a scenario may be named None
-                na_values=[""],
-            )
+        texts = dict.fromkeys(("baseline", "scenario", "measure"), "str")
+        try:  # it was written whole, so its last row counts with or without a line's end
+            table = read_own_table((self.folder / name).read_bytes() + b"\n", texts)
         except (OSError, ValueError) as error:
             raise InputError(f"{self.folder / name} cannot be read: {error}") from error
+        blank = [each for each in table if each not in texts and table[each].isna().all()]
+        return table.astype(dict.fromkeys(blank, float))
 
 
 def open_sweep(folder: str | Path) -> Sweep:

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import io
 import json
-from csv import reader
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bharatsim_graph.deferred import arrow_csv, pa, pd
+from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
-from bharatsim_graph.runs.trace_files import TRACE_TABLES, read_trace_table
-from bharatsim_graph.tables.csv_text import unguarded
+from bharatsim_graph.runs.trace_files import TRACE_TABLES
+from bharatsim_graph.tables.own_tables import read_own_table
 
 if TYPE_CHECKING:
     from bharatsim_graph.graph.saving import SavedGraph
@@ -41,11 +39,9 @@ class SavedRun:
         if name not in self.table_names:
             raise InputError(f"There is no table {name!r}.{did_you_mean(name, self.table_names)}")
         path = self.folder / Path(f"{name}.csv").name
+        texts = dict.fromkeys(self.record.get("text_columns", {}).get(name, []), "str")
         try:
-            content = path.read_bytes()
-            if name in TRACE_TABLES:
-                return read_trace_table(name, content)
-            return _read_table(content, self.record.get("text_columns", {}).get(name, []))
+            return read_own_table(path.read_bytes(), TRACE_TABLES.get(name, texts))
         except FileNotFoundError:
             raise InputError(f"There is no {path}: it is gone, or not yet begun.") from None
         except ValueError as error:
@@ -65,33 +61,6 @@ class SavedRun:
         if not (self.folder / self.record["graph"]).exists():
             self.record = open_run(self.folder).record
         return SavedGraph(self.folder / self.record["graph"])
-
-
-def _read_table(content: bytes, text_columns: list[str]) -> pd.DataFrame:
-
-    whole = io.BytesIO(content[: content.rfind(b"\n") + 1])
-    lines = (line.decode("utf-8-sig") for line in whole)
-    headers = [unguarded(header) for header in next(reader(lines), [])]
-    names = [str(position) for position in range(len(headers))]  # two headers may be alike
-    texts = [name for name, header in zip(names, headers, strict=True) if header in text_columns]
-    table = arrow_csv.read_csv(
-        pa.BufferReader(whole.read() or b"\n"),
-        arrow_csv.ReadOptions(column_names=names),
-        arrow_csv.ParseOptions(newlines_in_values=True),
-        arrow_csv.ConvertOptions(
-            column_types=dict.fromkeys(texts, pa.string()),
-            null_values=[""],
-            strings_can_be_null=True,
-        ),
-    )
-    frame: pd.DataFrame = table.to_pandas()
-    for name in (name for name in names if pa.types.is_integer(table[name].type)):
-        if table[name].null_count and frame[name].abs().max() >= 2**53:  # a float would round
-            frame[name] = table[name].to_pandas(integer_object_nulls=True).astype("Int64")
-    for name in map(str, frame.select_dtypes("str").columns):
-        if (guarded := frame[name].str.startswith("'", na=False)).any():
-            frame.loc[guarded, name] = frame[name][guarded].map(unguarded)
-    return frame.set_axis(headers, axis="columns")
 
 
 def open_run(folder: str | Path) -> SavedRun:

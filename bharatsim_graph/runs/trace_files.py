@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bharatsim_graph.deferred import arrow_csv, pa, pd
-from bharatsim_graph.tables.csv_text import csv_text, unguarded
+from bharatsim_graph.deferred import pd
+from bharatsim_graph.tables.csv_text import csv_text
+from bharatsim_graph.tables.own_tables import read_own_table
 
 if TYPE_CHECKING:
     from bharatsim_graph.graph.records import Record
@@ -65,7 +66,7 @@ class TraceFiles:
                 self._append("schedules", each.tick, each.kind.__name__, each.ids, each.schedule)
 
     def frame(self, name: str) -> pd.DataFrame:
-        return read_trace_table(name, self._files[name].content())
+        return read_own_table(self._files[name].content(), TRACE_TABLES[name])
 
     def _append(self, name: str, *cells: Any) -> None:
         """Rows that are alike but for the cells that are arrays of ids."""
@@ -75,23 +76,3 @@ class TraceFiles:
         for start in range(0, len(columns[0]), _BLOCK):
             block = np.stack([column[start : start + _BLOCK] for column in columns], axis=1)
             self._files[name].append(form * len(block) % tuple(block.ravel().tolist()))
-
-
-def read_trace_table(name: str, content: bytes) -> pd.DataFrame:
-    """Text comes back as categories, without the apostrophe that guards a formula."""
-
-    columns = TRACE_TABLES[name]
-    text = pa.dictionary(pa.int32(), pa.string())
-    options = arrow_csv.ConvertOptions(
-        column_types={n: text if kind == _TEXT else pa.int64() for n, kind in columns.items()},
-        null_values=[""],
-        strings_can_be_null=True,
-    )
-    whole = pa.BufferReader(memoryview(content)[: content.rfind(b"\n") + 1])
-    parsing = arrow_csv.ParseOptions(newlines_in_values=True)
-    table = arrow_csv.read_csv(whole, parse_options=parsing, convert_options=options)
-    frame: pd.DataFrame = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
-    frame = frame.astype(columns)
-    for column in (column for column, kind in columns.items() if kind == _TEXT):
-        frame[column] = frame[column].cat.rename_categories(unguarded)
-    return frame

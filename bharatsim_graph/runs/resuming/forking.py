@@ -1,8 +1,7 @@
 """Makes a new run's folder from another's checkpoint."""
 
-import csv
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,8 @@ from typing import Any
 from bharatsim_graph.runs.resuming.checkpoints import Checkpoint, table_path
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.run_record import RunRecord
-from bharatsim_graph.tables.csv_text import csv_cell, csv_text, unguarded
+from bharatsim_graph.tables.csv_text import csv_text
+from bharatsim_graph.tables.own_tables import read_own_rows
 from bharatsim_graph.tables.table_files import Mark, TableFile
 
 Slots = dict[str, list[Any]]  # as `schedules` in run.json
@@ -80,22 +80,13 @@ def _renumbering(numbers: dict[str, list[int]]) -> Callable[[_Row], _Row]:
 def _rewrite(
     old: Path, mark: Mark, new: Path, headers: list[str], change: Callable[[_Row], _Row]
 ) -> Mark:
-    rows = csv.reader(_lines(old, mark.length))
+    rows = read_own_rows(old, mark.length)
     known, file = next(rows), TableFile(new)
-    at = [known.index(cell) if cell in known else None for cell in map(str, map(csv_cell, headers))]
+    at = [known.index(header) if header in known else None for header in headers]
     file.append(csv_text([headers]))
     while block := list(map(change, islice(rows, _BLOCK))):
-        file.append(
-            csv_text([None if i is None else unguarded(row[i]) for i in at] for row in block)
-        )
+        file.append(csv_text([None if i is None else row[i] for i in at] for row in block))
     return _finished(file)
-
-
-def _lines(path: Path, length: int) -> Iterator[str]:
-    with path.open("rb") as file:
-        while length > 0 and (line := file.readline(length)):
-            length -= len(line)
-            yield line.decode()
 
 
 def _finished(file: TableFile) -> Mark:
