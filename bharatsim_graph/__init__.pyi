@@ -2,7 +2,7 @@
 
 from .engine.context import Context
 from .engine.listeners import CsvSpec, Listener
-from .engine.tables import counts_table, nodes_table, values_table
+from .engine.output_tables import counts_table, nodes_table, values_table
 from .errors import BharatSimError, GraphError, InputError, ModelError, ModelWarning
 from .expressions.draws import (
     chance,
@@ -29,7 +29,6 @@ from .graph.neo4j.connection import Connection
 from .graph.neo4j.provider import Neo4jProvider
 from .graph.neo4j.querying import query
 from .graph.provider import GraphProvider
-from .loading import load
 from .modelling.actions import Quota, delete, for_each
 from .modelling.attributes import Attr
 from .modelling.births import create
@@ -46,6 +45,7 @@ from .modelling.schedules import DAY, HOUR, WEEK, Schedule
 from .modelling.states import State, StateMachine, transition
 from .modelling.terms import active, count, here, own, step, total
 from .models.catalogue import load_model
+from .neo4j_loading import load
 from .population.generated import generate_table
 from .population.mappers import Column, Nodes, Relations
 from .population.row_mapping import GraphData, Relation, Rows

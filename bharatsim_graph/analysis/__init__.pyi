@@ -1,7 +1,7 @@
 from .case_records import cases
+from .draw_and_save import draw, save
 from .exports import to_py2neo
 from .graphs import contact_network, neighbourhood
-from .output import draw, save
 from .sources import read_run
 from .states import states_at
 from .summary import NetworkSummary, network_summary

@@ -21,12 +21,12 @@ def load(
     encoding: str | None,
 ) -> None:
     """Put the run in DIR, or the population in FILE, into Neo4j."""
-    from bharatsim_graph import loading
+    from bharatsim_graph import neo4j_loading
     from bharatsim_graph.tables.reading import read_table
 
     if source.is_dir() and (keep or columns or encoding):
         raise InputError("--keep, --column and --encoding are for a file, not a run's folder.")
     given = source if source.is_dir() else read_table(source, columns=columns, encoding=encoding)
-    nodes = loading.load(given, keep=keep, replace=replace)
+    nodes = neo4j_loading.load(given, keep=keep, replace=replace)
     listed = ", ".join(f"{size:,} {label}" for label, size in nodes.items())
     click.echo(f"Loaded {listed or 'no nodes'}. `bharatsim query --list` has questions.", err=True)

@@ -67,7 +67,7 @@ def _command(endings: str) -> Callable[[Callable[..., None]], click.Command]:
 @click.option("--age", metavar="NAME", help="The attribute that holds the age. Default: age.")
 def summary(folder: Path | None, out: tuple[Path, ...], replace: bool, **options: Any) -> None:
     """Degrees, components, place sizes and contacts by age."""
-    from bharatsim_graph.analysis import network_summary, output
+    from bharatsim_graph.analysis import network_summary
 
     _claim(out, [*output.PICTURES, *output.TABLES], replace)
     found = network_summary(folder, **options)
@@ -78,7 +78,7 @@ def summary(folder: Path | None, out: tuple[Path, ...], replace: bool, **options
 @click.option("--days", type=POSITIVE, default=1, show_default=True, help="Days in a cohort.")
 def transmission(folder: Path | None, out: tuple[Path, ...], replace: bool, days: int) -> None:
     """Rt, generation intervals, offspring, and where."""
-    from bharatsim_graph.analysis import output, transmission_summary
+    from bharatsim_graph.analysis import transmission_summary
 
     _claim(out, [*output.PICTURES, *output.TABLES], replace)
     found = transmission_summary(folder, days=days)
@@ -107,7 +107,6 @@ def neighbourhood(
 ) -> None:
     """One agent's places and contacts."""
     from bharatsim_graph import analysis
-    from bharatsim_graph.analysis import output
 
     _claim(out, [*output.PICTURES, *output.EXPORTS], replace)
     run = analysis.read_run(folder)
@@ -140,7 +139,7 @@ def tree(
     folder: Path | None, out: tuple[Path, ...], replace: bool, first: int | None, **options: Any
 ) -> None:
     """Who infected whom."""
-    from bharatsim_graph.analysis import output, read_run, transmission_tree
+    from bharatsim_graph.analysis import read_run, transmission_tree
 
     _claim(out, [*output.PICTURES, *output.EXPORTS], replace)
     run = read_run(folder)
@@ -160,7 +159,7 @@ def tree(
 @_limit
 def export(folder: Path | None, out: tuple[Path, ...], replace: bool, **options: Any) -> None:
     """The whole contact network, for other tools."""
-    from bharatsim_graph.analysis import contact_network, output
+    from bharatsim_graph.analysis import contact_network
 
     if not out:
         raise click.UsageError("Give --out, with a name that ends in .graphml, .gexf or .csv.")
@@ -169,7 +168,7 @@ def export(folder: Path | None, out: tuple[Path, ...], replace: bool, **options:
 
 
 def _claim(paths: tuple[Path, ...], endings: list[str], replace: bool) -> None:
-    from bharatsim_graph.analysis.output import claim
+    from bharatsim_graph.analysis.draw_and_save import claim
 
     for path in paths:
         claim(path, endings, replace=replace)
@@ -177,7 +176,7 @@ def _claim(paths: tuple[Path, ...], endings: list[str], replace: bool) -> None:
 
 def _deliver(make: Callable[[bool], Any], paths: tuple[Path, ...], replace: bool) -> None:
     """`make` is told whether it is for a picture. All is made before anything is written."""
-    from bharatsim_graph.analysis.output import PICTURES, described, save
+    from bharatsim_graph.analysis.draw_and_save import PICTURES, described, save
 
     make = cache(make)
     subjects = {path: make(path.suffix.lower() in PICTURES) for path in paths}

@@ -20,7 +20,7 @@ def report(folder: Path, out: Path | None, wards: Path | None, replace: bool) ->
     require_extra("dashboard", "plotly")
     from bharatsim_graph.dashboard.report import report_page
     from bharatsim_graph.dashboard.workspace import Workspace
-    from bharatsim_graph.runs.resuming.files import replace_text
+    from bharatsim_graph.runs.resuming.atomic_files import replace_text
 
     out = out or folder / "report.html"
     if out.exists() and not replace:

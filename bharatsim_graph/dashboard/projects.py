@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from filelock import FileLock
 
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
-from bharatsim_graph.runs.resuming.files import replace_text
+from bharatsim_graph.runs.resuming.atomic_files import replace_text
 
 FORMAT_VERSION = 1
 COLUMNS, MOST_ROWS, MOST_BINS = 12, 16, 1000

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bharatsim_graph.engine.presence import Presence
+from bharatsim_graph.engine.run_state import Inputs, RunState
 from bharatsim_graph.engine.run_warnings import RunWarnings
-from bharatsim_graph.engine.state import Inputs, RunState
 from bharatsim_graph.engine.thinning import PLACES, Highest, is_of_the_place, thinned
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.guards import Culprit, guards_in, spoiled

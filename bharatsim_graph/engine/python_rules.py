@@ -34,8 +34,8 @@ from bharatsim_graph.modelling.schedules import Schedule
 from bharatsim_graph.modelling.scopes import Mentions, Scope
 from bharatsim_graph.modelling.terms import Passed, Plain
 from bharatsim_graph.modelling.variables import Variable
-from bharatsim_graph.planning.absent_texts import AbsentTexts, comparisons
 from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.planning.text_warnings import AbsentTexts, comparisons
 from bharatsim_graph.planning.transition_warnings import certainty
 
 _MOST_CHECKED = 4096  # expressions that are remembered as right

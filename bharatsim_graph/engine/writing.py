@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bharatsim_graph.engine.state import Inputs
+from bharatsim_graph.engine.run_state import Inputs
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array

@@ -15,15 +15,15 @@ import pandas as pd
 
 from bharatsim_graph.errors import InputError, ModelError, did_you_mean, require_extra
 from bharatsim_graph.experiments.calibration import FORMAT_VERSION, Calibration, save_calibration
+from bharatsim_graph.experiments.jobs import Job, Setting, experiment_number, source_files
 from bharatsim_graph.experiments.observations import Observations, read_observations
-from bharatsim_graph.experiments.setting import Job, Setting, experiment_number, source_files
 from bharatsim_graph.experiments.state_groups import GroupWatch, States, as_states, warn_of_gaps
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.model import Model
 
 if TYPE_CHECKING:
-    from bharatsim_graph.experiments.on_worker import Outcome
+    from bharatsim_graph.experiments.worker import Outcome
 
 _NEAR_THE_END = 0.02  # of a range
 _POOR_FIT = 0.3  # the mean absolute error over the mean count
@@ -62,7 +62,7 @@ def calibrate(
     """
     require_extra("calibrate", "distributed", "optuna")
     from bharatsim_graph.experiments.dispatching import dispatcher
-    from bharatsim_graph.experiments.fitting import loss, search
+    from bharatsim_graph.experiments.parameter_search import loss, search
 
     trials, seed = experiment_number("trials", trials, 1), experiment_number("seed", seed, 0)
     seeds = range(seed, seed + experiment_number("replicates", replicates, 1))

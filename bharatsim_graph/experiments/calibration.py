@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bharatsim_graph.experiments.writing import as_json, write_csv, write_picture
-from bharatsim_graph.runs.resuming.files import replace_text
+from bharatsim_graph.experiments.output_files import as_json, write_csv, write_picture
+from bharatsim_graph.runs.resuming.atomic_files import replace_text
 from bharatsim_graph.tables.toml_text import parameters_toml
 
 if TYPE_CHECKING:

@@ -18,14 +18,14 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from bharatsim_graph.errors import BharatSimError, InputError
 from bharatsim_graph.experiments.cluster import dask_client
-from bharatsim_graph.experiments.on_worker import (
+from bharatsim_graph.experiments.jobs import Job, Setting
+from bharatsim_graph.experiments.worker import (
     FileNotSeenError,
     Outcome,
     SentFile,
     Workbench,
     run_job,
 )
-from bharatsim_graph.experiments.setting import Job, Setting
 
 
 class Dispatcher:

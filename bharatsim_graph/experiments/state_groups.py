@@ -13,7 +13,7 @@ from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.planning.routes import course, onward_states, routes
+from bharatsim_graph.planning.infection_routes import course, onward_states, routes
 from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.outline import outline
 

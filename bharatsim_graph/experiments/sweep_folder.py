@@ -27,6 +27,11 @@ from bharatsim_graph.experiments.measures import (
     notes_on,
     summarise,
 )
+from bharatsim_graph.experiments.output_files import (
+    as_json,
+    write_csv,
+    write_picture,
+)
 from bharatsim_graph.experiments.saved_sweep import (
     PARTS,
     RECORD,
@@ -36,12 +41,7 @@ from bharatsim_graph.experiments.saved_sweep import (
     open_sweep,
     read_results,
 )
-from bharatsim_graph.experiments.writing import (
-    as_json,
-    write_csv,
-    write_picture,
-)
-from bharatsim_graph.runs.resuming.files import DRAFT, replace_text, replacing
+from bharatsim_graph.runs.resuming.atomic_files import DRAFT, replace_text, replacing
 
 Run = tuple[str, int]  # the scenario and the replicate
 

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bharatsim_graph.errors import InputError, ModelError, require_extra
+from bharatsim_graph.experiments.jobs import Job, Setting, experiment_number, source_files
 from bharatsim_graph.experiments.saved_sweep import FORMAT_VERSION, Sweep, open_sweep
 from bharatsim_graph.experiments.scenarios import Scenarios, build_scenarios
-from bharatsim_graph.experiments.setting import Job, Setting, experiment_number, source_files
 from bharatsim_graph.experiments.state_groups import (
     GroupWatch,
     States,
@@ -25,8 +25,8 @@ from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.model import Model
 
 if TYPE_CHECKING:
-    from bharatsim_graph.experiments.on_worker import Outcome
     from bharatsim_graph.experiments.sweep_folder import Run, SweepFolder
+    from bharatsim_graph.experiments.worker import Outcome
 
 
 def sweep(

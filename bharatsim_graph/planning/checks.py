@@ -5,7 +5,7 @@ import warnings
 from bharatsim_graph.errors import ModelError, ModelWarning
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.model_warnings import model_warnings
-from bharatsim_graph.planning.slips import refuse_identity_tests
+from bharatsim_graph.planning.source_checks import refuse_identity_tests
 
 
 def check(definition: Definition) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.patterns import state_test
 from bharatsim_graph.expressions.tree import Constant, Expression, Slot, all_of, fold, rewrite, walk
-from bharatsim_graph.graph.neo4j import questions
+from bharatsim_graph.graph.neo4j import read_statements
 from bharatsim_graph.graph.neo4j.translation import translates
 from bharatsim_graph.modelling.links import LinkSum
 from bharatsim_graph.modelling.terms import HerePlace, HereSum, Plain, Sum, is_true
@@ -65,11 +65,11 @@ class _Explainer:
             if is_true(pattern) or not translates(pattern):
                 yield "none, since the columns in memory answer"
             elif total.weight is not None:
-                yield questions.ids(total.kind, pattern).cypher
+                yield read_statements.ids(total.kind, pattern).cypher
             elif state := state_test(pattern):
-                yield questions.tally(state[0], [], own_only=False).cypher
+                yield read_statements.tally(state[0], [], own_only=False).cypher
             else:
-                yield questions.count(total.kind, pattern).cypher
+                yield read_statements.count(total.kind, pattern).cypher
             return
         asked = [(total.link, pattern)] if isinstance(total, LinkSum) else []
         tables = self._timetables.get(total.kind, []) if isinstance(total, HereSum) else []
@@ -80,7 +80,7 @@ class _Explainer:
         for link, counted in asked:
             is_asked = translates(counted)
             yield (
-                questions.neighbour_counts(link, counted).cypher
+                read_statements.neighbour_counts(link, counted).cypher
                 if is_asked
                 else "none, since the columns in memory answer"
             )

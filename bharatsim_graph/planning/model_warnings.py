@@ -11,7 +11,11 @@ from bharatsim_graph.modelling.function_code import names_read
 from bharatsim_graph.modelling.schedules import DAY, WEEK, Schedule
 from bharatsim_graph.modelling.states import State, StateMachine, declaration_of, marked_methods
 from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.planning.slips import CONTEXT_NAMES, doubtful_lines, forgotten_functions
+from bharatsim_graph.planning.source_checks import (
+    CONTEXT_NAMES,
+    doubtful_lines,
+    forgotten_functions,
+)
 from bharatsim_graph.planning.transition_warnings import transition_warnings
 from bharatsim_graph.population.batches import mapping_of
 

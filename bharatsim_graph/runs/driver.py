@@ -28,9 +28,9 @@ from bharatsim_graph.runs import populations, run_record
 from bharatsim_graph.runs.outline import outline
 from bharatsim_graph.runs.outputs import Outputs
 from bharatsim_graph.runs.results import LazyTables, Result
+from bharatsim_graph.runs.resuming.atomic_files import replacing
 from bharatsim_graph.runs.resuming.checkpointer import Checkpointer
 from bharatsim_graph.runs.resuming.checkpoints import TickState
-from bharatsim_graph.runs.resuming.files import replacing
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.resuming.signals import StopSignals
 from bharatsim_graph.runs.run_record import RunRecord

@@ -8,7 +8,7 @@ from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.modelling.nodes import Agent, fields_of
 from bharatsim_graph.modelling.states import StateMachine
 from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.planning.routes import (
+from bharatsim_graph.planning.infection_routes import (
     Route,
     States,
     counts_in,

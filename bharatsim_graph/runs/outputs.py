@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bharatsim_graph.engine.listeners import CsvSpec, Moment, TableOutput
-from bharatsim_graph.engine.tables import values_table
+from bharatsim_graph.engine.output_tables import values_table
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.trace_files import TRACE_TABLES, TraceFiles
 from bharatsim_graph.tables.table_files import Mark, TableFile

@@ -10,7 +10,7 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.population.ingestion import ingest
-from bharatsim_graph.runs.resuming.files import replace_text
+from bharatsim_graph.runs.resuming.atomic_files import replace_text
 from bharatsim_graph.tables.reading import read_table
 
 

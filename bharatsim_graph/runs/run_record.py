@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.engine.state import RunState
+from bharatsim_graph.engine.run_state import RunState
 from bharatsim_graph.engine.tracing.tracer import schedule_slots
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.provider import GraphProvider

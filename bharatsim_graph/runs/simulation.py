@@ -24,7 +24,7 @@ from bharatsim_graph.modelling.terms import Term, require_subject, term
 from bharatsim_graph.modelling.variables import Variable, node_variable
 from bharatsim_graph.planning.checks import check
 from bharatsim_graph.planning.definition import BoundIntervention, Definition, ScheduleRule
-from bharatsim_graph.planning.slips import calling_code
+from bharatsim_graph.planning.source_checks import calling_code
 from bharatsim_graph.population.batches import Mapper, mapping_of
 from bharatsim_graph.runs.driver import Options
 from bharatsim_graph.runs.results import Result

@@ -15,7 +15,12 @@ from bharatsim_graph.graph.store import NO_ROW, ROW
 from bharatsim_graph.modelling.links import Follow, LinkSum
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.terms import HereSum, Sum, is_pairwise
-from bharatsim_graph.planning.channels import Apportioner, IsSource, channels, counts_sources
+from bharatsim_graph.planning.exposure_channels import (
+    Apportioner,
+    IsSource,
+    channels,
+    counts_sources,
+)
 
 _ROUNDS = 14  # of picks that may be turned down; each has twice as many for a case as the last
 _ROUNDING = 1e-9  # of a share

@@ -10,8 +10,8 @@ from bharatsim_graph.engine.machines import MachineRunner
 from bharatsim_graph.engine.tracing.attribution import Attribution
 from bharatsim_graph.graph.derived.selection import Selection
 from bharatsim_graph.graph.records import Infections
-from bharatsim_graph.planning.routes import Route
-from bharatsim_graph.planning.untraced import ADVICE
+from bharatsim_graph.planning.infection_routes import Route
+from bharatsim_graph.planning.tracing_warnings import ADVICE
 
 
 def infections(

@@ -16,8 +16,8 @@ from bharatsim_graph.graph.records import Record, ScheduleChanges, StateChanges,
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.planning.routes import routes
-from bharatsim_graph.planning.untraced import untraced
+from bharatsim_graph.planning.infection_routes import routes
+from bharatsim_graph.planning.tracing_warnings import untraced
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,13 +13,13 @@ from distributed.client import ClosedClientError
 
 from bharatsim_graph.errors import BharatSimError, InputError
 from bharatsim_graph.experiments.model_files import ModelFiles
-from bharatsim_graph.experiments.partitions.on_worker import (
+from bharatsim_graph.experiments.partitions.partition import News, Order, Outcome
+from bharatsim_graph.experiments.partitions.worker import (
     PeerLostError,
     open_mailbox,
     run_on_worker,
     take_news,
 )
-from bharatsim_graph.experiments.partitions.partition import News, Order, Outcome
 
 _LONGEST_PAUSE = 1.0  # seconds between looks at the workers
 

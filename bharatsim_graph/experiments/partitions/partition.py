@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any, NoReturn, cast
 
 from bharatsim_graph.engine.listeners import TableOutput
+from bharatsim_graph.engine.run_state import RunState
 from bharatsim_graph.engine.split.exchange import SplitExchange
 from bharatsim_graph.engine.split.loading import load_share
 from bharatsim_graph.engine.split.peers import Peers
 from bharatsim_graph.engine.split.survey import Survey
-from bharatsim_graph.engine.state import RunState
 from bharatsim_graph.engine.ticking import Ticker
 from bharatsim_graph.errors import GraphError, InputError
-from bharatsim_graph.experiments.setting import file_digest
+from bharatsim_graph.experiments.jobs import file_digest
 from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.graph.store import Store

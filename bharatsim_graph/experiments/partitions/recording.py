@@ -15,7 +15,7 @@ from bharatsim_graph.runs import run_record
 from bharatsim_graph.runs.outline import outline
 from bharatsim_graph.runs.outputs import table_headers
 from bharatsim_graph.runs.results import LazyTables, Result
-from bharatsim_graph.runs.resuming.files import replacing
+from bharatsim_graph.runs.resuming.atomic_files import replacing
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.saved_run import SavedRun
 from bharatsim_graph.tables.csv_text import csv_text

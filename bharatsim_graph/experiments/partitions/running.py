@@ -13,16 +13,16 @@ from typing import Any
 from bharatsim_graph.engine.split.survey import Survey
 from bharatsim_graph.errors import InputError, ModelWarning, require_extra, whole_number
 from bharatsim_graph.experiments.cluster import dask_client
+from bharatsim_graph.experiments.jobs import experiment_number
 from bharatsim_graph.experiments.model_files import ModelFiles
 from bharatsim_graph.experiments.partitions.partition import News, Order
 from bharatsim_graph.experiments.partitions.recording import Recorder
-from bharatsim_graph.experiments.setting import experiment_number
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.driver import progress_bar
 from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.populations import MadeUpTown
 from bharatsim_graph.runs.results import Result
-from bharatsim_graph.runs.resuming.files import DRAFT
+from bharatsim_graph.runs.resuming.atomic_files import DRAFT
 from bharatsim_graph.runs.resuming.signals import StopSignals
 from bharatsim_graph.runs.simulation import definition_of
 from bharatsim_graph.runs.starting import chosen_population

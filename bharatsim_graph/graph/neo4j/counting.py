@@ -8,7 +8,7 @@ import numpy as np
 from bharatsim_graph.expressions.patterns import state_test
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.graph.neo4j import questions
+from bharatsim_graph.graph.neo4j import read_statements
 from bharatsim_graph.graph.neo4j.naming import member_texts
 from bharatsim_graph.graph.neo4j.pruning import pruned
 from bharatsim_graph.graph.neo4j.stored_run import StoredRun
@@ -36,26 +36,26 @@ class CypherCounter:
 
     def count(self, kind: type[Node], pattern: Expression) -> int:
         if not (state := state_test(pattern)):
-            return int(self._run.ask(questions.count(kind, pattern)))
+            return int(self._run.ask(read_statements.count(kind, pattern)))
         attribute, code = state
         if attribute.name in self.tallies:
             return int(self.tallies[attribute.name][code])
         return int(self._count_members(attribute, slice(code, code + 1))[0])
 
     def rows(self, kind: type[Node], pattern: Expression) -> Array:
-        ids = np.array(self._run.ask(questions.ids(kind, pattern)), np.int64)
+        ids = np.array(self._run.ask(read_statements.ids(kind, pattern)), np.int64)
         return np.sort(self._mirror.store.rows(kind, ids))
 
     def count_linked(self, link: BaseLink[Any], pattern: Expression) -> Array:
         store, needed = self._mirror.store, pruned(pattern, link.inverse, self._mirror.evaluator)
-        ids, sizes = self._run.ask(questions.neighbour_counts(link, needed))
+        ids, sizes = self._run.ask(read_statements.neighbour_counts(link, needed))
         counts = np.zeros(store.size(link.source), np.int64)
         counts[store.rows(link.source, np.array(ids, np.int64))] = sizes
         return counts
 
     def _count_members(self, attribute: Attr[Any], codes: slice) -> Array:
         members = member_texts(attribute.type)[codes]
-        labelled, sizes = self._run.ask(questions.tally(attribute, members, own_only=False))
+        labelled, sizes = self._run.ask(read_statements.tally(attribute, members, own_only=False))
         if labelled != self._mirror.store.size(attribute.owner):  # the user has such nodes too
-            _, sizes = self._run.ask(questions.tally(attribute, members, own_only=True))
+            _, sizes = self._run.ask(read_statements.tally(attribute, members, own_only=True))
         return np.array(sizes, np.int64)

@@ -19,7 +19,7 @@ from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.counting import CypherCounter
 from bharatsim_graph.graph.neo4j.database import Database, Parameters
 from bharatsim_graph.graph.neo4j.driver_errors import TooLargeError
-from bharatsim_graph.graph.neo4j.filling import fill
+from bharatsim_graph.graph.neo4j.initial_load import fill
 from bharatsim_graph.graph.neo4j.journal import Journal
 from bharatsim_graph.graph.neo4j.named_queries import refusals, resolve
 from bharatsim_graph.graph.neo4j.naming import RUNS, check_names

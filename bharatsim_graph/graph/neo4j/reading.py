@@ -8,7 +8,7 @@ import numpy as np
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
-from bharatsim_graph.graph.neo4j import questions
+from bharatsim_graph.graph.neo4j import read_statements
 from bharatsim_graph.graph.neo4j.naming import (
     index_hint,
     member_texts,
@@ -47,11 +47,11 @@ def read_store(ask: Ask, like: Store, page: int = PAGE) -> Store:
 def read_columns(ask: Ask, store: Store, kind: type[Node], pattern: Expression) -> dict[str, Array]:
     """The columns of the nodes that meet `pattern`, in the order of their ids."""
     attributes = list(store.schema.attributes[kind].values())
-    return _columns(store, kind, ask(questions.columns(kind, pattern, attributes)))
+    return _columns(store, kind, ask(read_statements.columns(kind, pattern, attributes)))
 
 
 def _pages(ask: Ask, store: Store, kind: type[Node], page: int) -> Iterator[dict[str, Array]]:
-    left = ask(questions.count(kind, lift(True)))
+    left = ask(read_statements.count(kind, lift(True)))
     if left <= page:
         yield read_columns(ask, store, kind, lift(True))
         return
@@ -84,7 +84,7 @@ def _columns(store: Store, kind: type[Node], answer: list[list[Any]]) -> dict[st
 
 
 def read_pairs(ask: Ask, link: BaseLink[Any], ids: Array | None = None) -> tuple[Array, Array]:
-    sources, targets = ask(questions.pairs(link, ids))
+    sources, targets = ask(read_statements.pairs(link, ids))
     return np.array(sources, np.int64), np.array(targets, np.int64)
 
 

@@ -15,6 +15,7 @@ from bharatsim_graph.graph.saving import save_graph
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.runs import run_record
 from bharatsim_graph.runs.outputs import Outputs
+from bharatsim_graph.runs.resuming.atomic_files import remove, replacing
 from bharatsim_graph.runs.resuming.changes import warn_of_undeclared_state
 from bharatsim_graph.runs.resuming.checkpoints import (
     TickState,
@@ -22,7 +23,6 @@ from bharatsim_graph.runs.resuming.checkpoints import (
     remove_earlier,
     save_checkpoint,
 )
-from bharatsim_graph.runs.resuming.files import remove, replacing
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.resuming.signals import StopSignals
 from bharatsim_graph.runs.resuming.tick_states import TickStates

@@ -17,7 +17,7 @@ from bharatsim_graph.graph.saving import SavedGraph, save_graph
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.memory_limit import require_memory
 from bharatsim_graph.modelling.schema import Schema
-from bharatsim_graph.runs.resuming.files import remove, replacing
+from bharatsim_graph.runs.resuming.atomic_files import remove, replacing
 from bharatsim_graph.tables.table_files import Mark
 
 FORMAT_VERSION = 1

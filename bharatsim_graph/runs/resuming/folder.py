@@ -10,8 +10,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.runs.resuming.atomic_files import DRAFT, remove, remove_drafts, replace_text
 from bharatsim_graph.runs.resuming.checkpoints import CHECKPOINTS
-from bharatsim_graph.runs.resuming.files import DRAFT, remove, remove_drafts, replace_text
 from bharatsim_graph.runs.run_record import RunRecord, as_json
 from bharatsim_graph.runs.saved_run import open_run
 

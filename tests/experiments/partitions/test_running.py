@@ -65,7 +65,7 @@ def wait_until(holds):
 
 
 def mailboxes():
-    from bharatsim_graph.experiments.partitions.on_worker import _mailboxes
+    from bharatsim_graph.experiments.partitions.worker import _mailboxes
 
     return len(_mailboxes)
 

@@ -11,9 +11,9 @@ import pytest
 
 from bharatsim_graph import InputError, Nodes, Schedule, Simulation, analysis, load_model, query
 from bharatsim_graph.graph.neo4j.named_queries import named_queries
-from bharatsim_graph.loading import load
 from bharatsim_graph.models.sir import Person, Status
 from bharatsim_graph.models.town import House
+from bharatsim_graph.neo4j_loading import load
 from bharatsim_graph.runs.saved_run import open_run
 from tests.support import swamp
 

@@ -21,7 +21,7 @@ from bharatsim_graph import (
     here,
     query,
 )
-from bharatsim_graph.analysis.output import described
+from bharatsim_graph.analysis.draw_and_save import described
 from bharatsim_graph.cli import main
 from bharatsim_graph.dashboard import queries as dashboard
 from bharatsim_graph.graph.neo4j.database import Database

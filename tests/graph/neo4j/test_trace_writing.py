@@ -14,7 +14,7 @@ from bharatsim_graph import (
 )
 from bharatsim_graph.graph.neo4j import writing
 from bharatsim_graph.graph.neo4j.naming import camel_case
-from bharatsim_graph.loading import load
+from bharatsim_graph.neo4j_loading import load
 from tests.support.swamp import Person, swamp, whole_graph
 from tests.support.village import village
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bharatsim_graph.runs import run_record
-from bharatsim_graph.runs.resuming.files import replacing
+from bharatsim_graph.runs.resuming.atomic_files import replacing
 from bharatsim_graph.tables.csv_text import csv_writer
 
 

@@ -22,7 +22,12 @@ from bharatsim_graph.expressions.tree import (
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.states import StateMachine, Transition
 from bharatsim_graph.modelling.terms import Sum, Total, is_true
-from bharatsim_graph.planning.channels import IsSource, channels, counts_sources, signed_channels
+from bharatsim_graph.planning.exposure_channels import (
+    IsSource,
+    channels,
+    counts_sources,
+    signed_channels,
+)
 
 States = set[Enum]
 

@@ -17,7 +17,7 @@ import pandas as pd
 from distributed import WorkerPlugin, get_worker
 
 from bharatsim_graph.errors import BharatSimError, InputError
-from bharatsim_graph.experiments.setting import Job, Setting, file_digest
+from bharatsim_graph.experiments.jobs import Job, Setting, file_digest
 from bharatsim_graph.experiments.state_groups import GroupWatch
 from bharatsim_graph.runs.populations import takes_population
 from bharatsim_graph.runs.simulation import definition_of

@@ -8,9 +8,9 @@ from bharatsim_graph.expressions.tree import Expression, walk
 from bharatsim_graph.modelling.actions import ForEach, Write
 from bharatsim_graph.modelling.states import StateMachine
 from bharatsim_graph.modelling.terms import Sum
-from bharatsim_graph.planning.channels import IsSource, signed_channels
 from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.planning.routes import (
+from bharatsim_graph.planning.exposure_channels import IsSource, signed_channels
+from bharatsim_graph.planning.infection_routes import (
     States,
     counts_the_ill,
     course,

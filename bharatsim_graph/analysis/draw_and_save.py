@@ -14,7 +14,7 @@ from bharatsim_graph.analysis.picture import Picture, style
 from bharatsim_graph.analysis.summary import NetworkSummary
 from bharatsim_graph.analysis.transmission import TransmissionSummary
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.runs.resuming.files import replacing
+from bharatsim_graph.runs.resuming.atomic_files import replacing
 
 PICTURES = (".png", ".svg", ".html")
 TABLES = (".json",)
