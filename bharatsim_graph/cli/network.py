@@ -68,8 +68,9 @@ def _command(endings: str) -> Callable[[Callable[..., None]], click.Command]:
 def summary(folder: Path | None, out: tuple[Path, ...], replace: bool, **options: Any) -> None:
     """Degrees, components, place sizes and contacts by age."""
     from bharatsim_graph.analysis import network_summary
+    from bharatsim_graph.analysis.draw_and_save import PICTURES, TABLES
 
-    _claim(out, [*output.PICTURES, *output.TABLES], replace)
+    _claim(out, [*PICTURES, *TABLES], replace)
     found = network_summary(folder, **options)
     _deliver(lambda _: found, out, replace)
 
@@ -79,8 +80,9 @@ def summary(folder: Path | None, out: tuple[Path, ...], replace: bool, **options
 def transmission(folder: Path | None, out: tuple[Path, ...], replace: bool, days: int) -> None:
     """Rt, generation intervals, offspring, and where."""
     from bharatsim_graph.analysis import transmission_summary
+    from bharatsim_graph.analysis.draw_and_save import PICTURES, TABLES
 
-    _claim(out, [*output.PICTURES, *output.TABLES], replace)
+    _claim(out, [*PICTURES, *TABLES], replace)
     found = transmission_summary(folder, days=days)
     _deliver(lambda _: found, out, replace)
     if not out:
@@ -107,8 +109,9 @@ def neighbourhood(
 ) -> None:
     """One agent's places and contacts."""
     from bharatsim_graph import analysis
+    from bharatsim_graph.analysis.draw_and_save import EXPORTS, PICTURES
 
-    _claim(out, [*output.PICTURES, *output.EXPORTS], replace)
+    _claim(out, [*PICTURES, *EXPORTS], replace)
     run = analysis.read_run(folder)
 
     def graph(is_drawn: bool) -> Any:
@@ -140,8 +143,9 @@ def tree(
 ) -> None:
     """Who infected whom."""
     from bharatsim_graph.analysis import read_run, transmission_tree
+    from bharatsim_graph.analysis.draw_and_save import EXPORTS, PICTURES
 
-    _claim(out, [*output.PICTURES, *output.EXPORTS], replace)
+    _claim(out, [*PICTURES, *EXPORTS], replace)
     run = read_run(folder)
 
     def graph(is_drawn: bool) -> Any:
@@ -160,10 +164,11 @@ def tree(
 def export(folder: Path | None, out: tuple[Path, ...], replace: bool, **options: Any) -> None:
     """The whole contact network, for other tools."""
     from bharatsim_graph.analysis import contact_network
+    from bharatsim_graph.analysis.draw_and_save import EXPORTS
 
     if not out:
         raise click.UsageError("Give --out, with a name that ends in .graphml, .gexf or .csv.")
-    _claim(out, list(output.EXPORTS), replace)
+    _claim(out, list(EXPORTS), replace)
     _deliver(lambda _: contact_network(folder, **options), out, replace)
 
 
