@@ -1,10 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint wheel-check
+# Without bytecode, each process that a test starts would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run quick test lint wheel-check
 
 run: .venv/installed
 	$(BIN)/bharatsim run sir
+
+quick: lint
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not (neo4j or server or browser)"
 
 test: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

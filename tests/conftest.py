@@ -4,7 +4,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["pytester", "tests.support.neo4j_server", "tests.support.no_skips_in_ci"]
+pytest_plugins = [
+    "pytester",
+    "tests.support.markers",
+    "tests.support.neo4j_server",
+    "tests.support.no_skips_in_ci",
+]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -21,14 +21,22 @@ def code_of(page):
     )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda p: p.name)
+def with_marks(page):
+    calls = {
+        "neo4j": r"Neo4jProvider|\b(query|load)\(",
+        "server": r"\b(sweep|calibrate|run_partitioned)\(",
+    }
+    marks = [getattr(pytest.mark, name) for name in calls if re.search(calls[name], code_of(page))]
+    return pytest.param(page, marks=marks, id=page.name)
+
+
+@pytest.mark.parametrize("page", [with_marks(page) for page in PAGES if code_of(page)])
 def test_the_code_of_each_page_runs(page, request, tmp_path, monkeypatch):
-    code = code_of(page)
-    if re.search(r"Neo4jProvider|\b(query|load)\(", code):
+    if request.node.get_closest_marker("neo4j"):
         request.getfixturevalue("neo4j_env")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "__main__", script := ModuleType("__main__"))
-    exec(compile(code, page.name, "exec"), vars(script))
+    exec(compile(code_of(page), page.name, "exec"), vars(script))
 
 
 def test_the_tutorial_is_a_model_file(tmp_path, monkeypatch):

@@ -108,6 +108,7 @@ def test_a_refusal_writes_nothing_and_no_file_is_replaced_unasked(town):
     assert imread("mine.png").std() > 0
 
 
+@pytest.mark.browser
 def test_the_page_answers_the_pointer_keeps_text_as_text_and_asks_for_nothing(run):
     graph = analysis.neighbourhood(run, 3, members=4)
     graph.nodes["Person:3"]["state"] = HOSTILE.replace("\x01", "")

@@ -33,6 +33,7 @@ def test_it_listens_on_loopback_only(serve, samples):
     assert [address.ip for address in own if address.port == port] == ["127.0.0.1"]
 
 
+@pytest.mark.server
 def test_a_taken_port_is_refused_if_named_and_passed_over_if_not(samples, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

@@ -13,7 +13,7 @@ from bharatsim_graph import ModelWarning, Neo4jProvider, load_model
 from bharatsim_graph.engine import evaluation, quotas, thinning
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.graph.derived import programs, sources
-from bharatsim_graph.runs import populations
+from bharatsim_graph.runs import driver, populations
 from bharatsim_graph.runs.simulation import definition_of
 from tests.reference.interpreter import Interpreter
 from tests.reference.world import read
@@ -32,6 +32,8 @@ NO_FAST_PATHS = {
     (sources, "FEW"): 10**9,
     (evaluation, "thinned"): lambda _: (),
 }
+# The figure is still made. To render it would take a third of the time of a comparison.
+NO_PICTURE_FILE = {(driver, "draw_curves"): lambda result: result.plot()}
 
 
 @contextmanager
@@ -100,8 +102,9 @@ def compare(random_model, *, neo4j=None):
             with forcing(settings):
                 assert_run(reference, model.run(**options, threads=2))
         folder, midway = Path(scratch, "run"), seed % TICKS
-        model.run(ticks=midway, seed=seed, trace=True, out=folder)
-        assert_traced(model.resume(folder, ticks=TICKS))
+        with forcing(NO_PICTURE_FILE):
+            model.run(ticks=midway, seed=seed, trace=True, out=folder)
+            assert_traced(model.resume(folder, ticks=TICKS))
         if random_model.splittable:
             rows = split_rows(model, None, 2 + seed % 2, TICKS, seed)
             assert_tables(

@@ -21,7 +21,6 @@ from validation.own_server import QUICK_JAVA, own_server
 
 HEAP, PAGE_CACHE = "1g", "256m"
 SMALL_TRANSACTIONS = "8m"
-_SERVER_FIXTURES = {"neo4j_connection", "java_runner", "small_server"}
 _USERS_FOLDER = ManagedServer().folder
 _docker_obstacle = cache(docker_obstacle)
 
@@ -36,11 +35,6 @@ def pytest_ignore_collect(collection_path):
     if collection_path.name == "test_compose_engine.py" and _docker_obstacle():
         return True
     return None
-
-
-def pytest_itemcollected(item):
-    if _SERVER_FIXTURES.intersection(getattr(item, "fixturenames", ())):
-        item.add_marker(pytest.mark.neo4j)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -78,6 +78,7 @@ COVID |= {"initial_infected": 0.04, "daily_doses": 0.05, "beta": 0.9}
     ("name", "parameters"),
     [("sir", {"beta": 0.8}), ("lattice", {"blockade_threshold": 15}), ("covid", COVID)],
 )
+@pytest.mark.server
 def test_tables_are_byte_identical_however_many_partitions(
     name, parameters, town, client, tmp_path
 ):
@@ -103,6 +104,7 @@ def test_tables_are_byte_identical_however_many_partitions(
         assert [p["nodes"]["Person"] for p in split.record["partitions"]] == [people / size] * size
 
 
+@pytest.mark.server
 def test_the_command_splits_a_made_up_town(client, tmp_path):
     command = ["run", "sir", "--agents=500", "--ticks=5", "--set=initial_infected=0.1"]
     split = ["--partitions=3", f"--scheduler={client.scheduler.address}"]
@@ -124,6 +126,7 @@ def test_the_command_refuses_options_that_cannot_be_split(option, tmp_path):
     assert not out.exists()
 
 
+@pytest.mark.server
 def test_a_model_file_runs_and_its_failure_stops_every_partition(town, client, tmp_path):
     (path := tmp_path / "moods.py").write_text(OWN_MODEL)
     options = {"partitions": 3, "scheduler": client, "seed": 2}
@@ -140,6 +143,7 @@ def test_a_model_file_runs_and_its_failure_stops_every_partition(town, client, t
     wait_until(lambda: not any(client.run(mailboxes).values()))
 
 
+@pytest.mark.server
 def test_a_warning_of_the_workers_is_given_once(client, saved):
     path = saved(pd.DataFrame({"id": range(8), "age": 30, "house": 1}))
     with pytest.warns(ModelWarning, match="no offices or schools") as caught:
@@ -147,6 +151,7 @@ def test_a_warning_of_the_workers_is_given_once(client, saved):
     assert len(caught) == 1
 
 
+@pytest.mark.server
 def test_what_cannot_run_is_refused_and_leaves_no_folder(town, client, tmp_path):
     def run(model, population, partitions=2, **options):
         out = tmp_path / "run"
@@ -165,6 +170,7 @@ def test_what_cannot_run_is_refused_and_leaves_no_folder(town, client, tmp_path)
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.server
 def test_workers_whose_tables_are_arrays_of_integers_import_neither_pandas_nor_arrow():
     with dask_client(2) as fresh:
         run_partitioned("lattice", partitions=2, scheduler=fresh, ticks=4)
@@ -172,6 +178,7 @@ def test_workers_whose_tables_are_arrays_of_integers_import_neither_pandas_nor_a
     assert list(imported.values()) == [{"llvmlite"}] * 2
 
 
+@pytest.mark.server
 def test_a_dead_worker_gives_one_error_and_frees_the_others(town, client, tmp_path):
     """It comes last, since it costs the cluster a worker."""
     address, process = sorted(client.run(os.getpid).items())[1]
