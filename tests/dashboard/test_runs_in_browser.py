@@ -98,13 +98,13 @@ def test_covid_on_pune_plays_over_its_wards(page, serve, bharatsim, real_data, t
     settle(page)
     shown = card(page, "Wards")
     press(shown, "Play")
-    expect(shown.locator("output")).to_have_text("Day 7.5")
+    expect(shown.locator("output")).to_have_text("Day 8")
     expect(shown.get_by_role("button", name="Play")).to_be_visible()
     expect(shown.locator(".notes")).to_be_empty()
 
     areas = traces(shown)[-1]
     residents = pd.read_parquet(people)["AdminUnitName"].value_counts()[areas["customdata"]]
-    infected = pd.read_csv(run / "counts.csv", index_col="Step").loc[16, INFECTED].sum()
+    infected = pd.read_csv(run / "counts.csv", index_col="Step").loc[17, INFECTED].sum()
     assert len(residents) == 41
     assert round((residents * areas["z"]).sum() / 100) == infected
     # A ring that is wound the wrong way covers the whole globe.
@@ -120,7 +120,7 @@ def test_lattice_plays_as_a_heat_map(page, serve, bharatsim, tmp_path):
     settle(page)
     shown = card(page, "Map")
     press(shown, "Play")
-    expect(shown.locator("output")).to_have_text("Day 5.5")
+    expect(shown.locator("output")).to_have_text("Day 6")
     expect(shown.get_by_role("button", name="Play")).to_be_visible()
     (heat,) = traces(shown)
     drawn = {
@@ -129,7 +129,7 @@ def test_lattice_plays_as_a_heat_map(page, serve, bharatsim, tmp_path):
         for x, value in zip(heat["x"], row, strict=True)
         if value
     }
-    rows = pd.read_csv(tmp_path / "run/map.csv").query("Step == 12")
+    rows = pd.read_csv(tmp_path / "run/map.csv").query("Step == 13")
     assert drawn == rows.set_index(["latitude", "longitude"])["infectedCount"].to_dict()
 
 
