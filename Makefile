@@ -10,7 +10,7 @@ run: .venv/installed
 	$(BIN)/bharatsim run sir
 
 quick: lint
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not (neo4j or server or browser)"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not (neo4j or server or browser or slow)"
 
 test: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
