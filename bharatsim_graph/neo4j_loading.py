@@ -12,7 +12,7 @@ from bharatsim_graph.runs.resuming.checkpoints import Checkpoint, saved_ticks
 from bharatsim_graph.runs.run_record import as_json
 from bharatsim_graph.runs.saved_run import SavedRun, open_run
 from bharatsim_graph.runs.simulation import Simulation
-from bharatsim_graph.runs.trace_files import TRACE_TABLES
+from bharatsim_graph.runs.trace_files import TRACE_TYPES
 from bharatsim_graph.runs.trace_records import records_of
 
 
@@ -62,7 +62,7 @@ def load(
 def _require_unchanged_records(run: SavedRun) -> None:
     for tick in saved_ticks(run.folder)[-1:]:
         for path in Checkpoint.open(run.folder, tick).state.broken_tables(run.folder):
-            if path.stem in TRACE_TABLES:
+            if path.stem in TRACE_TYPES:
                 raise InputError(f"{path} is not as the run wrote it: it is changed or gone.")
 
 

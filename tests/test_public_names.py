@@ -118,9 +118,9 @@ FLAGS = {
     """,
     "bharatsim load": "--column --encoding --keep --replace",
     "bharatsim network": "",
-    "bharatsim network export": "--limit --out --pairs --relation --replace --tick",
+    "bharatsim network export": "--limit --out --pairs --relation --replace --since --tick --until",
     "bharatsim network neighbourhood": """
-        --agent --depth --label --limit --members --out --relation --replace --tick
+        --agent --depth --label --limit --members --out --relation --replace --since --tick --until
     """,
     "bharatsim network summary": "--age --out --relation --replace",
     "bharatsim network transmission": "--days --out --replace",

@@ -1,9 +1,7 @@
-from .case_records import cases
 from .draw_and_save import draw, save
 from .exports import to_py2neo
 from .graphs import contact_network, neighbourhood
-from .sources import read_run
-from .states import states_at
+from .reading import cases, read_run, states_at
 from .summary import NetworkSummary, network_summary
 from .transmission import (
     TransmissionSummary,

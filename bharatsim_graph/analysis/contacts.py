@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bharatsim_graph.analysis.run_data import Relation, RunData
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j.naming import camel_case
 from bharatsim_graph.graph.store import sorted_distinct
+from bharatsim_graph.runs.reading.run_data import Relation, RunData
 
 Relations = Iterable[str] | None
 
@@ -40,6 +40,7 @@ class Contacts:
     agents: pd.DataFrame  # type, id, and age if any have one
     members: dict[str, tuple[Array, Array]]
     linked: dict[str, tuple[Array, Array]]
+    place_ids: Array  # by number
 
     def all_members(self) -> tuple[Array, Array]:
         return distinct_pairs(self.members.values())
@@ -86,6 +87,7 @@ def read_contacts(data: RunData, links: list[Relation], age: str | None = None) 
         agents,
         {label: distinct_pairs(parts) for label, parts in members.items()},
         {relation: distinct_pairs(parts) for relation, parts in linked.items()},
+        np.concatenate([np.empty(0, np.int64), *(nodes[label]["id"] for label in places)]),
     )
 
 

@@ -10,10 +10,11 @@ import pandas as pd
 
 from bharatsim_graph.analysis.contact_counts import degrees
 from bharatsim_graph.analysis.contacts import Relations, contact_links, read_contacts
-from bharatsim_graph.analysis.run_data import Relation, RunData
-from bharatsim_graph.analysis.sources import Run, read_run
-from bharatsim_graph.analysis.states import states_of
+from bharatsim_graph.analysis.meetings import Window, within
 from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.runs.reading.run_data import Relation, RunData
+from bharatsim_graph.runs.reading.sources import Run, read_run
+from bharatsim_graph.runs.reading.states import states_of
 
 LIMIT = 1_000_000  # nodes and edges together
 _OWN_NAMES = ("type", "role", "state", "members", "omitted")
@@ -27,14 +28,17 @@ def contact_network(
     pairs: bool = False,
     relations: Relations = None,
     tick: int | None = None,
+    since: int | None = None,
+    until: int | None = None,
     limit: int = LIMIT,
 ) -> Any:
     """All agents and their places as a MultiDiGraph, with the states of `tick`.
 
     With `pairs`, a Graph of the agents alone, in which an edge joins each two contacts and `via`
     names what they share. More than `limit` nodes and edges are refused before any is made.
+    With `since` or `until`, inclusive ticks of a traced run, only real visits and meetings count.
     """
-    data = read_run(run)
+    data = within(read_run(run), since, until)
     links = contact_links(data, relations)
     contacts = read_contacts(data, links)
     agents = contacts.agents
@@ -63,8 +67,12 @@ def contact_network(
 
     for label, (members, at) in contacts.members.items():
         order = np.argsort(at, kind="stable")
-        for together in np.split(names[members[order]], np.flatnonzero(np.diff(at[order])) + 1):
-            join(label, combinations(together, 2))
+        for some in np.split(order, np.flatnonzero(np.diff(at[order])) + 1) if len(at) else ():
+            ends: Iterable[tuple[str, str]] = combinations(names[members[some]], 2)
+            if isinstance(data, Window):
+                place = f"{label}:{contacts.place_ids[at[some[0]]]}"
+                ends = [pair for pair in ends if data.met(*pair, place)]
+            join(label, ends)
     for relation, (one, other) in contacts.linked.items():
         join(relation, zip(names[one], names[other], strict=True))
     for *_, values in graph.edges(data=True):
@@ -80,26 +88,34 @@ def neighbourhood(
     depth: int = 1,
     relations: Relations = None,
     tick: int | None = None,
+    since: int | None = None,
+    until: int | None = None,
     members: int | None = None,
     limit: int = LIMIT,
 ) -> Any:
     """The agent of that id, its places and contacts as a MultiDiGraph; with `depth=2`, theirs too.
 
     `members` is the most agents to add for one place, by lowest id. Each place says how many
-    `members` it has, and how many of them are `omitted`.
+    `members` it has, and how many of them are `omitted`. With `since` or `until`, inclusive ticks
+    of a traced run, a contact is one who was really in the same place in the same tick.
     """
-    data = read_run(run)
+    data = within(read_run(run), since, until)
     label, links = agent_label(data, label), contact_links(data, relations)
     if depth < 1 or (members or 0) < 0:
         raise InputError("The depth must be at least 1, and the number of members at least 0.")
     if not -(2**63) < agent < 2**63 or data.nodes(label, [], [agent]).empty:
         raise InputError(f"There is no {label} with id {agent}.")
     nodes: Nodes = {label: {agent}}
+    is_window = isinstance(data, Window)
     latest, attendance = {label: {agent}}, list[pd.DataFrame]()
     for _ in range(depth):
         near = _reached(data, links, latest)
         is_agent = near["type"].isin(data.agents)
-        inside = _reached(data, links, _add_new(nodes, near[~is_agent]))
+        opened = _add_new(nodes, near[~is_agent])
+        # In a window, those who came later may have met others in a place that is already shown.
+        inside = _reached(data, links, _add_new({}, near[~is_agent]) if is_window else opened)
+        if isinstance(data, Window):
+            inside = _met(data, near[~is_agent], inside)
         attendance.append(inside)
         if members is not None:
             inside = inside[inside.groupby("from").cumcount() < members]
@@ -122,7 +138,7 @@ def neighbourhood(
     machines = data.outline["states"].values()
     states = [state for each in machines if len(each) == 1 for state in next(iter(each.values()))]
     graph.graph.update(centre=f"{label}:{agent}", states=list(dict.fromkeys(states)))
-    for place, count in pd.concat(attendance)["from"].value_counts().items():
+    for place, count in pd.concat(attendance).drop_duplicates()["from"].value_counts().items():
         shown = len({*nx.all_neighbors(graph, place)})
         graph.nodes[place].update(members=int(count), omitted=int(count) - shown)
     return graph
@@ -164,6 +180,16 @@ def _reached(data: RunData, links: list[Relation], starts: Nodes) -> pd.DataFram
                 names = f"{near_label}:" + rows[near].astype(str)
                 parts.append(pd.DataFrame({"from": names, "type": far_label, "id": rows[far]}))
     return pd.concat(parts).drop_duplicates().sort_values(["id", "type"], ignore_index=True)
+
+
+def _met(window: Window, visits: pd.DataFrame, inside: pd.DataFrame) -> pd.DataFrame:
+    """Those `inside` a place who met there one of the agents whose `visits` led to it."""
+    visitors = visits.groupby(visits["type"] + ":" + visits["id"].astype(str))["from"].agg(list)
+    has_met = [
+        any(window.met(visitor, f"{label}:{agent}", place) for visitor in visitors[place])
+        for place, label, agent in inside[["from", "type", "id"]].itertuples(index=False)
+    ]
+    return inside[np.array(has_met, bool)]
 
 
 def _add_new(nodes: Nodes, found: pd.DataFrame) -> Nodes:

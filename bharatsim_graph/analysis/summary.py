@@ -14,8 +14,8 @@ from bharatsim_graph.analysis.contacts import (
     contact_links,
     read_contacts,
 )
-from bharatsim_graph.analysis.sources import Run, read_run
 from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.runs.reading.sources import Run, read_run
 
 _YEARS, _OLDEST = 5, 80  # the width of an age band, and the start of the last
 _BANDS = [*(f"{age}-{age + _YEARS - 1}" for age in range(0, _OLDEST, _YEARS)), f"{_OLDEST}+"]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bharatsim_graph.analysis.case_records import NO_PARENT, cases
-from bharatsim_graph.analysis.run_data import RunData
-from bharatsim_graph.analysis.sources import Run, read_run
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.runs.reading.case_records import NO_PARENT, cases
+from bharatsim_graph.runs.reading.run_data import RunData
+from bharatsim_graph.runs.reading.sources import Run, read_run
 
 DISEASE = ["type", "attribute"]
 

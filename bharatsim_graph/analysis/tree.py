@@ -6,12 +6,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from bharatsim_graph.analysis.case_records import NO_PARENT, cases
 from bharatsim_graph.analysis.graphs import LIMIT, agent_label, known_values, require_size
-from bharatsim_graph.analysis.sources import Run, read_run
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j.naming import camel_case
+from bharatsim_graph.runs.reading.case_records import NO_PARENT, cases
+from bharatsim_graph.runs.reading.sources import Run, read_run
 
 
 def transmission_tree(

@@ -21,6 +21,10 @@ _relations = click.option(
     "Default: all but those that no schedule of the healthy follows.",
 )
 _tick = click.option("--tick", type=int, help="Give the states at this tick. Default: the last.")
+_since = click.option(
+    "--since", type=int, metavar="TICK", help="Only who really met, from this tick on."
+)
+_until = click.option("--until", type=int, metavar="TICK", help="Likewise, up to this tick.")
 _label = click.option("--label", help="The agent's label, if there are several kinds.")
 _limit = click.option(
     "--limit",
@@ -103,6 +107,8 @@ def transmission(folder: Path | None, out: tuple[Path, ...], replace: bool, days
 )
 @_relations
 @_tick
+@_since
+@_until
 @_limit
 def neighbourhood(
     folder: Path | None, out: tuple[Path, ...], replace: bool, members: int | None, **options: Any
@@ -160,6 +166,8 @@ def tree(
 @click.option("--pairs", is_flag=True, help="Join each two contacts, and leave the places out.")
 @_relations
 @_tick
+@_since
+@_until
 @_limit
 def export(folder: Path | None, out: tuple[Path, ...], replace: bool, **options: Any) -> None:
     """The whole contact network, for other tools."""

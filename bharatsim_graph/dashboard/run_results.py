@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 
 from bharatsim_graph import analysis
-from bharatsim_graph.analysis.run_data import RunData
 from bharatsim_graph.dashboard import run_tables
 from bharatsim_graph.dashboard.figures import is_numeric
 from bharatsim_graph.dashboard.files import Content, is_inside
@@ -20,6 +19,7 @@ from bharatsim_graph.dashboard.results import Results, filled
 from bharatsim_graph.dashboard.table_cache import TableCache
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.saving import SavedGraph
+from bharatsim_graph.runs.reading.run_data import RunData
 from bharatsim_graph.runs.saved_run import open_run
 
 RT, BY_PLACE, BY_AGE = "Rt", "infections by place", "infections by age"

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bharatsim_graph import analysis
-from bharatsim_graph.analysis.run_data import RunData
 from bharatsim_graph.dashboard.files import Content
 from bharatsim_graph.graph.saving import SavedGraph
+from bharatsim_graph.runs.reading.run_data import RunData
 from bharatsim_graph.runs.saved_run import SavedRun
 
 _AGE_BANDS = [*(f"{age}\u2013{age + 9}" for age in range(0, 80, 10)), "80+"]

@@ -8,6 +8,7 @@ from typing import Any
 
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 
 
@@ -50,6 +51,19 @@ class ScheduleChanges:
 
 
 @dataclass(frozen=True, eq=False)
+class Moves:
+    """Up to `tick`, and in it, `link` led from these agents to `before`, or nowhere.
+
+    It is kept for the links that schedules follow. An agent that is deleted moves too.
+    """
+
+    tick: int
+    link: BaseLink[Any]
+    ids: Array
+    before: Array | None
+
+
+@dataclass(frozen=True, eq=False)
 class Timetables:
     """Recorded once, at tick 0, so that a traced run can be told from one that is not.
 
@@ -61,4 +75,4 @@ class Timetables:
     states: list[Attr[Any]]  # the attributes whose history is kept
 
 
-Record = Infections | StateChanges | ScheduleChanges | Timetables
+Record = Infections | StateChanges | ScheduleChanges | Moves | Timetables

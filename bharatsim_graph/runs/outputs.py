@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from bharatsim_graph.engine.listeners import CsvSpec, Moment, TableOutput
 from bharatsim_graph.engine.output_tables import values_table
 from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.runs.trace_files import TRACE_TABLES, TraceFiles
+from bharatsim_graph.runs.trace_files import MOVES, TRACE_TABLES, TRACE_TYPES, TraceFiles
 from bharatsim_graph.tables.table_files import Mark, TableFile
 
 if TYPE_CHECKING:
@@ -34,14 +34,21 @@ class Outputs:
         self, definition: Definition, trace: bool, folder: Path | None, marks: Mapping[str, Mark]
     ) -> None:
         declared = declared_tables(definition)
-        names = [*(declared if folder else ()), *(TRACE_TABLES if trace else ())]
-        self.files = {n: TableFile(folder and folder / f"{n}.csv", marks.get(n)) for n in names}
+        self._folder, self._marks, self.files = folder, marks, dict[str, TableFile]()
+        for name in [*(declared if folder else ()), *({MOVES} & {*marks})]:
+            self._open(name)
+        if folder and MOVES not in marks:
+            (folder / f"{MOVES}.csv").unlink(missing_ok=True)
         self.tables = [TableOutput(n, *spec, self.files.get(n)) for n, spec in declared.items()]
-        self.trace = TraceFiles(self.files) if trace else None
+        self.trace = TraceFiles(self.files, self._open) if trace else None
+
+    def _open(self, name: str) -> None:
+        path = self._folder and self._folder / f"{name}.csv"
+        self.files[name] = TableFile(path, self._marks.get(name))
 
     def frame(self, name: str) -> pd.DataFrame:
         """A table of a run that has no folder."""
-        if self.trace and name in TRACE_TABLES:
+        if self.trace and name in TRACE_TYPES:
             return self.trace.frame(name)
         return next(table for table in self.tables if table.name == name).frame()
 
@@ -51,4 +58,4 @@ class Outputs:
 
     def __iter__(self) -> Iterator[str]:
         yield from (table.name for table in self.tables)
-        yield from TRACE_TABLES if self.trace else ()
+        yield from (name for name in TRACE_TYPES if self.trace and name in self.files)

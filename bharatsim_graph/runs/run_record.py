@@ -37,6 +37,7 @@ def new_record(definition: Definition, seed: int, trace: bool) -> RunRecord:
         "ticks": 0,
         "graph": None,
         "links_since": 1,
+        "moves_since": 1,
         "interventions": [],
         "seconds": {"load": 0.0, "ticks": 0.0, "saving": 0.0},
     }

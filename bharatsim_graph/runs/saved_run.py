@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
-from bharatsim_graph.runs.trace_files import TRACE_TABLES
+from bharatsim_graph.runs.trace_files import TRACE_TABLES, TRACE_TYPES
 from bharatsim_graph.tables.own_tables import read_own_table
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class SavedRun:
         path = self.folder / Path(f"{name}.csv").name
         texts = dict.fromkeys(self.record.get("text_columns", {}).get(name, []), "str")
         try:
-            return read_own_table(path.read_bytes(), TRACE_TABLES.get(name, texts))
+            return read_own_table(path.read_bytes(), TRACE_TYPES.get(name, texts))
         except FileNotFoundError:
             raise InputError(f"There is no {path}: it is gone, or not yet begun.") from None
         except ValueError as error:

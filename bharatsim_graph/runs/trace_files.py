@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,21 +37,41 @@ TRACE_TABLES = {
     },
     "schedules": {"tick": _WHOLE, "type": _TEXT, "id": _WHOLE, "schedule": _WHOLE},
 }
+MOVES = "schedules.moves"  # only a run in which somebody moves has it; no model can name one so
+TRACE_TYPES = TRACE_TABLES | {
+    MOVES: {
+        "tick": _WHOLE,
+        "type": _TEXT,
+        "id": _WHOLE,
+        "relation": _TEXT,
+        "placeType": _TEXT,
+        "before": "Int64",
+    }
+}
 _BLOCK = 100_000  # rows formatted at a time
 
 
-class TraceFiles:
-    """Appends each tick's records to the three of `files`."""
+def no_rows(name: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=list(TRACE_TYPES[name])).astype(TRACE_TYPES[name])
 
-    def __init__(self, files: Mapping[str, TableFile]) -> None:
-        self._files = files
-        for name, columns in TRACE_TABLES.items():
-            if files[name].is_empty:
-                files[name].append(csv_text([columns]))
+
+class TraceFiles:
+    """Appends each tick's records to `files`. `open_file` adds one to those."""
+
+    def __init__(self, files: Mapping[str, TableFile], open_file: Callable[[str], None]) -> None:
+        self._files, self._open_file = files, open_file
+        for name in TRACE_TABLES:
+            self._begin(name)
+
+    def _begin(self, name: str) -> None:
+        if name not in self._files:
+            self._open_file(name)
+        if self._files[name].is_empty:
+            self._files[name].append(csv_text([TRACE_TYPES[name]]))
 
     def add(self, records: Iterable[Record]) -> None:
         # Not above: reading a run's tables is to be quick, and this brings the whole model.
-        from bharatsim_graph.graph.records import Infections, ScheduleChanges, StateChanges
+        from bharatsim_graph.graph.records import Infections, Moves, ScheduleChanges, StateChanges
 
         for each in records:
             if isinstance(each, Infections):
@@ -60,13 +80,18 @@ class TraceFiles:
                 cells = each.tick, *source, *target, each.place_type, each.places
                 self._append("transmissions", *cells)
             elif isinstance(each, StateChanges):
-                node = each.attribute.owner.__name__, each.ids, each.attribute.field
+                node: Any = each.attribute.owner.__name__, each.ids, each.attribute.field
                 self._append("history", each.tick, *node, each.before, each.after)
             elif isinstance(each, ScheduleChanges):
                 self._append("schedules", each.tick, each.kind.__name__, each.ids, each.schedule)
+            elif isinstance(each, Moves):
+                self._begin(MOVES)
+                link = each.link.relation, each.link.target.__name__
+                node = each.link.source.__name__, each.ids
+                self._append(MOVES, each.tick, *node, *link, each.before)
 
     def frame(self, name: str) -> pd.DataFrame:
-        return read_own_table(self._files[name].content(), TRACE_TABLES[name])
+        return read_own_table(self._files[name].content(), TRACE_TYPES[name])
 
     def _append(self, name: str, *cells: Any) -> None:
         """Rows that are alike but for the cells that are arrays of ids."""

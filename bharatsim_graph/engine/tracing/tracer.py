@@ -10,11 +10,12 @@ import numpy as np
 from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.engine.machines import MachineRunner
 from bharatsim_graph.engine.tracing.infections import infections
-from bharatsim_graph.expressions.types import MISSING_CODE, Array, member_text
+from bharatsim_graph.expressions.types import MISSING_CODE, MISSING_INTEGER, Array, member_text
 from bharatsim_graph.graph.provider import GraphProvider
-from bharatsim_graph.graph.records import Record, ScheduleChanges, StateChanges, Timetables
-from bharatsim_graph.graph.store import Store
+from bharatsim_graph.graph.records import Moves, Record, ScheduleChanges, StateChanges, Timetables
+from bharatsim_graph.graph.store import NO_ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.infection_routes import routes
 from bharatsim_graph.planning.tracing_warnings import untraced
@@ -56,6 +57,9 @@ class Tracer:
         self._states = {each.attribute: self._now(each.attribute) for each in runners}
         nobody = np.empty(0, np.int64), np.empty(0, np.int16)
         self._schedules: dict[Any, _Seen] = dict.fromkeys(definition.timetables(), nobody)
+        tables = (table for each in definition.timetables().values() for table in each)
+        self._followed = list({link: None for each in tables for link in each.links if link})
+        self._linked = self._store.view()  # whose relations stay when the store's change
         self._records: list[Record] = []
 
     def begin(self) -> None:
@@ -67,6 +71,7 @@ class Tracer:
     def recall(self, schedules: pd.DataFrame, unedited: Store | None) -> None:
         """For a resumed run: takes up the table of schedules that it has written."""
         if unedited:
+            self._linked = unedited
             self._states = {a: (unedited.ids(a.owner), unedited.column(a)) for a in self._states}
         for kind in self._schedules:
             own = schedules[schedules["type"] == kind.__name__]
@@ -97,6 +102,10 @@ class Tracer:
         for attribute, seen in self._states.items():
             now = self._states[attribute] = self._now(attribute)
             self._records += _state_changes(tick, attribute, *_differences(seen, now))
+        for link in self._followed if tick else ():
+            if self._linked.relations[link] is not self._store.relations[link]:
+                self._records += _moves(tick, link, self._linked, self._store)
+        self._linked = self._store.view()
         records, self._records = self._records, []
         self._graph.record(records)
         self._write(records)
@@ -114,6 +123,21 @@ def _differences(old: _Seen, new: _Seen) -> tuple[Array, Array, Array]:
         before[np.searchsorted(ids, old[0])], after[np.searchsorted(ids, new[0])] = old[1], new[1]
     rows = np.flatnonzero(before != after)
     return ids[rows], before[rows], after[rows]
+
+
+def _moves(tick: int, link: BaseLink[Any], old: Store, new: Store) -> Iterator[Moves]:
+    ids = old.ids(link.source)
+    before, after = (
+        np.append(each.ids(link.target), MISSING_INTEGER)[
+            np.append(each.relations[link], NO_ROW)[each.find(link.source, ids)]
+        ]
+        for each in (old, new)
+    )
+    moves, had_none = before != after, before == MISSING_INTEGER
+    if (moves & ~had_none).any():
+        yield Moves(tick, link, ids[moves & ~had_none], before[moves & ~had_none])
+    if (moves & had_none).any():
+        yield Moves(tick, link, ids[moves & had_none], None)
 
 
 def _state_changes(

@@ -170,6 +170,7 @@ class Checkpointer:
         known = self._record.get("text_columns", {})
         texts = {t.name: {*known.get(t.name, ()), *t.text_columns} for t in self._outputs.tables}
         news = {
+            "tables": list(self._outputs),
             "interventions": run_record.periods(self._ticker.state),
             "text_columns": {name: sorted(columns) for name, columns in texts.items() if columns},
         }

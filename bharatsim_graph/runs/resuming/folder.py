@@ -14,6 +14,7 @@ from bharatsim_graph.runs.resuming.atomic_files import DRAFT, remove, remove_dra
 from bharatsim_graph.runs.resuming.checkpoints import CHECKPOINTS
 from bharatsim_graph.runs.run_record import RunRecord, as_json
 from bharatsim_graph.runs.saved_run import open_run
+from bharatsim_graph.runs.trace_files import MOVES
 
 _LOCK = ".lock"
 
@@ -67,7 +68,11 @@ class RunFolder:
     def discard(self, record: RunRecord) -> None:
         """For a run that was refused before it began."""
         self.is_discarded = True
-        for name in ("run.json", "wards.geojson", *(f"{name}.csv" for name in record["tables"])):
+        for name in (
+            "run.json",
+            "wards.geojson",
+            *(f"{name}.csv" for name in (*record["tables"], MOVES)),
+        ):
             (self.path / name).unlink(missing_ok=True)
         remove(self.path / CHECKPOINTS)
 

@@ -9,6 +9,7 @@ from typing import Any
 from bharatsim_graph.runs.resuming.checkpoints import Checkpoint, table_path
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.run_record import RunRecord
+from bharatsim_graph.runs.trace_files import MOVES
 from bharatsim_graph.tables.csv_text import csv_text
 from bharatsim_graph.tables.own_tables import read_own_rows
 from bharatsim_graph.tables.table_files import Mark, TableFile
@@ -34,11 +35,11 @@ def fork(
     marks = {}
     for name, mark in checkpoint.state.tables.items():
         old, new = table_path(source, name), table_path(folder.path, name)
-        if name not in headers:
+        if name not in headers and name != MOVES:
             continue
         if name == "schedules" and numbers:
             marks[name] = _rewrite(old, mark, new, headers[name], _renumbering(numbers))
-        elif not has_headers(old, headers[name]):
+        elif name in headers and not has_headers(old, headers[name]):
             marks[name] = _rewrite(old, mark, new, headers[name], lambda row: row)
         else:
             shutil.copyfile(old, new)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bharatsim_graph.analysis.run_data import Ids, Relation, RunData
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database
@@ -14,7 +13,8 @@ from bharatsim_graph.graph.neo4j.naming import FORMER, MARKER, RUNS, camel_case,
 from bharatsim_graph.graph.neo4j.result_frames import result_frame
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.whole_graph import whole_table
-from bharatsim_graph.runs.trace_files import TRACE_TABLES
+from bharatsim_graph.runs.reading.run_data import Ids, Relation, RunData
+from bharatsim_graph.runs.trace_files import MOVES, TRACE_TABLES, no_rows
 
 
 class FromDatabase(RunData):
@@ -38,6 +38,7 @@ class FromDatabase(RunData):
         self.agents, self.links = run["agents"], list(self._symmetric)
         self.ticks = self.saved_tick = run.get("tick", 0)
         self.ticks_per_day, self.is_traced = run.get("ticksPerDay", 1), run.get("traced", False)
+        self.schedules, self.places_since = _schedules(run), run.get("linksSince", 1)
 
     def attributes(self, label: str) -> list[str]:
         if "attributes" in self.outline:
@@ -72,11 +73,28 @@ class FromDatabase(RunData):
         return f"{start}>{_node('target', link.target)}"
 
     def _table(self, name: str) -> pd.DataFrame:
+        if name == MOVES:
+            return no_rows(name)
+        if name == "schedules":
+            return self._followed()
         if self._run["historySince"] > 1:
             raise GraphError("Cypher has deleted agents from this run, and their past with them.")
         table = self._history() if name == "history" else self._transmissions()
         kinds = {c: "str" if kind == "category" else kind for c, kind in TRACE_TABLES[name].items()}
         return table.astype(kinds).sort_values("tick", kind="stable", ignore_index=True)
+
+    def _followed(self) -> pd.DataFrame:
+        parts = [no_rows("schedules")]
+        for label in self.schedules:
+            lists = (
+                f"MATCH {_node('n', label)} WITH n, [1] + coalesce(n.scheduleTicks, []) AS ticks, "
+                "[$first] + coalesce(n.scheduleNumbers, []) AS numbers "
+                "UNWIND range(0, size(ticks) - 1) AS i"
+            )
+            values = {"tick": "ticks[i]", "id": "n.id", "schedule": "numbers[i]"}
+            found = self._frame(lists, values, first=self._run.get(f"firstSchedule:{label}"))
+            parts.append(found.drop_duplicates(["id", "tick"], keep="last").assign(type=label))
+        return pd.concat(parts).dropna().sort_values("tick", kind="stable", ignore_index=True)
 
     def _transmissions(self) -> pd.DataFrame:
         def label(node: str) -> str:
@@ -128,6 +146,18 @@ class FromDatabase(RunData):
             )
         self.saved_tick = now[2] or 0
         return result_frame(list(values), rows)
+
+
+def _schedules(run: dict[str, Any]) -> dict[str, list[list[Any]]]:
+    found: dict[str, list[list[Any]]] = {}
+    for label in run["agents"]:
+        while slots := run.get(f"schedule:{label}:{len(found.get(label, ()))}"):
+            ends = (slot.rpartition(":") for slot in slots)
+            named = [
+                {"relation": link, "place": place} if link else None for link, _, place in ends
+            ]
+            found.setdefault(label, []).append(named)
+    return found
 
 
 def _node(variable: str, label: str) -> str:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bharatsim_graph.analysis.run_data import RunData, as_text
-from bharatsim_graph.analysis.sources import Run, read_run
-from bharatsim_graph.analysis.states import coded_states_of, history_of
 from bharatsim_graph.errors import InputError, ModelWarning
 from bharatsim_graph.graph.neo4j.run_names import NO_TRANSMISSIONS
+from bharatsim_graph.runs.reading.run_data import RunData, as_text
+from bharatsim_graph.runs.reading.sources import Run, read_run
+from bharatsim_graph.runs.reading.states import coded_states_of, history_of
 
 NO_PARENT = -1
 _KEY = ["tick", "id"]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.runs.trace_files import TRACE_TABLES
+from bharatsim_graph.runs.trace_files import TRACE_TYPES
 
 Ids = Collection[int] | None
 
@@ -40,6 +40,8 @@ class RunData(ABC):
     saved_tick: int  # the last tick that the nodes and relations show
     ticks_per_day: int
     is_traced: bool
+    schedules: Mapping[str, list[list[Any]]]  # as `Timetables.slots`
+    places_since: int  # the first tick for which it is known where each link led
 
     def __init__(self, outline: Mapping[str, Any] | None) -> None:
         """A population that was loaded without a model has no outline."""
@@ -47,7 +49,7 @@ class RunData(ABC):
         self.derived: dict[object, pd.DataFrame] = {}
 
     def table(self, name: str) -> pd.DataFrame:
-        """The `transmissions` or the `history`, in the order of time."""
+        """One of the traced tables, in the order of time."""
         if name not in self.derived:
             self.derived[name] = as_text(self.coded_table(name))
         return self.derived[name]
@@ -60,7 +62,7 @@ class RunData(ABC):
                 "Run it with --trace (in Python, trace=True)."
             )
         if ("coded", name) not in self.derived:
-            self.derived["coded", name] = self._table(name).astype(TRACE_TABLES[name])
+            self.derived["coded", name] = self._table(name).astype(TRACE_TYPES[name])
         return self.derived["coded", name]
 
     def count_relations(self, link: Relation) -> int:

@@ -9,13 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from bharatsim_graph.analysis.run_data import Ids, Relation, RunData
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.frames import frame_column
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.runs.reading.run_data import Ids, Relation, RunData
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.saved_run import SavedRun, open_run
+from bharatsim_graph.runs.trace_files import no_rows
 
 Run = str | PathLike[str] | SavedRun | Result | Connection | RunData | None
 
@@ -32,7 +33,7 @@ def read_run(run: Run = None) -> RunData:
     if isinstance(run, SavedRun | str | PathLike):
         return _FromFolder(run if isinstance(run, SavedRun) else open_run(Path(run)))
     if run is None or isinstance(run, Connection):
-        from bharatsim_graph.analysis.database_source import FromDatabase
+        from bharatsim_graph.runs.reading.database_source import FromDatabase
 
         return FromDatabase(run)
     raise InputError(f"A run is a folder, a Result or a Connection, not {type(run).__name__}.")
@@ -42,6 +43,8 @@ class _FromFrames(RunData):
     def __init__(self, record: dict[str, Any]) -> None:
         super().__init__(record["outline"])
         self.ticks_per_day, self.is_traced = record["ticks_per_day"], record["trace"]
+        self.schedules = record["schedules"]
+        self.places_since = record.get("moves_since", record["links_since"])
 
     def nodes(self, label: str, columns: list[str] | None, ids: Ids = None) -> pd.DataFrame:
         fields = self.attributes(label) if columns is None else ["id", *columns]
@@ -86,7 +89,7 @@ class _FromFolder(_FromFrames):
         return self._graph.relations(self._links[link])
 
     def _table(self, name: str) -> pd.DataFrame:
-        return self._run.table(name)
+        return self._run.table(name) if name in self._run.table_names else no_rows(name)
 
 
 class _FromResult(_FromFrames):
@@ -126,4 +129,4 @@ class _FromResult(_FromFrames):
         return frame[frame["source"] <= frame["target"]] if stored.symmetric else frame
 
     def _table(self, name: str) -> pd.DataFrame:
-        return self._tables[name]
+        return self._tables[name] if name in self._tables else no_rows(name)

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from bharatsim_graph.analysis.run_data import RunData
-from bharatsim_graph.analysis.sources import Run, read_run
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.runs.reading.run_data import RunData
+from bharatsim_graph.runs.reading.sources import Run, read_run
 
 _COLUMNS = ["type", "id", "attribute", "state"]
 

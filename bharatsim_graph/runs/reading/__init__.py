@@ -1,0 +1,1 @@
+"""Reads a run without its model, from its folder, its result or its database."""
