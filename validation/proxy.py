@@ -20,10 +20,21 @@ class Fault(Enum):
     STRAND = auto()  # the client is cut off before it has asked, and the server is not told
 
 
+class Wire:
+    """What one connection's bytes become on their way: here, the same."""
+
+    def request(self, data: bytes) -> bytes:
+        return data
+
+    def answer(self, data: bytes) -> bytes:
+        return data
+
+
 class Proxy:
     """`decide` sees the last bytes of each request before the server does, and may name a fault."""
 
-    def __init__(self, target: Connection) -> None:
+    def __init__(self, target: Connection, wire: Callable[[], Wire] = Wire) -> None:
+        self._wire = wire
         address = urlsplit(target.uri)
         self._target = (address.hostname, address.port)
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -65,12 +76,12 @@ class Proxy:
                     each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 with self._lock:
                     self._pairs.append((client, server))
-                is_doomed = threading.Event()
-                _start(self._pass_requests, client, server, is_doomed)
-                _start(self._pass_answers, client, server, is_doomed)
+                is_doomed, wire = threading.Event(), self._wire()
+                _start(self._pass_requests, client, server, is_doomed, wire)
+                _start(self._pass_answers, client, server, is_doomed, wire)
 
     def _pass_requests(
-        self, client: socket.socket, server: socket.socket, is_doomed: threading.Event
+        self, client: socket.socket, server: socket.socket, is_doomed: threading.Event, wire: Wire
     ) -> None:
         with suppress(OSError):
             while data := client.recv(1 << 20):
@@ -81,23 +92,28 @@ class Proxy:
                     return
                 if fault is Fault.LOSE_ANSWER:
                     is_doomed.set()
-                server.sendall(data)
+                server.sendall(wire.request(data))
         self._end(client, server)
 
     def _pass_answers(
-        self, client: socket.socket, server: socket.socket, is_doomed: threading.Event
+        self, client: socket.socket, server: socket.socket, is_doomed: threading.Event, wire: Wire
     ) -> None:
         with suppress(OSError):
             while data := server.recv(1 << 20):
                 if is_doomed.is_set():
                     self.cut()
                     break
-                client.sendall(data)
+                client.sendall(wire.answer(data))
         self._end(client, server)
 
 
 def is_commit(request: bytes) -> bool:
     return request.endswith(_COMMIT)
+
+
+def is_upkeep(request: bytes) -> bool:
+    """Whether a writer's lease sends it by the clock, whatever the run is doing."""
+    return b"setMetaData" in request or b"bharatsimReader" in request
 
 
 def _start(work: Callable[..., None], *arguments: object) -> None:

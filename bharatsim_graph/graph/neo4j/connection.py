@@ -8,14 +8,22 @@ from typing import Self
 from bharatsim_graph.errors import InputError
 
 
+class _Unnamed(str):
+    """A database that nobody named. Programs read it as text, so it has the usual home's name."""
+
+
 @dataclass(frozen=True)
 class Connection:
-    """The address of a database and the login for it. An empty password means no login."""
+    """The address of a database and the login for it. An empty password means no login.
+
+    Without a `database`, the user's home database is used. The attribute then reads "neo4j",
+    which is that database's name unless the server was set up otherwise.
+    """
 
     uri: str
     username: str = "neo4j"
     password: str = field(default="", repr=False)
-    database: str = "neo4j"
+    database: str = _Unnamed("neo4j")
 
     def __post_init__(self) -> None:
         # Messages quote the address, so it must hold no secret.
@@ -52,5 +60,10 @@ class Connection:
             "NEO4J_URI": self.uri,
             "NEO4J_USERNAME": self.username,
             "NEO4J_PASSWORD": self.password,
-            "NEO4J_DATABASE": self.database,
+            "NEO4J_DATABASE": named_database(self) or "",
         }
+
+
+def named_database(connection: Connection) -> str | None:
+    """The database that was asked for, or None for the user's home database."""
+    return None if isinstance(connection.database, _Unnamed) else connection.database or None

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import neo4j
 
 from bharatsim_graph.errors import GraphError, InputError
-from bharatsim_graph.graph.neo4j.connection import Connection
+from bharatsim_graph.graph.neo4j.connection import Connection, named_database
 from bharatsim_graph.graph.neo4j.driver_errors import DRIVER_ERRORS, explained
 from bharatsim_graph.graph.neo4j.unknown_names import unknown_names
 
@@ -49,11 +49,12 @@ class Database:
 
     Whatever the server or the driver refuses is raised as a GraphError, and nothing is tried
     again. A timeout is in seconds, and None leaves the limit to the server. `metadata` is shown
-    by SHOW TRANSACTIONS.
+    by SHOW TRANSACTIONS. `name` is the database's name, also where the connection gives none.
     """
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self.name = named_database(connection)
         self._connect()
 
     def _connect(self) -> None:
@@ -77,7 +78,9 @@ class Database:
     def _greet(self) -> None:
         try:
             with self.explaining(), self._session(write=False) as session:
-                check_version(session.run("RETURN 1").consume().server.agent, self.connection.uri)
+                summary = session.run("RETURN 1").consume()
+            check_version(summary.server.agent, self.connection.uri)
+            self.name = self.name or summary.database
         except BaseException:
             self.close()
             raise
@@ -196,11 +199,11 @@ class Database:
     ) -> Iterator[neo4j.Session]:
         """Rolls back what is open. If that fails too, it hides no earlier error."""
         session = self._driver.session(
-            database=self.connection.database,
+            database=self.name,
             default_access_mode=neo4j.WRITE_ACCESS if write else neo4j.READ_ACCESS,
             fetch_size=limit or -1,
             notifications_min_severity="WARNING" if notified else "OFF",
-            # On a cluster, a read must see the writes before it.
+            # A read waits until every commit that an earlier one may have met has landed whole.
             bookmark_manager=self._driver.execute_query_bookmark_manager,
         )
         try:

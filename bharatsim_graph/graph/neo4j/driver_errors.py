@@ -30,6 +30,10 @@ class TooLargeError(GraphError):
     """A transaction outgrew the server's memory, and none of it has landed."""
 
 
+class NotAllowedError(GraphError):
+    """The user, or this transaction, lacks the right to do that."""
+
+
 def explained(error: Exception, connection: Connection, timeout: float | None = None) -> GraphError:
     server = f"Neo4j at {connection.uri}"
     if isinstance(error, exceptions.Neo4jError):
@@ -77,8 +81,12 @@ def _refusal(
             f"It says: {said}"
         )
     if kind == "AccessMode":
-        return GraphError(
+        return NotAllowedError(
             "This query is read-only, but it writes. Allow that with --write (or write=True)."
+        )
+    if kind == "Forbidden":
+        return NotAllowedError(
+            f"{server} does not allow user {connection.username!r} to do this. It says: {said}"
         )
     if kind.startswith("TransactionTimedOut") or (timeout and kind == "LockClientStopped"):
         limit = f"of {timeout:g} s" if timeout else "that the server sets"

@@ -3,6 +3,9 @@
 A writer keeps an empty transaction open that bears its name, and stamps the time on it every few
 seconds. The server ends it with the connection, so a writer that has died holds nothing. One whose
 connection lingers, as that of a machine that slept or lost power does, is known by its old stamp.
+
+A reader that cannot lock the Run node keeps such a transaction open too. The writer looks for those
+with each stamp, and holds back its next commit until they have ended.
 """
 
 import os
@@ -10,15 +13,18 @@ import platform
 import secrets
 import threading
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 import neo4j
 
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.database import Database
+from bharatsim_graph.graph.neo4j.driver_errors import NotAllowedError
+from bharatsim_graph.graph.neo4j.naming import RUNS
 from bharatsim_graph.graph.neo4j.retry import patiently
 
-STAMP_SECONDS = 5.0
+STAMP_SECONDS = 2.0
 DEAD_AFTER_SECONDS = 60.0
 GRACE_SECONDS = 2.0  # the server takes a moment to see that a connection has closed
 
@@ -32,15 +38,39 @@ RETURN transactionId, metaData.bharatsimWriter AS writer, metaData.lease AS leas
     coalesce(timestamp() - metaData.stamp, elapsedTime.milliseconds) / 1000.0 AS silence
 ORDER BY size(transactionId), transactionId
 """
+_READING = """
+SHOW TRANSACTIONS YIELD database, metaData, status
+WHERE toLower(database) = toLower($database) AND metaData.bharatsimReader IS NOT NULL
+    AND NOT status STARTS WITH 'Terminated'
+RETURN metaData.bharatsimReader
+"""
 
 
 def has_writer(database: Database) -> bool:
-    return any(map(_is_live_hold, _writing(database)))
+    """Whether one is to be seen. A server with roles may show users only their own work."""
+    try:
+        return any(map(_is_live_hold, _writing(database)))
+    except NotAllowedError:
+        return False
+
+
+@contextmanager
+def asking_for_pause(database: Database, timeout: float | None) -> Iterator[None]:
+    """A writer that sees this pauses within `STAMP_SECONDS`, or after the commit that it is at."""
+    with ExitStack() as stack:
+        with suppress(NotAllowedError):
+            name = {"bharatsimReader": secrets.token_hex(8)}
+            stack.enter_context(database.holding(name, timeout=timeout))
+        yield
+
+
+def _readers(database: Database) -> set[str]:
+    return {name for (name,) in database.autocommit(_READING, {"database": database.name})}
 
 
 def _writing(database: Database) -> list[neo4j.Record]:
     """The open transactions of all writers, oldest first."""
-    return database.autocommit(_WRITING, {"database": database.connection.database})
+    return database.autocommit(_WRITING, {"database": database.name})
 
 
 def _is_live_hold(transaction: neo4j.Record) -> bool:
@@ -62,9 +92,12 @@ class Lease:
         self._held: tuple[neo4j.Transaction, str] | None = None
         self._closing = ExitStack()
         self._stamped = 0.0  # by the wall clock, which goes on while the machine sleeps
+        self._is_asked_to_pause = False
 
     def take(self) -> None:
         """Holds the database, or says who does. Of two that ask at once, the earlier wins."""
+        if self._is_asked_to_pause:
+            patiently(self._pause_for_readers, self.recover)
         if self._held and abs(time.time() - self._stamped) < DEAD_AFTER_SECONDS / 2:
             return
         with self._lock:
@@ -90,6 +123,16 @@ class Lease:
             with self._lock, suppress(GraphError):  # the next commit meets the same, and says so
                 if not released.is_set():
                     self._renew()
+                    self._is_asked_to_pause = bool(_readers(self._database))
+
+    def _pause_for_readers(self) -> None:
+        if self._database.read(f"{RUNS} WHERE NOT run.complete RETURN 1"):
+            return  # they are waiting for the rest of it
+        waiting = _readers(self._database)  # not for those who come later, or it might never end
+        while waiting:
+            time.sleep(0.1)
+            waiting &= _readers(self._database)
+        self._is_asked_to_pause = False
 
     def _renew(self) -> None:
         if self._held:

@@ -1,7 +1,10 @@
+import pickle
+from dataclasses import replace
+
 import pytest
 
 from bharatsim_graph.errors import GraphError, InputError
-from bharatsim_graph.graph.neo4j.connection import Connection
+from bharatsim_graph.graph.neo4j.connection import Connection, named_database
 from bharatsim_graph.graph.neo4j.server import connect
 
 
@@ -27,6 +30,15 @@ def test_user_and_database_have_defaults(monkeypatch):
     monkeypatch.setenv("NEO4J_URI", "bolt://example.invalid")
     monkeypatch.setenv("NEO4J_DATABASE", "")
     assert connect() == Connection("bolt://example.invalid", "neo4j", "", "neo4j")
+
+
+def test_the_home_database_stays_unnamed_in_copies_and_in_the_environment(monkeypatch):
+    home = Connection("bolt://example.invalid")
+    for name, value in home.environment().items():
+        monkeypatch.setenv(name, value)
+    for copy in (replace(home, password="secret"), pickle.loads(pickle.dumps(home)), connect()):
+        assert (copy.database, named_database(copy)) == ("neo4j", None)
+    assert named_database(replace(home, database="neo4j")) == "neo4j"
 
 
 def test_without_any_server_it_says_how_to_get_one():

@@ -14,7 +14,7 @@ from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from tests.support.hamlet import Person, ill, settle
 from validation.outages import Trial, at_every_commit, at_requests
-from validation.proxy import Fault, Proxy, is_commit
+from validation.proxy import Fault, Proxy, is_commit, is_upkeep
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_cypher_whose_commit_breaks_is_applied_once(proxy, fault):
 def test_a_read_is_one_round_trip_and_a_commit_adds_three_to_its_writes(proxy):
     with settle(Neo4jProvider(proxy.connection)) as graph:
         requests = []
-        proxy.decide = lambda request: None if b"setMetaData" in request else requests.append(1)
+        proxy.decide = lambda request: None if is_upkeep(request) else requests.append(1)
         graph.fetch_count(Person, ill)
         assert len(requests) == 1
         graph.update_nodes(Person, [1], age=11)
