@@ -200,16 +200,33 @@ class Executors:
             self._evaluator.query(step.reads[0], step.kind, pairing),
             step.verb is Verb.DISCONNECT,
         )
+        attributes = {
+            attribute.field: self._values(attribute, value, step.kind, pairing)
+            for attribute, value in zip(step.writes[1:], step.reads[1:], strict=True)
+        }
 
         def run(nodes: Selection) -> None:
             if len(ids := targets(nodes)):
+                values = {field: values_of(nodes) for field, values_of in attributes.items()}
                 self._world.pending.rewirings.append(
-                    Rewiring(step.detail, nodes.ids(self._store), ids, removes)
+                    Rewiring(step.detail, nodes.ids(self._store), ids, removes, values)
                 )
 
         return run
 
     _disconnect = _connect
+
+    def _amend(self, step: Step, pairing: Any) -> Executor:
+        (attribute,), store = step.writes, self._store
+        link, values_of = attribute.link, self._values(attribute, step.reads[0], step.kind, pairing)
+
+        def run(nodes: Selection) -> None:
+            sources, targets = store.relations[link][:, nodes.edges]
+            ends = store.ids(link.source)[sources], store.ids(link.target)[targets]
+            values, amends = {attribute.field: values_of(nodes)}, "add" if step.detail else "set"
+            self._world.pending.rewirings.append(Rewiring(link, *ends, False, values, amends))
+
+        return run
 
     def _delete(self, step: Step, pairing: Any) -> Executor:
         def run(nodes: Selection) -> None:
@@ -241,7 +258,7 @@ class Executors:
             mothers, keys = parents.at(positions), parents.drawers(store)[positions]
             births = np.arange(len(positions)) - (np.cumsum(copies) - copies)[positions]
             children = Selection(
-                step.kind, mothers.rows, mothers.origin, pair_ids(keys, births), keys
+                step.kind, mothers.rows, mothers.origin, pair_ids(keys, births), keys, mothers.via
             )
             columns, newborn = {"id": ids}, Selection(None, mothers.rows, keys=ids)
             for name, (target, value, query) in fields.items():

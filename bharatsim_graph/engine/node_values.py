@@ -142,8 +142,7 @@ class NodeValues(dict[str, list[Any]]):
         link = self._store.schema.link(self._kind, relation)
         if link.to_one:
             return [each for each in [self.linked(row, link)] if each is not None]
-        starts, members = self._evaluator.relation(link).get()
-        rows = members[starts[row] : starts[row + 1]].tolist()
+        rows = self._evaluator.relation(link).get().of_one(row).tolist()
         return [self._calls.node(link.target, each) for each in rows]
 
     def count(self, row: int, relation: str | BaseLink[Any], where: Term) -> int:

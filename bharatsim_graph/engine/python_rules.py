@@ -221,8 +221,14 @@ class PythonRules:
     def taken(self, expression: Expression, kind: Any = None) -> Expression:
         """Checked as in a rule, and with its streams: for the node at hand, or for `kind`."""
         nodes = self._call.nodes
-        scope = Scope(kind) if kind else Scope(nodes.kind, nodes.origin and nodes.origin.kind)
-        if (expression.key, scope.kind, scope.origin) in self._checked:
+        scope = (
+            Scope(kind)
+            if kind
+            else Scope(
+                nodes.kind, nodes.origin and nodes.origin.kind, via=nodes.via and nodes.via.link
+            )
+        )
+        if (key := (expression.key, scope.kind, scope.origin, scope.via)) in self._checked:
             return expression
         mentions = Mentions(expression, scope, "This expression")
         self.definition.require_known(mentions)
@@ -234,7 +240,7 @@ class PythonRules:
         if not mentions.scopes:
             if len(self._checked) > _MOST_CHECKED:
                 self._checked.clear()
-            self._checked.add((expression.key, scope.kind, scope.origin))
+            self._checked.add(key)
             return expression
 
         def with_stream(part: Expression) -> Expression:

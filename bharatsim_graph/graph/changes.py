@@ -1,14 +1,14 @@
 """The writes that wait for a commit."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any, TypeVar
 
 import numpy as np
 
-from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.graph.store import Store
+from bharatsim_graph.expressions.types import Array, ValueType
+from bharatsim_graph.graph.store import NO_ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
@@ -28,13 +28,16 @@ class Update:
     is_entered: bool = False  # whether its nodes have entered the states that it gives them
 
     def apply_to(self, column: Array) -> None:
-        if not self.increment:
-            column.put(self.rows, self.values)
-            return
-        value_type = self.attribute.type
-        lost = value_type.is_missing(column[self.rows]) | value_type.is_missing(self.values)
-        np.add.at(column, self.rows, self.values)
-        column[self.rows[lost]] = value_type.missing
+        _write(column, self.attribute.type, self.rows, self.values, self.increment)
+
+
+def _write(column: Array, value_type: ValueType, rows: Array, values: Array, adds: bool) -> None:
+    if not adds:
+        column.put(rows, values)
+        return
+    lost = value_type.is_missing(column[rows]) | value_type.is_missing(values)
+    np.add.at(column, rows, values)
+    column[rows[lost]] = value_type.missing
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,36 @@ class Rewiring:
     source_ids: Array
     target_ids: Array
     remove: bool = False
+    values: Mapping[str, Array] = field(default_factory=dict)  # of the link's attributes
+    amends: str = ""  # "set" or "add" if it only writes those, where the relation is still there
+
+    @property
+    def sort(self) -> Hashable:
+        """Equal for those that can land together."""
+        return self.link, self.remove, frozenset(self.values), self.amends
+
+    @classmethod
+    def joined(cls, alike: "list[Rewiring]") -> "Rewiring":
+        return replace(
+            alike[0],
+            source_ids=np.concatenate([each.source_ids for each in alike]),
+            target_ids=np.concatenate([each.target_ids for each in alike]),
+            values={f: np.concatenate([each.values[f] for each in alike]) for f in alike[0].values},
+        )
+
+    def apply_to(self, store: Store) -> None:
+        link, ends = self.link, (self.source_ids, self.target_ids)
+        if self.remove:
+            store.unrelate(link, *ends)
+        elif not self.amends:
+            store.relate(link, *ends, self.values)
+        else:
+            edges = store.find_edges(link, *map(store.rows, (link.source, link.target), ends))
+            for name, values in self.values.items():
+                column, there = store.link_columns[link][name].copy(), edges != NO_ROW
+                value_type = store.schema.link_attributes[link][name].type
+                _write(column, value_type, edges[there], values[there], self.amends == "add")
+                store.link_columns[link][name] = column
 
 
 @dataclass
@@ -115,9 +148,8 @@ class Changes:
         for (kind, fields), births in _grouped(self.births, lambda b: (b[0], frozenset(b[1]))):
             draft.add_nodes(kind, {f: np.concatenate([b[1][f] for b in births]) for f in fields})
         for _, rewirings in _grouped(self.rewirings, lambda each: each.link.stored):
-            for (link, remove), alike in groupby(rewirings, lambda each: (each.link, each.remove)):
-                ends = zip(*((each.source_ids, each.target_ids) for each in alike), strict=True)
-                (draft.unrelate if remove else draft.relate)(link, *map(np.concatenate, ends))
+            for _, alike in groupby(rewirings, lambda each: each.sort):
+                Rewiring.joined(list(alike)).apply_to(draft)
         for kind, deaths in _grouped(self.deaths, lambda death: death[0]):
             rows = draft.find(kind, np.concatenate([ids for _, ids in deaths]))
             draft.remove_nodes(kind, rows[rows >= 0])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from bharatsim_graph.graph.records import Record
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.graph.world import World
 from bharatsim_graph.modelling.attributes import Attr
-from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.links import BaseLink, require_values
 from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.terms import require_subject
@@ -91,15 +92,20 @@ class GraphProvider(ABC):
         )
 
     def fetch_relations(self, link: BaseLink[Any], ids: Ids | None = None) -> pd.DataFrame:
-        """The ids `source` and `target` of each relation, or of those that start at `ids`."""
+        """The ids `source` and `target`, and the link's attributes, of each relation.
 
-        sources, targets = self._pairs(link, None if ids is None else np.unique(_id_column(ids)))
-        order = np.lexsort((targets, sources))
-        return pd.DataFrame({"source": sources[order], "target": targets[order]})
+        With `ids`, of those that start there.
+        """
+        found = self._pairs(link, None if ids is None else np.unique(_id_column(ids)))
+        order, store = np.lexsort((found["target"], found["source"])), self.world.store
+        columns = {end: found[end][order] for end in ("source", "target")}
+        for field, attribute in store.schema.link_attributes[link.stored].items():
+            columns[field] = frame_column(store, attribute.type, found[field][order])
+        return pd.DataFrame(columns)
 
     def fetch_neighbours(self, link: BaseLink[Any], node_id: int) -> list[int]:
         """The ids that `link` leads to from one node, in order."""
-        return sorted(self._pairs(link, _id_column([node_id]))[1].tolist())
+        return sorted(self._pairs(link, _id_column([node_id]))["target"].tolist())
 
     def neighbour_counts(self, link: BaseLink[Any], where: Pattern = True) -> pd.Series[int]:
         """For every node that `link` can start at, by id: how many linked nodes meet `where`."""
@@ -137,10 +143,24 @@ class GraphProvider(ABC):
         with self.world.queueing() as changes:
             changes.deaths.append((kind, id_column))
 
-    def create_relations(self, link: BaseLink[Any], sources: Ids, targets: Ids) -> None:
-        """Links each source to its target. For a `Link` this replaces the old relation."""
+    def create_relations(
+        self, link: BaseLink[Any], sources: Ids, targets: Ids, **values: Any
+    ) -> None:
+        """Links each source to its target. For a `Link` this replaces the old relation.
+
+        `values`, as in `create_nodes`, are for the link's attributes, also of an old relation.
+        """
+        require_values(link, values)
+        rewiring, store = _rewiring(link, sources, targets, remove=False), self.world.store
+        columns = {
+            field: store.encode(
+                link.stored.attributes[field],
+                _one_each(field, given, len(rewiring.source_ids), "relations"),
+            )
+            for field, given in values.items()
+        }
         with self.world.queueing() as changes:
-            changes.rewirings.append(_rewiring(link, sources, targets, remove=False))
+            changes.rewirings.append(replace(rewiring, values=columns))
 
     def delete_relations(self, link: BaseLink[Any], sources: Ids, targets: Ids) -> None:
         """Removes those of the given relations that exist."""
@@ -195,13 +215,18 @@ class GraphProvider(ABC):
         rows = self.world.evaluator.select(kind, pattern)
         return {field: column[rows] for field, column in self.world.store.columns[kind].items()}
 
-    def _pairs(self, link: BaseLink[Any], source_ids: Array | None) -> tuple[Array, Array]:
-        """The source and target ids of relations, in any order."""
+    def _pairs(self, link: BaseLink[Any], source_ids: Array | None) -> dict[str, Array]:
+        """The `source` and `target` ids of relations, in any order, and their attributes."""
         store = self.world.store
         sources, targets = store.pairs(link)
         sources, targets = store.ids(link.source)[sources], store.ids(link.target)[targets]
         asked = slice(None) if source_ids is None else np.isin(sources, source_ids)
-        return sources[asked], targets[asked]
+        found = {"source": sources[asked], "target": targets[asked]}
+        if (edges := store.edges(link)) is not None:
+            found |= {
+                f: column[edges[asked]] for f, column in store.link_columns[link.stored].items()
+            }
+        return found
 
     def _counter_for(self, pattern: Expression, *kinds: type) -> Counter | None:
         counter, held = self.counter(), self.world.store.columns
@@ -212,9 +237,7 @@ class GraphProvider(ABC):
     ) -> tuple[list[tuple[Attr[Any], Array]], list[Rewiring]]:
         updates, rewirings = [], []
         for field, given in values.items():
-            each = [given] * len(ids) if given is None or base_of(given) else list(given)
-            if len(each) != len(ids):
-                raise GraphError(f"{len(each)} values of {field} were given for {len(ids)} nodes.")
+            each = _one_each(field, given, len(ids), "nodes")
             if field in fields_of(kind).links:
                 rewirings.append(
                     Rewiring(fields_of(kind).links[field], ids, _id_column(each, optional=True))
@@ -225,6 +248,13 @@ class GraphProvider(ABC):
                 attribute = self.world.store.schema.attribute(kind, field)
                 updates.append((attribute, self.world.store.encode(attribute, each)))
         return updates, rewirings
+
+
+def _one_each(field: str, given: Any, size: int, of: str) -> list[Any]:
+    each = [given] * size if given is None or base_of(given) else list(given)
+    if len(each) != size:
+        raise GraphError(f"{len(each)} values of {field} were given for {size} {of}.")
+    return each
 
 
 def _pattern(where: Pattern, kind: type[Node]) -> Expression:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import re
 from collections.abc import Callable, Sequence
@@ -14,14 +15,21 @@ import numpy as np
 
 from bharatsim_graph.deferred import pa, pd, pq
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
-from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, ValueType, member_text
+from bharatsim_graph.expressions.types import (
+    INTEGER,
+    MISSING_INTEGER,
+    Array,
+    ValueType,
+    member_text,
+)
 from bharatsim_graph.graph.store import NO_ROW, ROW, Store
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr, declare_attribute
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink, Link, Links
 from bharatsim_graph.modelling.nodes import Agent, Network, Node
 from bharatsim_graph.modelling.schema import Schema
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a graph whose links have no attributes is still written as version 1
 _DESCRIPTION = "graph.json"
 _BLOCK = 1 << 20  # rows converted at a time, so that saving never copies the graph
 _BASES = {"bool": bool, "int": int, "float": float, "str": str}
@@ -39,6 +47,7 @@ class SavedLink:
     to_one: bool
     size: int
     file: str
+    attributes: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict, compare=False)
 
 
 def save_graph(store: Store, folder: Path) -> None:
@@ -46,7 +55,8 @@ def save_graph(store: Store, folder: Path) -> None:
     folder.mkdir(parents=True)
     kinds = [_save_kind(store, kind, folder, n) for n, kind in enumerate(store.schema.kinds, 1)]
     links = [_save_link(store, link, folder, n) for n, link in enumerate(store.schema.links, 1)]
-    description = {"format_version": FORMAT_VERSION, "kinds": kinds, "links": links}
+    version = FORMAT_VERSION if any("attributes" in link for link in links) else 1
+    description = {"format_version": version, "kinds": kinds, "links": links}
     text = json.dumps(description, indent=1, ensure_ascii=False)
     (folder / _DESCRIPTION).write_text(text + "\n", encoding="utf-8")
 
@@ -108,19 +118,25 @@ def _to_arrow(store: Store, value_type: ValueType, column: Array) -> Any:
 
 def _save_link(store: Store, link: BaseLink[Any], folder: Path, number: int) -> dict[str, Any]:
     stored, file = store.relations[link], _file_name("relations", number, link.relation)
+    attributes, columns = store.schema.link_attributes[link], store.link_columns[link]
 
     def block(rows: slice) -> dict[str, Any]:
         sources, targets = store.ids(link.source), store.ids(link.target)
         if not link.to_one:
-            return {"source": sources[stored[0, rows]], "target": targets[stored[1, rows]]}
+            values = {f: _to_arrow(store, a.type, columns[f][rows]) for f, a in attributes.items()}
+            return {"source": sources[stored[0, rows]], "target": targets[stored[1, rows]]} | values
         linked = np.flatnonzero(stored[rows] != NO_ROW)
         return {"source": sources[rows][linked], "target": targets[stored[rows][linked]]}
 
     size = _write(folder / file, stored.shape[-1], block)
     ends = link.source.__name__, link.target.__name__
-    return asdict(
-        SavedLink(link.relation, *ends, link.field, link.inverse_name, link.to_one, size, file)
+    about = {field: _described(each.type) for field, each in attributes.items()}
+    saved = asdict(
+        SavedLink(
+            link.relation, *ends, link.field, link.inverse_name, link.to_one, size, file, about
+        )
     )
+    return {name: value for name, value in saved.items() if value != {}}
 
 
 class SavedGraph:
@@ -152,10 +168,18 @@ class SavedGraph:
         fields = list(known if columns is None else dict.fromkeys(["id", *columns]))
         for field in (field for field in fields if field not in known):
             raise InputError(f"{label} has no attribute {field!r}.{did_you_mean(field, known)}")
-        table, frame = self._read(self._kinds[label]["file"], fields), {}
+        return self._frame(self._kinds[label]["file"], {field: known[field] for field in fields})
+
+    def relations(self, link: SavedLink) -> pd.DataFrame:
+        """The ids `source` and `target`, and any attributes, in the order of the sources."""
+        ends = dict.fromkeys(("source", "target"), _described(INTEGER))
+        return self._frame(link.file, ends | link.attributes)
+
+    def _frame(self, file: str, described: dict[str, dict[str, Any]]) -> pd.DataFrame:
+        table, frame = self._read(file, list(described)), {}
         nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
-        for field in fields:
-            column, about = table[field], known[field]
+        for field, about in described.items():
+            column = table[field]
             if about["type"] == "enum":
                 frame[field] = column.to_pandas().cat.set_categories(about["members"])
             elif about["type"] == "str":
@@ -165,11 +189,6 @@ class SavedGraph:
                     types_mapper=nullable.get if about["optional"] else None
                 )
         return pd.DataFrame(frame)
-
-    def relations(self, link: SavedLink) -> pd.DataFrame:
-        """The ids `source` and `target` of each relation, in the order of the sources."""
-        frame: pd.DataFrame = self._read(link.file, None).to_pandas()
-        return frame
 
     def store(self, schema: Schema | None = None) -> Store:
         """The graph with the classes of `schema`, or with classes made up to fit.
@@ -182,6 +201,12 @@ class SavedGraph:
             for field, about in saved["attributes"].items():
                 if field not in schema.attributes[kind]:
                     schema.add_attribute(declare_attribute(kind, field, _value_type(about)))
+        links = [(each, _link_in(schema, each)) for each in self.links if each.size]
+        for saved_link, link in links:
+            for field, about in saved_link.attributes.items():
+                if not link.to_one and field not in schema.link_attributes[link]:
+                    value_type = _value_type(about | {"optional": True})
+                    schema.add_link_attribute(LinkAttr(link, field, value_type))
         store = Store(schema)
         for label, saved in self._kinds.items():
             kind = schema.kind(label)
@@ -190,12 +215,15 @@ class SavedGraph:
                 store.columns[kind][field] = self._column(store, attribute, saved)
         for link in (link for link in schema.links if link.to_one):
             store.relations[link] = np.full(store.size(link.source), NO_ROW, ROW)
-        for saved_link in (each for each in self.links if each.size):
-            ends = schema.kind(saved_link.source), schema.kind(saved_link.target)
-            link = schema.link(ends[0], saved_link.relation, ends[1])
-            table = self._read(saved_link.file, None)
+        for saved_link, link in links:
+            table = self._read(saved_link.file, ["source", "target"])
+            values = {
+                field: self._column(store, attribute, vars(saved_link))
+                for field, attribute in schema.link_attributes[link].items()
+            }
             for batch in table.to_batches() if link.to_one else [table]:
-                store.relate(link, *(column.to_numpy() for column in batch.columns))
+                sources, targets = (column.to_numpy() for column in batch.columns)
+                store.relate(link, sources, targets, values)
         return store
 
     def _read(self, file: str, columns: list[str] | None) -> Any:
@@ -205,7 +233,9 @@ class SavedGraph:
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{self.folder / file} is missing or damaged: {error}") from error
 
-    def _column(self, store: Store, attribute: Attr[Any], saved: dict[str, Any]) -> Array:
+    def _column(
+        self, store: Store, attribute: Attr[Any] | LinkAttr, saved: dict[str, Any]
+    ) -> Array:
         value_type, about = attribute.type, saved["attributes"].get(attribute.field)
         if about is None:
             if attribute.default is REQUIRED:
@@ -244,13 +274,17 @@ class SavedGraph:
         return Schema(map(declared, self._kinds))
 
 
+def _link_in(schema: Schema, saved: SavedLink) -> BaseLink[Any]:
+    return schema.link(schema.kind(saved.source), saved.relation, schema.kind(saved.target))
+
+
 def _value_type(about: dict[str, Any]) -> ValueType:
     members = [(f"MEMBER_{n}", text) for n, text in enumerate(about.get("members", []))]
     base: Any = _BASES.get(about["type"]) or Enum("State", members)
     return ValueType(base, about["optional"])
 
 
-def _from_arrow(store: Store, attribute: Attr[Any], chunk: Any) -> Any:
+def _from_arrow(store: Store, attribute: Attr[Any] | LinkAttr, chunk: Any) -> Any:
     base = attribute.type.base
     if base is int:
         return chunk.fill_null(MISSING_INTEGER).to_numpy()

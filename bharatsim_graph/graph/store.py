@@ -13,6 +13,7 @@ from bharatsim_graph.errors import GraphError, ModelError
 from bharatsim_graph.expressions.types import INTEGER, MISSING_INTEGER, Array, Texts, ValueType
 from bharatsim_graph.graph.derived.sources import Input
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.schema import Schema
@@ -27,6 +28,7 @@ class Store:
 
     A `Link` is one target row per source row, or NO_ROW. `Links` are an array of two rows,
     sources and targets, sorted and distinct; a symmetric pair has its lower row first.
+    `link_columns[link][field]` has a value for each of those pairs.
     """
 
     def __init__(self, schema: Schema, texts: Texts | None = None) -> None:
@@ -38,6 +40,10 @@ class Store:
         }
         self.relations: dict[BaseLink[Any], Array] = {
             link: np.empty(0 if link.to_one else (2, 0), ROW) for link in schema.links
+        }
+        self.link_columns: dict[BaseLink[Any], dict[str, Array]] = {
+            link: {field: np.empty(0, each.type.dtype) for field, each in attributes.items()}
+            for link, attributes in schema.link_attributes.items()
         }
         self.next_ids: dict[type, int] = dict.fromkeys(schema.kinds, 1)  # above any id yet used
         self._clock = count(1)
@@ -70,6 +76,8 @@ class Store:
         for kind, columns in self.columns.items():
             twin.columns[kind] = {field: column.copy() for field, column in columns.items()}
         twin.relations = {link: rows.copy() for link, rows in self.relations.items()}
+        for link, columns in self.link_columns.items():
+            twin.link_columns[link] = {field: column.copy() for field, column in columns.items()}
         twin.next_ids = dict(self.next_ids)
         return twin
 
@@ -85,6 +93,7 @@ class Store:
     def adopt(self, other: Store) -> None:
         """Takes over the contents of `other`, which shares this store's texts."""
         self.columns, self.relations, self.next_ids = other.columns, other.relations, other.next_ids
+        self.link_columns = other.link_columns
         self._restructured()
 
     def _restructured(self) -> None:
@@ -113,14 +122,11 @@ class Store:
     def find(self, kind: type, ids: Array) -> Array:
         """The rows of `ids`; NO_ROW for an id that no node has."""
         known = self.ids(kind)
-        if not len(known):
-            return np.full(len(ids), NO_ROW, ROW)
         if self.is_gapless(kind):
             rows: Array = np.subtract(ids, known[0], out=np.empty(len(ids), ROW), casting="unsafe")
             rows[(ids < known[0]) | (ids > known[-1])] = NO_ROW
             return rows
-        rows = np.minimum(np.searchsorted(known, ids), len(known) - 1)
-        return np.where(known[rows] == ids, rows, NO_ROW).astype(ROW)
+        return _positions(known, ids)
 
     def rows(self, kind: type, ids: Array) -> Array:
         rows = self.find(kind, ids)
@@ -141,7 +147,19 @@ class Store:
             return np.append(sources, targets[apart]), np.append(targets, sources[apart])
         return (sources, targets) if link.stored is link else (targets, sources)
 
-    def encode(self, attribute: Attr[Any], values: Iterable[Any]) -> Array:
+    def edges(self, link: BaseLink[Any]) -> Array | None:
+        """Where `link_columns` has each of `pairs`; None for a link without attributes."""
+        if not self.link_columns[link.stored]:
+            return None
+        sources, targets = self.relations[link.stored]
+        edges = np.arange(len(sources), dtype=ROW)
+        return np.append(edges, edges[sources != targets]) if link.symmetric else edges
+
+    def find_edges(self, link: BaseLink[Any], sources: Array, targets: Array) -> Array:
+        """Where stored `Links` have these pairs of rows; NO_ROW for one that they lack."""
+        return _positions(_packed(link, *self.relations[link]), _packed(link, sources, targets))
+
+    def encode(self, attribute: Attr[Any] | LinkAttr, values: Iterable[Any]) -> Array:
         """Python values, checked, as a column. An enum member may be given as its text."""
         value_type = attribute.type
         codes = [self.texts.encode(value_type, checked_value(attribute, value)) for value in values]
@@ -176,8 +194,6 @@ class Store:
             raise GraphError(f"A graph holds at most {np.iinfo(ROW).max:,} nodes of one kind.")
         merged = {"id": ids}
         for field, attribute in self.schema.attributes[kind].items():
-            if field not in columns and attribute.default is REQUIRED:
-                raise GraphError(f"{attribute} has no default, so it needs a value.")
             if field != "id":
                 new = columns[field] if field in columns else self._defaults(attribute, added)
                 both = np.append(self.columns[kind][field], new) if before else new
@@ -186,7 +202,9 @@ class Store:
         self.next_ids[kind] = max(self.next_ids[kind], int(ids[-1]) + 1)
         self._renumber(kind, self.find(kind, old_ids))
 
-    def _defaults(self, attribute: Attr[Any], size: int) -> Array:
+    def _defaults(self, attribute: Attr[Any] | LinkAttr, size: int) -> Array:
+        if attribute.default is REQUIRED:
+            raise GraphError(f"{attribute} has no default, so it needs a value.")
         code = self.texts.encode(attribute.type, attribute.default)
         return np.full(size, code, attribute.type.dtype)
 
@@ -204,7 +222,9 @@ class Store:
             if not link.to_one:
                 ends = zip((link.source, link.target), stored, strict=True)
                 stored = np.stack([moved[rows] if end is kind else rows for end, rows in ends])
-                stored = np.ascontiguousarray(stored[:, (stored != NO_ROW).all(axis=0)])
+                self.relations[link] = stored
+                self._keep_edges(link, (stored != NO_ROW).all(axis=0))
+                continue
             if link.to_one and link.target is kind:
                 stored = moved[stored]
             if link.to_one and link.source is kind:
@@ -213,19 +233,42 @@ class Store:
             self.relations[link] = stored
         self._restructured()
 
-    def relate(self, link: BaseLink[Any], source_ids: Array, target_ids: Array) -> None:
-        """Adds relations. A `Link` keeps the last one given; a missing id takes it away."""
+    def relate(
+        self,
+        link: BaseLink[Any],
+        source_ids: Array,
+        target_ids: Array,
+        values: Mapping[str, Array] = {},
+    ) -> None:
+        """Adds relations. A `Link` keeps the last one given; a missing id takes it away.
+
+        `Links` take the last of `values` for each pair, also for one that they had.
+        """
         if link.stored is not link:
             link, source_ids, target_ids = link.stored, target_ids, source_ids
+        given = (source_ids != MISSING_INTEGER) & (link.to_one | (target_ids != MISSING_INTEGER))
+        if not given.all():
+            source_ids, target_ids = source_ids[given], target_ids[given]
+            values = {field: column[given] for field, column in values.items()}
         sources, given = self.rows(link.source, source_ids), target_ids != MISSING_INTEGER
         targets = np.full(len(sources), NO_ROW, ROW)
         targets[given] = self.rows(link.target, target_ids[given])
         if link.to_one:
             self.relations[link][sources] = targets
         else:
-            new = _packed(link, sources[given], targets[given])
-            self._keep_pairs(link, np.union1d(_packed(link, *self.relations[link]), new))
+            self._add_pairs(link, _packed(link, sources, targets), values)
         self._restructured()
+
+    def _add_pairs(self, link: BaseLink[Any], pairs: Array, values: Mapping[str, Array]) -> None:
+        held, columns = _packed(link, *self.relations[link]), self.link_columns[link]
+        new = sorted_distinct(pairs[_positions(held, pairs) == NO_ROW])
+        held = np.insert(held, places := np.searchsorted(held, new), new)
+        self.relations[link] = np.stack([held >> 32, held & 0xFFFFFFFF]).astype(ROW)
+        for field, attribute in self.schema.link_attributes[link].items():
+            first = 0 if field in values or not len(new) else self._defaults(attribute, len(new))
+            columns[field] = np.insert(columns[field], places, first)
+            if field in values:
+                columns[field].put(np.searchsorted(held, pairs), values[field])
 
     def unrelate(self, link: BaseLink[Any], source_ids: Array, target_ids: Array) -> None:
         """Removes those of the given relations that exist."""
@@ -237,12 +280,22 @@ class Store:
         if link.to_one:
             stored[sources[stored[sources] == targets]] = NO_ROW
         else:
-            gone = _packed(link, sources, targets)
-            self._keep_pairs(link, np.setdiff1d(_packed(link, *stored), gone))
+            kept = np.ones(stored.shape[1] + 1, bool)
+            kept[self.find_edges(link, sources, targets)] = False
+            self._keep_edges(link, kept[:-1])
         self._restructured()
 
-    def _keep_pairs(self, link: BaseLink[Any], packed: Array) -> None:
-        self.relations[link] = np.stack([packed >> 32, packed & 0xFFFFFFFF]).astype(ROW)
+    def _keep_edges(self, link: BaseLink[Any], kept: Array) -> None:
+        self.relations[link] = self.relations[link].compress(kept, axis=1)
+        self.link_columns[link] = {f: c.compress(kept) for f, c in self.link_columns[link].items()}
+
+
+def _positions(ascending: Array, wanted: Array) -> Array:
+    """NO_ROW for one that is not there."""
+    if not len(ascending):
+        return np.full(len(wanted), NO_ROW, ROW)
+    found = np.minimum(np.searchsorted(ascending, wanted), len(ascending) - 1)
+    return np.where(ascending[found] == wanted, found, NO_ROW).astype(ROW)
 
 
 def _packed(link: BaseLink[Any], sources: Array, targets: Array) -> Array:

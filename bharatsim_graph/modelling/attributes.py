@@ -15,6 +15,10 @@ _Value = TypeVar("_Value")
 REQUIRED: Any = object()
 
 
+class UnknownFieldError(ModelError, AttributeError):
+    """No attribute or link has that name."""
+
+
 class Attr(Expression, Generic[_Value]):
     """Declares an attribute: `age: Attr[int]`, `ill: Attr[bool] = False`, `ward: Attr[str | None]`.
 

@@ -13,6 +13,7 @@ from bharatsim_graph.expressions.tree import Expression, rewrite
 from bharatsim_graph.modelling.actions import Act, Action, Call, ForEach, Write
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.births import Create
+from bharatsim_graph.modelling.link_attributes import Amend
 from bharatsim_graph.modelling.links import BaseLink, Relate
 from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.schema import Schema
@@ -120,13 +121,18 @@ class Binder:
             if bound.link is None and kind is not None:
                 raise ModelError(f"for_each() is for interventions, not for the rule {name!r}.")
             return self.rule(bound, f"{name}/{bound.link or bound.kind.__name__}", scope)
-        if isinstance(bound, Write):
+        if isinstance(bound, Write | Amend):
             self.check(bound.target, scope, f"The rule {name!r}")
             bound.value = self.expression(bound.value, scope, f"{name}/{bound.target}")
             self.writes.append((bound.target, bound.value))
         elif isinstance(bound, Relate):
             self.links_written.add(bound.link.stored)
             bound.target = self.expression(bound.target, scope, f"{name}/{bound.link}")
+            if bound.values:
+                bound.values = {
+                    field: self.expression(value, scope, f"{name}/{bound.link}.{field}")
+                    for field, value in bound.values.items()
+                }
         elif isinstance(bound, Create):
             self._bind_births(bound, scope, f"{name}/new {bound.kind.__name__}")
         elif kind is None:

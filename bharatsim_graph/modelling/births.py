@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.types import INTEGER
 from bharatsim_graph.modelling.actions import Action
+from bharatsim_graph.modelling.links import require_values
 from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.terms import Term, term
 
@@ -22,6 +23,8 @@ class Create(Action):
         if "id" in values:
             raise ModelError("create() numbers the new nodes itself, so it takes no id.")
         fields_of(kind).require([*values, "id"])
+        for name in values.keys() & fields_of(kind).links.keys():
+            require_values(fields_of(kind).links[name], ())
 
 
 def create(kind: type[Node], /, copies: Term = 1, **values: Term) -> Action:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar, overload
 
+from bharatsim_graph.errors import ModelError, did_you_mean
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, ValueType
 from bharatsim_graph.modelling.actions import Act, Action, ForEach
+from bharatsim_graph.modelling.attributes import REQUIRED, UnknownFieldError
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.terms import Sum, Term, require_subject, share, term
 
 _Target = TypeVar("_Target")
@@ -22,9 +26,19 @@ class BaseLink(Generic[_Target]):
     to_one: bool
 
     def __init__(
-        self, target: type[_Target] | str, relation: str, *, inverse: str | None = None
+        self,
+        target: type[_Target] | str,
+        relation: str,
+        *,
+        inverse: str | None = None,
+        **attributes: object,
     ) -> None:
-        """`target` is a kind of node; a class that links to itself gives its own name."""
+        """`target` is a kind of node; a class that links to itself gives its own name.
+
+        `Links` may have `attributes`: `minutes=Attr[float]`, or with a default `Attr[float](1.0)`.
+        """
+        self.declared_attributes = attributes
+        self.attributes: dict[str, LinkAttr] = {}  # of the direction in which it is kept
         self.declared_target = target
         self.relation = relation
         self.inverse_name = inverse
@@ -68,9 +82,12 @@ class BaseLink(Generic[_Target]):
         """The action that has every linked node which meets `when` perform `actions`."""
         return ForEach(self.target, actions, when, link=self)
 
-    def connect(self, target_id: Term) -> Action:
-        """The action that links to the node with that id; for a `Link`, in place of the old."""
-        return Relate(self, target_id, remove=False)
+    def connect(self, target_id: Term, **values: Term) -> Action:
+        """The action that links to the node with that id; for a `Link`, in place of the old.
+
+        `values` are for the link's attributes, also where the relation is there already.
+        """
+        return Relate(self, target_id, remove=False, values=attribute_terms(self, values))
 
     def disconnect(self, target_id: Term) -> Action:
         """The action that removes the relation to the node with that id, if there is one."""
@@ -107,12 +124,49 @@ class Links(BaseLink[_Target]):
     def __get__(self, node: Any, owner: type) -> Any:
         return self if node is None else node.get_connections(self)
 
+    def __getattr__(self, name: str) -> LinkAttr:
+        if name.startswith("_") or "field" not in vars(self):
+            raise AttributeError(name)
+        return link_attribute(self, name)
+
+
+def link_attribute(link: BaseLink[Any], name: str) -> LinkAttr:
+    if name not in (known := link.stored.attributes):
+        raise UnknownFieldError(f"{link} has no attribute {name!r}.{did_you_mean(name, known)}")
+    return known[name]
+
+
+def require_values(link: BaseLink[Any], given: Collection[str]) -> None:
+    """Refuses these names unless a new relation can be made from their values."""
+    for name in given:
+        link_attribute(link, name)
+    for name, attribute in link.stored.attributes.items():
+        if attribute.default is REQUIRED and name not in given:
+            raise ModelError(f"{attribute} has no default, so it needs a value.")
+
+
+def attribute_terms(link: BaseLink[Any], values: Mapping[str, Term]) -> dict[str, Expression]:
+    require_values(link, values)
+    attributes = link.stored.attributes
+    return {n: term(v, attributes[n].type, str(attributes[n])) for n, v in values.items()}
+
 
 class Relate(Action):
     """Adds a relation to the node with a given id, or removes it."""
 
-    def __init__(self, link: BaseLink[Any], target: Term, *, remove: bool) -> None:
+    values: Mapping[str, Expression] = {}  # stored fingerprints know of no such field
+
+    def __init__(
+        self,
+        link: BaseLink[Any],
+        target: Term,
+        *,
+        remove: bool,
+        values: Mapping[str, Expression] | None = None,
+    ) -> None:
         self.link, self.remove, self.subject = link, remove, link.source
+        if values:
+            self.values = values
         self.target = term(target, INTEGER, f"The id for {link}")
 
 

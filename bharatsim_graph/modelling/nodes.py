@@ -15,10 +15,12 @@ from bharatsim_graph.expressions.types import INTEGER, ValueType
 from bharatsim_graph.modelling.attributes import (
     REQUIRED,
     Attr,
+    UnknownFieldError,
     annotated_type,
     checked_value,
     declare_attribute,
 )
+from bharatsim_graph.modelling.link_attributes import declare_link_attribute
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.terms import Term
 
@@ -49,10 +51,6 @@ class NodeKind(type):
         if name.startswith("_"):
             raise AttributeError(name)
         raise fields_of(cls).unknown(name)
-
-
-class UnknownFieldError(ModelError, AttributeError):
-    """No attribute or link has that name."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +100,8 @@ def location_of(node: Node) -> tuple[NodeAccess, int]:
 def _declare_link(source: type[Node], field: str, written: BaseLink[Any]) -> BaseLink[Any]:
     """A subclass has links of its own, so `written` is left as it is."""
     target: Any = written.declared_target
-    link = type(written)(target, written.relation, inverse=written.inverse_name)
+    attributes = written.declared_attributes
+    link = type(written)(target, written.relation, inverse=written.inverse_name, **attributes)
     if target in [base.__name__ for base in source.__mro__]:
         target = source
     if not isinstance(target, NodeKind):
@@ -113,6 +112,15 @@ def _declare_link(source: type[Node], field: str, written: BaseLink[Any]) -> Bas
     link.source, link.target, link.field = source, cast("type[Node]", target), field
     if link.symmetric and (link.to_one or target is not source):
         raise ModelError(f"{link} is its own inverse, so it must be Links to its own class.")
+    for name, each in attributes.items():
+        attribute = declare_link_attribute(link, name, each)
+        if link.to_one:
+            raise ModelError(
+                f"{link} leads to one node, so declare {name} as an Attr of {source.__name__}."
+            )
+        if name == "id" or name.startswith("_") or hasattr(link, name):
+            raise ModelError(f"{link} has a {name} of its own. Give the attribute another name.")
+        link.attributes[name] = attribute
     return link
 
 

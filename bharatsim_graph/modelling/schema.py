@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from bharatsim_graph.errors import ModelError, did_you_mean
-from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.attributes import Attr, UnknownFieldError
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink
-from bharatsim_graph.modelling.nodes import Agent, Network, Node, UnknownFieldError, fields_of
+from bharatsim_graph.modelling.nodes import Agent, Network, Node, fields_of
 
 
 class Schema:
@@ -15,6 +16,7 @@ class Schema:
     def __init__(self, kinds: Iterable[type[Node]] = ()) -> None:
         self.attributes: dict[type[Node], dict[str, Attr[Any]]] = {}
         self.links: list[BaseLink[Any]] = []  # each in the direction in which it is stored
+        self.link_attributes: dict[BaseLink[Any], dict[str, LinkAttr]] = {}
         for kind in kinds:
             self.add_kind(kind)
 
@@ -39,6 +41,7 @@ class Schema:
                 ):
                     raise ModelError(f"{other} and {link} are both the relation {link.relation}.")
             self.links.append(link)
+            self.link_attributes[link] = dict(link.attributes)
             self.add_kind(link.target)
 
     def add_attribute(self, attribute: Attr[Any]) -> None:
@@ -46,6 +49,13 @@ class Schema:
         self.add_kind(attribute.owner)
         known = self.attributes[attribute.owner].setdefault(attribute.field, attribute)
         if known is not attribute or attribute.field in fields_of(attribute.owner).links:
+            raise ModelError(f"{attribute} is declared twice.")
+
+    def add_link_attribute(self, attribute: LinkAttr) -> None:
+        """Adds one that the link does not declare."""
+        self.add_kind(attribute.link.source)
+        known = self.link_attributes[attribute.link].setdefault(attribute.field, attribute)
+        if known is not attribute:
             raise ModelError(f"{attribute} is declared twice.")
 
     def kind(self, label: str) -> type[Node]:

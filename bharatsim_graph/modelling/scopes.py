@@ -11,6 +11,7 @@ from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.births import Create
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink, LinkSum
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, require_subject
@@ -25,6 +26,7 @@ class Scope:
     origin: Any = None  # the kind that `own()` reads, where a link was followed
     links: tuple[Hashable, ...] = ()  # that lead here from the origin
     child_of: Create | None = None
+    via: Any = None  # the link that was followed last
     # These two are shared by all scopes of the rule.
     draws: dict[tuple[int, Hashable], tuple[Draw, Draw]] = field(default_factory=dict)
     streams: set[str] = field(default_factory=set)
@@ -35,11 +37,11 @@ class Scope:
         return self.origin or self.kind, self.links, self.child_of
 
     def about(self, kind: Any) -> Scope:
-        return replace(self, kind=kind, origin=None, links=(), child_of=None)
+        return replace(self, kind=kind, origin=None, links=(), child_of=None, via=None)
 
     def over(self, link: BaseLink[Any]) -> Scope:
         origin = self.origin or self.kind
-        return replace(self, kind=link.target, origin=origin, links=(*self.links, link))
+        return replace(self, kind=link.target, origin=origin, links=(*self.links, link), via=link)
 
     def bound(self, draw: Draw) -> Draw | None:
         """What `draw` has become elsewhere in the rule, for the same drawer."""
@@ -74,6 +76,12 @@ class Mentions:
             self.scopes.setdefault(id(part), []).append(scope)
         elif isinstance(part, Attr):
             self.stored.append(part)
+        elif isinstance(part, LinkAttr):
+            if scope.via is None or scope.via.stored is not part.link:
+                raise ModelError(
+                    f"{self.reader} reads {part}, which has a value for each relation. Read it "
+                    f"within {part.link}.total(), count() or each()."
+                )
         elif isinstance(part, Variable):
             self.variables.append(part)
         elif isinstance(part, Active):

@@ -62,6 +62,10 @@ class Own(Expression):
         super().__init__("own", value.type, [value])
 
 
+class OfRelation(Expression):
+    """A value of the relation by which a node was reached."""
+
+
 class Sum(Expression):
     """The number of nodes of `kind` that meet a pattern, or the sum of their weights."""
 
@@ -205,8 +209,9 @@ def calls_function(expression: Expression) -> bool:
 
 
 def is_pairwise(total: Expression) -> bool:
-    """Whether its operands draw or use `own()`, outside any sums of their own."""
-    return any(isinstance(part, Own | Draw) for each in total.operands for part in own_parts(each))
+    """Whether its operands draw, use `own()` or read a relation, outside any sums of their own."""
+    parts = (part for each in total.operands for part in own_parts(each))
+    return any(isinstance(part, Own | Draw | OfRelation) for part in parts)
 
 
 def is_true(pattern: Expression) -> bool:

@@ -8,6 +8,7 @@ from bharatsim_graph.expressions.patterns import state_test
 from bharatsim_graph.expressions.tree import Constant, Expression, Slot, all_of, fold, rewrite, walk
 from bharatsim_graph.graph.neo4j import read_statements
 from bharatsim_graph.graph.neo4j.translation import translates
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import LinkSum
 from bharatsim_graph.modelling.terms import HerePlace, HereSum, Plain, Sum, is_true
 from bharatsim_graph.planning.definition import Definition
@@ -99,7 +100,11 @@ def _with_parameters(pattern: Expression) -> Expression:
 
 
 def _name(leaf: Expression) -> str:
-    return "a draw" if isinstance(leaf, Draw) else str(getattr(leaf, "link", leaf))
+    return (
+        "a draw"
+        if isinstance(leaf, Draw)
+        else str(leaf if isinstance(leaf, LinkAttr) else getattr(leaf, "link", leaf))
+    )
 
 
 def _headline(step: Step) -> str:

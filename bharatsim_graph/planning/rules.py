@@ -7,6 +7,7 @@ from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.types import BOOLEAN
 from bharatsim_graph.modelling.actions import Act, Call, ForEach, Write
 from bharatsim_graph.modelling.births import Create
+from bharatsim_graph.modelling.link_attributes import Amend
 from bharatsim_graph.modelling.links import Relate
 from bharatsim_graph.modelling.terms import Plain, is_true
 from bharatsim_graph.planning.steps import Step, Verb
@@ -39,7 +40,12 @@ def _steps(action: Act, name: str, kind: Any) -> tuple[Step, ...]:
         return (Step(Verb.CALL, name, kind, (Plain(action.function, BOOLEAN, action.stream),), ()),)
     if isinstance(action, Relate):
         verb = Verb.DISCONNECT if action.remove else Verb.CONNECT
-        return (Step(verb, name, kind, (action.target,), (action.link,), detail=action.link),)
+        reads = action.target, *action.values.values()
+        writes = action.link, *(action.link.stored.attributes[field] for field in action.values)
+        return (Step(verb, name, kind, reads, writes, detail=action.link),)
+    if isinstance(action, Amend):
+        reads, writes = (action.value,), (action.target,)
+        return (Step(Verb.AMEND, name, kind, reads, writes, detail=action.increment),)
     if isinstance(action, Create):
         reads = action.copies, *action.values.values()
         return (Step(Verb.CREATE, name, kind, reads, (action.kind,), detail=list(action.values)),)

@@ -23,7 +23,8 @@ class Verb(StrEnum):
     TIME = auto()  # the step at which a duration ends; the transition, if there is one
     HOLD = auto()  # a value for later steps; the transition, if it is its duration
     CALL = auto()  # a plain function, which may read and write anything
-    CONNECT = auto()  # an id; the link
+    CONNECT = auto()  # an id, then a value for each attribute that it writes; the link
+    AMEND = auto()  # a value for an attribute of the relation; whether it is an increment
     DISCONNECT = auto()  # an id; the link
     CREATE = auto()  # the number of copies, then the values; the kind and the values' names
     DELETE = auto()

@@ -2,8 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
+
+import numpy as np
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.expressions.types import Array
@@ -51,6 +54,13 @@ class RelationBatch(Batch):
     link: BaseLink[Any]  # in the direction in which it is stored
     sources: Values  # an entry is a relation if both of its ends are given
     targets: Values
+    attributes: dict[str, Values] = field(default_factory=dict)  # of the link
+
+    @property
+    def given(self) -> Array | None:
+        """Which entries are relations; None if all are."""
+        masks = [end.given for end in (self.sources, self.targets) if end.given is not None]
+        return reduce(np.logical_and, masks) if masks else None
 
 
 class TableMapping(ABC):

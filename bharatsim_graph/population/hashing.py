@@ -29,6 +29,9 @@ def population_hash(store: Store) -> str:
             add((kind.__name__, field, meanings), column, respell)
     for link in sorted(store.relations, key=repr):
         add((repr(link), link.relation, link.target.__name__), store.relations[link].ravel())
+        for field, of_link in sorted(store.schema.link_attributes[link].items()):
+            meanings, respell = _canonical(store, of_link.type, store.link_columns[link][field])
+            add((of_link.name, meanings), store.link_columns[link][field], respell)
     return digest.hexdigest()
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -128,11 +128,6 @@ def _distinct(named: Sequence[tuple[Array, Array | None]]) -> Array:
     return sorted_distinct(ids).astype(np.int64, copy=False)
 
 
-def _given(batch: RelationBatch) -> Array | None:
-    masks = [end.given for end in (batch.sources, batch.targets) if end.given is not None]
-    return reduce(np.logical_and, masks) if masks else None
-
-
 def _lay_out_nodes(store: Store, kind: type[Node], ids: Array) -> None:
     """As `Store.add_nodes`, for a kind's first nodes in order, without its copies or defaults."""
     if len(ids) > np.iinfo(ROW).max:
@@ -155,8 +150,8 @@ def _lay_out_link(store: Store, link: BaseLink[Any]) -> None:
 
 
 def _add_named_nodes(store: Store, kind: type[Node], relations: Sequence[RelationBatch]) -> None:
-    named = [(each.sources.array, _given(each)) for each in relations if each.link.source is kind]
-    named += [(each.targets.array, _given(each)) for each in relations if each.link.target is kind]
+    named = [(each.sources.array, each.given) for each in relations if each.link.source is kind]
+    named += [(each.targets.array, each.given) for each in relations if each.link.target is kind]
     ids = _distinct(named)
     for field, attribute in store.schema.attributes[kind].items():
         if len(ids) and field != "id" and attribute.default is REQUIRED:
@@ -186,7 +181,7 @@ def _add_nodes(
         _fill_default(store, kind, field)
         ranks = store.texts.ranks() if attribute.type.base is str else None
         show = partial(_shown, store, attribute.type)
-        _settle(store, kind, field, store.columns[kind][field], claims, show, ranks)
+        _settle(_of_node(store, kind, field), store.columns[kind][field], claims, show, ranks)
 
 
 def _no_losses(ids: Values) -> Array:
@@ -197,10 +192,18 @@ def _shown(store: Store, value_type: ValueType, value: Array) -> str:
     return repr(store.decode(value_type, value)[0])
 
 
+def _of_node(store: Store, kind: type[Node], field: str) -> Callable[[int], str]:
+    return lambda row: f"the {field} of {kind.__name__} {store.ids(kind)[row]}"
+
+
+def _of_relation(store: Store, link: BaseLink[Any], field: str, edge: int) -> str:
+    source, target = store.relations[link][:, edge]
+    ends = store.ids(link.source)[source], store.ids(link.target)[target]
+    return f"the {field} of {link.relation} between {ends[0]} and {ends[1]}"
+
+
 def _settle(
-    store: Store,
-    kind: type[Node],
-    field: str,
+    subject: Callable[[int], str],
     column: Array,
     claims: Sequence[Claims],
     show: Callable[[Array], object],
@@ -209,8 +212,7 @@ def _settle(
     if not len(disputed := fill(column, claims)):
         return
     if not all(claim.values.may_differ for claim in claims):
-        subject = f"the {field} of {kind.__name__} {store.ids(kind)[disputed[0]]}"
-        raise disagreement(claims, int(disputed[0]), subject, show)
+        raise disagreement(claims, first := int(disputed[0]), subject(first), show)
     fill_lowest(column, claims, disputed, ranks)
 
 
@@ -229,9 +231,9 @@ def _duplicate(batches: Sequence[NodeBatch]) -> InputError:
 def _add_relations(
     store: Store, rows: RowFinder, link: BaseLink[Any], batches: Sequence[RelationBatch]
 ) -> None:
-    claims = []
+    claims, ends = [], []
     for batch in batches:
-        given = _given(batch)
+        given = batch.given
         sources = rows.require(link.source, batch, batch.sources, given)
         targets = rows.require(link.target, batch, batch.targets, given)
         if link.to_one:
@@ -240,8 +242,35 @@ def _add_relations(
             claims.append(Claims(batch, sources, values, _no_losses(values), once))
         else:
             entries = slice(None) if given is None else given
-            ends = (end.array[entries].astype(np.int64) for end in (batch.sources, batch.targets))
-            store.relate(link, *ends)
+            ids = [end.array[entries].astype(np.int64) for end in (batch.sources, batch.targets)]
+            stated = {field: each.array[entries] for field, each in batch.attributes.items()}
+            store.relate(link, ids[0], ids[1], stated)
+            ends += [(batch, sources, targets)] * bool(stated)
+    if not link.to_one:
+        _add_link_attributes(store, link, ends)
+        return
     _lay_out_link(store, link)
-    ids = store.ids(link.target)
-    _settle(store, link.source, link.field, store.relations[link], claims, lambda row: ids[row[0]])
+    known, subject = store.ids(link.target), _of_node(store, link.source, link.field)
+    _settle(subject, store.relations[link], claims, lambda row: known[row[0]])
+
+
+def _add_link_attributes(
+    store: Store, link: BaseLink[Any], ends: Sequence[tuple[RelationBatch, Array, Array]]
+) -> None:
+    """Each batch comes with the rows of its sources and its targets."""
+    placed = [(b, store.find_edges(link, s, t), _no_losses(b.sources)) for b, s, t in ends]
+    for field, attribute in store.schema.link_attributes[link].items():
+        claims = []
+        for batch, edges, losses in (each for each in placed if field in each[0].attributes):
+            values = batch.attributes[field]
+            if (given := batch.given) is not None:
+                values = replace(
+                    values, given=given if values.given is None else given & values.given
+                )
+            claims.append(Claims(batch, edges, values, losses))
+        column = store.link_columns[link][field]
+        if attribute.default is not REQUIRED:
+            column.fill(store.texts.encode(attribute.type, attribute.default))
+        ranks = store.texts.ranks() if attribute.type.base is str else None
+        show = partial(_shown, store, attribute.type)
+        _settle(partial(_of_relation, store, link, field), column, claims, show, ranks)

@@ -13,7 +13,8 @@ from bharatsim_graph.errors import ModelError, ModelWarning, did_you_mean
 from bharatsim_graph.expressions.types import MISSING_CODE, Array, ValueType
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr, declare_attribute
-from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.link_attributes import LinkAttr
+from bharatsim_graph.modelling.links import BaseLink, link_attribute
 from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.population.batches import (
@@ -170,20 +171,41 @@ class NodeMapping(TableMapping):
 
 
 class Relations(Mapper):
-    """A relation for each row of an edge list, between the ids in two columns."""
+    """A relation for each row of an edge list, between the ids in two columns.
+
+    `fields` map the link's attributes to columns; one without a default is read from the column
+    of its own name unless it is named here. The rows of one pair must agree, but see `Column`.
+    """
 
     def __init__(
-        self, link: BaseLink[Any], source: str | Column | int, target: str | Column | int
+        self,
+        link: BaseLink[Any],
+        source: str | Column | int,
+        target: str | Column | int,
+        **fields: str | Column,
     ) -> None:
         if not isinstance(link, BaseLink):
             raise ModelError(f"Relations needs a link, such as Person.home, not {link!r}.")
         ends = [_id_source(end, f"An end of {link}") for end in (source, target)]
-        super().__init__(RelationMapping(link, ends))
+        super().__init__(RelationMapping(link, ends, fields))
 
 
 class RelationMapping(TableMapping):
-    def __init__(self, link: BaseLink[Any], ends: list[Column | int]) -> None:
+    attributes: Mapping[str, Column] = {}  # stored fingerprints know of no such field
+
+    def __init__(
+        self, link: BaseLink[Any], ends: list[Column | int], fields: Mapping[str, str | Column]
+    ) -> None:
         self.link, self.ends = link, ends
+        declared = link.stored.attributes
+        named = {name: name for name, each in declared.items() if each.given_default is REQUIRED}
+        if declared or fields:
+            self.attributes = {
+                name: Column(name, optional=declared[name].type.optional)
+                if name not in fields
+                else _attribute_column(link_attribute(link, name), fields[name])
+                for name in {**named, **fields}
+            }
 
     @property
     def held_kinds(self) -> tuple[type[Node], ...]:
@@ -199,12 +221,21 @@ class RelationMapping(TableMapping):
 
     @property
     def named_columns(self) -> list[Column]:
-        return [each for each in self.ends if isinstance(each, Column)]
+        return [
+            each for each in (*self.ends, *self.attributes.values()) if isinstance(each, Column)
+        ]
 
     def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         present = [end for end in self.ends if _is_present(table, end)]
         if present == self.ends:
-            yield _relations(table, self.link, *(_ids(table, end) for end in self.ends))
+            batch = _relations(table, self.link, *(_ids(table, end) for end in self.ends))
+            for name, column in self.attributes.items():
+                if _is_present(table, column):
+                    attribute = link_attribute(self.link, name)
+                    batch.attributes[name] = _values(
+                        table, column, attribute, store, None, needed=batch.given
+                    )
+            yield batch
 
 
 def completed(
@@ -242,7 +273,7 @@ def _id_source(given: object, purpose: str) -> Column | int:
     return given if type(given) is int else _column(given, purpose)
 
 
-def _attribute_column(attribute: Attr[Any], given: object) -> Column:
+def _attribute_column(attribute: Attr[Any] | LinkAttr, given: object) -> Column:
     column = _column(given, str(attribute))
     if column.optional and attribute.default is REQUIRED:
         raise ModelError(f"{attribute} has no default, so its column cannot be optional.")
@@ -316,10 +347,17 @@ def _relations(table: Table, link: BaseLink[Any], *ends: Values) -> RelationBatc
 
 
 def _values(
-    table: Table, column: Column, attribute: Attr[Any], store: Store, rows: Array | None
+    table: Table,
+    column: Column,
+    attribute: Attr[Any] | LinkAttr,
+    store: Store,
+    rows: Array | None,
+    needed: Array | None = None,
 ) -> Values:
     cells = _cells(table, column, attribute.type, store)
     cells = cells if rows is None else cells[rows]
+    if needed is not None:
+        cells = np.where(needed, cells, 0)
     gap, given = first_where(attribute.type.is_missing, cells), None
     if gap is not None and (column.optional or attribute.default is None):
         given = ~attribute.type.is_missing(cells)

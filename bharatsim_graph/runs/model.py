@@ -9,7 +9,7 @@ from typing import Any
 from bharatsim_graph.errors import InputError, ModelError
 from bharatsim_graph.expressions.types import base_of
 from bharatsim_graph.failures import described
-from bharatsim_graph.modelling.nodes import UnknownFieldError
+from bharatsim_graph.modelling.attributes import UnknownFieldError
 from bharatsim_graph.modelling.parameters import build_parameters
 from bharatsim_graph.planning.checks import check
 from bharatsim_graph.runs.results import Result

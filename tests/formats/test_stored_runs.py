@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from bharatsim_graph import InputError, load_model, open_run
+from bharatsim_graph.graph.saving import SavedGraph
 
 HERE = Path(__file__).parent
 
@@ -54,9 +55,16 @@ def test_a_checkpoint_of_format_1_is_resumed(folder):
 )
 def test_a_newer_format_is_refused(folder, name):
     content = json.loads((folder / name).read_text())
-    (folder / name).write_text(json.dumps(content | {"format_version": 2}))
-    with pytest.raises(InputError, match=r"has format 2.*Upgrade bharatsim-graph"):
+    (folder / name).write_text(json.dumps(content | {"format_version": 9}))
+    with pytest.raises(InputError, match=r"has format 9.*Upgrade bharatsim-graph"):
         open_run(folder).graph if name.endswith("graph.json") else resume(folder)
+
+
+def test_the_links_of_a_graph_of_format_2_have_attributes():
+    graph = SavedGraph(HERE / "graph-2")
+    expected = [[1, 2, 5.0, "Home"], [1, 3, 20.0, "Home"], [3, 4, 0.5, "Home"]]
+    assert graph.relations(graph.links[0]).iloc[:, :4].to_numpy().tolist() == expected
+    assert graph.relations(graph.links[0])["last_note"].isna().tolist() == [False, True, False]
 
 
 @pytest.fixture

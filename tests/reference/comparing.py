@@ -113,7 +113,8 @@ def compare(random_model, *, neo4j=None):
         if neo4j:
             with Neo4jProvider(neo4j, replace=True) as graph:
                 assert_traced(model.run(**options, graph=graph))
-                assert read(stored_graph(graph))[0] == reference.world.nodes
+                stored = read(stored_graph(graph))
+                assert stored == (reference.world.nodes, reference.world.relations)
 
 
 def _frame(like, rows):

@@ -3,16 +3,18 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.modelling.actions import Call, ForEach, Write
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.births import Create
+from bharatsim_graph.modelling.link_attributes import Amend
 from bharatsim_graph.modelling.links import Relate
 from bharatsim_graph.modelling.nodes import fields_of
 from tests.reference import chance
 from tests.reference.plain import Context, Node
-from tests.reference.world import SIMULATION, World, as_type, node, reached
+from tests.reference.world import SIMULATION, World, as_type, ends, node, reached
 
 
 @dataclass
@@ -168,9 +170,11 @@ class Interpreter:
                 id = at.id if isinstance(action.target, Attr) else 0
                 self.write(at, action.target, id, value(action.value, at), action.increment)
             elif isinstance(action, Relate):
-                self.waiting.links.append(
-                    (action.link, at.id, value(action.target, at), action.remove)
-                )
+                values = {name: value(each, at) for name, each in action.values.items()}
+                self.relate(action.link, at.id, value(action.target, at), action.remove, values)
+            elif isinstance(action, Amend):
+                change = action.target, at.pair, value(action.value, at), action.increment
+                self.waiting.links.append(partial(self.amend, *change))
             elif isinstance(action, Create):
                 for copy in range(value(action.copies, at)):
                     child = at._replace(drawer=chance.pair(at.drawer, copy), parent=at.drawer)
@@ -183,8 +187,8 @@ class Interpreter:
     def choose(self, rule, actors):
         world = self.world
         if rule.link:
-            ends = ((at.origin or at, id) for at in actors for id in world.linked(rule.link, at.id))
-            actors = [reached(origin, rule.kind, id) for origin, id in ends]
+            link = rule.link
+            actors = [reached(at, link, id) for at in actors for id in world.linked(link, at.id)]
         elif list(actors) == [SIMULATION]:
             actors = [node(rule.kind, id) for id in world.ids(rule.kind)]
         chosen = [at for at in actors if world.value(rule.when, at)]
@@ -206,12 +210,32 @@ class Interpreter:
         given = values | {"id": id}
         born = {name: as_type(a.type, given.get(name, a.default)) for name, a in attributes.items()}
         self.waiting.births.append((kind, born))
-        self.waiting.links += [
-            (fields_of(kind).links[k], id, v, False)
-            for k, v in values.items()
-            if k in fields_of(kind).links
-        ]
+        for name, link in fields_of(kind).links.items():
+            if name in values:
+                self.relate(link, id, values[name])
         return id
+
+    # Links
+
+    def relate(self, link, source, target, remove=False, values=None):
+        pairs, pair = self.world.relations[link.stored], ends(link, source, target)
+        attributes = self.definition.binder.schema.link_attributes[link.stored]
+
+        def land():
+            if link.stored.to_one and not remove:
+                for old in [each for each in pairs if each[0] == pair[0]]:
+                    del pairs[old]
+            if remove:
+                pairs.pop(pair, None)
+            elif target is not None:
+                held = pairs.setdefault(pair, {name: a.default for name, a in attributes.items()})
+                held |= {k: as_type(attributes[k].type, v) for k, v in (values or {}).items()}
+
+        self.waiting.links.append(land)
+
+    def amend(self, attribute, pair, value, increment):
+        if held := self.world.relations[attribute.link].get(pair):
+            self.store(held, attribute.field, attribute, value, increment)
 
     # State machines
 
@@ -329,20 +353,14 @@ class Interpreter:
                 self.store(world.variables, target.name, target, value, increment)
         for kind, born in waiting.births:
             world.nodes[kind][born["id"]] = born
-        for link, source, target, remove in waiting.links:
-            pair = (source, target) if link.stored is link else (target, source)
-            pair = tuple(sorted(pair)) if link.symmetric and target is not None else pair
-            pairs = world.relations[link.stored]
-            if link.stored.to_one and not remove:
-                pairs -= {each for each in pairs if each[0] == pair[0]}
-            if target is not None:
-                (pairs.discard if remove else pairs.add)(pair)
+        for land in waiting.links:
+            land()
         for kind, id in waiting.deaths:
             world.nodes[kind].pop(id, None)
             for link, pairs in world.relations.items():
-                pairs -= {
-                    p for p in pairs if (kind, id) in ((link.source, p[0]), (link.target, p[1]))
-                }
+                for pair in list(pairs):
+                    if (kind, id) in ((link.source, pair[0]), (link.target, pair[1])):
+                        del pairs[pair]
         world.sums = {}
 
 

@@ -24,7 +24,7 @@ class Node:
     def write(self, _row, name, value, increment):
         run = self._context.run
         if link := fields_of(self.node_kind).links.get(name):
-            run.waiting.links.append((link, self.node_id, getattr(value, "id", value), False))
+            run.relate(link, self.node_id, getattr(value, "id", value))
         else:
             attribute = run.definition.binder.schema.attribute(self.node_kind, name)
             run.write(self._context.at, attribute, self.node_id, value, increment)

@@ -348,6 +348,25 @@ if not health.classes:
             ),
         )
 
+    def friendship(self):
+        """Links that have attributes."""
+        if self.splittable:
+            return self.life()
+        other = self.about("Person", origin="Person", depth=1)
+        bond, visits = "Person.friends.bond", "Person.friends.visits"
+        action = self.pick(
+            f"Person.friends.each({bond}.set({other.stored('number')}), {visits}.add(1), when={other.test()})",
+            f"Person.friends.each({visits}.set(step), Person.level.add({bond}), when={bond} < uniform())",
+            f"Person.friends.each(Person.friends.each({bond}.add(0.25)), when={visits}.is_missing())",
+            f"Person.home.each(Person.home.inverse.each(Person.friends.connect(own(Person.id), bond={other.stored('number')})))",
+            f"Person.friends.each(lambda p, c: p.increment_param('level', c.value({bond})))",
+        )
+        rate = f"Person.friends.total({bond}, ill & ({visits} != 2))"
+        return (
+            f"sim.behaviour(Person, {action}, when=chance(0.3), name={self.name})\n"
+            f"health.transition(S, E, rate={rate}, name={self.name} + ' bond')"
+        )
+
     def listener(self):
         if self.splittable:
             return self.report()
@@ -383,7 +402,7 @@ DECLARATIONS = (
         "state_class",
     ),
     *("behaviour", "behaviour", "behaviour", "ration", "hazard", "hazard", "life", "schedule"),
-    *("intervention", "after_commit", "listener", "report"),
+    *("intervention", "after_commit", "listener", "report", "friendship"),
 )
 
 
@@ -407,7 +426,9 @@ def random_model(seed, splittable, declarations):
         contact=pick([1.0, 0.6]),
         ticks_per_day=pick([1, 2, 3]),
         mood=pick(["Person.temper", "sim.variable('mood', CALM, per=Person)"]),
-        friends="" if splittable else 'friends = Links("Person", "KNOWS", inverse="KNOWS")',
+        friends=""
+        if splittable
+        else 'friends = Links("Person", "KNOWS", inverse="KNOWS", bond=Attr[float](0.5), visits=Attr[int | None])',
     )
     for position, own in enumerate(declarations):
         chooser = random.Random(f"{seed} {own}")

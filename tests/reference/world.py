@@ -7,14 +7,16 @@ from collections import namedtuple
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.tree import Constant, IsIn, Operation, own_parts
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import Follow, Linked, LinkSum
 from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, Total
 from bharatsim_graph.modelling.variables import Variable
 from tests.reference import chance
 
-# A node, or the simulation. `drawer` keys its draws; `origin` is where a link was followed from.
-At = namedtuple("At", "kind id drawer origin parent", defaults=[None, None])
+# A node, or the simulation. `drawer` keys its draws; `origin` is where a link was followed from,
+# and `pair` the ends of the last relation on the way.
+At = namedtuple("At", "kind id drawer origin parent pair", defaults=[None, None, None])
 SIMULATION = At(None, 0, 0)
 
 
@@ -22,8 +24,15 @@ def node(kind, id):
     return At(kind, id, id)
 
 
-def reached(origin, kind, id):
-    return At(kind, id, chance.pair(origin.drawer, id), origin)
+def reached(at, link, id):
+    origin = at.origin or at
+    return At(link.target, id, chance.pair(origin.drawer, id), origin, None, ends(link, at.id, id))
+
+
+def ends(link, source, target):
+    """As the relation is kept."""
+    pair = (source, target) if link.stored is link else (target, source)
+    return tuple(sorted(pair)) if link.symmetric and target is not None else pair
 
 
 def divide(a, b):
@@ -125,6 +134,8 @@ class World:
             return operate(part, [self.value(operand, at) for operand in part.operands])
         if isinstance(part, Attr):
             return self.nodes[at.kind][at.id][part.field]
+        if isinstance(part, LinkAttr):
+            return self.relations[part.link][at.pair][part.field]
         if isinstance(part, Variable):
             return self.variables[part.name]
         if isinstance(part, Active):
@@ -139,8 +150,8 @@ class World:
         if isinstance(part, Linked):
             return bool(self.linked(part.link, at.id))
         if isinstance(part, Follow):
-            ends = [node(part.link.target, id) for id in self.linked(part.link, at.id)]
-            return self.value(part.operands[0], ends[0]) if ends else None
+            found = [node(part.link.target, id) for id in self.linked(part.link, at.id)]
+            return self.value(part.operands[0], found[0]) if found else None
         if isinstance(part, LinkSum):
             return self.add_up(part, self.over_link(part, at))
         if isinstance(part, HerePlace):
@@ -170,7 +181,7 @@ class World:
         parts = [part for operand in total.operands for part in own_parts(operand)]
         if total.link.inverse.to_one and not any(isinstance(p, Own | Draw) for p in parts):
             return [node(total.kind, id) for id in ids]
-        return [reached(node(at.kind, at.id), total.kind, id) for id in ids]
+        return [reached(node(at.kind, at.id), total.link, id) for id in ids]
 
     def add_up(self, total, members):
         counted = [each for each in members if self.value(total.pattern, each)]
@@ -186,7 +197,7 @@ class World:
 
 
 def read(store):
-    """The nodes of a store, by kind and id, and its relations as pairs of ids."""
+    """The nodes of a store, by kind and id, and the attributes of each pair of ids."""
     nodes = {}
     for kind, attributes in store.schema.attributes.items():
         columns = {name: store.decode(a.type, store.column(a)) for name, a in attributes.items()}
@@ -195,8 +206,13 @@ def read(store):
     relations = {}
     for link in store.schema.links:
         sources, targets = store.pairs(link)
-        ends = store.ids(link.source)[sources].tolist(), store.ids(link.target)[targets].tolist()
+        ids = store.ids(link.source)[sources].tolist(), store.ids(link.target)[targets].tolist()
+        columns = {
+            name: store.decode(a.type, store.link_columns[link][name][store.edges(link)])
+            for name, a in store.schema.link_attributes[link].items()
+        }
         relations[link] = {
-            (s, t) for s, t in zip(*ends, strict=True) if s <= t or not link.symmetric
+            ends(link, *pair): {name: column[at] for name, column in columns.items()}
+            for at, pair in enumerate(zip(*ids, strict=True))
         }
     return nodes, relations

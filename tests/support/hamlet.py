@@ -27,6 +27,7 @@ class Person(Agent):
     home = Link(House, "STAYS_AT", inverse="HOUSES")
     visits = Links(House, "VISITS")
     friends = Links("Person", "KNOWS", inverse="KNOWS")
+    calls = Links("Person", "CALLS", call_hours=Attr[float | None], about=Attr[Health](Health.ILL))
 
 
 ill = Person.health_state == Health.ILL

@@ -22,11 +22,13 @@ from bharatsim_graph.expressions.tree import (
     walk,
 )
 from bharatsim_graph.expressions.types import INTEGER, Array, ValueType
+from bharatsim_graph.graph.derived.adjacency import Adjacency, reached_by_one
 from bharatsim_graph.graph.derived.programs import Column, Program, Runner, Stages
-from bharatsim_graph.graph.derived.selection import SIMULATION, Selection, adjacency, linked
+from bharatsim_graph.graph.derived.selection import SIMULATION, Selection, Via
 from bharatsim_graph.graph.derived.sources import Derived, Fetched, Input, Source
 from bharatsim_graph.graph.store import ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink, Follow, Linked
 from bharatsim_graph.modelling.terms import Own
 
@@ -194,9 +196,12 @@ class Evaluator:
     def follow(self, link: BaseLink[Any], nodes: Selection) -> tuple[Selection, Array]:
         """The nodes that `link` leads to, and the position in `nodes` that each comes from."""
         rows = nodes.listed(self.store)
-        targets, positions = linked(rows, self.relation(link).get())
+        relation = self.relation(link).get()
+        positions, targets, edges = (
+            reached_by_one(relation, rows) if link.to_one else relation.reached(rows)
+        )
         origin = (nodes.origin or Selection(nodes.kind, rows)).at(positions)
-        return Selection(link.target, targets, origin), positions
+        return Selection(link.target, targets, origin, via=Via(link, edges)), positions
 
     def query(self, root: Expression, kind: Any, pairing: Any = False) -> Query:
         key = "query", root.key, kind, pairing
@@ -215,8 +220,20 @@ class Evaluator:
     def relation(self, link: BaseLink[Any]) -> Source:
         """Each row's target for a `Link`, else the adjacency."""
         store = self.store
-        compute = (lambda: store.relations[link]) if link.to_one else lambda: adjacency(store, link)
+        compute = (
+            (lambda: store.relations[link]) if link.to_one else lambda: Adjacency.of(store, link)
+        )
         return self.derived(link, [store.shape], compute, dtype=ROW if link.to_one else None)
+
+    def link_values(self, attribute: LinkAttr) -> Source:
+        """The value of each relation."""
+        store, link, field = self.store, attribute.link, attribute.field
+        return self.derived(
+            ("values", link, field),
+            [store.shape],
+            lambda: store.link_columns[link][field],
+            dtype=attribute.type.dtype,
+        )
 
     def size_of(self, kind: Any) -> Source:
         key, store = ("size", kind), self.store
@@ -347,6 +364,11 @@ class Evaluator:
             into.of_origin, outer = True, into.of_origin
             line, into.of_origin = into.line(part.operands[0]), outer
             return line
+        if isinstance(part, LinkAttr):
+            if not isinstance(into.pairing, type):
+                raise ModelError(f"{part} only has a value within a sum over {part.link}.")
+            edge = into.of_selection("edges", ROW, lambda nodes: nodes.edges)
+            return formula.element(into.array(self.link_values(part)), edge, part.type)
         if isinstance(part, Linked):
             target = into.by_row(self.relation(part.link), INTEGER)
             return formula.operation(_IS_A_ROW, [target, formula.constant(0, INTEGER)])

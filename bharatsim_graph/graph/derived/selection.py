@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bharatsim_graph.expressions.randomness import pair_ids
 from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.graph.store import NO_ROW, ROW, Store
+from bharatsim_graph.graph.store import ROW, Store
+
+
+class Via(NamedTuple):
+    """The link that led to some nodes, and if it has attributes, the position of each relation."""
+
+    link: Any
+    edges: Array | None
 
 
 class Selection:
@@ -19,7 +26,7 @@ class Selection:
     `pairing` is the origin's kind, else whether there are keys.
     """
 
-    __slots__ = ("keys", "kind", "origin", "pairing", "parent_keys", "rows")
+    __slots__ = ("keys", "kind", "origin", "pairing", "parent_keys", "rows", "via")
 
     def __init__(
         self,
@@ -28,7 +35,9 @@ class Selection:
         origin: Selection | None = None,
         keys: Array | None = None,
         parent_keys: Array | None = None,
+        via: Via | None = None,
     ) -> None:
+        self.via = via
         self.kind, self.origin, self.keys, self.parent_keys = kind, origin, keys, parent_keys
         self.rows: Any = None if rows is None else np.ascontiguousarray(rows, ROW)
         self.pairing: Any = keys is not None if origin is None else origin.kind
@@ -37,8 +46,19 @@ class Selection:
         rows = positions if self.rows is None else self.rows.take(positions)
         if not self.pairing:
             return Selection(self.kind, rows)
-        keys = (None if each is None else each[positions] for each in (self.keys, self.parent_keys))
-        return Selection(self.kind, rows, self.origin and self.origin.at(positions), *keys)
+        keys, parent_keys, edges = (
+            None if each is None else each[positions]
+            for each in (self.keys, self.parent_keys, self.edges)
+        )
+        origin, via = (
+            self.origin and self.origin.at(positions),
+            self.via and Via(self.via.link, edges),
+        )
+        return Selection(self.kind, rows, origin, keys, parent_keys, via)
+
+    @property
+    def edges(self) -> Any:
+        return None if self.via is None else self.via.edges
 
     def listed(self, store: Store) -> Array:
         rows: Array = (
@@ -59,22 +79,3 @@ class Selection:
 
 
 SIMULATION = Selection(None, np.zeros(1, ROW), keys=np.zeros(1, np.int64))
-
-
-def adjacency(store: Store, link: Any) -> tuple[Array, Array]:
-    """Row r is linked to `members[starts[r]:starts[r + 1]]`, ascending."""
-    sources, targets = store.pairs(link)
-    sizes = np.bincount(sources, minlength=store.size(link.source))
-    return np.append(0, np.cumsum(sizes)), targets[np.lexsort((targets, sources))]
-
-
-def linked(rows: Array, relation: Array | tuple[Array, Array]) -> tuple[Array, Array]:
-    """The rows that a `Link` or an adjacency leads to, and the position that each comes from."""
-    if not isinstance(relation, tuple):
-        positions = np.flatnonzero((targets := relation.take(rows)) != NO_ROW)
-        return targets[positions], positions
-    starts, members = relation
-    sizes = starts[rows + 1] - (firsts := starts[rows])
-    positions = np.repeat(np.arange(len(rows)), sizes)
-    skipped = firsts - (np.cumsum(sizes) - sizes)
-    return members[np.arange(len(positions)) + skipped[positions]], positions

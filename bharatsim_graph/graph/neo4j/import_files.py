@@ -23,7 +23,10 @@ _BLOCK = 1 << 20  # rows converted at a time
 def is_importable(store: Store) -> bool:
     """Whether the importer reads every name and text as it is. Its headers have no quoting."""
     schema = store.schema
-    attributes = [each for of_kind in schema.attributes.values() for each in of_kind.values()]
+    attributes: list[Any] = [
+        *(each for of_kind in schema.attributes.values() for each in of_kind.values()),
+        *(each for of_link in schema.link_attributes.values() for each in of_link.values()),
+    ]
     names = [
         *(kind.__name__ for kind in schema.kinds),
         *(link.relation for link in schema.links),
@@ -60,7 +63,11 @@ def write_import_files(store: Store, run: Mapping[str, Any], folder: Path) -> li
         if len(sources):
             starts = sources.astype(np.int64) + firsts[link.source]
             ends = targets.astype(np.int64) + firsts[link.target]
-            write(f"--relationships={link.relation}", {":START_ID": starts, ":END_ID": ends})
+            columns = {":START_ID": starts, ":END_ID": ends}
+            for field, of_link in store.schema.link_attributes[link].items():
+                header = _header(property_name(of_link), of_link.type.base)
+                columns[header] = _cells(store, of_link.type, store.link_columns[link][field])
+            write(f"--relationships={link.relation}", columns)
     return arguments
 
 

@@ -1,12 +1,14 @@
 """What kinds, attributes and links are called in Neo4j, and how names and values are written."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.types import Array, ValueType, member_text
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.schema import Schema
@@ -39,11 +41,11 @@ def camel_case(field: str) -> str:
     return re.sub(r"(?<=[^_])_([^_])", lambda found: found[1].upper(), field)
 
 
-def property_name(attribute: Attr[Any]) -> str:
+def property_name(attribute: Attr[Any] | LinkAttr) -> str:
     return camel_case(attribute.field)
 
 
-def property_of(variable: str, attribute: Attr[Any]) -> str:
+def property_of(variable: str, attribute: Attr[Any] | LinkAttr) -> str:
     return f"{variable}.{quoted(property_name(attribute))}"
 
 
@@ -97,13 +99,20 @@ def check_names(schema: Schema) -> None:
     for kind, attributes in schema.attributes.items():
         if kind.__name__ in (MARKER, RUN, JOURNAL, FORMER):
             raise ModelError(f"The label {kind.__name__} is reserved in Neo4j. Rename the class.")
-        taken: dict[str, Attr[Any]] = {}
-        for attribute in attributes.values():
-            name = property_name(attribute)
-            if taken.setdefault(name, attribute) is not attribute:
-                raise ModelError(
-                    f"{taken[name]} and {attribute} would both be {name!r} in Neo4j. Rename one."
-                )
+        taken = _by_property(attributes.values())
         for name in [*taken, *(link.relation for link in fields_of(kind).links.values())]:
             if not name or "\0" in name:
                 raise ModelError(f"{kind.__name__} has the name {name!r}, which Neo4j refuses.")
+    for of_link in schema.link_attributes.values():
+        _by_property(of_link.values())
+
+
+def _by_property(attributes: Iterable[Attr[Any] | LinkAttr]) -> dict[str, object]:
+    taken: dict[str, object] = {}
+    for attribute in attributes:
+        name = property_name(attribute)
+        if taken.setdefault(name, attribute) is not attribute:
+            raise ModelError(
+                f"{taken[name]} and {attribute} would both be {name!r} in Neo4j. Rename one."
+            )
+    return taken

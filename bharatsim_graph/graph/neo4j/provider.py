@@ -280,10 +280,10 @@ class Neo4jProvider(GraphProvider):
             return super()._nodes(kind, pattern)
         return read_columns(self._run.ask, self.world.store, kind, pattern)
 
-    def _pairs(self, link: BaseLink[Any], source_ids: Array | None) -> tuple[Array, Array]:
+    def _pairs(self, link: BaseLink[Any], source_ids: Array | None) -> dict[str, Array]:
         if not self._is_current() or link.stored not in self.world.store.relations:
             return super()._pairs(link, source_ids)
-        return read_pairs(self._run.ask, link, source_ids)
+        return read_pairs(self._run.ask, self.world.store, link, source_ids)
 
 
 def _next_ids(store: Store) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """The reads of a provider as Cypher. Each ends with one `answer`, which holds lists, not rows."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from bharatsim_graph.expressions.tree import Expression
@@ -9,6 +10,7 @@ from bharatsim_graph.graph.neo4j.naming import arrow, node, property_of
 from bharatsim_graph.graph.neo4j.stored_run import Statement
 from bharatsim_graph.graph.neo4j.translation import Translator
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink
 
 
@@ -47,14 +49,18 @@ def tally(attribute: Attr[Any], members: list[str], *, own_only: bool) -> Statem
     )
 
 
-def pairs(link: BaseLink[Any], source_ids: Array | None = None) -> Statement:
+def pairs(
+    link: BaseLink[Any], attributes: Iterable[LinkAttr], source_ids: Array | None = None
+) -> Statement:
+    """The sources' ids, the targets', and for each attribute its values, each in a list of one."""
+    values = "".join(f", collect([{property_of('r', each)}])" for each in attributes)
     start, parameters = f"MATCH {node('n', link.source)}", {}
     if source_ids is not None:
         start = f"UNWIND $ids AS id {naming.match_by_id('n', link.source, 'id')}"
         parameters = {"ids": source_ids.tolist()}
     return Statement(
-        f"{start} MATCH (n){arrow(link)}{node('far', link.target)} "
-        "WITH [collect(n.id), collect(far.id)] AS answer",
+        f"{start} MATCH (n){arrow(link, 'r')}{node('far', link.target)} "
+        f"WITH [collect(n.id), collect(far.id){values}] AS answer",
         parameters,
     )
 

@@ -19,6 +19,7 @@ from bharatsim_graph.graph.neo4j.naming import (
 from bharatsim_graph.graph.neo4j.stored_run import Statement
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 
@@ -36,9 +37,10 @@ def read_store(ask: Ask, like: Store, page: int = PAGE) -> Store:
     for link in store.schema.links:
         ids = store.ids(link.source)
         starts = [None] if len(ids) <= page else np.split(ids, range(page, len(ids), page))
-        pairs = zip(*(read_pairs(ask, link, each) for each in starts), strict=True)
-        sources, targets = map(np.concatenate, pairs)
-        store.relate(link, sources, targets)
+        pages = [read_pairs(ask, store, link, each) for each in starts]
+        values = {field: np.concatenate([each[field] for each in pages]) for field in pages[0]}
+        sources, targets = values.pop("source"), values.pop("target")
+        store.relate(link, sources, targets, values)
         if len(store.pairs(link)[0]) != len(sources):
             raise _surplus(link, sources, targets)
     return store
@@ -83,12 +85,21 @@ def _columns(store: Store, kind: type[Node], answer: list[list[Any]]) -> dict[st
     return {field: column[order] for field, column in columns.items()}
 
 
-def read_pairs(ask: Ask, link: BaseLink[Any], ids: Array | None = None) -> tuple[Array, Array]:
-    sources, targets = ask(read_statements.pairs(link, ids))
-    return np.array(sources, np.int64), np.array(targets, np.int64)
+def read_pairs(
+    ask: Ask, store: Store, link: BaseLink[Any], ids: Array | None = None
+) -> dict[str, Array]:
+    """The `source` and `target` ids, and a column for each of the link's attributes."""
+    attributes = store.schema.link_attributes[link.stored]
+    sources, targets, *lists = ask(read_statements.pairs(link, attributes.values(), ids))
+    found = {"source": np.array(sources, np.int64), "target": np.array(targets, np.int64)}
+    for (field, attribute), values in zip(attributes.items(), lists, strict=True):
+        found[field] = _column(store, attribute, [value for (value,) in values], sources)
+    return found
 
 
-def _column(store: Store, attribute: Attr[Any], values: list[Any], ids: list[Any]) -> Array:
+def _column(
+    store: Store, attribute: Attr[Any] | LinkAttr, values: list[Any], ids: list[Any]
+) -> Array:
     value_type = attribute.type
     codes = {text: code for code, text in enumerate(member_texts(value_type))}
     allowed = (int, float) if value_type.base is float else (value_type.base,)
@@ -102,8 +113,13 @@ def _column(store: Store, attribute: Attr[Any], values: list[Any], ids: list[Any
         if type(value) in allowed and not is_reserved:
             return store.texts.code(value) if type(value) is str else value
         expected = f"one of {', '.join(map(repr, codes))}" if codes else value_type
+        holder = (
+            f"The {attribute.owner.__name__}"
+            if isinstance(attribute, Attr)
+            else f"A {attribute.link.relation} relationship of the node"
+        )
         raise GraphError(
-            f"The {attribute.owner.__name__} with id {node_id} has {property_name(attribute)} = "
+            f"{holder} with id {node_id} has {property_name(attribute)} = "
             f"{'null' if value is None else repr(value)} in Neo4j, but {attribute} is {expected}."
         )
 

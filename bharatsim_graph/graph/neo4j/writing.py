@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bharatsim_graph.errors import GraphError
-from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.expressions.types import Array, ValueType
 from bharatsim_graph.graph.neo4j.naming import (
     FORMER,
     INFECTED,
@@ -93,11 +93,25 @@ def all_changes(
         stays = (sources != NO_ROW) & (targets != NO_ROW)
         before, after = _packed(sources[stays], targets[stays]), _packed(*stored_pairs(new, link))
         yield from _relations(new, link, np.setdiff1d(before, after, True), chunk, remove=True)
-        yield from _relations(new, link, np.setdiff1d(after, before, True), chunk, remove=False)
+        if new.link_columns[link]:
+            edges = new.find_edges(link, sources[stays], targets[stays])
+            there, is_changed = edges != NO_ROW, np.zeros(len(after), bool)
+            for field, of_link in new.schema.link_attributes[link].items():
+                was, now = old.link_columns[link][field][stays], new.link_columns[link][field]
+                is_changed[edges[there]] |= _differ(of_link.type, was[there], now[edges[there]])
+            yield from _with_values(new, link, np.flatnonzero(is_changed), chunk, create=False)
+            is_new = np.ones(len(after), bool)
+            is_new[edges[there]] = False
+            yield from _with_values(new, link, np.flatnonzero(is_new), chunk, create=True)
+        else:
+            yield from _relations(new, link, np.setdiff1d(after, before, True), chunk, remove=False)
 
 
 def all_relations(store: Store, link: BaseLink[Any], chunk: int) -> Iterator[Write]:
     """Creates the relations of `link` between nodes that are there."""
+    if store.link_columns[link]:
+        edges = np.arange(store.relations[link].shape[1])
+        return _with_values(store, link, edges, chunk, create=True)
     return _relations(store, link, _packed(*stored_pairs(store, link)), chunk, remove=False)
 
 
@@ -142,6 +156,14 @@ def stored_pairs(store: Store, link: BaseLink[Any]) -> tuple[Array, Array]:
     return sources, targets
 
 
+def _differ(value_type: ValueType, before: Array, after: Array) -> Array:
+    differs: Array = before != after
+    if value_type.base is float:
+        differs |= np.signbit(before) != np.signbit(after)
+        differs &= ~(np.isnan(before) & np.isnan(after))
+    return differs
+
+
 def _updates(
     store: Store,
     attribute: Attr[Any],
@@ -151,11 +173,7 @@ def _updates(
     skipped: Mapping[str, Array],
     chunk: int,
 ) -> Iterator[Write]:
-    differs = before != after
-    if attribute.type.base is float:
-        differs |= np.signbit(before) != np.signbit(after)
-        differs &= ~(np.isnan(before) & np.isnan(after))
-    rows = np.flatnonzero(differs)
+    rows = np.flatnonzero(_differ(attribute.type, before, after))
     if attribute.name in skipped:
         rows = rows[~np.isin(ids[rows], skipped[attribute.name])]
     for part in chunks(len(rows), chunk):
@@ -271,3 +289,30 @@ def _relations(
             store.ids(link.target)[pairs >> 32], store.ids(link.source)[pairs & 0xFFFFFFFF]
         )
         yield Write(cypher, {"targets": targets.tolist(), "sources": sources}, len(pairs), link)
+
+
+def _with_values(
+    store: Store, link: BaseLink[Any], edges: Array, chunk: int, *, create: bool
+) -> Iterator[Write]:
+    """Creates these relations with their attributes, or sets those of relations that are there."""
+    attributes = list(store.schema.link_attributes[link].values())
+    values = ", ".join(
+        f"{quoted(property_name(each))}: $column{n}[i]" for n, each in enumerate(attributes)
+    )
+    change = f"MATCH (n){arrow(link, 'r')}(far) SET r += {{{values}}}"
+    if create:
+        change = f"CREATE (n)-[:{quoted(link.relation)} {{{values}}}]->(far)"
+    cypher = (
+        f"UNWIND range(0, size($sources) - 1) AS i {match_by_id('n', link.source, '$sources[i]')} "
+        f"WITH i, n {match_by_id('far', link.target, '$targets[i]')} {change}"
+    )
+    for some in (edges[part] for part in chunks(len(edges), chunk)):
+        sources, targets = store.relations[link][:, some]
+        parameters = {
+            "sources": store.ids(link.source)[sources].tolist(),
+            "targets": store.ids(link.target)[targets].tolist(),
+        }
+        for n, each in enumerate(attributes):
+            column = store.link_columns[link][each.field][some]
+            parameters[f"column{n}"] = stored_values(store, each.type, column)
+        yield Write(cypher, parameters, len(some), link)

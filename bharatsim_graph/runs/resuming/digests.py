@@ -33,6 +33,7 @@ from bharatsim_graph.modelling.actions import Action, Quota
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.function_code import codes_within
 from bharatsim_graph.modelling.interventions import Intervention
+from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.schedules import Schedule
@@ -89,7 +90,12 @@ class Digests:
         if isinstance(value, Expression):
             return self._expression(value)
         if isinstance(value, BaseLink):
-            return repr(value), value.relation, value.target.__name__
+            return (
+                repr(value),
+                value.relation,
+                value.target.__name__,
+                *map(self.of, value.attributes.values()),
+            )
         if isinstance(value, FunctionType):
             return self._function(value)
         if isinstance(value, MethodType):
@@ -142,7 +148,7 @@ class Digests:
             own: object = part.name
             if isinstance(part, Plain):
                 own = part.stream, self.of(part.function)
-            elif isinstance(part, Attr):
+            elif isinstance(part, Attr | LinkAttr):
                 own = part.name, str(part.type), part.type.optional, self.of(part.default)
             done[id(part)] = _digest((own, [done[id(operand)] for operand in part.operands]))
         return done[id(root)]

@@ -70,5 +70,9 @@ def _is_alike(saved: SavedGraph, schema: Schema) -> bool:
         for kind, attributes in schema.attributes.items()
         for field, attribute in attributes.items()
     }
-    links = {(link.source.__name__, link.relation, link.target.__name__) for link in schema.links}
-    return before == now and links == {(s.source, s.relation, s.target) for s in saved.links}
+    links = {
+        (link.source.__name__, link.relation, link.target.__name__, *sorted(attributes))
+        for link, attributes in schema.link_attributes.items()
+    }
+    saved_links = {(s.source, s.relation, s.target, *sorted(s.attributes)) for s in saved.links}
+    return before == now and links == saved_links

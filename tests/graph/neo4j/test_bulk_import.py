@@ -28,6 +28,7 @@ def awkward_store():
     )
     graph.create_relations(Person.friends, [1, 1, 0], [2, 1, -7])
     graph.create_relations(Person.visits, [1, 1], [2, 3])
+    graph.create_relations(Person.calls, [1, 2], [2, 1], call_hours=[0.5, None])
     graph.commit()
     return graph.world.store
 
