@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Without bytecode, each process that a test starts would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run quick test lint wheel-check
+.PHONY: run quick test test-neo4j-2026 lint wheel-check
 
 run: .venv/installed
 	$(BIN)/bharatsim run sir
@@ -14,6 +14,10 @@ quick: lint
 
 test: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# Needs Java 21 or 25: set JAVA_HOME if `java` is older.
+test-neo4j-2026: .venv/installed
+	BHARATSIM_NEO4J_VERSION=2026.08.1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m neo4j
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -1,7 +1,10 @@
 import json
+import os
 import socket
 import subprocess
 import sys
+from pathlib import Path
+from shutil import which
 
 import psutil
 import pytest
@@ -9,11 +12,11 @@ from click.testing import CliRunner
 
 from bharatsim_graph.cli import main
 from bharatsim_graph.graph.neo4j.database import Database
-from bharatsim_graph.graph.neo4j.server import connect, java
+from bharatsim_graph.graph.neo4j.server import ManagedServer, connect, java
 
 
-def db(command):
-    return CliRunner().invoke(main, ["db", command], catch_exceptions=False)
+def db(*arguments, typed=None):
+    return CliRunner().invoke(main, ["db", *arguments], input=typed, catch_exceptions=False)
 
 
 @pytest.mark.parametrize(("command", "exit_code"), [("status", 1), ("env", 1), ("down", 0)])
@@ -24,9 +27,35 @@ def test_without_a_server_nothing_is_printed_or_created(bharatsim_home, command,
     assert not bharatsim_home.exists()
 
 
-def test_a_server_from_first_start_to_restart(java_runner, bharatsim_home, monkeypatch):
+def test_reset_asks_first_and_deletes_only_the_database(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    folder = ManagedServer().folder
+    assert "no database" in db("reset").stderr
+    assert not folder.exists()
+    for name in ("data/store", "imported/store", "import/mine.csv", "password", "server.json"):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text("damaged")
+    for answer in ("", "\n", "n\n"):
+        refused = db("reset", typed=answer)
+        assert (refused.exit_code, (folder / "data" / "store").exists()) == (1, True)
+        assert str(folder / "data") in refused.stderr
+    assert db("reset", typed="y\n").exit_code == 0
+    assert {path.name for path in folder.rglob("*")} - {"server.lock"} == {"import", "mine.csv"}
+
+
+@pytest.fixture
+def launcher(java_runner, tmp_path, monkeypatch):
+    """A `java` that stays the parent of the real one, as Oracle's does on Windows."""
+    real = Path(os.environ["JAVA_HOME"], "bin/java") if "JAVA_HOME" in os.environ else which("java")
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin" / "java").write_text(f'#!/bin/sh\n"{real}" "$@"\nexit $?\n')
+    (tmp_path / "bin" / "java").chmod(0o755)
+    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
+
+
+def test_a_server_from_first_start_to_restart(launcher, monkeypatch):
     """One test, as each start takes seconds."""
-    folder = bharatsim_home / "neo4j"
+    folder = ManagedServer().folder
     command = [sys.executable, "-m", "bharatsim_graph", "db", "up"]
     racing = [
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
@@ -50,6 +79,7 @@ def test_a_server_from_first_start_to_restart(java_runner, bharatsim_home, monke
 
     assert db("down").exit_code == 0
     assert db("status").exit_code == 1
+    assert "Stopped." in (folder / "logs" / "neo4j.log").read_text()
     holders = [
         path.name
         for path in folder.rglob("*")

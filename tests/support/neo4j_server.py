@@ -14,15 +14,20 @@ from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.server import ManagedServer, java
 from bharatsim_graph.graph.neo4j.server.compose import docker_obstacle
-from bharatsim_graph.graph.neo4j.server.jars import cache_jars
+from bharatsim_graph.graph.neo4j.server.jars import server_jars
 from bharatsim_graph.graph.neo4j.server.java import JavaRunner
-from bharatsim_graph.graph.neo4j.server.settings import LOOPBACK, NEO4J_VERSION
+from bharatsim_graph.graph.neo4j.server.settings import LOOPBACK, NEO4J_VERSION, neo4j_version
 from validation.own_server import QUICK_JAVA, own_server
 
 HEAP, PAGE_CACHE = "1g", "256m"
 SMALL_TRANSACTIONS = "8m"
 _USERS_FOLDER = ManagedServer().folder
-_docker_obstacle = cache(docker_obstacle)
+_IS_USUAL_RELEASE = neo4j_version() == NEO4J_VERSION
+
+
+@cache
+def _docker_obstacle():
+    return docker_obstacle() if _IS_USUAL_RELEASE else f"only Java runs Neo4j {neo4j_version()}"
 
 
 def pytest_report_header():
@@ -34,6 +39,8 @@ def pytest_report_header():
 def pytest_ignore_collect(collection_path):
     if collection_path.name == "test_compose_engine.py" and _docker_obstacle():
         return True
+    if collection_path.name == "test_container.py" and not _IS_USUAL_RELEASE:
+        return True
     return None
 
 
@@ -42,7 +49,10 @@ def _without_users_server(tmp_path_factory):
     """Of session scope, so that it also holds for fixtures that outlive a test."""
     with pytest.MonkeyPatch.context() as patch:
         for name in list(os.environ):
-            if name.startswith(("NEO4J_", "BHARATSIM_NEO4J_")):
+            if (
+                name.startswith(("NEO4J_", "BHARATSIM_NEO4J_"))
+                and name != "BHARATSIM_NEO4J_VERSION"
+            ):
                 patch.delenv(name)
         patch.setenv("BHARATSIM_NEO4J_HEAP", HEAP)
         patch.setenv("BHARATSIM_NEO4J_PAGE_CACHE", PAGE_CACHE)
@@ -67,11 +77,12 @@ def _require_java(folder):
     obstacle = JavaRunner(folder).obstacle()
     if not obstacle:
         try:
-            cache_jars(print)
+            server_jars(neo4j_version()).cache(print)
         except GraphError as error:
             obstacle = str(error)
     if obstacle:
-        pytest.skip(f"No Neo4j can be had: {obstacle}")
+        # Whoever asked for another release must not take skipped tests for passed ones.
+        (pytest.skip if _IS_USUAL_RELEASE else pytest.fail)(f"No Neo4j can be had: {obstacle}")
 
 
 @pytest.fixture

@@ -9,11 +9,15 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from bharatsim_graph import query
+from bharatsim_graph import Neo4jProvider, query
 from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database, check_version
+from bharatsim_graph.graph.neo4j.lease import has_writer
 from bharatsim_graph.graph.neo4j.retry import patiently
+from bharatsim_graph.graph.neo4j.server import java
+from tests.support.hamlet import settle
+from validation.own_server import own_server
 
 ID = 5200000000001
 
@@ -225,6 +229,18 @@ def test_a_database_in_the_address_is_refused_and_not_ignored():
     assert Connection("bolt://127.0.0.1:7687/").database == "neo4j"
     with pytest.raises(InputError, match="'people' as NEO4J_DATABASE"):
         Connection("bolt://127.0.0.1:7687/people")
+
+
+def test_without_a_name_the_home_database_is_used(java_runner, tmp_path, monkeypatch):
+    monkeypatch.setitem(java.SETTINGS, "initial.dbms.default_database", "study")
+    with own_server(tmp_path) as server:
+        home = Connection((managed := server.up()).uri, password=managed.password)
+        with settle(Neo4jProvider(home)), Database(home) as database:
+            assert database.name == "study"
+            assert has_writer(database)
+            assert query("MATCH (p:Person) RETURN count(p) AS n", connection=home)["n"][0] == 4
+        with pytest.raises(GraphError, match="no database"):
+            Database(replace(home, database="neo4j"))
 
 
 @pytest.mark.parametrize("scheme", ["bolt+s", "neo4j+s"])

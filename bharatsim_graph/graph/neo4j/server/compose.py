@@ -18,9 +18,11 @@ from bharatsim_graph.graph.neo4j.server.settings import (
     BROWSER_PORT,
     STOP_SECONDS,
     Memory,
+    Start,
     free_port,
 )
 from bharatsim_graph.graph.neo4j.server.state import ServerState
+from bharatsim_graph.graph.neo4j.server.tuning import collector_options, transaction_memory
 from bharatsim_graph.graph.neo4j.shipped_files import shipped_path
 
 _PROBE_SECONDS = 15
@@ -30,18 +32,20 @@ def docker_obstacle() -> str | None:
     """Why this machine cannot run a Compose service, if it cannot."""
     if not shutil.which("docker"):
         return "Docker is not installed"
-    if not _succeeds("docker", "compose", "version"):
+    if _probe("compose", "version") is None:
         return "Docker has no Compose plugin"
-    if not _succeeds("docker", "info"):
+    if _probe("info") is None:
         return "no Docker engine answers"
     return None
 
 
-def _succeeds(*command: str) -> bool:
+def _probe(*arguments: str) -> str | None:
+    """What `docker` prints, or None if it fails."""
     try:
-        return not subprocess.run(command, capture_output=True, timeout=_PROBE_SECONDS).returncode
+        answer = subprocess.run(["docker", *arguments], capture_output=True, timeout=_PROBE_SECONDS)
     except (OSError, subprocess.TimeoutExpired):
-        return False
+        return None
+    return None if answer.returncode else answer.stdout.decode(errors="replace").strip()
 
 
 def first_password(password: str) -> str:
@@ -67,37 +71,56 @@ def replace_first_password(connection: Connection) -> None:
 class ComposeRunner:
     """Runs the service as a Compose project, and so with a volume, of one folder's own."""
 
+    needs = "Docker with Compose, and start it"
+
     def __init__(self, folder: Path) -> None:
         self.project = f"bharatsim-{hashlib.sha256(os.fsencode(folder)).hexdigest()[:10]}"
+        self.volume = f"{self.project}_data"  # as Compose names it
+        self.store = f"the Docker volume {self.volume}"
 
     def obstacle(self) -> str | None:
         return docker_obstacle()
 
-    def start(
-        self, password: str, memory: Memory, report: Callable[[str], None], port: int | None = None
-    ) -> ServerState:
-        port = free_port(port, BOLT_PORT)
-        state = ServerState("docker", port, browser_port=free_port(BROWSER_PORT))
+    def has_data(self) -> bool | None:
+        """None if Docker does not say."""
+        names = _probe("volume", "ls", "--quiet")
+        return None if names is None else self.volume in names.split()
+
+    def erase(self) -> None:
+        """Stops the server and deletes its data."""
+        self._compose("down", "--volumes")
+
+    def memory_for_start(self) -> Memory:
+        """On macOS and Windows, Docker has only the memory of its virtual machine."""
+        total = _probe("info", "--format", "{{.MemTotal}}") or ""
+        return Memory.for_machine(int(total) if total.isdecimal() else None)
+
+    def start(self, start: Start, report: Callable[[str], None]) -> ServerState:
+        port, heap = free_port(start.port, BOLT_PORT), start.memory.heap
+        browser_port = free_port(start.browser_port, BROWSER_PORT)
         report("Docker fetches Neo4j's image first if it lacks it.")
         self._compose(
             "up",
             "--detach",
-            NEO4J_PASSWORD=first_password(password),
-            BHARATSIM_BOLT_PORT=str(state.port),
-            BHARATSIM_BROWSER_PORT=str(state.browser_port),
-            BHARATSIM_NEO4J_HEAP=f"{memory.heap}m",
-            BHARATSIM_NEO4J_PAGE_CACHE=f"{memory.page_cache}m",
+            NEO4J_PASSWORD=first_password(start.password),
+            BHARATSIM_LOGINS="true" if start.password else "false",
+            BHARATSIM_BOLT_PORT=str(port),
+            BHARATSIM_BROWSER_PORT=str(browser_port),
+            BHARATSIM_NEO4J_HEAP=f"{heap}m",
+            BHARATSIM_NEO4J_PAGE_CACHE=f"{start.memory.page_cache}m",
+            BHARATSIM_TRANSACTION_MEMORY=transaction_memory(heap),
+            BHARATSIM_JAVA_OPTIONS=" ".join(collector_options(heap, is_linux=True)),
         )
-        return state
+        return ServerState("docker", port, browser_port=browser_port)
 
     def is_running(self, state: ServerState) -> bool:
         return not self.obstacle() and bool(self._compose("ps", "--quiet", "--status", "running"))
 
-    def holds_port(self, state: ServerState) -> bool:
-        """Docker binds the port before the container starts."""
-        return True
+    def listening(self, state: ServerState) -> ServerState | None:
+        """Docker binds the ports before the container starts."""
+        return state
 
-    def stop(self, state: ServerState) -> None:
+    def stop(self, state: ServerState | None = None) -> None:
         self._compose("down", "--timeout", str(STOP_SECONDS))
 
     def last_words(self) -> str:
@@ -111,7 +134,7 @@ class ComposeRunner:
             env={**os.environ, "NEO4J_PASSWORD": "unused", **variables},
             stdin=subprocess.DEVNULL,
             capture_output=True,
-            text=True,
+            encoding="utf-8",
             errors="replace",
         )
         if answer.returncode:

@@ -1,10 +1,10 @@
-"""The managed server's version, memory and ports."""
+"""The managed server's version, memory and ports, and what one start is to be like."""
 
 import os
 import re
 import socket
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -22,6 +22,19 @@ STOP_SECONDS = 120
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+def neo4j_version() -> str:
+    """The release that BHARATSIM_NEO4J_VERSION asks for, else the usual one."""
+    asked = os.environ.get("BHARATSIM_NEO4J_VERSION", "").strip() or NEO4J_VERSION
+    if asked != NEO4J_VERSION and not (
+        re.fullmatch(r"20\d\d\.\d\d\.\d+", asked) and asked > "2026"
+    ):
+        raise InputError(
+            f"BHARATSIM_NEO4J_VERSION is {asked!r}; give {NEO4J_VERSION}, "
+            "or a release from 2026 on, such as 2026.08.1."
+        )
+    return asked
+
+
 @dataclass(frozen=True)
 class Memory:
     """Sizes in MiB."""
@@ -33,11 +46,29 @@ class Memory:
     def for_machine(cls, total: int | None = None) -> Self:
         """Shares of `total` bytes that leave most to the simulation, unless overridden."""
         mebibytes = (total or _machine_bytes()) >> 20
-        return cls(
+        memory = cls(
             heap=_override("BHARATSIM_NEO4J_HEAP", 128) or min(max(mebibytes // 4, 512), 16384),
             page_cache=_override("BHARATSIM_NEO4J_PAGE_CACHE", 16)
             or min(max(mebibytes // 8, 128), 8192),
         )
+        if memory.heap + memory.page_cache > mebibytes:  # Neo4j would refuse, but later
+            raise InputError(
+                f"A heap of {memory.heap} MB and a page cache of {memory.page_cache} MB do not fit "
+                f"in the {mebibytes} MB that Neo4j can have. Set a smaller BHARATSIM_NEO4J_HEAP or "
+                "BHARATSIM_NEO4J_PAGE_CACHE, or give Docker more memory if it runs the server."
+            )
+        return memory
+
+
+@dataclass(frozen=True)
+class Start:
+    """An empty password turns logins off. The ports are taken if they are free."""
+
+    password: str = field(repr=False)
+    memory: Memory
+    port: int | None = None
+    browser_port: int | None = None
+    with_browser: bool = False
 
 
 def _machine_bytes() -> int:
@@ -68,5 +99,11 @@ def free_port(*preferred: int | None) -> int:
 
 
 def _bound_port(port: int) -> int:
-    with socket.create_server((LOOPBACK, port)) as listener:
-        return int(listener.getsockname()[1])
+    # macOS and Windows would let the server take loopback from a program that has every address.
+    for address in ("", LOOPBACK):
+        with socket.socket() as probe:
+            if os.name == "posix":  # else the connections of the last server would count
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((address, port))
+            port = probe.getsockname()[1]
+    return port

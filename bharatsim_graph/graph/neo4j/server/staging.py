@@ -46,6 +46,14 @@ def settle_imports(home: Path) -> None:
     _remove_unfinished(home)
 
 
+def discard_data(home: Path) -> None:
+    """All of it goes in one step, so that a kill cannot leave a database that lacks some files."""
+    with staging_folder(home) as discarded:
+        for name in (_ACCEPTED, "data"):
+            if (home / name).exists():
+                (home / name).rename(discarded / name)
+
+
 def _remove_unfinished(home: Path) -> None:
     for folder in home.glob(f"{_STAGING}*"):
         shutil.rmtree(folder, ignore_errors=True)

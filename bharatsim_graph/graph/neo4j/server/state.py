@@ -3,6 +3,8 @@
 import json
 import os
 import tempfile
+import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self
@@ -62,6 +64,11 @@ def write_private(path: Path, text: str) -> None:
             file.write(text)
             file.flush()
             os.fsync(descriptor)
+        for _ in range(20):  # Windows refuses while another command is reading the old one
+            with suppress(PermissionError):
+                Path(name).replace(path)
+                return
+            time.sleep(0.05)
         Path(name).replace(path)
     finally:
         Path(name).unlink(missing_ok=True)

@@ -3,13 +3,18 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from ruamel.yaml import YAML
 
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.database import Database
-from bharatsim_graph.graph.neo4j.server.compose import first_password, replace_first_password
+from bharatsim_graph.graph.neo4j.server.compose import (
+    ComposeRunner,
+    first_password,
+    replace_first_password,
+)
 from bharatsim_graph.graph.neo4j.server.settings import NEO4J_VERSION
 from bharatsim_graph.graph.neo4j.shipped_files import shipped_path
 
@@ -29,6 +34,10 @@ def test_the_service_is_the_same_version_on_loopback_with_a_volume():
     assert published == [("127.0.0.1", "7687"), ("127.0.0.1", "7474")]
     assert service["volumes"] == ["data:/data"]
     assert service["healthcheck"]["test"]
+
+
+def test_the_volume_has_the_name_that_the_first_release_gave_it():
+    assert ComposeRunner(Path("/home/a/neo4j")).volume == "bharatsim-3aa85b0e78_data"
 
 
 def test_the_password_of_the_first_start_is_replaced_once(neo4j):

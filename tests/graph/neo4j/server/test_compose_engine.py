@@ -1,12 +1,9 @@
 """Collected only where a Docker engine runs: see tests/support/neo4j_server.py."""
 
-import subprocess
-
 import pytest
 
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.server import ManagedServer
-from bharatsim_graph.graph.neo4j.server.compose import ComposeRunner
 
 
 @pytest.mark.neo4j
@@ -20,6 +17,7 @@ def test_docker_runs_the_server_and_keeps_its_data():
         assert server.status() is None
         with Database(server.up()) as database:
             assert database.read("MATCH (n:Kept) RETURN count(n)")[0][0] == 1
+        assert server.stores() == [server.status().store]
     finally:
-        server.down()
-        subprocess.run(["docker", "volume", "rm", f"{ComposeRunner(server.folder).project}_data"])
+        server.reset()
+    assert not server.stores()

@@ -2,13 +2,22 @@ import re
 import socket
 import subprocess
 import sys
+import time
 
+import psutil
 import pytest
 
 from bharatsim_graph.errors import GraphError, InputError
+from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.server import ManagedServer, jars
-from bharatsim_graph.graph.neo4j.server.java import heap_options
-from bharatsim_graph.graph.neo4j.server.settings import Memory, free_port
+from bharatsim_graph.graph.neo4j.server.java import JavaRunner, heap_options
+from bharatsim_graph.graph.neo4j.server.settings import (
+    NEO4J_VERSION,
+    Memory,
+    Start,
+    free_port,
+    neo4j_version,
+)
 from bharatsim_graph.graph.neo4j.server.state import ServerState
 
 JAVA_17 = """echo 'openjdk version "17.0.1"' >&2"""
@@ -26,7 +35,7 @@ def install(tmp_path, monkeypatch):
     """A machine with no programs and no jars, but for the shell scripts given to this."""
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("JAVA_HOME", raising=False)
-    monkeypatch.setattr(jars, "jars_folder", lambda: tmp_path / "cache" / "jars")
+    monkeypatch.setattr(jars, "cache_folder", lambda: tmp_path / "cache")
 
     def write(**scripts):
         for name, script in scripts.items():
@@ -61,10 +70,11 @@ def test_a_failed_download_leaves_no_jars(server, install, tmp_path):
 def test_a_server_that_dies_at_once_is_reported_with_its_reason(server, install, monkeypatch):
     dies = 'case "$*" in *EntryPoint*) echo "Error: no room for the heap"; exit 1;; esac'
     install(java=f"{dies}\n{JAVA_17}", mvn="")
-    monkeypatch.setattr(jars, "cache_jars", lambda _report: None)
+    monkeypatch.setattr(jars.Jars, "cache", lambda *_: None)
     with pytest.raises(GraphError, match="failed to start: Error: no room for the heap"):
         server.up()
     assert server.status() is None
+    assert not (server.folder / "server.json").exists()
 
 
 def test_a_home_stays_with_the_runner_that_holds_its_data(server, install, monkeypatch):
@@ -82,6 +92,48 @@ def test_a_lost_password_is_not_replaced(server, install):
     (server.folder / "data").mkdir()
     with pytest.raises(GraphError, match="password is gone"):
         server.up()
+
+
+@pytest.mark.parametrize("launch", ["{}", "{} &"])
+def test_the_process_behind_a_launcher_is_found_and_stopped(server, install, monkeypatch, launch):
+    listen = (
+        "import re, socket, sys, time; conf = open('conf/neo4j.conf').read();"
+        "port = int(re.search(r'bolt.listen_address=.*:(.*)', conf)[1]);"
+        "held = socket.create_server(('127.0.0.1', port)); time.sleep(60)"
+    )
+    real = launch.format(f'{sys.executable} -c "{listen}" "$@"')
+    install(java=f'case "$*" in *EntryPoint*) {real}\n exit;; esac')
+    monkeypatch.setattr(jars.Jars, "cache", lambda *_: None)
+    state = JavaRunner(server.folder).start(Start("", Memory(512, 128), free_port()), print)
+    later = JavaRunner(server.folder)
+    while not (listening := later.listening(state)):
+        time.sleep(0.02)
+    assert listening.pid != state.pid
+    assert later.is_running(state)
+    process = psutil.Process(listening.pid)
+    later.stop(state)
+    assert not later.is_running(listening)
+    assert not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+
+
+def test_another_release_has_its_own_folder_and_needs_its_own_java(server, install, monkeypatch):
+    install(java=JAVA_17, mvn="", docker="")
+    monkeypatch.setenv("BHARATSIM_NEO4J_VERSION", "2026.08.1")
+    assert ManagedServer().folder == server.folder.with_name("neo4j-2026.08.1")
+    with pytest.raises(GraphError, match=r"Java 17, which is too old\. Install Java 21"):
+        ManagedServer().up()
+    with monkeypatch.context() as patch:
+        patch.setenv("BHARATSIM_NEO4J_VERSION", "latest")
+        with pytest.raises(InputError, match="from 2026 on"):
+            ManagedServer()
+
+
+def test_the_tests_server_is_the_release_that_was_asked_for(neo4j):
+    with Database(neo4j) as database:
+        components = "CALL dbms.components() YIELD name, versions WHERE name = 'Neo4j Kernel'"
+        assert database.read(f"{components} RETURN versions")[0][0] == [neo4j_version()]
+        if neo4j_version() != NEO4J_VERSION:
+            assert database.read("LET only_in_cypher_25 = 1 RETURN only_in_cypher_25")[0][0] == 1
 
 
 def test_a_pid_that_went_to_another_program_is_left_alone(server):
@@ -129,6 +181,8 @@ def test_memory_follows_the_machine_unless_overridden(monkeypatch):
     assert sizes == [Memory(512, 128), Memory(4096, 2048), Memory(16384, 8192)]
     monkeypatch.setenv("BHARATSIM_NEO4J_HEAP", "1.5 GB")
     assert Memory.for_machine(16 << 30) == Memory(1536, 2048)
+    with pytest.raises(InputError, match="do not fit in the 1024 MB"):
+        Memory.for_machine(1 << 30)
     monkeypatch.setenv("BHARATSIM_NEO4J_HEAP", "4")
     with pytest.raises(InputError, match="BHARATSIM_NEO4J_HEAP"):
         Memory.for_machine()
