@@ -25,9 +25,9 @@ services:
       NEO4J_internal_dbms_bolt_netty__server__shutdown__quiet__period: "0"
       NEO4J_dbms_security_http__static__content__security__policy__header: >-
         default-src 'self'; connect-src 'self' ws://127.0.0.1:${BHARATSIM_BOLT_PORT:-7687}
-        ws://localhost:${BHARATSIM_BOLT_PORT:-7687}; style-src 'self' 'unsafe-inline';
-        img-src 'self' data:; font-src 'self' data:; base-uri 'none'; form-action 'none';
-        object-src 'none'; frame-ancestors 'none'
+        ws://localhost:${BHARATSIM_BOLT_PORT:-7687} http://127.0.0.1:${BHARATSIM_BOLT_PORT:-7687};
+        style-src 'self' 'unsafe-inline'; img-src 'self' data:; font-src 'self' data:;
+        base-uri 'none'; form-action 'none'; object-src 'none'; frame-ancestors 'none'
     volumes:
       - data:/data
     healthcheck:

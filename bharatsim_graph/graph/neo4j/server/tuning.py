@@ -32,7 +32,7 @@ def browser_policy(bolt_port: int) -> str:
     """Neo4j Browser calls hosts for analytics, news and fonts, whatever the settings say."""
     return (
         f"default-src 'self'; connect-src 'self' ws://{LOOPBACK}:{bolt_port} "
-        f"ws://localhost:{bolt_port}; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
-        "font-src 'self' data:; base-uri 'none'; form-action 'none'; object-src 'none'; "
-        "frame-ancestors 'none'"
+        f"ws://localhost:{bolt_port} http://{LOOPBACK}:{bolt_port}; "
+        "style-src 'self' 'unsafe-inline'; img-src 'self' data:; font-src 'self' data:; "
+        "base-uri 'none'; form-action 'none'; object-src 'none'; frame-ancestors 'none'"
     )

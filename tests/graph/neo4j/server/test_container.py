@@ -16,7 +16,6 @@ from bharatsim_graph.errors import GraphError, InputError
 from bharatsim_graph.graph.neo4j.server import ManagedServer, compose
 from bharatsim_graph.graph.neo4j.server.jars import server_jars
 from bharatsim_graph.graph.neo4j.server.settings import NEO4J_VERSION, free_port
-from bharatsim_graph.graph.neo4j.server.state import ServerState
 from bharatsim_graph.graph.neo4j.server.tuning import TUNING, browser_policy
 
 STAND_IN = Path(*tests.support.__path__, "docker_stand_in.py")
@@ -60,7 +59,8 @@ def db(*arguments, typed=None):
 def as_released(server, engine):
     """A folder that the first release started, with data in its volume."""
     server.folder.mkdir(parents=True)
-    ServerState("docker", free_port(), browser_port=free_port()).save(server.folder / "server.json")
+    state = {"version": 1, "runner": "docker", "port": 7687, "pid": None, "browser_port": 7474}
+    (server.folder / "server.json").write_text(json.dumps(state))
     server.password_file.write_text("0123456789abcdef\n")
     engine.volume.mkdir()
 
