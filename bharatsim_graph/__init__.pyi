@@ -32,6 +32,7 @@ from .graph.provider import GraphProvider
 from .modelling.actions import Quota, delete, for_each
 from .modelling.attributes import Attr
 from .modelling.births import create
+from .modelling.clock import clock
 from .modelling.interventions import (
     IntervalBasedIntervention,
     Intervention,
@@ -101,6 +102,7 @@ __all__ = [
     "bands",
     "chance",
     "choice",
+    "clock",
     "count",
     "counts_table",
     "create",

@@ -77,6 +77,8 @@ def _load_run(run: SavedRun, graph: Neo4jProvider) -> None:
         "tick": record["ticks"],
         "linksSince": record["links_since"],
     }
+    if "start" in record:
+        properties["start"] = record["start"]
     if "outline" in record:
         properties["outline"] = as_json(record["outline"])
     graph.attach(store)

@@ -16,7 +16,7 @@ NAMES = {
         GraphData GraphError GraphProvider HOUR InputError IntervalBasedIntervention Intervention
         Link Links Listener MemoryProvider Model ModelError ModelWarning Neo4jProvider Network Nodes
         OffsetBasedIntervention Quota Relation Relations Result Rows SavedRun Schedule Simulation
-        SingleInvocationIntervention State StateMachine WEEK active bands chance choice count
+        SingleInvocationIntervention State StateMachine WEEK active bands chance choice clock count
         counts_table create delete exp exponential floor for_each gamma generate_table here load
         load_model log lognormal maximum minimum nodes_table normal open_run own parameter query
         read_table sqrt step synthesise total transition uniform values_table where
@@ -28,6 +28,8 @@ NAMES = {
     """,
     "bharatsim_graph.experiments": "Calibration Sweep calibrate open_sweep run_partitioned sweep",
 }
+
+OBJECTS = "clock", "here"  # whose members are public too
 
 PROVIDER = """
     attach begin_tick claim close commit counter create_nodes create_relations delete_nodes
@@ -43,7 +45,7 @@ MEMBERS = {
         public_transport school_decay_km school_size town_density work_decay_km workplace_size
         workplace_spread
     """,
-    "Attr": "add equ fill_missing gt gte is_in is_missing lt lte set",
+    "Attr": "add days_in_state equ fill_missing gt gte is_in is_missing lt lte set",
     "Calibration": "fit parameters plot record trials",
     "Column": "maximum may_differ minimum name optional",
     "Connection": "database environment from_environment password uri username",
@@ -75,29 +77,30 @@ MEMBERS = {
     "OffsetBasedIntervention": "repeats ticks",
     "Quota": "exact limit per priority",
     "Relation": "relation source source_id target target_id",
-    "Result": "counts folder graph plot record tables",
-    "SavedRun": "counts graph table table_names",
+    "Result": "counts folder graph over_time plot record tables",
+    "SavedRun": "counts graph over_time table table_names",
     "Schedule": "add entries period place_at unit",
     "Simulation": """
-        action_when at_start behaviour explain ingest intervention listen output report resume run
-        schedule state_machine stop_when ticks_per_day variable
+        action_when at_start behaviour days_per_tick explain ingest intervention listen output
+        report resume run schedule start state_machine stop_when ticks_per_day variable
     """,
     "SingleInvocationIntervention": "repeats ticks",
     "State": "enter_action per_tick_action update_param",
-    "StateMachine": "add_state on_enter on_tick transition transmission",
+    "StateMachine": "add_state entered on_enter on_tick transition transmission",
     "Sweep": "bands comparison folder measures plot record results summary",
     "TransmissionSummary": """
         generation_intervals infections_by_place offspring_distribution reproduction_numbers
     """,
+    "clock": "date day day_of dt during every month on season time weekday year",
     "here": "count exposure fraction get is_a total",
 }
 
 FLAGS = {
     "bharatsim": "--version",
     "bharatsim run": """
-        --agents --checkpoint-every --column --encoding --graph --keep-checkpoint --no-trace --out
-        --parameters --partitions --population --profile --replace --scheduler --seed --set
-        --sync-every --threads --ticks --trace
+        --agents --checkpoint-every --column --days --encoding --graph --keep-checkpoint --no-trace
+        --out --parameters --partitions --population --profile --replace --scheduler --seed --set
+        --start --sync-every --threads --ticks --trace
     """,
     "bharatsim explain": "--parameters --set",
     "bharatsim models": "",
@@ -115,8 +118,8 @@ FLAGS = {
     """,
     "bharatsim check": "--column --encoding --format",
     "bharatsim resume": """
-        --accept-changed-model --checkpoint-every --from-tick --graph --keep-checkpoint --model
-        --out --parameters --population --replace --set --sync-every --threads --ticks
+        --accept-changed-model --checkpoint-every --days --from-tick --graph --keep-checkpoint
+        --model --out --parameters --population --replace --set --sync-every --threads --ticks
     """,
     "bharatsim load": "--column --encoding --keep --replace",
     "bharatsim network": "",
@@ -179,7 +182,7 @@ def arguments(function):
 
 def signatures():
     public = {name: value for module in NAMES for name, value in exported(module).items()}
-    public["here"] = type(public["here"])
+    public |= {name: type(public[name]) for name in OBJECTS}
     functions = {name: value for name, value in public.items() if inspect.isfunction(value)}
     for kind in (value for value in public.values() if isinstance(value, type)):
         for name in ("__init__", *members(kind)):
@@ -200,7 +203,7 @@ def test_a_package_exports_the_listed_names(module):
 
 def test_the_public_classes_have_the_listed_members():
     public = {name: value for module in NAMES for name, value in exported(module).items()}
-    public["here"] = type(public["here"])
+    public |= {name: type(public[name]) for name in OBJECTS}
     found = {name: members(value) for name, value in public.items() if isinstance(value, type)}
     assert {name: own for name, own in found.items() if own} == split(MEMBERS)
 

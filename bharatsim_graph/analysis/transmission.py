@@ -10,6 +10,7 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.runs.reading.case_records import NO_PARENT, cases
 from bharatsim_graph.runs.reading.run_data import RunData
 from bharatsim_graph.runs.reading.sources import Run, read_run
+from bharatsim_graph.timeline import Timeline
 
 DISEASE = ["type", "attribute"]
 
@@ -45,7 +46,8 @@ def reproduction_numbers(run: Run, *, days: int = 1) -> pd.DataFrame:
         raise InputError(f"A cohort spans at least one day, not {days}.")
     data = read_run(run)
     found = _cases_that_can_infect(data)
-    day = -(-found["tick"] // (days * data.ticks_per_day)) * days
+    tick = Timeline.of(data.ticks_per_day).tick
+    day = -(-found["tick"] * tick.numerator // (days * tick.denominator)) * days
     cohorts = (
         found.assign(day=day)
         .groupby([*DISEASE, "day"], as_index=False)
@@ -72,7 +74,9 @@ def generation_intervals(run: Run) -> pd.DataFrame:
     children = found[found["parent"] != NO_PARENT]
     parents = found.iloc[children["parent"].to_numpy()]
     ticks = children["tick"] - parents["tick"].to_numpy()
-    timed = children.assign(days=ticks / data.ticks_per_day)[~parents["first"].to_numpy()]
+    timed = children.assign(days=Timeline.of(data.ticks_per_day).days_in(ticks))[
+        ~parents["first"].to_numpy()
+    ]
     return _counted(timed, "days", "infections")
 
 

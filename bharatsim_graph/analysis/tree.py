@@ -12,6 +12,7 @@ from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j.naming import camel_case
 from bharatsim_graph.runs.reading.case_records import NO_PARENT, cases
 from bharatsim_graph.runs.reading.sources import Run, read_run
+from bharatsim_graph.timeline import Timeline
 
 
 def transmission_tree(
@@ -65,7 +66,9 @@ def transmission_tree(
     graph = nx.DiGraph(omitted=int(wanted.sum() - kept.sum()), **about)
     if agent is not None:
         graph.graph["centre"] = f"{label}:{agent}"
-    shown = found[kept].assign(day=lambda rows: rows["tick"] / data.ticks_per_day)
+    shown = found[kept].assign(
+        day=lambda rows: Timeline.of(data.ticks_per_day).days_in(rows["tick"])
+    )
     names = _names(shown)
     graph.add_nodes_from(zip(names, known_values(shown.drop(columns="parent")), strict=True))
     children = found[has_parent]

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from bharatsim_graph.cli.run_options import (
+    DAYS,
     FILE,
     POSITIVE,
     checkpoint_options,
@@ -24,6 +25,7 @@ _TICK = click.IntRange(min=0)
 @click.command()
 @click.argument("folder", type=_FOLDER, metavar="DIR")
 @click.option("--ticks", type=_TICK, help="The tick to run up to.  [default: as before]")
+@click.option("--days", type=DAYS, help="The day to run up to, in place of --ticks.")
 @click.option("--accept-changed-model", is_flag=True, help="Carry on with the model as it is now.")
 @click.option("--out", type=_FOLDER, help="Fork into this new folder, and leave DIR as it is.")
 @click.option("--from-tick", type=_TICK, help="Fork after this tick.  [default: the last saved]")
@@ -52,7 +54,11 @@ def resume(
     from bharatsim_graph.runs.saved_run import open_resumable
 
     record, values = open_resumable(folder).record, given_parameters(parameters, settings)
-    asked = graph, values or None, options["ticks"], options["out"], options["from_tick"]
+    asked = (
+        graph,
+        values or None,
+        *(options[name] for name in ("ticks", "days", "out", "from_tick")),
+    )
     if record["status"] == "finished" and all(each is None for each in asked):
         click.echo(
             f"The run in {folder} is finished, after {record['ticks']:,} ticks. "

@@ -10,6 +10,7 @@ import click
 
 from bharatsim_graph.cli.population_options import population_options
 from bharatsim_graph.cli.run_options import (
+    DAYS,
     FILE,
     POSITIVE,
     checkpoint_options,
@@ -27,7 +28,9 @@ from bharatsim_graph.errors import InputError
 @click.option("--population", type=FILE, help="CSV, gzipped CSV, Parquet or xlsx file of people.")
 @click.option("--agents", type=POSITIVE, help="People in a made-up town.  [default: 10000]")
 @population_options
-@click.option("--ticks", type=click.IntRange(min=0), default=200, help="The most ticks to run.")
+@click.option("--ticks", type=click.IntRange(min=0), help="The most ticks to run.  [default: 200]")
+@click.option("--days", type=DAYS, help="The most days to run, in place of --ticks.")
+@click.option("--start", metavar="YYYY-MM-DD", help="The date of day 0.  [default: the model's]")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Decides every draw.")
 @parameter_options
 @click.option("--graph", type=click.Choice(["memory", "neo4j"]), default="memory")

@@ -5,11 +5,12 @@ from __future__ import annotations
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from bharatsim_graph.errors import BharatSimError
+from bharatsim_graph.timeline import Timeline
 
 if TYPE_CHECKING:
     from bharatsim_graph.runs.results import Result
@@ -36,11 +37,14 @@ def summarise(result: Result) -> None:
 
     record, curves = result.record, result.counts.set_index("Step").select_dtypes("number")
     table = Table("", box=None)
-    for header in ("First", "Last", "Peak", "Peak at step"):
+    timeline = Timeline.of_run(record)
+    for header in ("First", "Last", "Peak", "Peak at step", "Date" if timeline.start else "Day"):
         table.add_column(header, justify="right")
     for name, curve in curves.items():
-        figures = curve.iloc[0], curve.iloc[-1], curve.max(), curve.fillna(0).idxmax()
-        table.add_row(Text(str(name)), *(f"{figure:,.10g}" for figure in figures))
+        peak: Any = curve.fillna(0).idxmax()
+        figures, day = (curve.iloc[0], curve.iloc[-1], curve.max(), peak), timeline.time(int(peak))
+        when = str(timeline.date_of(day)) if timeline.start else f"{float(day):,.6g}"
+        table.add_row(Text(str(name)), *(f"{figure:,.10g}" for figure in figures), when)
     if table.rows:
         Console().print(table)
     if "profile" in record:
@@ -52,7 +56,7 @@ def summarise(result: Result) -> None:
             f"The run ended with {people:,} still infected ({', '.join(states)}), so its totals "
             "are not final, and a policy that only delays cases seems to avert them. "
             + (
-                "Give more --ticks."
+                "Give more --ticks or --days."
                 if record["ticks"] == record["plan"]["ticks"]
                 else "The model stopped it."
             ),

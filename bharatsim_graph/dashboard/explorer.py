@@ -14,6 +14,7 @@ from bharatsim_graph.dashboard.figures import View, label
 from bharatsim_graph.dashboard.networks import Mark, network_view
 from bharatsim_graph.dashboard.run_results import ILL, RunResults
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.timeline import Timeline
 
 MOST_MEMBERS, MOST_NODES, MOST_CASES = 30, 600, 150
 _LATELY = 5  # days
@@ -52,7 +53,8 @@ def starting_point(results: RunResults) -> dict[str, Any]:
         if ILL in counts:
             tick = min(int(counts["Step"].iloc[int(counts[ILL].argmax())]), last)
         spread = data.table("transmissions")
-        spread = spread[spread["tick"].between(tick - _LATELY * data.ticks_per_day, tick - 1)]
+        lately = Timeline.of(data.ticks_per_day).ticks_in(_LATELY)
+        spread = spread[spread["tick"].between(tick - lately, tick - 1)]
         sources = spread.loc[spread["sourceType"] == kind, "source"]
         if len(sources := sources[sources.isin(data.nodes(kind, [])["id"])]):
             number = sources.mode().iloc[0]

@@ -21,6 +21,7 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.saving import SavedGraph
 from bharatsim_graph.runs.reading.run_data import RunData
 from bharatsim_graph.runs.saved_run import open_run
+from bharatsim_graph.timeline import Timeline
 
 RT, BY_PLACE, BY_AGE = "Rt", "infections by place", "infections by age"
 STATES_BY_AGE, WARDS = "states by age", "wards"
@@ -60,7 +61,7 @@ class RunResults(Results):
         return analysis.read_run(self.run)
 
     def periods(self, x: str) -> list[Annotation]:
-        per_day = self.record["ticks_per_day"]
+        timeline = Timeline.of_run(self.record)
         if x not in ("Day", "Step", "tick"):
             return []
         steps = self.tables["counts"]().table["Step"]
@@ -70,7 +71,7 @@ class RunResults(Results):
             ends = [period["start"], period["end"]]
             if ends[0] <= 1 and ends[1] >= end:
                 continue  # shading the whole run would say nothing
-            start, stop = [(step - 1) / per_day for step in ends] if x == "Day" else ends
+            start, stop = [timeline.days_in(step - 1) for step in ends] if x == "Day" else ends
             shown.append(Annotation(start, stop, text=period["name"]))
         return shown
 
@@ -191,7 +192,7 @@ class RunResults(Results):
         """With the day and, in the counts and the wards, all who are infected."""
         table = content.table.copy(deep=False)
         if "Step" in table and "Day" not in table:
-            table.insert(0, "Day", (table["Step"] - 1) / self.record["ticks_per_day"])
+            table.insert(0, "Day", Timeline.of_run(self.record).days_in(table["Step"] - 1))
         if name in ("counts", WARDS) and len(self._diseases) == 1 and ILL not in table:
             (disease,) = self._diseases
             members = next(

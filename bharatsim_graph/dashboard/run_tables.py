@@ -10,6 +10,7 @@ from bharatsim_graph.dashboard.files import Content
 from bharatsim_graph.graph.saving import SavedGraph
 from bharatsim_graph.runs.reading.run_data import RunData
 from bharatsim_graph.runs.saved_run import SavedRun
+from bharatsim_graph.timeline import Timeline
 
 _AGE_BANDS = [*(f"{age}\u2013{age + 9}" for age in range(0, 80, 10)), "80+"]
 _Z_95 = 1.96
@@ -75,7 +76,8 @@ def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) ->
         homes = run.graph.relations(holder).set_index("source")["target"]
         ward_of = homes.map(data.nodes(holder.target, ["ward"]).set_index("id")["ward"])
     codes, wards = pd.factorize(ward_of, sort=True)
-    daily = range(data.ticks_per_day, data.ticks + 1, data.ticks_per_day)
+    every = Timeline.of(data.ticks_per_day).ticks_in(1)
+    daily = range(every, data.ticks + 1, every)
     steps = np.unique([1, *daily, data.ticks + 1])  # those of a table with `every`
     shape = len(steps), len(wards) + 1, len(states) + 1  # the last are for none
     changes = np.zeros(shape, np.int64)

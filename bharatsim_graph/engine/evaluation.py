@@ -1,6 +1,7 @@
 """Evaluates the expressions of a running simulation: adds time, chance, presence and functions."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -21,6 +22,7 @@ from bharatsim_graph.graph.derived.sources import Derived, Fetched, Input, Sourc
 from bharatsim_graph.graph.derived.totals import Totals
 from bharatsim_graph.graph.store import ROW, Store
 from bharatsim_graph.modelling.attributes import checked_value
+from bharatsim_graph.modelling.clock import ClockValue
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Passed, Plain, step
 from bharatsim_graph.modelling.variables import Variable
 from bharatsim_graph.planning.definition import Definition
@@ -59,7 +61,7 @@ def _compares_with_time(part: Expression) -> bool:
     if part.name not in ("<", "<=", ">", ">=") or not part.varies or guards_in(part):
         return False
     fixed = (each for operand in part.operands if not operand.varies for each in walk(operand))
-    return any(each.key == step.key for each in fixed)
+    return any(each.key == step.key or isinstance(each, ClockValue) for each in fixed)
 
 
 class TickEvaluator(Evaluator):
@@ -72,8 +74,9 @@ class TickEvaluator(Evaluator):
         self.totals, self.state, self.warnings = (
             totals,
             RunState(seed),
-            RunWarnings(1 / definition.ticks_per_day),
+            RunWarnings(definition.timeline.dt),
         )
+        self.timeline = definition.timeline
         variables = {
             name: Input(store.texts.encode(each.type, checked_value(each, each.initial)), each.type)
             for name, each in definition.variables.items()
@@ -164,6 +167,12 @@ class TickEvaluator(Evaluator):
             return self.totals.by_group(self, part, group, presence.offset(None))
         if isinstance(part, HerePlace | HereSum | Draw):
             return super().new_source(part.fill_missing(part), kind)  # as an operation
+        if kind is None and isinstance(part, ClockValue):
+            encode, read = (
+                partial(self.store.texts.encode, part.type),
+                partial(part.at, self.timeline),
+            )
+            return Derived([inputs.step], lambda: encode(read(inputs.step.value)), part.type)
         if kind is None and isinstance(part, Active):
             return inputs.active[part.intervention]
         if kind is None and isinstance(part, Variable):

@@ -7,6 +7,7 @@ from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.engine.executors import Executor, Executors
 from bharatsim_graph.engine.writing import Writer
 from bharatsim_graph.graph.derived.selection import SIMULATION
+from bharatsim_graph.modelling.interventions import ticks_active
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.steps import Plan, Triggered
 
@@ -33,8 +34,9 @@ class Interventions:
             )
 
         self._state, self._inputs, self._writer = evaluator.state, evaluator.inputs, writer
+        declared = {name: each.declared for name, each in definition.interventions.items()}
         self._interventions = [
-            (name, definition.interventions[name].declared, bound(each))
+            (name, declared[name], ticks_active(declared[name], definition.timeline), bound(each))
             for name, each in plan.interventions.items()
         ]
         self._conditional = list(map(bound, plan.conditional))
@@ -42,13 +44,13 @@ class Interventions:
 
     def run(self) -> None:
         state, self._writer.in_intervention = self._state, True
-        for name, declared, ((when, until), first_time, while_active) in self._interventions:
+        for name, declared, ticks, ((when, until), first_time, while_active) in self._interventions:
             if (since := state.active_since.get(name)) is None:
                 is_spent = not declared.repeats and any(each[0] == name for each in state.periods)
                 if not is_spent and when():
                     self.activate(name, state.step)
                     first_time(SIMULATION)
-            elif until() if declared.ticks is None else state.step - since >= declared.ticks:
+            elif until() if ticks is None else state.step - since >= ticks:
                 state.periods.append((name, state.active_since.pop(name), state.step))
                 self._inputs.set(self._inputs.active[name], False)
             if name in state.active_since:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ def values_table(columns: Mapping[str, Expression]) -> CsvSpec:
     """`Step`, then values about the whole simulation, such as counts and variables."""
 
     def make(rules: PythonRules, values: list[Expression]) -> _Rows:
-        cells = [rules.python_value(each) for each in values]
+        cells = [_cell(rules.python_value(each), each) for each in values]
         return lambda: [[cell() for cell in cells]]
 
     mentions = [
@@ -71,6 +72,11 @@ def values_table(columns: Mapping[str, Expression]) -> CsvSpec:
         *_checked(columns, None, "The column"),
     ]
     return _table(["Step", *columns], mentions, make, splittable=True)
+
+
+def _cell(value: Callable[[], Any], expression: Expression) -> Callable[[], Any]:
+    """A date is text, as it is once it has been in a file."""
+    return (lambda: (today := value()) and str(today)) if expression.type.base is date else value
 
 
 def nodes_table(kind: type[Node], columns: Mapping[str, Term], where: Term = True) -> CsvSpec:

@@ -90,7 +90,7 @@ class PythonRules:
     ) -> None:
         self.definition, self.evaluator, self.exchange = definition, evaluator, exchange
         self.store, self._world, self._writer = evaluator.store, graph.world, writer
-        self.context: Context = _RunContext(self, graph, 1 / definition.ticks_per_day)
+        self.context: Context = _RunContext(self, graph, definition.timeline.dt)
         self.absent_texts = AbsentTexts(definition, self.store)
         evaluator.call = self.evaluate
         self.interventions_read: set[str] = set()

@@ -66,6 +66,7 @@ class Ticker:
         )
         self.interventions = Interventions(definition, plan, evaluator, executors, self._writer)
         self._start = [executors.of([step]) for step in plan.start]
+        self._openings = executors.of(plan.openings)
         self._behaviours = executors.of(plan.behaviours)
         self._states = [each.attribute for each in self.machines]
         timed: Any = profile.timed if profile else lambda _, function: function
@@ -98,6 +99,7 @@ class Ticker:
         self.tell("on_step_start")
         self.evaluator.date_changes(self.state.step)
 
+        self._openings(SIMULATION)
         self.interventions.run()
         for kind in self.evaluator.presence.without_default:
             self.evaluator.presence.chosen(kind, self.state.step)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
 from enum import Enum
 from functools import reduce
 from hashlib import blake2b
@@ -24,6 +25,7 @@ from bharatsim_graph.expressions.types import (
     ValueType,
     base_of,
 )
+from bharatsim_graph.timeline import as_date
 
 MAXIMUM_DEPTH = 150
 _LONGEST_KEY = 200
@@ -308,6 +310,8 @@ def lift(value: object, expected: ValueType | None = None) -> Expression:
         return Constant(None, ValueType(expected.base, optional=True))
     if expected and expected.is_enum and type(value) is str:
         value = expected.member(value)
+    if expected and expected.base is date:
+        return Constant(as_date(value, "What a date is compared with"), ValueType(date))
     base = base_of(value)
     if base is None:
         raise ModelError(
@@ -351,7 +355,7 @@ def _compare(name: str, left: Expression, other: object) -> Expression:
         raise ModelError(f"To ask whether {left} has no value, write .is_missing().")
     right = lift(other, left.type)
     base = common_base([left, right], f"The comparison {name}")
-    if name == "==" or base in (int, float):
+    if name == "==" or base in (int, float, date):
         return Operation(name, BOOLEAN, [left, right])
     if base is str:
         return TextOrder(name, BOOLEAN, [left, right])

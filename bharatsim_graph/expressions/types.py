@@ -1,6 +1,7 @@
 """The types of values, and how each is held in a column."""
 
 from dataclasses import dataclass
+from datetime import date
 from enum import Enum
 from functools import cached_property
 from numbers import Integral, Real
@@ -19,7 +20,10 @@ MISSING_CODE = -1  # of an enum member, a text, or an optional boolean
 
 @dataclass(frozen=True)
 class ValueType:
-    """`base` is bool, int, float, str or an enum; an optional value may be missing."""
+    """`base` is bool, int, float, str or an enum; an optional value may be missing.
+
+    An expression may also be a date, which is held as its ordinal. No attribute is one.
+    """
 
     base: type
     optional: bool = False
@@ -43,7 +47,7 @@ class ValueType:
             return np.int8 if self.optional else np.bool_
         if self.is_enum:
             return np.int8 if len(self.members) < 128 else np.int32
-        return {int: np.int64, float: np.float64, str: np.int32}[self.base]
+        return {int: np.int64, date: np.int64, float: np.float64, str: np.int32}[self.base]
 
     @cached_property
     def missing(self) -> Any:
@@ -95,6 +99,8 @@ class Texts:
             return value_type.missing
         if value_type.is_enum:
             return value_type.members.index(value)
+        if value_type.base is date:
+            return value.toordinal()
         return self.code(value) if value_type.base is str else value
 
     def ranks(self) -> Array:

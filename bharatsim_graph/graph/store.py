@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
+from datetime import date
 from itertools import count
 from typing import Any
 
@@ -167,6 +168,8 @@ class Store:
 
     def decode(self, value_type: ValueType, column: Array) -> list[Any]:
         """A column as Python values, with None where one is missing."""
+        if value_type.base is date:
+            return [date.fromordinal(each) if each > 0 else None for each in column.tolist()]
         values = column.astype(object) if value_type.is_number else None
         if values is None:
             is_text = value_type.base is str

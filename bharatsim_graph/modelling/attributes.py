@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from enum import Enum
+from functools import cached_property
 from types import NoneType, UnionType
 from typing import Any, Generic, Self, TypeVar, Union, get_args, get_origin, overload
 
 from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.functions import maximum
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import ValueType, base_of
 from bharatsim_graph.modelling.actions import Write
+from bharatsim_graph.modelling.clock import in_days
+from bharatsim_graph.modelling.terms import step
 
 _Value = TypeVar("_Value")
 REQUIRED: Any = object()
@@ -48,6 +52,23 @@ class Attr(Expression, Generic[_Value]):
     def add(self, amount: object) -> Write:
         """The action that adds `amount` at the end of the tick. Increments add up."""
         return Write(self, amount, increment=True)
+
+    @cached_property
+    def days_in_state(self) -> Expression:
+        """Of a state machine's attribute: the days since the node entered its present state.
+
+        It is 0 in the first tick that begins in that state.
+        """
+        if not self.type.is_enum:
+            raise ModelError(f"{self} is {self.type}, so it has no states.")
+        since = declare_attribute(self.owner, f"{self.field}_since", ValueType(int, True), 0)
+        vars(since)["entry_of"] = self
+        return in_days(maximum(step - 1 - since, 0))
+
+
+def entry_of(attribute: Attr[Any]) -> Attr[Any] | None:
+    """The state attribute, if `attribute` holds the tick in which its state was entered."""
+    return vars(attribute).get("entry_of")
 
 
 def declare_attribute(

@@ -19,6 +19,7 @@ from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.scopes import Mentions, Scope
 from bharatsim_graph.modelling.terms import Plain
+from bharatsim_graph.modelling.variables import Variable
 
 
 class Binder:
@@ -30,7 +31,15 @@ class Binder:
         self.writes: list[tuple[Expression, Expression]] = []  # each target, with its value
         self.links_written: set[BaseLink[Any]] = set()
         self.functions: dict[str, tuple[Any, Scope]] = {}  # the plain ones, by stream
+        self.variables: dict[str, Variable] = {}
+        self.openings: list[Action] = []  # the model's own bookkeeping, with which a tick opens
         self._streams: set[str] = set()
+
+    def variable(self, name: str, initial: object) -> Variable:
+        variable = Variable(name, initial)
+        if self.variables.setdefault(variable.name, variable) is not variable:
+            raise ModelError(f"Two variables are named {name!r}.")
+        return variable
 
     def claim(self, stream: str, scope: Scope | None = None) -> None:
         if stream in self._streams:

@@ -13,10 +13,17 @@ from bharatsim_graph.expressions.draws import choice
 from bharatsim_graph.expressions.tree import Constant, Expression, walk
 from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, ValueType, member_text
 from bharatsim_graph.modelling.actions import Act, ForEach
-from bharatsim_graph.modelling.attributes import REQUIRED, Attr, checked_value, declare_attribute
+from bharatsim_graph.modelling.attributes import (
+    REQUIRED,
+    Attr,
+    checked_value,
+    declare_attribute,
+    entry_of,
+)
 from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.hooks import warn_of_misspelt_hooks
 from bharatsim_graph.modelling.nodes import NodeAccess, declared_attributes, location_of
+from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.scopes import Scope
 from bharatsim_graph.modelling.terms import Sum, Term, term
 
@@ -55,6 +62,7 @@ class StateMachine:
         self.timers: list[Attr[Any]] = []
         self.as_written: dict[Transition, dict[str, Expression]] = {}  # before the draws are bound
         self._binder = binder
+        self._entries: dict[tuple[Enum, str], tuple[Expression, Expression]] = {}
         self.classes: dict[Enum, type[State]] = {}
 
     def transition(
@@ -134,6 +142,25 @@ class StateMachine:
         """Runs `actions` in every tick that a node begins in `state`."""
         self._add(self.tick_rules, state, actions, name or f"{self._name(state)} tick")
 
+    def entered(self, state: Enum, where: Term = True, *, cumulative: bool = False) -> Expression:
+        """How many entered `state` in the last tick, or with `cumulative` in the whole run.
+
+        Those who start in it count as entering before step 1. `where` is asked as an enter action
+        would be: of the node as it was at the start of the tick.
+        """
+        pattern = term(where, BOOLEAN, "The condition")
+        if (
+            key := (state := checked_value(self.attribute, state), pattern.key)
+        ) not in self._entries:
+            number = 1 + sum(counted is state for counted, _ in self._entries)
+            name = f"{self._name(state)} entries{f' {number}' * (number > 1)}"
+            ever, before = (self._binder.variable(name + role, 0) for role in ("", " before"))
+            counting = ForEach(self.attribute.owner, ever.add(1), pattern)
+            self.enter_rules[state].append(self._binder.rule(counting, name))
+            self._binder.openings.append(self._binder.action(before.set(ever), Scope(), name))
+            self._entries[key] = ever, ever - before
+        return self._entries[key][not cumulative]
+
     def add_state(self, state: type[State]) -> None:
         """Adds the data, actions and transitions of a state class."""
         if not (declared := declaration_of(state)):
@@ -172,6 +199,12 @@ class StateMachine:
             self._binder.schema.add_attribute(timer)
             self.timers.append(timer)
         return self.timers[position]
+
+
+def entry_tick(machine: StateMachine, schema: Schema) -> Attr[Any] | None:
+    """The attribute that `days_in_state` reads, if the model uses that."""
+    held = schema.attributes[machine.attribute.owner].values()
+    return next((each for each in held if entry_of(each) is machine.attribute), None)
 
 
 def timer_field(attribute: Attr[Any], position: int) -> str:

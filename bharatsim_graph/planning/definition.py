@@ -2,16 +2,19 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
+from fractions import Fraction
 from types import CodeType
 from typing import Any
 
-from bharatsim_graph.errors import ModelError, did_you_mean
+from bharatsim_graph.errors import InputError, ModelError, did_you_mean
 from bharatsim_graph.expressions.tree import Expression, walk
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.modelling.actions import Action, ForEach, Write
-from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.attributes import Attr, entry_of
 from bharatsim_graph.modelling.binding import Binder
+from bharatsim_graph.modelling.clock import clock
 from bharatsim_graph.modelling.interventions import Intervention
 from bharatsim_graph.modelling.links import Relate
 from bharatsim_graph.modelling.nodes import Agent
@@ -21,6 +24,7 @@ from bharatsim_graph.modelling.states import StateMachine
 from bharatsim_graph.modelling.terms import HerePlace, HereSum, calls_function, count
 from bharatsim_graph.modelling.variables import Variable
 from bharatsim_graph.planning.timetables import Timetable
+from bharatsim_graph.timeline import Timeline, as_date
 
 
 @dataclass(eq=False)
@@ -44,7 +48,9 @@ class BoundIntervention:
 @dataclass(eq=False)
 class Definition:
     original: "Definition | None" = None  # of the run that this one is to fork
-    ticks_per_day: int = 2
+    tick: Fraction = Fraction(1, 2)  # days
+    start: date | None = None
+    run_start: date | None = None  # that a run was given in its place
     about: dict[str, Any] = field(default_factory=lambda: {"model": None, "parameters": {}})
     binder: Binder = field(default_factory=Binder)
     sources: list[tuple[Any, Sequence[Any]]] = field(default_factory=list)
@@ -53,7 +59,6 @@ class Definition:
     behaviours: list[ForEach] = field(default_factory=list)
     machines: list[StateMachine] = field(default_factory=list)
     interventions: dict[str, BoundIntervention] = field(default_factory=dict)
-    variables: dict[str, Variable] = field(default_factory=dict)
     conditional: list[tuple[Expression, list[Action]]] = field(default_factory=list)
     stops: list[Expression] = field(default_factory=list)
     listeners: list[Any] = field(default_factory=list)
@@ -62,6 +67,24 @@ class Definition:
     idle_decorators: dict[Any, type] = field(default_factory=dict)  # that got no function yet
     declared_in: set[CodeType] = field(default_factory=set)  # the code that called the simulation
     warned: set[str] = field(default_factory=set)
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.tick, self.run_start or self.start)
+
+    @property
+    def ticks_per_day(self) -> Any:
+        return self.timeline.ticks_per_day
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return self.binder.variables
+
+    def starting(self, start: object) -> "Definition":
+        """The same model for a run from that date; for None, itself."""
+        if start is None:
+            return self
+        return replace(self, run_start=as_date(start, "The start", InputError))
 
     @property
     def mentions(self) -> list[Mentions]:
@@ -101,6 +124,11 @@ class Definition:
                     f"{reader} reads {kind.__name__} nodes, but nothing declares them."
                 )
             if isinstance(each, Attr) and each.field not in held[kind]:
+                if (state := entry_of(each)) is not None:
+                    raise ModelError(
+                        f"{reader} reads {state}.days_in_state, which is kept only if a rule, a "
+                        "report or a table of the model reads it as an expression."
+                    )
                 raise ModelError(f"{reader} reads {each}, which this simulation does not have.")
         for kind in mentions.kinds_that_meet:
             if all(rule.agent is not kind for rule in self.schedules):
@@ -134,6 +162,11 @@ class Definition:
             name = member_text(state)
             columns[name if uses[name] == 1 else f"{attribute}.{name}"] = count(attribute == state)
         return columns
+
+    def count_columns(self) -> dict[str, Expression]:
+        """Those of `counts.csv` after the step."""
+        columns = self.state_columns() | self.reports
+        return {"Date": clock.date} | columns if self.timeline.start else columns
 
     def _only_agent(self) -> Any:
         agents = [kind for kind in self.binder.schema.kinds if issubclass(kind, Agent)]

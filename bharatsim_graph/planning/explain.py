@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from datetime import date
 
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.patterns import state_test
@@ -93,7 +94,9 @@ def _with_parameters(pattern: Expression) -> Expression:
     def settled(part: Expression) -> Expression:
         if part.varies or isinstance(part, Constant):
             return fold(part)
-        example = part.type.members[0] if part.type.is_enum else part.type.base(1)
+        example = (
+            part.type.members or [date.min if part.type.base is date else part.type.base(1)]
+        )[0]
         return Constant(example, part.type)
 
     return rewrite(pattern, settled)

@@ -8,7 +8,6 @@ from types import FunctionType
 from bharatsim_graph.expressions.tree import Constant
 from bharatsim_graph.expressions.types import base_of
 from bharatsim_graph.modelling.function_code import names_read
-from bharatsim_graph.modelling.schedules import DAY, WEEK, Schedule
 from bharatsim_graph.modelling.states import State, StateMachine, declaration_of, marked_methods
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.source_checks import (
@@ -16,6 +15,7 @@ from bharatsim_graph.planning.source_checks import (
     doubtful_lines,
     forgotten_functions,
 )
+from bharatsim_graph.planning.time_warnings import time_warnings
 from bharatsim_graph.planning.transition_warnings import transition_warnings
 from bharatsim_graph.population.batches import mapping_of
 
@@ -24,8 +24,7 @@ def model_warnings(definition: Definition) -> Iterator[str]:
     schema = definition.binder.schema
     yield from doubtful_lines(schema)
     yield from forgotten_functions(definition.declared_in)
-    for rule in definition.schedules:
-        yield from _of_schedule(rule.schedule, definition.ticks_per_day)
+    yield from time_warnings(definition)
     for kind in schema.kinds:
         yield from _bare_annotations(kind)
         for name in marked_methods(kind):
@@ -63,24 +62,6 @@ def unread_intervention(name: str) -> str:
         f"The intervention {name!r} changes nothing: it has no action, and nothing reads it. Give "
         f"it while_active=, or use active({name!r}) in a rule or a schedule."
     )
-
-
-def _of_schedule(schedule: Schedule, ticks_per_day: int) -> Iterator[str]:
-    if schedule.period in (DAY, WEEK) and ticks_per_day <= 2:
-        yield (
-            f"A schedule is a DAY or a WEEK of hours, but a day has {ticks_per_day} "
-            f"tick{'s' * (ticks_per_day > 1)}. If a tick is an hour, set sim.ticks_per_day = 24."
-        )
-    elif schedule.period == 2 and ticks_per_day == 1:
-        if schedule.place_at(0) is not schedule.place_at(1):
-            yield (
-                "A schedule has two slots, but a day has one tick, so each slot lasts a whole day. "
-                "If they are the halves of a day, set sim.ticks_per_day = 2."
-            )
-    else:
-        for place, _, _ in schedule.entries:
-            if isinstance(place, Schedule):
-                yield from _of_schedule(place, ticks_per_day)
 
 
 def _bare_annotations(kind: type) -> Iterator[str]:

@@ -11,7 +11,7 @@ from bharatsim_graph.planning.transitions import machine_plan
 
 
 def plan_of(definition: Definition) -> Plan:
-    counts = definition.state_columns() | definition.reports
+    counts = definition.count_columns()
     tables = [_reading(f"the column {name!r}", None, [value]) for name, value in counts.items()]
     tables += [
         _reading(f"the table {name!r}", each.kind, [each.root])
@@ -21,6 +21,7 @@ def plan_of(definition: Definition) -> Plan:
     return Plan(
         start=[planned(each) for each in definition.setup],
         tables=tables,
+        openings=[planned(each, "new cases") for each in definition.binder.openings],
         interventions={
             name: Triggered(
                 _reading(name, None, [each.when, each.until]),
@@ -35,7 +36,7 @@ def plan_of(definition: Definition) -> Plan:
             for table in timetables
         ],
         behaviours=[planned(each) for each in definition.behaviours],
-        machines=[machine_plan(each, 1 / definition.ticks_per_day) for each in definition.machines],
+        machines=[machine_plan(each, definition) for each in definition.machines],
         conditional=[
             Triggered(_reading("action_when()", None, [condition]), tuple(map(planned, actions)))
             for condition, actions in definition.conditional

@@ -20,7 +20,7 @@ class Verb(StrEnum):
     SET = auto()  # a value
     ADD = auto()  # a value
     MOVE = auto()  # a state; the transition
-    TIME = auto()  # the step at which a duration ends; the transition, if there is one
+    TIME = auto()  # the step at which a duration ends, or began; any transition
     HOLD = auto()  # a value for later steps; the transition, if it is its duration
     CALL = auto()  # a plain function, which may read and write anything
     CONNECT = auto()  # an id, then a value for each attribute that it writes; the link
@@ -83,6 +83,7 @@ class MachinePlan:
 class Plan:
     start: list[Step]
     tables: list[Step]
+    openings: list[Step]
     interventions: dict[str, Triggered]
     schedules: list[Step]
     behaviours: list[Step]
@@ -96,6 +97,7 @@ class Plan:
         return {
             "Before step 1": self.start,
             "Tables": self.tables,
+            "After the rows": self.openings,
             "Interventions": [step for each in self.interventions.values() for step in each.steps],
             "Schedules": self.schedules,
             "Behaviours": self.behaviours,

@@ -55,7 +55,7 @@ def rounded_duration(transition: str, days: float, rounded: float) -> str:
     )
 
 
-def _of_fixed_duration(transition: Transition, ticks_per_day: int) -> Iterator[str]:
+def _of_fixed_duration(transition: Transition, ticks_per_day: float) -> Iterator[str]:
     if isinstance(transition.duration, Constant) and 0 < (days := transition.duration.value) < 1e9:
         rounded = max(1, math.floor(days * ticks_per_day + 0.5)) / ticks_per_day
         if abs(rounded - days) > MOST_ROUNDING * days * (1 + 1e-9):

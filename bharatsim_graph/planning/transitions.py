@@ -11,8 +11,9 @@ from bharatsim_graph.expressions.functions import floor, maximum, minimum, where
 from bharatsim_graph.expressions.guards import Culprit, Guarded, shown
 from bharatsim_graph.expressions.tree import Constant, Expression, Slot, all_of, lift, walk
 from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, member_text
-from bharatsim_graph.modelling.states import StateMachine, Transition
+from bharatsim_graph.modelling.states import StateMachine, Transition, entry_tick
 from bharatsim_graph.modelling.terms import Plain, is_true, step
+from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.rules import planned, rule
 from bharatsim_graph.planning.steps import MachinePlan, Step, Verb
 from bharatsim_graph.planning.transition_warnings import certainty
@@ -57,8 +58,8 @@ def _require_valid(role: str, transition: Transition, value: float, culprit: Cul
         )
 
 
-def machine_plan(machine: StateMachine, dt: float) -> MachinePlan:
-    planner = _Planner(machine, dt)
+def machine_plan(machine: StateMachine, definition: Definition) -> MachinePlan:
+    planner = _Planner(machine, definition)
     timed = [
         each for listed in machine.transitions.values() for each in listed if each.timer is not None
     ]
@@ -78,8 +79,12 @@ def reads_the_run(duration: Expression) -> bool:
 
 
 class _Planner:
-    def __init__(self, machine: StateMachine, dt: float) -> None:
-        self._machine, self._dt, self._kind = machine, dt, machine.attribute.owner
+    def __init__(self, machine: StateMachine, definition: Definition) -> None:
+        self._machine, self._kind = machine, machine.attribute.owner
+        self._dt, self._since = (
+            definition.timeline.dt,
+            entry_tick(machine, definition.binder.schema),
+        )
 
     def tick(self, state: Enum) -> Step:
         machine, kind = self._machine, self._kind
@@ -195,6 +200,8 @@ class _Planner:
             Step(Verb.TIME, name, kind, (lift(None, t.type),), (t,))
             for t in machine.timers[len(timed) :]
         ]
+        if self._since is not None:
+            timing.append(Step(Verb.TIME, name, kind, (MOMENT,), (self._since,)))
         actions = (planned(each, kind=kind) for each in machine.enter_rules[state])
         return *([rule(name, kind, timing)] if timing else ()), *actions
 

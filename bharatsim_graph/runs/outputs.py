@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def declared_tables(definition: Definition) -> dict[str, tuple[CsvSpec, Moment, int]]:
-    counts = values_table(definition.state_columns() | definition.reports)
+    counts = values_table(definition.count_columns())
     return {"counts": (counts, "tick", 1), **definition.outputs}
 
 

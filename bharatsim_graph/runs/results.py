@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.palette import COLOURS
-from bharatsim_graph.runs.saved_run import SavedRun
+from bharatsim_graph.runs.saved_run import SavedRun, over_time
+from bharatsim_graph.timeline import Timeline
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,12 +62,19 @@ class Result:
         """`Step`, then a column for each state: the state before each tick, then the final one."""
         return self.tables["counts"]
 
+    def over_time(self, name: str = "counts") -> pd.DataFrame:
+        """That table indexed by `Day`, or by `Date` if the run has a start date."""
+        return over_time(self.tables[name], self.record)
+
     def plot(self) -> Figure:
-        """The counts over the days, with interventions shaded. Small ones get a second panel."""
+        """The counts by day or date, with interventions shaded. Small ones get a second panel."""
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
         from matplotlib.figure import Figure
 
+        timeline = Timeline.of_run(self.record)
+        first = date2num(timeline.start) if timeline.start else 0
         curves = self.counts.drop(columns="Step").select_dtypes("number")
-        days = (self.counts["Step"] - 1) / self.record["ticks_per_day"]
+        days = first + timeline.days_in(self.counts["Step"] - 1)
         heights = curves.abs().max()
         small = curves.loc[:, (heights > 0) & (heights < _SMALL_SHARE * heights.max())]
         panels = [curves, small] if len(small.columns) else [curves]
@@ -81,26 +89,29 @@ class Result:
                 (str(name), axes.plot(days, shown[name], styles[name][0], c=styles[name][1])[0])
                 for name in shown
             ]
-            bands = self._shade(axes, days.max())
+            bands = self._shade(axes, first, days.max() - first)
             keys = keys or [*lines, *bands.items()]
             axes.set(ylabel=title, xmargin=0)
             axes.set_ylim(bottom=min(0, shown.min().min()) if len(shown.columns) else 0)
             axes.yaxis.set_major_formatter("{x:,.10g}")
             axes.spines[["top", "right"]].set_visible(False)
-        column[-1].set_xlabel("Day")
+        column[-1].set_xlabel("Date" if timeline.start else "Day")
+        if timeline.start:
+            column[-1].xaxis.set_major_locator(dates := AutoDateLocator(minticks=3))
+            column[-1].xaxis.set_major_formatter(ConciseDateFormatter(dates))
         if keys:
             labels = [name.replace("$", r"\$") for name, _ in keys]
             handles = [handle for _, handle in keys]
             figure.legend(handles, labels, loc="outside right upper", frameon=False)
         return figure
 
-    def _shade(self, axes: Any, last_day: float) -> dict[str, Any]:
+    def _shade(self, axes: Any, first: float, last_day: float) -> dict[str, Any]:
         """Gives a band of each intervention, which has a tint of its own."""
-        per_day, spare = self.record["ticks_per_day"], cycle(["#808080", *COLOURS[:6]])
+        timeline, spare = Timeline.of_run(self.record), cycle(["#808080", *COLOURS[:6]])
         tints: dict[str, str] = defaultdict(lambda: next(spare))
         bands = {}
         for period in self.record["interventions"]:
-            start, end = (period["start"] - 1) / per_day, (period["end"] - 1) / per_day
+            start, end = (first + timeline.days_in(period[end] - 1) for end in ("start", "end"))
             if end - start < last_day:  # shading the whole run would say nothing
                 name = period["name"]
                 bands[name] = axes.axvspan(start, end, color=tints[name], alpha=0.15, lw=0)

@@ -51,6 +51,7 @@ def of_model(definition: Definition, trace: bool) -> RunRecord:
     return {
         **definition.about,
         "ticks_per_day": definition.ticks_per_day,
+        **({"start": str(start)} if (start := definition.timeline.start) else {}),
         "tables": list(table_headers(definition, trace)),
         "schedules": schedule_slots(definition),
         "states": [
@@ -84,6 +85,7 @@ def for_provider(record: RunRecord) -> RunRecord:
     """What the Run node has that no tick changes."""
     about = {name: record[name] for name in ("seed", "model")}
     about |= {"ticksPerDay": record["ticks_per_day"], "runId": record["id"]}
+    about |= {"start": record["start"]} if "start" in record else {}
     return about | {"outline": as_json(record["outline"])}
 
 

@@ -6,10 +6,13 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 from bharatsim_graph.runs.trace_files import TRACE_TABLES, TRACE_TYPES
 from bharatsim_graph.tables.own_tables import read_own_table
+from bharatsim_graph.timeline import Timeline
 
 if TYPE_CHECKING:
     from bharatsim_graph.graph.saving import SavedGraph
@@ -47,6 +50,10 @@ class SavedRun:
         except ValueError as error:
             raise InputError(f"{path} is not as the run wrote it: {error}") from error
 
+    def over_time(self, name: str = "counts") -> pd.DataFrame:
+        """That table indexed by `Day`, or by `Date` if the run has a start date."""
+        return over_time(self.table(name), self.record)
+
     @property
     def graph(self) -> SavedGraph:
         """The state after tick `record["ticks"]`. A run that goes on replaces it in time."""
@@ -61,6 +68,21 @@ class SavedRun:
         if not (self.folder / self.record["graph"]).exists():
             self.record = open_run(self.folder).record
         return SavedGraph(self.folder / self.record["graph"])
+
+
+def over_time(table: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
+    """A row of a `Step` is of the moment at which it begins; one of a `tick`, at which it ends."""
+    if "Step" not in table and "tick" not in table:
+        raise InputError("This table has no column Step or tick, so its rows have no time.")
+    timeline, ticks = (
+        Timeline.of_run(record),
+        table["Step"] - 1 if "Step" in table else table["tick"],
+    )
+    times = pd.Index(days := timeline.days_in(ticks), name="Day")
+    if timeline.start:
+        seconds = (days * 86_400).round().to_numpy("int64").astype("timedelta64[s]")
+        times = pd.Index(np.datetime64(timeline.start, "s") + seconds, name="Date")
+    return table.drop(columns=["Step", str(times.name)], errors="ignore").set_index(times)
 
 
 def open_run(folder: str | Path) -> SavedRun:

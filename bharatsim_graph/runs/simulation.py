@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Collection
+from datetime import date
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
 from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
-from bharatsim_graph.expressions.types import BOOLEAN
+from bharatsim_graph.expressions.types import BOOLEAN, base_of
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.modelling.actions import Act, Action, ForEach, Quota, Write, as_actions
 from bharatsim_graph.modelling.attributes import Attr
@@ -29,38 +31,79 @@ from bharatsim_graph.population.batches import Mapper, mapping_of
 from bharatsim_graph.runs.driver import Options
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.resuming.restoring import Resumption
-from bharatsim_graph.runs.starting import run_definition
+from bharatsim_graph.runs.saved_run import open_resumable
+from bharatsim_graph.runs.starting import DEFAULT_TICKS, run_definition
 from bharatsim_graph.runs.trace_files import TRACE_TABLES
+from bharatsim_graph.timeline import as_date, exact
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
+_SETTINGS = "ticks_per_day", "days_per_tick", "start"
 
 
 class Simulation:
-    """Collects a model's declarations. It shares nothing with any other, and can be run again."""
+    """Collects a model's declarations. It shares nothing with any other, and can be run again.
 
-    def __init__(self, *, ticks_per_day: int = 2) -> None:
-        self._definition = Definition()
+    A day has 2 ticks, unless `ticks_per_day` or `days_per_tick` says otherwise. `start` is the
+    date of day 0. All three can also be set afterwards.
+    """
+
+    def __init__(
+        self,
+        *,
+        ticks_per_day: int | None = None,
+        days_per_tick: float | None = None,
+        start: date | str | None = None,
+    ) -> None:
+        self._definition = Definition(start=None if start is None else as_date(start, "The start"))
         self._binder = self._definition.binder
-        self.ticks_per_day = ticks_per_day
+        if days_per_tick is None:
+            self.ticks_per_day = 2 if ticks_per_day is None else ticks_per_day
+        elif ticks_per_day is None:
+            self.days_per_tick = days_per_tick
+        else:
+            raise ModelError("Give ticks_per_day or days_per_tick, not both.")
 
     def __setattr__(self, name: str, value: object) -> None:
-        if type(self) is Simulation and name != "ticks_per_day" and not name.startswith("_"):
+        if type(self) is Simulation and name not in _SETTINGS and not name.startswith("_"):
             raise ModelError(
-                f"A simulation has no setting {name!r}. Its only one is ticks_per_day; for a "
+                f"A simulation has no setting {name!r}. It has {', '.join(_SETTINGS)}; for a "
                 "value of your own, use sim.variable()."
             )
         super().__setattr__(name, value)
 
     @property
-    def ticks_per_day(self) -> int:
-        """Rates and durations are in days; a tick is this part of one."""
+    def ticks_per_day(self) -> Any:
+        """Rates and durations are in days; a tick is this part of one. Below 1 for long ticks."""
         return self._definition.ticks_per_day
 
     @ticks_per_day.setter
     def ticks_per_day(self, ticks: int) -> None:
         if not isinstance(ticks, int) or ticks < 1:
-            raise ModelError(f"ticks_per_day must be a whole number, 1 or more, not {ticks!r}.")
-        self._definition.ticks_per_day = ticks
+            raise ModelError(
+                f"ticks_per_day must be a whole number, 1 or more, not {ticks!r}. For longer "
+                "ticks, set days_per_tick."
+            )
+        self._definition.tick = Fraction(1, ticks)
+
+    @property
+    def days_per_tick(self) -> float:
+        """The length of a tick, such as 7, or 365.25 / 12."""
+        return self._definition.timeline.dt
+
+    @days_per_tick.setter
+    def days_per_tick(self, days: float) -> None:
+        if base_of(days) not in (int, float) or not 1e-5 < days < math.inf:
+            raise ModelError(f"days_per_tick must be a number above 0, not {days!r}.")
+        self._definition.tick = exact(float(days))
+
+    @property
+    def start(self) -> date | None:
+        """The date of day 0, unless the run is given another."""
+        return self._definition.start
+
+    @start.setter
+    def start(self, start: date | str | None) -> None:
+        self._definition.start = None if start is None else as_date(start, "The start")
 
     def ingest(self, *mappers: Mapper, source: Any = None) -> None:
         """Makes nodes and relations from `source`, as for `read_table`; by default the run's."""
@@ -180,10 +223,7 @@ class Simulation:
         if per is not None:
             self._binder.schema.add_attribute(attribute := node_variable(name, initial, per))
             return attribute
-        variable = Variable(name, initial)
-        if self._definition.variables.setdefault(variable.name, variable) is not variable:
-            raise ModelError(f"Two variables are named {name!r}.")
-        return variable
+        return self._binder.variable(name, initial)
 
     def action_when(self, condition: Term, *actions: Act, name: str) -> None:
         """Performs `actions` after each tick whose committed state meets `condition`."""
@@ -228,7 +268,9 @@ class Simulation:
         population: Any = None,
         *,
         agents: int | None = None,
-        ticks: int = 200,
+        ticks: int | None = None,
+        days: float | None = None,
+        start: date | str | None = None,
         seed: int = 0,
         graph: GraphProvider | None = None,
         out: str | Path | None = None,
@@ -239,17 +281,20 @@ class Simulation:
         progress: bool = False,
         profile: bool = False,
     ) -> Result:
-        """Runs at most `ticks` ticks on `population`, a file or a frame, or on a made-up town.
+        """Runs on `population`, a file or a frame, or on a made-up town.
 
+        It lasts at most `ticks` ticks, by default 200, or `days` days, from the date `start`.
         The graph is in memory unless one is given. `trace` records infections and history; by
         default on Neo4j only. `out` is a new folder for the run's files. It gets a checkpoint
         every `checkpoint_every` seconds, by default 60, and keeps the last and those of the ticks
         in `keep_checkpoints`. With `profile`, `record["profile"]` has the seconds of each rule.
         """
+        definition = self._definition.starting(start)
+        ticks = definition.timeline.ticks_to_run(ticks, days, DEFAULT_TICKS)
         options = Options(
             ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress, profile
         )
-        return run_definition(self._definition, population, agents, seed, trace, options)
+        return run_definition(definition, population, agents, seed, trace, options)
 
     def explain(self) -> str:
         """The plan as text: each step, what it reads, and the Cypher that Neo4j would get."""
@@ -263,6 +308,7 @@ class Simulation:
         folder: str | Path,
         *,
         ticks: int | None = None,
+        days: float | None = None,
         graph: GraphProvider | None = None,
         out: str | Path | None = None,
         from_tick: int | None = None,
@@ -273,13 +319,16 @@ class Simulation:
         threads: int | None = None,
         progress: bool = False,
     ) -> Result:
-        """Carries on the run in `folder`, to the end it was meant to have or up to tick `ticks`.
+        """Carries on the run in `folder`, to its planned end, or to `ticks` or `days` in all.
 
         With `out` the run is left as it is, and forked there at `from_tick` or its last
         checkpoint. `population` is needed only if no tick was saved and it was no file.
         """
+        start, original = open_resumable(folder).record.get("start"), self._definition.original
+        definition = self._definition.starting(start)
+        ticks = definition.timeline.ticks_to_run(ticks, days)
         options = Options(ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress)
-        models = self._definition, self._definition.original or self._definition
+        models = definition, original.starting(start) if original else definition
         return Resumption(
             *models, Path(folder), population, from_tick, accept_changed_model, options
         ).run()

@@ -7,7 +7,7 @@ from typing import Any
 
 from bharatsim_graph.errors import InputError, whole_number
 from bharatsim_graph.graph.memory import MemoryProvider
-from bharatsim_graph.planning.checks import check
+from bharatsim_graph.planning.checks import check, require_start
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs import populations
 from bharatsim_graph.runs.driver import Driver, Options
@@ -17,7 +17,7 @@ from bharatsim_graph.runs.resuming.fingerprint import Fingerprint
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.run_record import new_record
 
-DEFAULT_AGENTS = 10_000
+DEFAULT_AGENTS, DEFAULT_TICKS = 10_000, 200
 
 
 def run_definition(
@@ -29,6 +29,7 @@ def run_definition(
     options: Options,
 ) -> Result:
     check(definition)
+    require_start(definition)
     whole_number("seed", seed)
     whole_number("ticks", options.ticks)
     population = chosen_population(definition, population, agents)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from datetime import date
 from functools import partial
 
 from bharatsim_graph.expressions.draws import Draw
@@ -12,6 +13,7 @@ from bharatsim_graph.modelling.births import Create
 from bharatsim_graph.modelling.link_attributes import Amend
 from bharatsim_graph.modelling.links import Relate
 from bharatsim_graph.modelling.nodes import fields_of
+from bharatsim_graph.modelling.states import entry_tick
 from tests.reference import chance
 from tests.reference.plain import Context, Node
 from tests.reference.world import SIMULATION, World, as_type, ends, node, reached
@@ -32,7 +34,7 @@ class Waiting:
 
 class Interpreter:
     def __init__(self, definition, store, seed):
-        self.definition, self.dt = definition, 1 / definition.ticks_per_day
+        self.definition, self.dt = definition, float(definition.tick)
         self.world = World(definition, store, seed, self.call)
         self.waiting, self.of_rule = Waiting(), []
         self.moment = 0  # the tick that a change belongs to
@@ -62,6 +64,8 @@ class Interpreter:
         self.tell("on_step_start")
         self.write_rows()
         self.moment = self.world.step
+        for action in self.definition.binder.openings:
+            self.rule(action)
         self.intervene()
         for rule in self.definition.behaviours:
             self.rule(rule)
@@ -88,8 +92,9 @@ class Interpreter:
 
     def write_rows(self):
         world = self.world
-        columns = self.definition.state_columns() | self.definition.reports
-        self.counts.append([world.step, *(world.value(c, SIMULATION) for c in columns.values())])
+        columns = self.definition.count_columns().values()
+        row = [world.step, *(world.value(each, SIMULATION) for each in columns)]
+        self.counts.append([str(each) if isinstance(each, date) else each for each in row])
         for name, (spec, _, _) in self.definition.outputs.items():
             if getattr(spec, "is_summed", False):
                 columns = [each.root for each in spec.mentions]
@@ -100,7 +105,7 @@ class Interpreter:
     def intervene(self):
         world, self.in_intervention = self.world, True
         for name, each in self.definition.interventions.items():
-            actions, lasts = [], each.declared.ticks
+            actions, lasts = [], each.declared.ticks or getattr(each.declared, "days", 0) / self.dt
             if name not in world.active:
                 if name not in self.spent and world.value(each.when, SIMULATION):
                     world.active[name], actions = world.step, each.first_time
@@ -301,6 +306,8 @@ class Interpreter:
                     days = self.world.value(timed[timer.field].duration, at)
                     due = self.moment + max(1, math.floor(days / self.dt + 0.5))
                 self.queue([(timer, at.id, due, False)])
+            if (since := entry_tick(machine, self.definition.binder.schema)) is not None:
+                self.queue((since, at.id, self.moment, False) for at in members)
             for rule in machine.enter_rules[state]:
                 self.rule(rule, members)
 

@@ -3,21 +3,34 @@
 from dataclasses import dataclass, replace
 
 NUMBERS = {
-    None: ["alarm", "0.25", "1.5"],
-    "Person": ["Person.weight", "Person.level", "Person.level", "dose"],
+    None: ["alarm", "0.25", "1.5", "clock.time", "clock.season(0.5, '03-01')"],
+    "Person": [
+        "Person.weight",
+        "Person.level",
+        "Person.level",
+        "dose",
+        "Person.health.days_in_state",
+    ],
     "House": ["House.risk", "House.dirt"],
     "Office": ["Office.contact_probability"],
     "Fly": ["Fly.load"],
 }
 WHOLES = {
-    None: ["step", "step", "tally", "2", "-3"],
+    None: ["step", "step", "tally", "2", "-3", "clock.weekday"],
     "Person": ["Person.age", "Person.age", "Person.doses", "Person.score", "Person.id", "until"],
     "House": ["House.visits", "House.id"],
     "Office": ["Office.id"],
     "Fly": ["Fly.id"],
 }
 TESTS = {
-    None: ["(step % 3 == 0)", "(step > 3)", "active('first')", "~active('second')"],
+    None: [
+        "(step % 3 == 0)",
+        "(step > 3)",
+        "active('first')",
+        "~active('second')",
+        "(clock.on(1, '01-01') | clock.every(4))",
+        "(clock.during(('12-31', '01-01'), 5) & (clock.date < '2020-01-03'))",
+    ],
     "Person": [
         "ill",
         "ill",

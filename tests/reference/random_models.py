@@ -64,7 +64,7 @@ def populate(sim):
         sim.ingest(Relations(Person.friends, "a", "b"), source=rows(ids, a=ids, b=ids))
 
 def define(sim):
-    sim.ticks_per_day = {ticks_per_day}
+    sim.days_per_tick, sim.start = {days_per_tick}, "2019-12-29"
     populate(sim)
     alarm, tally = sim.variable("alarm", 0.5), sim.variable("tally", 0)
     dose, until = sim.variable("dose", 0.0, per=Person), sim.variable("until", 0, per=Person)
@@ -302,9 +302,17 @@ if not health.classes:
 
     def intervention(self):
         run, act = replace(self, kind=None), self.whole_run_action
-        kind = self.pick("Intervention", "SingleInvocationIntervention")
+        kind, times = self.pick(
+            lambda: ("Intervention", f"{run.condition()}, {run.test()}"),
+            lambda: ("SingleInvocationIntervention", f"{run.condition()}, {run.test()}"),
+            lambda: ("OffsetBasedIntervention", f"{run.test()}, days=1.75, repeats=True"),
+            (
+                "IntervalBasedIntervention",
+                self.pick("'2019-12-30', '2020-01-02'", "start_day=0.5, end_day=2"),
+            ),
+        )
         return (
-            f"sim.intervention({kind}({self.name}, {run.condition()}, {run.test()}, "
+            f"sim.intervention({kind}({self.name}, {times}, "
             f"first_time={act()}, while_active=[{act()}, {act()}]))"
         )
 
@@ -384,6 +392,10 @@ if not health.classes:
         run = replace(self, kind=None, draws=False)
         group = replace(self, draws=False, depth=1)
         return self.pick(
+            lambda: (
+                f"sim.report({self.name}, health.entered({self.pick(*STATES['health'])}, {group.test()}))"
+            ),
+            f"sim.report({self.name}, moods.entered(WORRIED, cumulative=True))",
             lambda: f"sim.report({self.name}, {run.sum(is_whole=self.random.random() < 0.5)})",
             lambda: (
                 f"sim.output({self.name}, counts_table(Person.health, {{'a': Person.job, 'b': {group.whole()} % 3}}))"
@@ -424,7 +436,7 @@ def random_model(seed, splittable, declarations):
         people=pick([9, 70, 70]),
         gap=pick([1, 7]),
         contact=pick([1.0, 0.6]),
-        ticks_per_day=pick([1, 2, 3]),
+        days_per_tick=pick(["1", "1 / 2", "1 / 3", "1.5"]),
         mood=pick(["Person.temper", "sim.variable('mood', CALM, per=Person)"]),
         friends=""
         if splittable

@@ -7,12 +7,14 @@ from collections import namedtuple
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.tree import Constant, IsIn, Operation, own_parts
 from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.clock import ClockValue
 from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import Follow, Linked, LinkSum
 from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, Total
 from bharatsim_graph.modelling.variables import Variable
 from tests.reference import chance
+from tests.reference.calendar import clock_value
 
 # A node, or the simulation. `drawer` keys its draws; `origin` is where a link was followed from,
 # and `pair` the ends of the last relation on the way.
@@ -138,6 +140,9 @@ class World:
             return self.relations[part.link][at.pair][part.field]
         if isinstance(part, Variable):
             return self.variables[part.name]
+        if isinstance(part, ClockValue):
+            timeline = self.definition.timeline
+            return clock_value(part, timeline.tick, timeline.start, self.step)
         if isinstance(part, Active):
             return part.intervention in self.active
         if isinstance(part, Draw):

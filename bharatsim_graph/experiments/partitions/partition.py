@@ -39,6 +39,7 @@ class Order:
     columns: Mapping[str, str] = field(default_factory=dict)
     encoding: str | None = None
     threads: int | None = None
+    start: object = None  # the date, in place of the model's
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ NO_GRAPH = cast(GraphProvider, _AbsentGraph())
 def run_partition(
     peers: Peers, model: Model, order: Order, threads: int, report: Callable[[News], None]
 ) -> Outcome:
-    definition = definition_of(model.simulation(order.parameters))
+    definition = definition_of(model.simulation(order.parameters)).starting(order.start)
     survey, graph = Survey(definition), MemoryProvider()
     graph.attach(store := _load(peers, definition, order, survey))
     exchange = SplitExchange(peers, store, survey.whole)

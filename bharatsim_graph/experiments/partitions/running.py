@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from bharatsim_graph.experiments.jobs import experiment_number
 from bharatsim_graph.experiments.model_files import ModelFiles
 from bharatsim_graph.experiments.partitions.partition import News, Order
 from bharatsim_graph.experiments.partitions.recording import Recorder
+from bharatsim_graph.planning.checks import require_start
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.driver import progress_bar
 from bharatsim_graph.runs.model import Model
@@ -25,7 +27,7 @@ from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.resuming.atomic_files import DRAFT
 from bharatsim_graph.runs.resuming.signals import StopSignals
 from bharatsim_graph.runs.simulation import definition_of
-from bharatsim_graph.runs.starting import chosen_population
+from bharatsim_graph.runs.starting import DEFAULT_TICKS, chosen_population
 
 
 def run_partitioned(
@@ -38,7 +40,9 @@ def run_partitioned(
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
     agents: int | None = None,
-    ticks: int = 200,
+    ticks: int | None = None,
+    days: float | None = None,
+    start: date | str | None = None,
     seed: int = 0,
     out: str | Path | None = None,
     threads: int | None = None,
@@ -55,13 +59,16 @@ def run_partitioned(
     from bharatsim_graph.experiments.partitions.dispatching import dispatch
 
     partitions = experiment_number("partitions", partitions, 1)
-    whole_number("ticks", ticks)
+    whole_number("ticks", ticks or 0)
     whole_number("seed", seed)
     threads = None if threads is None else experiment_number("threads", threads, 1)
     path = _absolute(population, columns, encoding)
     files = ModelFiles.of(model)
-    order = Order(path, ticks, seed, dict(parameters or {}), dict(columns or {}), encoding, threads)
+    order = Order(
+        path, 0, seed, dict(parameters or {}), dict(columns or {}), encoding, threads, start
+    )
     definition = _declared(files, order)
+    order = replace(order, ticks=definition.timeline.ticks_to_run(ticks, days, DEFAULT_TICKS))
     source, recorder = (
         chosen_population(definition, path, agents),
         Recorder(definition, order, partitions),
@@ -80,7 +87,7 @@ def run_partitioned(
 
         def tell(news: News) -> None:
             recorder.note(news)
-            bar.update(task, description="Ticks", total=ticks, completed=news.step)
+            bar.update(task, description="Ticks", total=order.ticks, completed=news.step)
 
         outcomes = dispatch(client, partitions, files, order, tell)
         for message in dict.fromkeys(each for outcome in outcomes for each in outcome.warnings):
@@ -108,7 +115,8 @@ def _declared(files: ModelFiles, order: Order) -> Definition:
         warnings.catch_warnings(action="ignore", category=ModelWarning),
         files.loaded(Path(scratch)) as model,
     ):
-        definition = definition_of(model.simulation(order.parameters))
+        definition = definition_of(model.simulation(order.parameters)).starting(order.start)
+    require_start(definition)
     Survey(definition)
     return definition
 

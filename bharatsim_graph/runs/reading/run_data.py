@@ -38,7 +38,7 @@ class RunData(ABC):
     links: list[Relation]
     ticks: int
     saved_tick: int  # the last tick that the nodes and relations show
-    ticks_per_day: int
+    ticks_per_day: float  # below 1 where a tick is longer than a day
     is_traced: bool
     schedules: Mapping[str, list[list[Any]]]  # as `Timetables.slots`
     places_since: int  # the first tick for which it is known where each link led

@@ -29,7 +29,9 @@ def model_changes(record: RunRecord, definition: Definition, now: Fingerprint) -
     current = json.loads(run_record.as_json(run_record.of_model(definition, record["trace"])))
     changes = list(_value_changes("the parameter ", record["parameters"], current["parameters"]))
     if record["ticks_per_day"] != definition.ticks_per_day:
-        changes.append(f"a day has {definition.ticks_per_day} ticks, not {record['ticks_per_day']}")
+        changes.append(
+            f"a day has {definition.ticks_per_day:g} ticks, not {record['ticks_per_day']:g}"
+        )
     changes += differences(before.start, now.start)
     are_the_same_rules = before.rules.keys() == now.rules.keys()
     changes += differences(before.rules, now.rules, ignored=() if are_the_same_rules else [ORDER])

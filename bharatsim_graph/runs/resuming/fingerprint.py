@@ -64,6 +64,8 @@ def _content(source: object) -> object:
 
 def _start(definition: Definition, digests: Digests) -> Iterator[tuple[str, str]]:
     yield "the mapping of the population", digests.of([each for _, each in definition.sources])
+    if definition.start:
+        yield "the start date", digests.of(definition.start)
     for rule in definition.setup:
         yield f"the start rule {rule.name!r}", digests.of(rule)
 

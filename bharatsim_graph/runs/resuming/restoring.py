@@ -12,7 +12,7 @@ from typing import Any
 
 from bharatsim_graph.errors import InputError, ModelWarning, whole_number
 from bharatsim_graph.graph.memory import MemoryProvider
-from bharatsim_graph.planning.checks import check
+from bharatsim_graph.planning.checks import check, require_start
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs import populations, run_record
 from bharatsim_graph.runs.driver import Driver, Options
@@ -49,6 +49,7 @@ class Resumption:
 
     def run(self) -> Result:
         check(self.definition)
+        require_start(self.definition)
         record = open_resumable(self.source).record
         if self.options.out is not None:
             return self._fork(record, Path(self.options.out))
@@ -211,7 +212,7 @@ class Resumption:
         if planned is not None and planned < tick:
             raise InputError(f"--ticks counts from the start, and this run is at tick {tick}.")
         if self.definition.ticks_per_day != record["ticks_per_day"]:
-            raise InputError(f"A day of this run has {record['ticks_per_day']} ticks, for good.")
+            raise InputError(f"A day of this run has {record['ticks_per_day']:g} ticks, for good.")
         for path in checkpoint.state.broken_tables(self.source):
             raise InputError(
                 f"{path} is gone, or no longer begins as it did at tick {tick}. Put it back, or "
