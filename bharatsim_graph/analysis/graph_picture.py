@@ -19,7 +19,7 @@ from bharatsim_graph.analysis.picture import (
     say_nothing,
 )
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.palette import COLOURS
+from bharatsim_graph.palette import repeats, state_colours
 
 _MOST_DRAWN = 20_000
 _MOST_NAMED = 80  # more names would run into each other
@@ -86,12 +86,13 @@ def _draw_neighbourhood(graph: Any) -> Picture:
     unborn = dict.fromkeys(stateful, "Not yet born")
     labels = {node: nodes[node]["type"] for node in agents}
     kinds = {n: nodes[n].get("state", unborn.get(label, label)) for n, label in labels.items()}
-    order = [*order, *sorted({*kinds.values()} - {*order})]
+    others = sorted({*kinds.values()} - {*order})
+    colours = state_colours([*order, *others], {"": {"": order}})
     area = float(np.clip(9000 / len(agents), 8, 110))
     marks = {}
-    for kind in sorted({*kinds.values()}, key=order.index):
-        shape = _SHAPES[order.index(kind) // len(COLOURS) % len(_SHAPES)]
-        look: dict[str, Any] = {"marker": shape, "color": colour(order.index(kind)), "lw": 0}
+    for kind in (kind for kind in colours if kind in kinds.values()):
+        shape = _SHAPES[repeats(colours)[kind] % len(_SHAPES)]
+        look: dict[str, Any] = {"marker": shape, "color": colours[kind], "lw": 0}
         points = np.array([at[node] for node in agents if kinds[node] == kind]).T
         axes.plot(points[0], points[1], ms=area**0.5, mew=0, zorder=3, **look)
         if kinds[centre] == kind:

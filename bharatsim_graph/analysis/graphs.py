@@ -135,8 +135,8 @@ def neighbourhood(
     size = sum(map(len, nodes.values())), sum(map(len, found.values()))
     require_size(*size, limit, "Take fewer members of each place or a lower depth")
     graph = _graph(data, nodes, found, tick)
-    machines = data.outline["states"].values()
-    states = [state for each in machines if len(each) == 1 for state in next(iter(each.values()))]
+    machines = [own for each in data.outline["states"].values() for own in each.values()]
+    states = [state for own in machines for state in own]
     graph.graph.update(centre=f"{label}:{agent}", states=list(dict.fromkeys(states)))
     for place, count in pd.concat(attendance).drop_duplicates()["from"].value_counts().items():
         shown = len({*nx.all_neighbors(graph, place)})

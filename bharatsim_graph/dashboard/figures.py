@@ -12,24 +12,12 @@ import pandas as pd
 
 from bharatsim_graph.dashboard.projects import Annotation
 from bharatsim_graph.errors import InputError, did_you_mean
-from bharatsim_graph.palette import COLOURS
+from bharatsim_graph.palette import COLOURS, States, state_colours
 
 # What the page draws: a Plotly "figure" (perhaps with "frames") or a "table", and "notes".
 View = dict[str, Any]
 
 INK, FAINT, GRID = "#1f2933", "#66727f", "#e9edf1"
-_PALETTE = (*COLOURS, "#a50f2d", "#17becf")
-_STATE_COLOURS = {
-    **dict.fromkeys(["susceptible", "uninfected"], "#0072b2"),
-    **dict.fromkeys(["exposed", "incubating"], "#e69f00"),
-    **dict.fromkeys(["infected", "mild"], "#d55e00"),
-    **dict.fromkeys(["recovered", "removed"], "#009e73"),
-    "asymptomatic": "#56b4e9",
-    "presymptomatic": "#cc79a7",
-    "severe": "#a50f2d",
-    "hospitalised": "#7b52ab",
-    "dead": "#222222",
-}
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?")
 
 
@@ -47,15 +35,11 @@ def label(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def colours_for(names: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
+def colours_for(
+    names: Sequence[str], chosen: Mapping[str, str], states: States | None = None
+) -> dict[str, str]:
     """A state has the same colour in every view, unless the user has chosen another."""
-    fixed: dict[str, str] = {}
-    for name in names:
-        usual = _STATE_COLOURS.get(name.casefold())
-        if colour := chosen.get(name) or (usual not in fixed.values() and usual):
-            fixed[name] = colour
-    spare = cycle([colour for colour in _PALETTE if colour not in fixed.values()] or _PALETTE)
-    return {name: fixed.get(name) or next(spare) for name in names}
+    return {name: chosen.get(name) or own for name, own in state_colours(names, states).items()}
 
 
 def translucent(colour: str, opacity: float) -> str:
@@ -150,7 +134,7 @@ def annotate(
     Stretches with one text share a tint, and of such `periods` only the first is labelled.
     """
     drawn, notes = layout.setdefault("shapes", []), []
-    stretches, spare, tints = 0, cycle([FAINT, *_PALETTE]), dict[str, str]()
+    stretches, spare, tints = 0, cycle([FAINT, *COLOURS]), dict[str, str]()
     for number, note in enumerate([*periods, *annotations]):
         along, across = ("x", "y") if note.axis == "x" else ("y", "x")
         ends = (note.start, note.start if note.end is None else note.end)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import cycle, product
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bharatsim_graph.graph.provider import GraphProvider
-from bharatsim_graph.palette import COLOURS
+from bharatsim_graph.palette import COLOURS, repeats, state_colours
 from bharatsim_graph.runs.saved_run import SavedRun, over_time
 from bharatsim_graph.timeline import Timeline
 
@@ -82,11 +82,15 @@ class Result:
         column = figure.subplots(
             len(panels), sharex=True, squeeze=False, height_ratios=[3, 2][: len(panels)]
         )[:, 0]
-        styles = dict(zip(curves, cycle(product(("-", "--", ":"), COLOURS))))
+        colours = state_colours(curves.columns, self.record.get("outline", {}).get("states"))
+        styles = {n: ("-", "--", ":")[k % 3] for n, k in repeats(colours).items()}
         keys: list[tuple[str, Any]] = []
         for axes, shown, title in zip(column, panels, ("Count", "The small counts"), strict=False):
             lines = [
-                (str(name), axes.plot(days, shown[name], styles[name][0], c=styles[name][1])[0])
+                (
+                    str(name),
+                    axes.plot(days, shown[name], styles[str(name)], c=colours[str(name)])[0],
+                )
                 for name in shown
             ]
             bands = self._shade(axes, first, days.max() - first)
