@@ -4,6 +4,7 @@ from .engine.context import Context
 from .engine.listeners import CsvSpec, Listener
 from .engine.output_tables import counts_table, nodes_table, values_table
 from .errors import BharatSimError, GraphError, InputError, ModelError, ModelWarning
+from .expressions.distributions import draws
 from .expressions.draws import (
     chance,
     choice,
@@ -15,6 +16,7 @@ from .expressions.draws import (
 )
 from .expressions.functions import (
     bands,
+    distance_km,
     exp,
     floor,
     log,
@@ -29,6 +31,7 @@ from .graph.neo4j.connection import Connection
 from .graph.neo4j.provider import Neo4jProvider
 from .graph.neo4j.querying import query
 from .graph.provider import GraphProvider
+from .inputs.lookups import lookup
 from .modelling.actions import Quota, delete, for_each
 from .modelling.attributes import Attr
 from .modelling.births import create
@@ -107,6 +110,8 @@ __all__ = [
     "counts_table",
     "create",
     "delete",
+    "distance_km",
+    "draws",
     "exp",
     "exponential",
     "floor",
@@ -118,6 +123,7 @@ __all__ = [
     "load_model",
     "log",
     "lognormal",
+    "lookup",
     "maximum",
     "minimum",
     "nodes_table",

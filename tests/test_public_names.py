@@ -18,6 +18,7 @@ NAMES = {
         OffsetBasedIntervention Quota Relation Relations Result Rows SavedRun Schedule Simulation
         SingleInvocationIntervention State StateMachine WEEK active bands chance choice clock count
         counts_table create delete exp exponential floor for_each gamma generate_table here load
+        distance_km draws lookup
         load_model log lognormal maximum minimum nodes_table normal open_run own parameter query
         read_table sqrt step synthesise total transition uniform values_table where
     """,
@@ -29,7 +30,7 @@ NAMES = {
     "bharatsim_graph.experiments": "Calibration Sweep calibrate open_sweep run_partitioned sweep",
 }
 
-OBJECTS = "clock", "here"  # whose members are public too
+OBJECTS = "clock", "draws", "here"  # whose members are public too
 
 PROVIDER = """
     attach begin_tick claim close commit counter create_nodes create_relations delete_nodes
@@ -92,6 +93,7 @@ MEMBERS = {
         generation_intervals infections_by_place offspring_distribution reproduction_numbers
     """,
     "clock": "date day day_of dt during every month on season time weekday year",
+    "draws": "beta binomial empirical negative_binomial poisson weibull",
     "here": "count exposure fraction get is_a total",
 }
 

@@ -1,5 +1,6 @@
 """Evaluates the expressions of a running simulation: adds time, chance, presence and functions."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from itertools import count
@@ -240,11 +241,15 @@ class TickEvaluator(Evaluator):
         for guard in guards:
             is_masked = not any(map(len, alone.values()))  # two faults may hide each other
             at_fault = spoilt.at(holds(guard.fault, spoilt) if is_masked else alone[id(guard)])
-            values = np.array([self.numbers(each, at_fault) for each in guard.arguments])
-            if values.size:
-                worst = int(np.argmin(values.min(axis=0) >= 0))  # which may stop the run
+            if len(at_fault.listed(self.store)):
+                numbers = [self.numbers(a, at_fault) for a in guard.arguments if a.type.is_number]
+                is_mild = np.all([each >= 0 for each in numbers], axis=0)
+                worst = int(np.argmin(is_mild))  # which may stop the run
+                one = at_fault.at(np.array([worst], ROW))
+                found = (self.store.decode(a.type, self.values(a, one))[0] for a in guard.arguments)
+                values = [math.nan if each is None else each for each in found]
                 culprit = Culprit(nodes.kind, int(at_fault.ids(self.store)[worst]), self.state.step)
-                self.warnings.warn(guard.complaint(values[:, worst].tolist(), culprit), guard.key)
+                self.warnings.warn(guard.complaint(values, culprit), guard.key)
         for part in own_parts(root):
             if isinstance(part, Own) and spoilt.origin:
                 self._complain(part.operands[0], spoilt.origin)

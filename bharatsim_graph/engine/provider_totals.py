@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from bharatsim_graph.engine.evaluation import TickEvaluator
-from bharatsim_graph.expressions.tree import Constant, Expression, all_of, fold, rewrite
+from bharatsim_graph.expressions.guards import guards_in
+from bharatsim_graph.expressions.tree import Constant, Expression, all_of, fold, rewrite, walk
 from bharatsim_graph.expressions.types import INTEGER, Array
 from bharatsim_graph.graph.derived.selection import Selection
 from bharatsim_graph.graph.derived.sources import Fetched, Source
@@ -86,7 +87,7 @@ class ProviderTotals(Totals):
                 evaluator.store.decode_one(part.type, evaluator.single(part)()), part.type
             )
 
-        if not self._counter.can_count(all_of([])):
+        if not self._counter.can_count(all_of([])) or any(map(guards_in, walk(pattern))):
             return None
         settled = rewrite(pattern, settle)
         return settled if self._counter.can_count(settled) else None

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bharatsim_graph.expressions.draws import Draw
-from bharatsim_graph.expressions.guards import Guarded
+from bharatsim_graph.expressions.guards import guards_in
 from bharatsim_graph.expressions.tree import Expression, Operation, own_parts
 from bharatsim_graph.expressions.types import NUMBER
 from bharatsim_graph.graph.derived.sources import Source
@@ -25,10 +25,8 @@ def is_of_the_place(part: Expression) -> bool:
     """Whether `part` is a number that only the place decides."""
     if not isinstance(part, Operation) or part.type.base is not float or not part.varies:
         return False
-    return all(
-        isinstance(each, HereSum | HerePlace | Operation) and not isinstance(each, Guarded)
-        for each in own_parts(part)
-        if each.varies
+    return not guards_in(part) and all(
+        isinstance(each, HereSum | HerePlace | Operation) for each in own_parts(part) if each.varies
     )
 
 

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bharatsim_graph.errors import ModelError
-from bharatsim_graph.expressions.functions import exp, log, sqrt, where
+from bharatsim_graph.expressions.functions import LONGEST_LADDER, exp, log, sqrt, where
 from bharatsim_graph.expressions.guards import Culprit, Guarded, shown
+from bharatsim_graph.expressions.lookups import by_weight
 from bharatsim_graph.expressions.tree import Constant, Expression, arithmetic, conjuncts, lift, walk
-from bharatsim_graph.expressions.types import BOOLEAN, NUMBER
+from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, base_of
 
 _SHARE_TOLERANCE = 1e-9
 
@@ -85,6 +86,8 @@ def choice(shares: Mapping[Any, object]) -> Expression:
         raise ModelError("choice() needs at least one alternative.")
     *leading, (last, last_share) = shares.items()
     given = [share for _, share in leading] + ([] if last_share is ... else [last_share])
+    if len(given) >= LONGEST_LADDER - 1 and all(map(base_of, (*shares, *given))):
+        return _long_choice(list(shares), given)
     bounds, valid = [lift(0.0)], lift(True)
     for share in given:
         _require("A share", share, lowest=0, highest=1)
@@ -101,6 +104,15 @@ def choice(shares: Mapping[Any, object]) -> Expression:
     if not lowest <= sum(constants) <= highest:
         raise ModelError(f"The shares of a choice add up to {sum(constants):g}, not to 1.")
     return result
+
+
+def _long_choice(alternatives: list[Any], shares: list[Any]) -> Expression:
+    for share in shares:
+        _require("A share", share, lowest=0, highest=1)
+    rest, has_rest = 1 - math.fsum(shares), len(shares) < len(alternatives)
+    if rest < -_SHARE_TOLERANCE or (rest > _SHARE_TOLERANCE and not has_rest):
+        raise ModelError(f"The shares of a choice add up to {1 - rest:g}, not to 1.")
+    return by_weight(Draw(), shares + [max(rest, 0)] * has_rest, alternatives, "choice()")
 
 
 def uniform(low: object = 0.0, high: object = 1.0) -> Expression:
@@ -136,6 +148,40 @@ def gamma(mean: object, sd: object) -> Expression:
     return arithmetic("gamma", Draw(), shape) * (mean / shape)
 
 
+class _Parameter(Guarded):
+    """Missing unless its first operand holds."""
+
+    demand: str
+
+    @property
+    def arguments(self) -> Sequence[Expression]:
+        return self.operands[1:2]
+
+    @property
+    def fault(self) -> Expression:
+        return ~self.operands[0]
+
+    def complaint(self, values: Sequence[float], culprit: Culprit) -> str:
+        raise ModelError(f"{self.demand}, but {self.operands[1]} is {shown(values[0])} {culprit}.")
+
+
+def within(what: str, value: object, *, lowest: float, highest: float = math.inf) -> Expression:
+    """`value`, which stops the run wherever it is out of range and decides anything."""
+    _require(what, value, lowest=lowest, highest=highest)
+    if isinstance(lifted := lift(value), Constant):
+        return lifted
+    valid = where((lifted >= lowest) & (lifted <= highest), lifted, None)
+    guard = _Parameter(valid.name, valid.type, valid.operands)
+    guard.demand = _demand(what, lowest, highest)
+    return guard
+
+
+def _demand(what: str, lowest: float, highest: float) -> str:
+    if highest < math.inf:
+        return f"{what} must be from {lowest:g} to {highest:g}"
+    return f"{what} must be {'above 0' if lowest else '0 or more'}"
+
+
 def _require(what: str, value: object, *, lowest: float, highest: float = math.inf) -> None:
     lifted = lift(value)
     if not lifted.type.is_number:
@@ -143,5 +189,4 @@ def _require(what: str, value: object, *, lowest: float, highest: float = math.i
     if isinstance(lifted, Constant) and (
         lifted.value is None or not lowest <= lifted.value <= highest
     ):
-        allowed = "from 0 to 1" if highest == 1 else "above 0" if lowest else "0 or more"
-        raise ModelError(f"{what} must be {allowed}, not {shown(lifted.value)}.")
+        raise ModelError(f"{_demand(what, lowest, highest)}, not {shown(lifted.value)}.")

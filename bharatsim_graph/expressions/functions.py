@@ -1,12 +1,15 @@
 """Functions that build expressions."""
 
+import math
 from collections.abc import Mapping
 from functools import reduce
 from itertools import pairwise
 from typing import Any
 
 from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.lookups import by_band
 from bharatsim_graph.expressions.tree import (
+    MAXIMUM_DEPTH,
     Expression,
     Operation,
     arithmetic,
@@ -14,7 +17,11 @@ from bharatsim_graph.expressions.tree import (
     condition,
     lift,
 )
-from bharatsim_graph.expressions.types import ValueType
+from bharatsim_graph.expressions.types import ValueType, base_of
+
+# Up to so many alternatives are tried one by one. Stored fingerprints know them in that form.
+LONGEST_LADDER = MAXIMUM_DEPTH - 2
+_EARTHS_RADIUS_KM = 6371.0
 
 
 def where(test: object, then: object, otherwise: object) -> Expression:
@@ -35,10 +42,22 @@ def bands(value: Expression, table: Mapping[Any, object]) -> Expression:
     """
     if not table or any(lower >= upper for lower, upper in pairwise(table)):
         raise ModelError("bands() needs a table whose keys, the bands' lower ends, ascend.")
+    if len(table) > LONGEST_LADDER:
+        return _many_bands(value, list(table), list(table.values()))
     result: Any = None
     for lower, entry in table.items():
         result = where(value >= lower, entry, result)
     return lift(result)
+
+
+def _many_bands(value: Expression, lowers: list[Any], entries: list[Any]) -> Expression:
+    if all(base_of(each) for each in entries) and lift(value).type.is_number:
+        return where(value >= lowers[0], by_band(value, lowers, entries, "bands()"), None)
+    if len(lowers) == 1:
+        return where(value >= lowers[0], lift(entries[0], ValueType(float)), None)
+    half = len(lowers) // 2
+    upper = _many_bands(value, lowers[half:], entries[half:])
+    return where(value >= lowers[half], upper, _many_bands(value, lowers[:half], entries[:half]))
 
 
 def minimum(first: object, *others: object) -> Expression:
@@ -72,3 +91,18 @@ def log(value: object) -> Expression:
 def sqrt(value: object) -> Expression:
     """The square root."""
     return arithmetic("sqrt", value, base=float)
+
+
+def distance_km(
+    latitude: object, longitude: object, other_latitude: object, other_longitude: object
+) -> Expression:
+    """Along the Earth's surface, between two points that are given in degrees."""
+
+    def of_angle(function: str, degrees: object) -> Expression:
+        return arithmetic(function, lift(degrees) * (math.pi / 180))
+
+    north = of_angle("sin", (lift(latitude) - other_latitude) / 2)
+    east = of_angle("sin", (lift(longitude) - other_longitude) / 2)
+    narrowing = of_angle("cos", latitude) * of_angle("cos", other_latitude)
+    chord = sqrt(minimum(north * north + narrowing * east * east, 1.0))
+    return 2 * _EARTHS_RADIUS_KM * arithmetic("asin", chord)

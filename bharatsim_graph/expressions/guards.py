@@ -31,8 +31,10 @@ class Guarded(Operation):
         """True where the arguments are out of range."""
         raise NotImplementedError
 
-    def complaint(self, values: Sequence[float], culprit: Culprit) -> str:
-        """A warning for these values of the arguments. Raises if the run cannot go on."""
+    def complaint(self, values: Sequence[Any], culprit: Culprit) -> str:
+        """A warning for these values of the arguments, NaN for a missing one.
+
+        Raises if the run cannot go on."""
         raise NotImplementedError
 
 

@@ -134,6 +134,9 @@ class Apportioner:
         rise = self.value(part) - self.value(self._closed(part))
         if len(carriers) == 1:
             return [np.where(rises[0] == 0, 0, rise / rises[0])]
+        if len(operands) > 2:
+            self.is_doubtful = True
+            return [rise / sum(rises)] * len(carriers)
         portions = self._portions(part, rises, rise, inner[0].keys() == inner[1].keys())
         return [
             np.where(own == 0, 0, rise * each / own)

@@ -35,6 +35,7 @@ _ROOM = _BLOCK + 64
 _BITS = (np.arange(256)[:, None] >> np.arange(8)) & 1
 _SET_BITS = np.argsort(-_BITS, kind="stable").ravel()  # where those of each byte are, 8 a byte
 
+_VARIATES = variates.normal, variates.gamma, variates.binomial, variates.poisson
 _Function = tuple[Code, Value]
 
 
@@ -237,7 +238,7 @@ def drivers() -> dict[str, Callable[..., int]]:
     called += [_refresh(element, counts=True) for element in (BYTE, HALF)]
     table = ", ".join(f"i32 {each}" for each in _SET_BITS.tolist())
     text = f"@set_bits = private constant [{len(_SET_BITS)} x i32] [{table}]\n"
-    text += module(*called, _evaluate(), variates.normal(), variates.gamma())
+    text += module(*called, _evaluate(), *(each() for each in _VARIATES))
     addresses = load(text, *(code.name for code, _ in called), optimise=True)
     return {
         code.name.removeprefix("bharatsim_"): ctypes.CFUNCTYPE(

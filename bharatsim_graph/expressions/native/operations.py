@@ -93,9 +93,14 @@ _FORMULAS: dict[str, Callable[..., Any]] = {
     "sqrt": lambda a: a.apply("sqrt"),
     "exp": lambda a: a.each("exp"),
     "log": lambda a: a.each("log"),
+    "sin": lambda a: a.each("sin"),
+    "cos": lambda a: a.each("cos"),
+    "asin": lambda a: a.each("asin"),
     "power": lambda a, b: ((a == a) & (b == b)).choose(a.each("pow", b), math.nan),
     "normal": lambda seed: seed.each("bharatsim_normal"),
     "gamma": lambda seed, shape: seed.each("bharatsim_gamma", shape),
+    "poisson": lambda seed, mean: seed.each("bharatsim_poisson", mean),
+    "binomial": lambda seed, trials, chance: seed.each("bharatsim_binomial", trials, chance),
 }
 
 

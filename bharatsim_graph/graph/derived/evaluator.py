@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bharatsim_graph.errors import ModelError
-from bharatsim_graph.expressions.guards import spoiled
+from bharatsim_graph.expressions.guards import guards_in, spoiled
 from bharatsim_graph.expressions.native.formula import POSITION, Formula, cell_for
 from bharatsim_graph.expressions.tree import (
     Constant,
@@ -349,8 +349,9 @@ class Evaluator:
         if isinstance(part, Constant):
             return formula.constant(self.store.texts.encode(part.type, part.value), part.type)
         # A column that is kept is spared a pass if, say, `step > 9` is as it was.
-        if not part.varies and not (
-            isinstance(part, Operation) and not (into.is_kept and _reads_any(part))
+        if not part.varies and (
+            not isinstance(part, Operation)
+            or (into.is_kept and _reads_any(part) and not guards_in(part))
         ):
             return into.single(self.source(part), part.type)
         if isinstance(part, Operation):
@@ -400,7 +401,8 @@ class Evaluator:
         return None
 
     def complain(self, root: Expression, nodes: Selection) -> None:
-        """Of a guard's fault. Guards go with draws, which only a run has."""
+        """Of a guard's fault."""
+        raise ModelError(f"{root} cannot be worked out: a key that it looks up is not there.")
 
 
 def needs_a_rule(leaf: Expression) -> ModelError:

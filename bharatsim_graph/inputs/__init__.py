@@ -1,0 +1,1 @@
+"""Tables that a model reads as it runs."""
