@@ -68,7 +68,11 @@ def calibrate(
     seeds = range(seed, seed + experiment_number("replicates", replicates, 1))
     if not 0 < reported <= 1:
         raise InputError(f"The reported share must be above 0 and at most 1, not {reported}.")
-    reading = {"time_column": time_column, "count_column": count_column, "encoding": data_encoding}
+    reading: Any = {
+        "time_column": time_column,
+        "count_column": count_column,
+        "encoding": data_encoding,
+    }
     seen = read_observations(data, kind, start=start, date_order=date_order, **reading)
     setting, fixed = Setting.of(model, population, agents, columns, encoding), parameters or {}
     ranges, definition = _ranges(setting, fit, fixed)

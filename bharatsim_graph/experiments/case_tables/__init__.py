@@ -1,0 +1,1 @@
+"""The forms in which agencies publish case counts."""
