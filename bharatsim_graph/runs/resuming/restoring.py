@@ -19,6 +19,7 @@ from bharatsim_graph.runs.driver import Driver, Options
 from bharatsim_graph.runs.outputs import table_headers
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.resuming import changes
+from bharatsim_graph.runs.resuming.branching import require_same_start
 from bharatsim_graph.runs.resuming.checkpoints import (
     Checkpoint,
     checkpoint_path,
@@ -87,12 +88,7 @@ class Resumption:
         require_unused(out)
         found = self._accepted_changes(record)
         if self.original is not self.definition:
-            start = [Fingerprint.of(each).start for each in (self.original, self.definition)]
-            if too_late := differences(*start):
-                raise InputError(
-                    f"These parameters act before step 1, so no fork can change them:"
-                    f"{changes.listed(too_late)}\nStart a new run."
-                )
+            require_same_start(self.original, self.definition)
         with ExitStack() as stack:
             with ExitStack() as replaying:
                 checkpoint = self._checkpoint_to_fork(record, out, replaying)
