@@ -27,7 +27,10 @@ NAMES = {
         infections_by_place neighbourhood network_summary offspring_distribution read_run
         reproduction_numbers save states_at to_py2neo transmission_summary transmission_tree
     """,
-    "bharatsim_graph.experiments": "Calibration Sweep calibrate open_sweep run_partitioned sweep",
+    "bharatsim_graph.experiments": """
+        Calibration CaseSeries Forecast Sensitivity Sweep calibrate forecast open_calibration
+        open_forecast open_sensitivity open_sweep run_partitioned sensitivity sweep
+    """,
 }
 
 OBJECTS = "clock", "draws", "here"  # whose members are public too
@@ -47,7 +50,10 @@ MEMBERS = {
         workplace_spread
     """,
     "Attr": "add days_in_state equ fill_missing gt gte is_in is_missing lt lte set",
-    "Calibration": "fit parameters plot record trials",
+    "Calibration": """
+        fit folder intervals model parameters plot plot_pairs population record samples trials
+    """,
+    "CaseSeries": "count_column data delay dispersion kind reported series time_column where",
     "Column": "maximum may_differ minimum name optional",
     "Connection": "database environment from_environment password uri username",
     "Context": """
@@ -56,6 +62,7 @@ MEMBERS = {
     """,
     "CsvSpec": "headers rows splittable",
     "Expression": "equ fill_missing gt gte is_in is_missing lt lte",
+    "Forecast": "averted folder history holdout hubverse plot plot_holdout quantiles record scores",
     "GraphData": "add_node add_relations",
     "GraphProvider": PROVIDER,
     "IntervalBasedIntervention": "repeats ticks",
@@ -81,6 +88,7 @@ MEMBERS = {
     "Result": "counts folder graph over_time plot record tables",
     "SavedRun": "counts graph over_time table table_names",
     "Schedule": "add entries period place_at unit",
+    "Sensitivity": "folder indices plot record runs",
     "Simulation": """
         action_when at_start behaviour days_per_tick explain ingest intervention listen output
         report resume run schedule start state_machine stop_when ticks_per_day variable
@@ -133,13 +141,25 @@ FLAGS = {
     "bharatsim network transmission": "--days --out --replace",
     "bharatsim network tree": "--agent --attribute --first --label --limit --out --replace",
     "bharatsim sweep": """
-        --agents --column --dead --encoding --infected --out --parameters --population --replicates
-        --scenarios --scheduler --seed --set --ticks --vary --workers
+        --agents --column --days --dead --encoding --infected --measure --model --out --parameters
+        --population --replicates --scenarios --scheduler --seed --set --start --ticks --vary
+        --workers
     """,
     "bharatsim calibrate": """
-        --agents --column --count-column --data --data-encoding --date-order --encoding --fit --kind
-        --out --parameters --population --replicates --reported --scheduler --seed --series --set
-        --start --time-column --trials --workers
+        --agents --column --count-column --daily --data --data-encoding --date-order --delay
+        --dispersion --encoding --first-date --fit --kind --last-date --max-runs --out --parameters
+        --population --posterior --real-population --replicates --reported --samples --scheduler
+        --seed --series --set --start --sum-over --time-column --trials --week-numbers --weekly
+        --where --workers
+    """,
+    "bharatsim forecast": """
+        --days --dead --holdout --infected --max-runs --measure --model --out --population --runs
+        --samples --scenarios --scheduler --workers
+    """,
+    "bharatsim sensitivity": """
+        --agents --column --days --dead --encoding --infected --measure --method --model --out
+        --parameters --population --samples --scheduler --seed --set --start --ticks --vary
+        --workers
     """,
     "bharatsim dashboard": "--port --wards",
     "bharatsim report": "--out --replace --wards",

@@ -25,6 +25,8 @@ _COMMANDS = [
     "network",
     "sweep",
     "calibrate",
+    "forecast",
+    "sensitivity",
     "dashboard",
     "report",
 ]

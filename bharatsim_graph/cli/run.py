@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
+from bharatsim_graph.cli.fitted_parameters import options_of_fit
 from bharatsim_graph.cli.population_options import population_options
 from bharatsim_graph.cli.run_options import (
-    DAYS,
     FILE,
     POSITIVE,
     checkpoint_options,
@@ -18,6 +18,7 @@ from bharatsim_graph.cli.run_options import (
     graph_options,
     parameter_options,
     provider,
+    time_options,
 )
 from bharatsim_graph.cli.run_summary import summarise, telling_the_way_on
 from bharatsim_graph.errors import InputError
@@ -28,9 +29,7 @@ from bharatsim_graph.errors import InputError
 @click.option("--population", type=FILE, help="CSV, gzipped CSV, Parquet or xlsx file of people.")
 @click.option("--agents", type=POSITIVE, help="People in a made-up town.  [default: 10000]")
 @population_options
-@click.option("--ticks", type=click.IntRange(min=0), help="The most ticks to run.  [default: 200]")
-@click.option("--days", type=DAYS, help="The most days to run, in place of --ticks.")
-@click.option("--start", metavar="YYYY-MM-DD", help="The date of day 0.  [default: the model's]")
+@time_options
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Decides every draw.")
 @parameter_options
 @click.option("--graph", type=click.Choice(["memory", "neo4j"]), default="memory")
@@ -73,6 +72,9 @@ def run(
 
     if population is None and (columns or encoding):
         raise InputError("--column and --encoding need --population.")
+    options |= options_of_fit(model, parameters, options | {"population": population})
+    population = options.pop("population", population)
+    columns, encoding = options.pop("columns", columns), options.pop("encoding", encoding)
     if scheduler and not partitions:
         raise InputError("--scheduler needs --partitions.")
     values = given_parameters(parameters, settings)

@@ -29,6 +29,18 @@ def parameter_options(command: _Command) -> _Command:
     )(command)
 
 
+def time_options(command: _Command) -> _Command:
+    command = click.option(
+        "--start", metavar="YYYY-MM-DD", help="The date of day 0.  [default: the model's]"
+    )(command)
+    command = click.option("--days", type=DAYS, help="The most days to run, in place of --ticks.")(
+        command
+    )
+    return click.option(
+        "--ticks", type=click.IntRange(min=0), help="The most ticks to run.  [default: 200]"
+    )(command)
+
+
 def graph_options(command: _Command) -> _Command:
     command = click.option("--replace", is_flag=True, help="Remove the earlier run from Neo4j.")(
         command

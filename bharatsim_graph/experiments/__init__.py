@@ -1,4 +1,4 @@
-"""Many runs at once: ensembles, scenarios and calibration."""
+"""Many runs at once: scenarios, calibration, forecasts and sensitivity."""
 
 import lazy_loader
 

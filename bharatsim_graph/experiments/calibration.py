@@ -1,4 +1,4 @@
-"""What a calibration gives back, and its folder."""
+"""What a calibration gives back, and its folder, read. That needs no Dask."""
 
 from __future__ import annotations
 
@@ -6,41 +6,126 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from bharatsim_graph.experiments.output_files import as_json, write_csv, write_picture
-from bharatsim_graph.runs.resuming.atomic_files import replace_text
-from bharatsim_graph.tables.toml_text import parameters_toml
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.experiments.stored_files import read_csv, read_record
+from bharatsim_graph.experiments.weighted import quantiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+RECORD, TRIALS = "calibration.json", "trials.csv"
+_FIRST_KEYS = ("model", "model_files", "population", "fit", "series", "kind", "reported", "start")
+_LATER_KEYS = ("status", "method", "source", "set", "data", "real_population", "location", "seed")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """`fit` has a row for each day, `trials` one for each trial; `record` is `calibration.json`."""
+    """A fit. `record` is its `calibration.json`.
+
+    `fit` has a row for each series and day, `trials` one for each set of values that was tried,
+    and `samples`, if it is a posterior, one for each run that has a `weight`. `model` and
+    `population` are None where the record or the `folder` can say what they are.
+    """
 
     fit: pd.DataFrame
     trials: pd.DataFrame
     record: dict[str, Any]
+    samples: pd.DataFrame | None = None
+    folder: Path | None = None
+    model: Any = None
+    population: Any = None
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The best values, with those that were set: what `Model.run` needs to run the fit."""
+        """The best values, or a posterior's most typical, with those that were set."""
         return dict(self.record["parameters"])
 
-    def plot(self) -> Figure:
-        """The data with the best trial's runs, and every trial's loss."""
-        from bharatsim_graph.experiments.plots import plot_fit
+    def intervals(self, level: float = 0.9) -> pd.DataFrame:
+        """For each `parameter` of a posterior: `median`, `mean`, and from `low` to `high` the
+        central interval that holds the share `level` of the weight."""
+        if not 0 < level < 1:
+            raise InputError(f"The level of an interval is between 0 and 1, not {level}.")
+        values, weights = self._weighted()
+        low, median, high = quantiles(values, weights, [(1 - level) / 2, 0.5, (1 + level) / 2])
+        table = {"parameter": values.columns, "median": median, "low": low, "high": high}
+        return pd.DataFrame(table | {"mean": np.average(values, axis=0, weights=weights)})
 
-        return plot_fit(self.fit, self.trials, self.record)
+    def plot(self, *names: str, ax: Any = None) -> Figure:
+        """The data with the fit and its band: a panel for each series in `names`, by default all.
+
+        `ax` is a matplotlib Axes, or one for each panel. Without it, a best fit also shows the
+        loss of every trial.
+        """
+        from bharatsim_graph.experiments.plots.fits import plot_fit
+
+        return plot_fit(self.fit, self.trials, self.record, names, ax)
+
+    def plot_pairs(self, *parameters: str, ax: Any = None) -> Figure:
+        """A posterior, by each of `parameters` and each two. `ax` is a square grid of Axes."""
+        from bharatsim_graph.experiments.plots.fits import plot_pairs
+
+        return plot_pairs(*self._weighted(), self.record, parameters, ax)
+
+    def _weighted(self) -> tuple[pd.DataFrame, Any]:
+        if self.samples is None:
+            raise InputError("A best fit is one point. For intervals, calibrate with --posterior.")
+        values = self.samples.drop(columns=["weight", "seed", "loss"])
+        return values, self.samples["weight"].to_numpy()
 
 
-def save_calibration(calibration: Calibration, folder: Path) -> None:
-    replace_text(folder / "best.toml", parameters_toml(calibration.parameters))
-    write_csv(folder / "fit.csv", calibration.fit)
-    write_csv(folder / "trials.csv", calibration.trials)
-    write_picture(folder / "fit.png", calibration.plot())
-    replace_text(folder / "calibration.json", as_json(calibration.record))
+def open_calibration(
+    folder: str | Path, *, model: Any = None, population: Any = None
+) -> Calibration:
+    """The finished fit in `folder`.
+
+    Forecasts and sweeps from it find its model and population by themselves. `model` and
+    `population` are for a file that has moved, and for a `Model`, which no folder holds.
+    """
+    record = read_fit_record(path := Path(folder))
+    if record["status"] != "finished":
+        raise InputError(
+            f"The fit in {folder} is not finished. To carry on, give the same command again."
+        )
+    fit = read_csv(path / "fit.csv", ["day", "observed", "fitted", "lowest", "highest"])
+    fit = fit.astype(dict.fromkeys(["observed", "fitted", "lowest", "highest"], float))
+    if record["format_version"] == 1:
+        fit = fit.assign(name=record["data"][0]["name"], span=1)
+    samples = None
+    if record["method"] == "posterior":
+        samples = read_csv(path / "samples.csv", ["weight", "seed", "loss", *record["fit"]], ())
+    trials = read_csv(path / TRIALS, ["loss"], ())
+    return Calibration(fit, trials, record, samples, path.absolute(), model, population)
+
+
+def is_fit(given: object) -> bool:
+    """Whether it is a fit or its folder, where a model may stand too."""
+    is_path = isinstance(given, str | Path)
+    return isinstance(given, Calibration) or (is_path and Path(str(given), RECORD).is_file())
+
+
+def as_fit(given: Calibration | str | Path) -> Calibration:
+    if not isinstance(given, Calibration | str | Path):
+        raise InputError(f"A fit is a Calibration or its folder, not {type(given).__name__}.")
+    return given if isinstance(given, Calibration) else open_calibration(given)
+
+
+def read_fit_record(folder: Path) -> dict[str, Any]:
+    """That of the first release gains the later keys."""
+    record = read_record(folder / RECORD, FORMAT_VERSION, _FIRST_KEYS)
+    if record["format_version"] > 1:
+        return read_record(folder / RECORD, FORMAT_VERSION, _LATER_KEYS)
+    record = read_record(folder / RECORD, FORMAT_VERSION, ("parameters", "seeds"))
+    data = {key: record[key] for key in ("kind", "series", "reported")}
+    return record | {
+        "status": "finished",
+        "method": "best fit",
+        "source": {key: record[key] for key in ("model", "population")},
+        "set": {name: v for name, v in record["parameters"].items() if name not in record["fit"]},
+        "data": [{"name": "counts", **data, "delay": 0.0, "dispersion": None}],
+        **{"real_population": None, "location": None, "seed": record["seeds"][0]},
+        **{"reporting": {}, "notes": []},
+    }

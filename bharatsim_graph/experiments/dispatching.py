@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import math
+import re
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -18,14 +20,16 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from bharatsim_graph.errors import BharatSimError, InputError
 from bharatsim_graph.experiments.cluster import dask_client
-from bharatsim_graph.experiments.jobs import Job, Setting
+from bharatsim_graph.experiments.jobs import Job, Outcome, Setting
 from bharatsim_graph.experiments.worker import (
     FileNotSeenError,
-    Outcome,
     SentFile,
     Workbench,
-    run_job,
+    run_jobs,
 )
+
+_TASK_SECONDS, _TASKS_A_WORKER = 0.3, 3
+_NUMBER = re.compile(r"(?<![\w'])-?\d[\d.,]*(e[+-]?\d+)?")
 
 
 class Dispatcher:
@@ -36,38 +40,66 @@ class Dispatcher:
         self._name = f"bharatsim-{uuid4().hex}"
         self._sent: set[str] = set()
         self._warned: set[str] = set()
-        self._waiting: dict[Any, int] = {}  # each future's position among the jobs
+        self._waiting: dict[Any, range] = {}  # each future's positions among the jobs
+        self._seconds = math.inf  # of the latest run
         self._register(Workbench(self._name, setting), self._name)
 
-    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
+    def run(self, jobs: Sequence[Job], *, warns: bool = True) -> Iterator[tuple[int, Outcome]]:
         """Each job's position with its outcome, in the order in which they end."""
         arrivals = as_completed(loop=self._client.loop)
 
-        def submit(position: int) -> None:
+        def submit(positions: range) -> None:
+            own = [jobs[position] for position in positions]
             future = self._client.submit(
-                run_job, self._name, jobs[position], pure=False, priority=-position
+                run_jobs, self._name, own, pure=False, priority=-positions[0]
             )
-            self._waiting[future] = position
+            self._waiting[future] = positions
             arrivals.add(future)
 
-        for position in range(len(jobs)):
-            submit(position)
+        together = self._jobs_in_a_task(len(jobs))
+        for first in range(0, len(jobs), together):
+            submit(range(first, min(first + together, len(jobs))))
         for future in arrivals:
-            position = self._waiting.pop(future)
+            positions = self._waiting.pop(future)
             try:
-                outcome = _outcome_of(future, jobs[position])
+                outcomes, self._seconds = _outcomes_of(future, jobs[positions[0]])
             except FileNotSeenError as error:
                 self._send(*error.args)
-                submit(position)
+                submit(positions)
                 continue
             finally:
                 future.release()
-            for message, category in outcome.warnings:
-                if message not in self._warned:
-                    self._warned.add(message)
-                    warnings.warn(message, category, stacklevel=2)
-            self._bar.advance(self._bar.task_ids[0])
-            yield position, outcome
+            for position, outcome in zip(positions, outcomes, strict=True):
+                if warns:
+                    self.warn(outcome.warnings)
+                self._bar.advance(self._bar.task_ids[0])
+                yield position, outcome
+
+    def outcomes(self, jobs: Sequence[Job], *, warns: bool = True) -> list[Outcome]:
+        """In the order of the jobs, and so are their warnings."""
+        made = dict(self.run(jobs, warns=False))
+        ordered = [made[position] for position in range(len(jobs))]
+        self.warn(each for outcome in ordered if warns for each in outcome.warnings)
+        return ordered
+
+    def warn(self, told: Iterable[tuple[str, type[Warning]]]) -> None:
+        """Of each thing once, whatever numbers the message has for another run."""
+        for message, category in told:
+            if (gist := _NUMBER.sub("", message)) not in self._warned:
+                self._warned.add(gist)
+                warnings.warn(message, category, stacklevel=2)
+
+    def announce(self, work: str, runs: int) -> None:
+        """Starts the progress bar again."""
+        self._bar.reset(self._bar.task_ids[0], description=work, total=runs)
+
+    def _jobs_in_a_task(self, jobs: int) -> int:
+        """Dask takes some milliseconds for a task, as long as a small run takes."""
+        if not (worth_it := int(_TASK_SECONDS / self._seconds)):
+            return 1
+        return max(
+            1, min(worth_it, jobs // (_TASKS_A_WORKER * len(self._client.nthreads()) or jobs + 1))
+        )
 
     def cancel(self) -> None:
         for future in self._waiting:
@@ -121,11 +153,11 @@ def dispatcher(
             opened.cancel()
 
 
-def _outcome_of(future: Any, job: Job) -> Outcome:
+def _outcomes_of(future: Any, job: Job) -> tuple[list[Outcome], float]:
     try:
-        outcome: Outcome = future.result()
+        made: tuple[list[Outcome], float] = future.result()
     except BharatSimError as error:
-        raise type(error)(f"{job.label}, seed {job.seed}: {error}") from None
+        raise error from None
     except KilledWorker as error:
         raise BharatSimError(
             f"{job.label}, seed {job.seed}: every worker that took this run died. The usual cause "
@@ -133,4 +165,4 @@ def _outcome_of(future: Any, job: Job) -> Outcome:
         ) from error
     except CancelledError as error:
         raise BharatSimError("The connection to the Dask scheduler is lost.") from error
-    return outcome
+    return made

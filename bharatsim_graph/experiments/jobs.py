@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import hashlib
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any
 
-from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError, whole_number
+from bharatsim_graph.experiments.given_population import GivenPopulation
 from bharatsim_graph.experiments.model_files import ModelFiles
+from bharatsim_graph.experiments.remembered_files import file_digest
 from bharatsim_graph.experiments.state_groups import States, infected_and_dead
+from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.populations import takes_population
 from bharatsim_graph.runs.simulation import definition_of
-from bharatsim_graph.runs.starting import DEFAULT_AGENTS
+from bharatsim_graph.timeline import Timeline, as_date
 
 
 @dataclass(frozen=True)
@@ -30,49 +32,42 @@ class Job:
     groups: Mapping[str, States]
     sources: Mapping[int, str]  # the files that the model ingests, by position
     ignores_stops: bool = False
+    branch: tuple[int, Mapping[str, object]] | None = None  # a tick, and the parameters after it
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Each array has the state before each tick, and then the final one."""
+
+    counts: dict[str, Array]  # the numeric columns
+    groups: dict[str, dict[str, Array]]  # the columns of each `GroupWatch`
+    agents: int  # as they were read
+    warnings: list[tuple[str, type[Warning]]]
 
 
 @dataclass(eq=False)
 class Setting:
-    """The model and the population. `files` has a digest for each data file that runs read."""
+    """The model, the population, and the date of day 0 if it is not the model's own.
+
+    `files` has a digest for each data file that runs read.
+    """
 
     model: ModelFiles
-    population: str | pd.DataFrame | None
-    agents: int | None
-    columns: Mapping[str, str]
-    encoding: str | None
+    population: GivenPopulation
+    start: date | None
     files: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls,
-        model: Any,
-        population: Any,
-        agents: int | None,
-        columns: Mapping[str, str] | None,
-        encoding: str | None,
-    ) -> Setting:
-        if population is not None and agents is not None:
-            raise InputError("Give a population or a number of agents, not both.")
-        if population is None and (columns or encoding):
-            raise InputError("--column and --encoding need --population.")
-        if agents is not None:
-            agents = experiment_number("agents", agents, 1)
-        if isinstance(population, str | Path):
-            population = str(population)
-        elif not (population is None or isinstance(population, pd.DataFrame)):
-            raise InputError("The population of an experiment is a file's path or a pandas frame.")
-        setting = cls(ModelFiles.of(model), population, agents, dict(columns or {}), encoding)
-        if isinstance(population, str):
-            setting.files[population] = file_digest(population)
-        return setting
+    def of(cls, model: Any, population: GivenPopulation, start: object) -> Setting:
+        day = None if start is None else as_date(start, "The start", InputError)
+        files = {path: file_digest(path) for path in population.files}
+        return cls(ModelFiles.of(model), population, day, files)
 
     def declare(self, parameters: Mapping[str, object]) -> Definition:
         """Checks the model with these parameters here, and notes the files that it ingests."""
         with tempfile.TemporaryDirectory() as scratch, self.model.loaded(Path(scratch)) as model:
-            definition = definition_of(model.simulation(parameters))
-        is_given = self.population is not None or self.agents is not None
-        if is_given and not takes_population(definition):
+            definition = definition_of(model.simulation(parameters)).starting(self.start)
+        if self.population.is_given and not takes_population(definition):
             raise InputError("This model takes no population: it makes its own.")
         for path in set(source_files(definition).values()).difference(self.files):
             self.files[path] = file_digest(path)
@@ -84,38 +79,29 @@ class Setting:
 
     def record(self, definition: Definition) -> dict[str, Any]:
         """What tells this setting from another, wherever its files are."""
-        population: dict[str, Any] = {}
-        if isinstance(self.population, str):
-            population = {"sha256": self.files[self.population], "encoding": self.encoding}
-        elif self.population is not None:
-            rows = pd.util.hash_pandas_object(self.population).to_numpy().tobytes()
-            header = repr(list(self.population.columns)).encode()
-            population = {"sha256": hashlib.sha256(header + rows).hexdigest()}
-        elif takes_population(definition):
-            population = {"agents": self.agents or DEFAULT_AGENTS}
-        own = [digest for path, digest in self.files.items() if path != self._path]
+        own = [digest for path, digest in self.files.items() if path not in self.population.files]
+        is_read, start = takes_population(definition), definition.timeline.start
         return {
             "model": definition.about["model"],
             "model_files": {"code": self.model.digests(), "data": sorted(own)},
-            "population": population | ({"columns": self.columns} if self.columns else {}),
+            "population": self.population.identity(self.files) if is_read else {},
             "ticks_per_day": definition.ticks_per_day,
+            "start": start and start.isoformat(),
         }
 
-    @property
-    def _path(self) -> str | None:
-        return self.population if isinstance(self.population, str) else None
+
+def shared_timeline(definitions: Iterable[Definition], what: str) -> Timeline:
+    """`what` names the runs, which cannot be compared step by step unless they share it."""
+    first, *others = (each.timeline for each in definitions)
+    for other in (each for each in others if each != first):
+        cause = "ticks_per_day" if other.tick != first.tick else "their start date"
+        raise InputError(f"{what} differ in {cause}, so one step would be different days.")
+    return first
 
 
 def source_files(definition: Definition) -> dict[int, str]:
     sources = enumerate(source for source, _ in definition.sources)
     return {at: str(source) for at, source in sources if isinstance(source, str | Path)}
-
-
-def file_digest(path: str) -> str:
-    if not (found := Path(path).expanduser()).is_file():
-        raise InputError(f"There is no file {path}.")
-    with found.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def experiment_number(name: str, value: Any, least: int) -> int:

@@ -21,6 +21,7 @@ from bharatsim_graph.experiments.case_tables.weeks import weekly_reports, whole_
 from bharatsim_graph.experiments.case_tables.wording import column_named
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.tables.reading import read_table
+from bharatsim_graph.timeline import as_date
 
 Day = date | str | int
 LAST_DAY = 10_000  # a date that a spreadsheet shows as a number is beyond it
@@ -91,7 +92,7 @@ def read_observations(
         raise InputError(f"The order of a date is one of {', '.join(ORDERS)}, not {date_order!r}.")
     if week_numbers not in (None, *WEEK_NUMBERS):
         raise InputError(f"Weeks are numbered by mmwr or iso, not {week_numbers!r}.")
-    start = None if start is None else as_date(start, "the start")
+    start = None if start is None else _as_date(start, "the start")
     bounds = _as_day(first_date, "the first date"), _as_day(last_date, "the last date")
     near = next((each for each in (start, *bounds) if isinstance(each, date)), None)
     table = chosen_rows(read_table(source, encoding=encoding), where or {})
@@ -123,19 +124,17 @@ def read_observations(
     return seen
 
 
-def as_date(day: object, role: str) -> date:
-    if isinstance(day, date):
-        return day.date() if isinstance(day, datetime) else day
-    try:
-        return date.fromisoformat(str(day))
-    except ValueError:
-        raise InputError(f"Write {role} as YEAR-MONTH-DAY, not {day!r}.") from None
-
-
 def _as_day(day: Day | None, role: str) -> date | int | None:
     if day is None:
         return None
-    return int(str(day)) if str(day).isdecimal() and len(str(day)) < 8 else as_date(day, role)
+    return int(str(day)) if str(day).isdecimal() and len(str(day)) < 8 else _as_date(day, role)
+
+
+def _as_date(day: object, role: str) -> date:
+    try:
+        return as_date(day.date() if isinstance(day, datetime) else day, role, InputError)
+    except InputError:
+        raise InputError(f"Write {role} as YEAR-MONTH-DAY, not {day!r}.") from None
 
 
 def _wanted_days(
@@ -179,7 +178,7 @@ def _as_written(
     if kind != "new" and (counts < 0).any():
         cause = f"{counts.min():g} must be at least 0, unless the counts are --kind new."
         raise entries.table.error(cells["row"].iloc[counts.argmin()], header, cause)
-    return Observations(header or "cases", kind, days, spans, counts, None)
+    return Observations(header or "counts", kind, days, spans, counts, None)
 
 
 def _with_weeks_found(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from bharatsim_graph.errors import InputError, did_you_mean, require_readable
-from bharatsim_graph.tables.own_tables import read_own_table
+from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.experiments.stored_files import read_csv, read_record
+from bharatsim_graph.runs.saved_run import over_time
+from bharatsim_graph.timeline import Timeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,7 +71,7 @@ class Sweep:
 
     def bands(self, series: str) -> pd.DataFrame:
         """For each `scenario` and `day`, quantiles over the replicates: `low` (2.5%),
-        `lower_quartile`, `median`, `upper_quartile` and `high` (97.5%).
+        `lower_quartile`, `median`, `upper_quartile` and `high` (97.5%). With a start, also `date`.
 
         A run that stopped early keeps its last value.
         """
@@ -78,7 +79,7 @@ class Sweep:
         if rows.empty:
             hint = did_you_mean(series, self.results["series"].unique())
             raise InputError(f"The sweep in {self.folder} has no series {series!r}.{hint}")
-        steps = pd.RangeIndex(1, rows["step"].max() + 1)
+        steps, timeline = pd.RangeIndex(1, rows["step"].max() + 1), Timeline.of_run(self.record)
         frames: list[pd.DataFrame] = []
         for scenario, own in rows.groupby("scenario", sort=False):
             runs: Any = own.pivot(index="step", columns="replicate", values="value").reindex(steps)
@@ -86,18 +87,23 @@ class Sweep:
                 runs.loc[last:, replicate] = runs.loc[last, replicate]
             frame = runs.quantile(list(_QUANTILES.values()), axis="columns").T
             frame = frame.set_axis(list(_QUANTILES), axis="columns")
-            frame.insert(0, "day", (steps - 1) / self.record["ticks_per_day"])
+            if timeline.start:
+                frame.insert(0, "date", over_time(pd.DataFrame({"Step": steps}), self.record).index)
+            frame.insert(0, "day", timeline.days_in(steps - 1))
             frame.insert(0, "scenario", str(scenario))
             frames.append(frame)
         return pd.concat(frames, ignore_index=True)
 
-    def plot(self, *series: str) -> Figure:
-        """A panel for each of `series`, by default all, with each scenario's median and bands."""
-        from bharatsim_graph.experiments.plots import plot_bands
+    def plot(self, *series: str, ax: Any = None) -> Figure:
+        """A panel for each of `series`, by default all, with each scenario's median and bands.
+
+        `ax` is a matplotlib Axes, or one for each panel.
+        """
+        from bharatsim_graph.experiments.plots.sweeps import plot_bands
 
         names = series or self.results["series"].unique()
         return plot_bands(
-            {name: self.bands(name) for name in names}, list(self.record["scenarios"])
+            {name: self.bands(name) for name in names}, list(self.record["scenarios"]), ax
         )
 
     @property
@@ -110,28 +116,12 @@ class Sweep:
                 f"The sweep in {self.folder} is not finished, so it has no {name}. "
                 "Start it again with the same options to carry on."
             )
-        texts = dict.fromkeys(("baseline", "scenario", "measure"), "str")
-        try:  # it was written whole, so its last row counts with or without a line's end
-            table = read_own_table((self.folder / name).read_bytes() + b"\n", texts)
-        except (OSError, ValueError) as error:
-            raise InputError(f"{self.folder / name} cannot be read: {error}") from error
-        blank = [each for each in table if each not in texts and table[each].isna().all()]
-        return table.astype(dict.fromkeys(blank, float))
+        return read_csv(self.folder / name)
 
 
 def open_sweep(folder: str | Path) -> Sweep:
     """The sweep in `folder`, finished or not."""
-    path = Path(folder, RECORD)
-    if not path.is_file():
-        raise InputError(f"{folder} is not a sweep's folder: it has no {RECORD}.")
-    try:
-        record = json.loads(path.read_bytes())
-        require_readable(str(path), record["format_version"], FORMAT_VERSION)
-    except (ValueError, TypeError, KeyError) as error:
-        raise InputError(f"{path} is damaged: {error}") from error
-    if missing := [key for key in _KEYS if key not in record]:
-        raise InputError(f"{path} is damaged: it has no {missing[0]!r}.")
-    return Sweep(Path(folder), record)
+    return Sweep(Path(folder), read_record(Path(folder, RECORD), FORMAT_VERSION, _KEYS))
 
 
 def read_results(path: Path, filters: Any = None) -> pa.Table:

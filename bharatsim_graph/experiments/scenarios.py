@@ -1,14 +1,45 @@
-"""The scenarios of a sweep: named sets of parameters, crossed with the values that vary."""
+"""Scenarios: named sets of parameters, crossed with the values that vary."""
 
+import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.tables.toml_text import read_toml
 
 Scenarios = dict[str, dict[str, object]]
+_FACTOR = re.compile(r"\s*\*\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*")
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """What "*0.7" means: so many times `base`, or the value that the parameter has otherwise."""
+
+    factor: float
+    base: object = None
+
+
+def unscaled(scenario: Mapping[str, object]) -> dict[str, object]:
+    """The values that its factors apply to, as far as it gives them."""
+    bases = {n: v.base if isinstance(v, Scaled) else v for n, v in scenario.items()}
+    return {n: v for n, v in bases.items() if v is not None or scenario[n] is None}
+
+
+def scaled(scenario: Mapping[str, object], otherwise: Mapping[str, Any]) -> dict[str, object]:
+    """With its factors applied. `otherwise` has all the parameters as the model takes them."""
+    values = dict(scenario)
+    for name, given in scenario.items():
+        if isinstance(given, Scaled):
+            if name not in otherwise:
+                hint = did_you_mean(name, otherwise)
+                raise InputError(f"The model has no parameter {name!r}.{hint}")
+            if type(base := otherwise[name]) not in (int, float):
+                raise InputError(f"Only a number can be multiplied, and {name} is {base!r}.")
+            values[name] = round(base * given.factor) if type(base) is int else base * given.factor
+    return values
 
 
 def build_scenarios(
@@ -20,7 +51,7 @@ def build_scenarios(
     scenarios = {"": {}} if named is None else _named(named, {*shared, *vary})
     varied = {name: _values(name, values) for name, values in vary.items()}
     for name in shared:
-        if name in varied or all(name in own for own in scenarios.values()):
+        if name in varied or all(name in unscaled(own) for own in scenarios.values()):
             raise InputError(f"{name} is set for all scenarios, but each has its own value of it.")
     built: Scenarios = {}
     for scenario, values in product(scenarios, product(*varied.values())):
@@ -32,8 +63,22 @@ def build_scenarios(
         label = ", ".join(filter(None, parts)) or "baseline"
         if label in built:
             raise InputError(f"The scenario {label!r} is given twice.")
-        built[label] = {**shared, **own, **chosen}
+        built[label] = _layered(shared, own, chosen)
     return built
+
+
+def _layered(*layers: Mapping[str, object]) -> dict[str, object]:
+    """A later value wins, and a later factor multiplies."""
+    merged: dict[str, object] = {}
+    for name, value in (each for layer in layers for each in layer.items()):
+        if isinstance(value, str) and (match := _FACTOR.fullmatch(value)):
+            value = Scaled(float(match[1]))
+        if isinstance(value, Scaled) and value.base is None and name in merged:
+            under = merged[name]
+            under = under if isinstance(under, Scaled) else Scaled(1.0, under)
+            value = Scaled(under.factor * value.factor, under.base)
+        merged[name] = value
+    return merged
 
 
 def _named(
@@ -55,7 +100,7 @@ def _named(
                     f'[{name}], or ["{scenario}.{name}"] if the point is part of its name.'
                 )
     common = {name: v for name, v in content.items() if name not in {*tables, *overridden}}
-    return {scenario: common | own for scenario, own in tables.items()}
+    return {scenario: _layered(common, own) for scenario, own in tables.items()}
 
 
 def _values(name: str, values: Iterable[object]) -> list[object]:

@@ -9,7 +9,7 @@ import numpy as np
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.listeners import Listener
 from bharatsim_graph.errors import InputError, did_you_mean
-from bharatsim_graph.expressions.types import member_text
+from bharatsim_graph.expressions.types import Array, member_text
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.planning.definition import Definition
@@ -81,6 +81,15 @@ def _between(definition: Definition, states: States) -> list[str]:
     return [name for name, (its, code) in named if its is attribute and members[code] in gaps]
 
 
+def may_come_back(definition: Definition, states: States) -> bool:
+    """Whether transitions lead out of the group and into it again."""
+    attribute, codes = _locate(definition, states)
+    machine = next(each for each in definition.machines if each.attribute is attribute)
+    group = {attribute.type.members[code] for code in codes}
+    onward = onward_states(machine, lambda _: False)
+    return any(onward[state] & group for state in course(group, onward, set()) - group)
+
+
 def as_states(names: str | Sequence[str]) -> States:
     return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
 
@@ -93,6 +102,7 @@ class GroupWatch(Listener):
     """
 
     def __init__(self, definition: Definition, states: States) -> None:
+        self._states = states
         self._attribute, codes = _locate(definition, states)
         # One more entry, which the code -1 reads: a node that was not there before.
         self._is_member = np.isin(np.arange(len(self._attribute.type.members) + 1), codes)
@@ -102,6 +112,13 @@ class GroupWatch(Listener):
         self._has_been = np.empty(0, bool)
         self._entries = self._ever = self._people = 0
         self.rows: list[dict[str, int]] = []
+
+    def go_on_with(self, definition: Definition) -> None:
+        """The run carries on with this model, and so with another store."""
+        self._attribute, self._structure = _locate(definition, self._states)[0], None
+
+    def columns(self) -> dict[str, Array]:
+        return {name: np.array([row[name] for row in self.rows]) for name in self.rows[0]}
 
     def on_step_start(self, context: Context) -> None:
         store = context.graph.world.store

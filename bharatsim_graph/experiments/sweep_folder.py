@@ -14,9 +14,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
-from filelock import FileLock, Timeout
 
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.experiments.experiment_folder import held_folder, require_same
 from bharatsim_graph.experiments.measures import (
     ACTIVE,
     ATTACK_RATE,
@@ -41,12 +40,11 @@ from bharatsim_graph.experiments.saved_sweep import (
     open_sweep,
     read_results,
 )
-from bharatsim_graph.runs.resuming.atomic_files import DRAFT, replace_text, replacing
+from bharatsim_graph.runs.resuming.atomic_files import replace_text, replacing
 
 Run = tuple[str, int]  # the scenario and the replicate
 
-_LOCK = ".lock"
-_MAY_DIFFER = ("format_version", "versions", "status", "notes")
+_MAY_DIFFER = ("format_version", "versions", "status", "notes", "reports", "new_cases")
 _ROWS_AT_ONCE = 1_000_000
 
 
@@ -84,7 +82,10 @@ class SweepFolder:
         measures = self._join_runs()
         write_csv(self.path / "measures.csv", measures)
         write_csv(self.path / "summary.csv", summarise(measures))
-        write_csv(self.path / "comparison.csv", compare(measures))
+        write_csv(
+            self.path / "comparison.csv",
+            compare(measures, is_of_draws=bool(self.record.get("draws"))),
+        )
         self.record["notes"] = notes_on(measures, self.record)
         sweep = Sweep(self.path, self.record | {"status": "finished"})
         derived = [ACTIVE, INFECTIONS, ATTACK_RATE] * bool(self.record["infected"])
@@ -131,13 +132,9 @@ class SweepFolder:
 def claimed_folder(path: Path, record: dict[str, Any]) -> Iterator[SweepFolder]:
     """A new folder, or one that holds this very sweep. Its status tells how the block ended."""
     record = json.loads(as_json(record))
-    is_new = not (path / RECORD).exists()
-    if is_new and {entry.name for entry in path.glob("*")} - {_LOCK, DRAFT + RECORD}:
-        raise InputError(f"{path} is not empty. A sweep overwrites nothing: name a new folder.")
-    path.mkdir(parents=True, exist_ok=True)
-    with _locked(path):
+    with held_folder(path, "sweep", unless=RECORD):
         if (path / RECORD).exists():
-            _require_same(path, earlier := open_sweep(path).record, record)
+            require_same(path, "sweep", earlier := open_sweep(path).record, record, _MAY_DIFFER)
             record = earlier
         folder = SweepFolder(path, record)
         if not folder.is_finished:
@@ -153,38 +150,3 @@ def claimed_folder(path: Path, record: dict[str, Any]) -> Iterator[SweepFolder]:
                     folder.mark("failed" if isinstance(error, Exception) else "interrupted")
             raise
         shutil.rmtree(path / PARTS, ignore_errors=True)
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    lock = FileLock(path / _LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(f"Another sweep is running in {path}.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def _require_same(path: Path, earlier: dict[str, Any], record: dict[str, Any]) -> None:
-    for key, value in record.items():
-        if key not in _MAY_DIFFER and (change := _change(key, earlier.get(key), value)):
-            raise InputError(
-                f"{path} holds another sweep: {change}. To carry it on, give the options and "
-                "files that it began with; otherwise name a new folder."
-            )
-
-
-def _change(name: str, before: Any, now: Any) -> str | None:
-    if isinstance(before, dict) and isinstance(now, dict):
-        if list(before) != list(now) and (name == "scenarios" or before.keys() != now.keys()):
-            return f"its {name} had {list(before)}, not {list(now)}"
-        changes = (_change(f"{name}/{key}", before[key], now[key]) for key in before)
-        return next(filter(None, changes), None)
-    if before == now:
-        return None
-    if name.startswith("model_files") or name.endswith("sha256"):
-        return f"the content of its {name.removesuffix('/sha256')} was different"
-    return f"its {name} was {before}, not {now}"

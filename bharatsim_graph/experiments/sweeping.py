@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,26 +12,30 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bharatsim_graph.errors import InputError, ModelError, require_extra
-from bharatsim_graph.experiments.jobs import Job, Setting, experiment_number, source_files
-from bharatsim_graph.experiments.saved_sweep import FORMAT_VERSION, Sweep, open_sweep
-from bharatsim_graph.experiments.scenarios import Scenarios, build_scenarios
-from bharatsim_graph.experiments.state_groups import (
-    GroupWatch,
-    States,
-    as_states,
-    infected_by_transitions,
-    warn_of_gaps,
+from bharatsim_graph.experiments.calibration import Calibration
+from bharatsim_graph.experiments.given_population import GivenPopulation
+from bharatsim_graph.experiments.jobs import (
+    Job,
+    Setting,
+    experiment_number,
+    shared_timeline,
+    source_files,
 )
+from bharatsim_graph.experiments.measures import run_series, what_is_measured
+from bharatsim_graph.experiments.saved_sweep import FORMAT_VERSION, Sweep, open_sweep
+from bharatsim_graph.experiments.scenarios import Scenarios, build_scenarios, scaled, unscaled
+from bharatsim_graph.experiments.starting_point import StartingPoint
+from bharatsim_graph.experiments.watched_states import watched_states
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.model import Model
+from bharatsim_graph.runs.starting import DEFAULT_TICKS
 
 if TYPE_CHECKING:
     from bharatsim_graph.experiments.sweep_folder import Run, SweepFolder
-    from bharatsim_graph.experiments.worker import Outcome
 
 
 def sweep(
-    model: str | Path | Model,
+    model: str | Path | Model | Calibration,
     population: str | Path | pd.DataFrame | None = None,
     *,
     out: str | Path,
@@ -41,10 +46,13 @@ def sweep(
     agents: int | None = None,
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
-    ticks: int = 200,
+    ticks: int | None = None,
+    days: float | None = None,
+    start: date | str | None = None,
     seed: int = 0,
     infected: str | Sequence[str] = (),
     dead: str | Sequence[str] = (),
+    measures: str | Sequence[str] = (),
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = False,
@@ -52,25 +60,27 @@ def sweep(
     """Runs each scenario, with each combination of `vary`, on the seeds `seed`, `seed + 1`, ...
 
     `scenarios` maps names to parameters, or is a TOML file of them. `infected` and `dead` name
-    states; the infected default to the model's. If `out` holds this sweep, it is carried on.
+    states; the infected default to the model's. `measures` names further states or reports to
+    summarise. A run lasts at most `ticks` ticks, by default 200, or `days` days, from the date
+    `start`. If `out` holds this sweep, it is carried on.
+
+    `model` may be a fit or its folder, which gives the model, the population, the start and
+    the parameters. Each replicate then has its own draw from a posterior.
     """
     require_extra("dask", "distributed")
     from bharatsim_graph.experiments.sweep_folder import claimed_folder
 
-    replicates, seed = (
-        experiment_number("replicates", replicates, 1),
-        experiment_number("seed", seed, 0),
+    replicates = experiment_number("replicates", replicates, 1)
+    seed = experiment_number("seed", seed, 0)
+    point = StartingPoint.of(
+        model, GivenPopulation.of(population, agents, columns, encoding), start
     )
-    ticks = experiment_number("ticks", ticks, 0)
-    setting = Setting.of(model, population, agents, columns, encoding)
-    known = setting.infected_and_dead()
-    infected, dead = as_states(infected) or known[0], as_states(dead) or known[1]
+    setting, draws = point.setting, point.draws(replicates, seed)
     built = build_scenarios(scenarios, vary or {}, parameters or {})
-    definitions = _declare(setting, built, [each for each in (infected, dead) if each])
-    if not infected and (infected := infected_by_transitions(definitions.values())) and progress:
-        print(f"By the model's transitions, infected is {', '.join(infected)}.", file=sys.stderr)
-    warn_of_gaps(definitions.values(), infected)
-    groups = {name: each for name, each in (("infected", infected), ("dead", dead)) if each}
+    definitions, values = _declare(point, built, draws or [{}] * replicates)
+    timeline = shared_timeline(definitions.values(), "The scenarios")
+    ticks = experiment_number("ticks", timeline.ticks_to_run(ticks, days, DEFAULT_TICKS), 0)
+    groups = watched_states(setting, definitions.values(), infected, dead, progress)
     record = {
         "format_version": FORMAT_VERSION,
         **setting.record(next(iter(definitions.values()))),
@@ -79,17 +89,18 @@ def sweep(
         "seed": seed,
         "seeds": list(range(seed, seed + replicates)),
         "ticks": ticks,
-        "infected": infected,
-        "dead": dead,
+        **what_is_measured(definitions.values(), groups, measures),
+        "draws": draws,
+        "real_population": point.fit and point.fit.record["real_population"],
         "versions": {name: version(name) for name in ("bharatsim-graph", "numpy", "llvmlite")},
         "status": "running",
         "notes": [],
     }
     sources = {name: source_files(definition) for name, definition in definitions.items()}
     jobs = {
-        (name, replicate): Job(name, own, seed + replicate, ticks, groups, sources[name])
+        (name, replicate): Job(name, own[replicate], seed + replicate, ticks, groups, sources[name])
         for replicate in range(replicates)
-        for name, own in built.items()
+        for name, own in values.items()
     }
     with claimed_folder(Path(out), record) as folder:
         _make_runs(folder, setting, jobs, workers, scheduler, progress)
@@ -99,24 +110,26 @@ def sweep(
 
 
 def _declare(
-    setting: Setting, scenarios: Scenarios, groups: Iterable[States]
-) -> dict[str, Definition]:
-    definitions = {}
-    for name, parameters in scenarios.items():
+    start: StartingPoint, scenarios: Scenarios, draws: Sequence[Mapping[str, Any]]
+) -> tuple[dict[str, Definition], dict[str, list[dict[str, object]]]]:
+    """Each scenario's model, and the parameters of each of its replicates."""
+    definitions, values, under = {}, {}, start.parameters
+    for name, scenario in scenarios.items():
         try:
-            definition = definitions[name] = setting.declare(parameters)
-            for states in groups:
-                GroupWatch(definition, states)
+            definition = start.setting.declare(under | (plain := unscaled(scenario)))
+            otherwise = definition.about["parameters"]
+            if plain != scenario:
+                definition = start.setting.declare(under | scaled(scenario, otherwise))
+            definitions[name], given = definition, {each: otherwise[each] for each in plain}
+            values[name] = [
+                {**under, **draw, **scaled(scenario, {**otherwise, **draw, **given})}
+                for draw in draws
+            ]
         except (InputError, ModelError) as error:
             raise type(error)(f"{name}: {error}" if len(scenarios) > 1 else error) from None
         if not definition.machines and not definition.reports:
             raise ModelError("The model counts nothing: it needs a state machine or sim.report.")
-    if len({definition.ticks_per_day for definition in definitions.values()}) > 1:
-        raise InputError(
-            "The scenarios differ in ticks_per_day, so as many ticks would be different numbers "
-            "of days. Make a sweep for each."
-        )
-    return definitions
+    return definitions, values
 
 
 def _make_runs(
@@ -137,22 +150,11 @@ def _make_runs(
         print(f"{folder.path} has {made:,} of the {len(jobs):,} runs already.", file=sys.stderr)
     with dispatcher(setting, len(rechecked + missing), workers, scheduler, progress) as dispatch:
         for position, outcome in dispatch.run([jobs[run] for run in rechecked]):
-            if not folder.holds_the_same(run := rechecked[position], _series(outcome)):
+            if not folder.holds_the_same(run := rechecked[position], run_series(outcome)):
                 raise InputError(
                     f"{folder.path} holds another sweep: {run[0]} with seed {jobs[run].seed} now "
                     "gives other counts. The model, or something it reads, has changed, or it "
                     "draws numbers that the seed does not decide. Name a new folder."
                 )
         for position, outcome in dispatch.run([jobs[run] for run in missing]):
-            folder.add(missing[position], _series(outcome))
-
-
-def _series(outcome: Outcome) -> pd.DataFrame:
-    from bharatsim_graph.experiments.measures import derived_series
-
-    derived = derived_series(outcome.groups)
-    if taken := sorted(derived.keys() & set(outcome.counts)):
-        raise ModelError(f"A sweep adds the series {taken[0]!r}. Rename that column of the model.")
-    if outcome.counts.empty:
-        raise ModelError("The model counts nothing: none of its reports is a number.")
-    return pd.concat([outcome.counts, pd.DataFrame(derived)], axis="columns")
+            folder.add(missing[position], run_series(outcome))

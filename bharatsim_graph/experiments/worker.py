@@ -5,23 +5,27 @@ from __future__ import annotations
 import shutil
 import tempfile
 import threading
+import time
 import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from distributed import WorkerPlugin, get_worker
+from pandas.api.types import is_numeric_dtype
 
 from bharatsim_graph.errors import BharatSimError, InputError
-from bharatsim_graph.experiments.jobs import Job, Setting, file_digest
+from bharatsim_graph.experiments.jobs import Job, Outcome, Setting
+from bharatsim_graph.experiments.remembered_files import file_digest
 from bharatsim_graph.experiments.state_groups import GroupWatch
+from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.populations import takes_population
-from bharatsim_graph.runs.simulation import definition_of
-from bharatsim_graph.runs.starting import DEFAULT_AGENTS
+from bharatsim_graph.runs.resuming.branching import run_branch
+from bharatsim_graph.runs.simulation import Simulation, definition_of
 from bharatsim_graph.tables.reading import Table, read_table
 from bharatsim_graph.tables.reading.columnar import ParquetCells
 
@@ -31,13 +35,6 @@ _ONE_RUN_AT_A_TIME = threading.Lock()
 
 class FileNotSeenError(Exception):
     """The worker has no file of that path and content, so the client is to send it."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    counts: pd.DataFrame  # the numeric columns, indexed by step
-    groups: dict[str, pd.DataFrame]  # the rows of each `GroupWatch`, likewise
-    warnings: list[tuple[str, type[Warning]]]
 
 
 class SentFile(WorkerPlugin):
@@ -71,40 +68,60 @@ class Workbench(WorkerPlugin):
             warnings.catch_warnings(record=True, action="always") as caught,
             self._setting.model.loaded(self._scratch / "model") as model,
         ):
-            simulation = model.simulation(job.parameters)
-            definition = definition_of(simulation)
+            simulation = self._declared(model, job.parameters, job)
+            definition, threads = definition_of(simulation), self._worker.state.nthreads
             for position, path in job.sources.items():
                 definition.sources[position] = self._source(path), definition.sources[position][1]
-            if job.ignores_stops:
-                definition.stops.clear()
             watches = {name: GroupWatch(definition, states) for name, states in job.groups.items()}
-            for watch in watches.values():
-                simulation.listen(watch)
+            definition.listeners += watches.values()
             population = self._population() if takes_population(definition) else None
-            threads = self._worker.state.nthreads
-            result = simulation.run(population, ticks=job.ticks, seed=job.seed, threads=threads)
-        counts = result.counts.set_index("Step").select_dtypes(["number", "bool"]).astype(float)
+            start = self._setting.start
+            if job.branch:
+                later = definition_of(self._declared(model, job.branch[1], job))
+                later.listeners += watches.values()
+
+                def turn() -> None:
+                    for watch in watches.values():
+                        watch.go_on_with(later)
+
+                ticks = job.branch[0], job.ticks
+                models = definition.starting(start), later.starting(start)
+                counts, nodes = run_branch(models, population, job.seed, ticks, threads, turn)
+            else:
+                result = simulation.run(
+                    population, ticks=job.ticks, start=start, seed=job.seed, threads=threads
+                )
+                counts, nodes = result.counts, result.record["population"]["nodes"]
+        kinds = [kind for kind in definition.binder.schema.kinds if issubclass(kind, Agent)]
         return Outcome(
-            counts,
-            {name: pd.DataFrame(watch.rows, counts.index) for name, watch in watches.items()},
+            {
+                str(name): column.to_numpy(float)
+                for name, column in counts.items()
+                if name != "Step" and is_numeric_dtype(column)
+            },
+            {name: watch.columns() for name, watch in watches.items()},
+            sum(nodes[kind.__name__] for kind in kinds),
             list(dict.fromkeys(_portable(each) for each in caught if _is_for_users(each))),
         )
 
-    def _read_population(self) -> Table:
-        source, columns = self._setting.population, self._setting.columns
-        if source is None:
-            from bharatsim_graph.population.synthesis import synthesise
+    def _declared(self, model: Model, parameters: Mapping[str, object], job: Job) -> Simulation:
+        simulation = model.simulation(parameters)
+        definition = definition_of(simulation)
+        if job.ignores_stops:
+            definition.stops.clear()
+        for name, (spec, _, every) in definition.outputs.items():
+            if hasattr(spec, "mentions"):  # it is not kept, and runs no code of the model's own
+                definition.outputs[name] = spec, "start", every
+        return simulation
 
-            source = synthesise(self._setting.agents or DEFAULT_AGENTS, seed=0).people
-        found = (
-            self._located(source, self._setting.files[source]) if type(source) is str else source
-        )
-        return _remembering(read_table(found, columns=columns, encoding=self._setting.encoding))
+    def _read_population(self) -> Table:
+        return _remembering(self._setting.population.read(self._located))
 
     def _read_source(self, path: str) -> Table:
-        return _remembering(read_table(self._located(path, self._setting.files.get(path))))
+        return _remembering(read_table(self._located(path)))
 
-    def _located(self, path: str, digest: str | None) -> Path:
+    def _located(self, path: str) -> Path:
+        digest = self._setting.files.get(path)
         with suppress(InputError, OSError):
             if digest is None or file_digest(path) == digest:
                 return Path(path)
@@ -115,15 +132,19 @@ class Workbench(WorkerPlugin):
         return copy
 
 
-def run_job(experiment: str, job: Job) -> Outcome:
+def run_jobs(experiment: str, jobs: Sequence[Job]) -> tuple[list[Outcome], float]:
+    """Also gives the seconds that the last one took."""
     workbench: Any = get_worker().plugins[experiment]
-    try:
-        outcome: Outcome = workbench.run(job)
-    except BharatSimError as error:
-        # Dask pickles an error's causes too, and loses its class if one of them cannot be.
-        error.__cause__ = error.__context__ = None
-        raise
-    return outcome
+    outcomes = []
+    for job in jobs:
+        began, failure = time.perf_counter(), None
+        try:
+            outcomes.append(workbench.run(job))
+        except BharatSimError as error:
+            failure = type(error)(f"{job.label}, seed {job.seed}: {error}")
+        if failure:  # Dask pickles an error's causes too, and loses its class if one cannot be.
+            raise failure
+    return outcomes, time.perf_counter() - began
 
 
 def _remembering(table: Table) -> Table:

@@ -384,6 +384,11 @@ def test_the_measures_of_a_built_in_model_are_those_of_its_history(name, schedul
         "infections": len(cases),
         "still infected": active.iloc[-1],
     } | ({"deaths": counts["Dead"].iloc[-1]} if "Dead" in counts else {})
+    if "Doses" in counts:
+        expected |= {
+            "highest Doses": counts["Doses"].max(),
+            "final Doses": counts["Doses"].iloc[-1],
+        }
     assert result.measures.iloc[0, 3:].to_dict() == expected
     if name == "sirs":
         assert expected["infections"] > 1000 > expected["attack rate"] * 1000

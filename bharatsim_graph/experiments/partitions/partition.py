@@ -14,7 +14,7 @@ from bharatsim_graph.engine.split.peers import Peers
 from bharatsim_graph.engine.split.survey import Survey
 from bharatsim_graph.engine.ticking import Ticker
 from bharatsim_graph.errors import GraphError, InputError
-from bharatsim_graph.experiments.jobs import file_digest
+from bharatsim_graph.experiments.remembered_files import file_digest
 from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.graph.store import Store

@@ -1,0 +1,1 @@
+"""The parts of a fit: what is compared with what, the best values, and the posterior."""

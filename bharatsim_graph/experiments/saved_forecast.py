@@ -1,0 +1,88 @@
+"""What a forecast gives back, and its folder, read. That needs no Dask."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bharatsim_graph.errors import InputError
+from bharatsim_graph.experiments.stored_files import read_csv, read_record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+RECORD = "forecast.json"
+TABLES = ("quantiles", "averted", "history")
+HOLDOUT_TABLES = ("holdout", "scores")
+MODEL, FLAT = "model", "flat"
+LEVELS = {f"{each:g}%": each / 100 for each in (1, 2.5, *range(5, 100, 5), 97.5, 99)}  # the hubs'
+_KEYS = ("status", "scenarios", "last_day", "last_date", "location", "holdout")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """A forecast. `record` is its `forecast.json`.
+
+    `quantiles` has a row for each scenario, target and day, and `averted` one for each scenario
+    and measure. `history` is the data with the fit. After a hold-out, `holdout` has the forecasts
+    of those days, and `scores` what they come to.
+    """
+
+    record: dict[str, Any]
+    quantiles: pd.DataFrame
+    averted: pd.DataFrame
+    history: pd.DataFrame
+    holdout: pd.DataFrame | None = None
+    scores: pd.DataFrame | None = None
+    folder: Path | None = None
+
+    def hubverse(self) -> pd.DataFrame:
+        """The quantiles as a hub's model output. `horizon` counts days, or a target's weeks."""
+        rows, record = self.quantiles.loc[self.quantiles.index.repeat(len(LEVELS))], self.record
+        table = {
+            "reference_date": record["last_date"],
+            "scenario_id": rows["scenario"],
+            "location": record["location"] or "all",
+            "target": rows["target"],
+            "horizon": -((record["last_day"] - rows["day"]) // rows["span"]),
+            "target_end_date": rows.get("date"),
+            "output_type": "quantile",
+            "output_type_id": list(LEVELS.values()) * len(self.quantiles),
+            "value": self.quantiles[list(LEVELS)].to_numpy().ravel(),
+        }
+        known = {name: column for name, column in table.items() if column is not None}
+        return pd.DataFrame(known).dropna(subset="value").reset_index(drop=True)
+
+    def plot(self, *targets: str, ax: Any = None) -> Figure:
+        """A fan chart for each of `targets`: by default what is reported, infections and deaths.
+
+        `ax` is a matplotlib Axes, or one for each panel.
+        """
+        from bharatsim_graph.experiments.plots.forecasts import plot_forecast
+
+        return plot_forecast(self.quantiles, self.history, self.record, targets, ax)
+
+    def plot_holdout(self, *targets: str, ax: Any = None) -> Figure:
+        """The held-out counts, on the model's forecast of them and on the flat one."""
+        from bharatsim_graph.experiments.plots.forecasts import plot_holdout
+
+        if self.holdout is None:
+            raise InputError("This forecast was made without --holdout.")
+        return plot_holdout(self.holdout, self.history, targets, ax)
+
+
+def open_forecast(folder: str | Path) -> Forecast:
+    """The finished forecast in `folder`."""
+    record = read_record(Path(folder, RECORD), FORMAT_VERSION, _KEYS)
+    if record["status"] != "finished":
+        raise InputError(
+            f"The forecast in {folder} is not finished. To carry on, give the same command again."
+        )
+    names = TABLES + HOLDOUT_TABLES * bool(record["holdout"])
+    needed = {"quantiles": ["scenario", "target", "day", "span", *LEVELS]}
+    tables = {name: read_csv(Path(folder, f"{name}.csv"), needed.get(name, ())) for name in names}
+    return Forecast(record, **tables, folder=Path(folder).absolute())

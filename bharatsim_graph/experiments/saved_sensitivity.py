@@ -1,0 +1,46 @@
+"""What a sensitivity analysis gives back, and its folder, read. That needs no Dask."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bharatsim_graph.experiments.stored_files import read_csv, read_record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+RECORD = "sensitivity.json"
+RANKED_BY = {"morris": "mu_star", "sobol": "total"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity:
+    """`indices` has a row for each measure and parameter, the most telling first, and `runs` one
+    for each run. `record` is `sensitivity.json`."""
+
+    record: dict[str, Any]
+    indices: pd.DataFrame
+    runs: pd.DataFrame
+    folder: Path | None = None
+
+    def plot(self, *measures: str, ax: Any = None) -> Figure:
+        """The ranking for each of `measures`, by default all.
+
+        `ax` is a matplotlib Axes, or one for each panel.
+        """
+        from bharatsim_graph.experiments.plots.rankings import plot_rankings
+
+        return plot_rankings(self.indices, RANKED_BY[self.record["method"]], measures, ax)
+
+
+def open_sensitivity(folder: str | Path) -> Sensitivity:
+    """The sensitivity analysis in `folder`."""
+    path = Path(folder).absolute()
+    record = read_record(Path(folder, RECORD), FORMAT_VERSION, ("method", "vary"))
+    indices = read_csv(path / "indices.csv", ("measure", "parameter"))
+    return Sensitivity(record, indices, read_csv(path / "runs.csv", texts=()), path)
