@@ -50,6 +50,7 @@ from .modelling.states import State, StateMachine, transition
 from .modelling.terms import active, count, here, own, step, total
 from .models.catalogue import load_model
 from .neo4j_loading import load
+from .population.files import PopulationFile
 from .population.generated import generate_table
 from .population.mappers import Column, Nodes, Relations
 from .population.row_mapping import GraphData, Relation, Rows
@@ -59,6 +60,7 @@ from .runs.results import Result
 from .runs.saved_run import SavedRun, open_run
 from .runs.simulation import Simulation
 from .tables.reading import read_table
+from .tables.text_ids import id_of
 
 __all__ = [
     "DAY",
@@ -90,6 +92,7 @@ __all__ = [
     "Network",
     "Nodes",
     "OffsetBasedIntervention",
+    "PopulationFile",
     "Quota",
     "Relation",
     "Relations",
@@ -119,6 +122,7 @@ __all__ = [
     "gamma",
     "generate_table",
     "here",
+    "id_of",
     "load",
     "load_model",
     "log",

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -21,21 +21,21 @@ if TYPE_CHECKING:
 @click.command(context_settings={"show_default": True})
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--format", "form", type=click.Choice(["table", "json"]), default="table")
-@population_options
-def check(file: Path, form: str, columns: dict[str, str], encoding: str | None) -> None:
+@population_options("file")
+def check(file: Any, form: str) -> None:
     """Show what a population FILE holds, and what is wrong with it."""
     from bharatsim_graph.population.checking import check_population
-    from bharatsim_graph.tables.reading import read_table
+    from bharatsim_graph.population.files import read_population, with_options
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
-            findings = check_population(read_table(file, columns=columns, encoding=encoding))
+            findings = check_population(read_population(with_options(file)))
         except InputError:
             for warning in caught:  # a wrong guess may be the cause
                 click.echo(f"Warning: {warning.message}", err=True)
             raise
-    guesses = [str(warning.message) for warning in caught]
+    guesses = list(dict.fromkeys(str(warning.message) for warning in caught))
     findings = replace(findings, warnings=guesses + findings.warnings)
     if form == "json":
         click.echo(json.dumps(asdict(findings), indent=2))

@@ -21,9 +21,9 @@ def experiment_options(command: _Command) -> _Command:
     """They arrive under the names of the Python functions, but for what `completed` takes."""
     return _with(
         worker_options(command),
-        click.option("--population", type=FILE, help="CSV, Parquet or xlsx file of people."),
+        click.option("--population", type=FILE, help="CSV, Parquet or Excel file of people."),
         click.option("--agents", type=POSITIVE, help="People in a made-up town.  [default: 10000]"),
-        population_options,
+        population_options(),
         pairs_option("--set", "settings", metavar="NAME=VALUE", help="Set a parameter."),
         click.option("--parameters", type=FILE, help="TOML file of parameters; --set overrides."),
         click.option("--seed", type=click.IntRange(min=0), default=0, help="The first seed."),

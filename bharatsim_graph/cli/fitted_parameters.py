@@ -28,8 +28,7 @@ def options_of_fit(model: str, file: Path | None, given: Mapping[str, Any]) -> d
             stacklevel=2,
         )
     elif (known := GivenPopulation.recalled(about, file.parent, None)).is_given:
-        click.echo(
-            f"On the fit's population: {known.source or f'{known.agents:,} people'}.", err=True
-        )
+        named = ", ".join(known.files) or f"{known.agents:,} people"
+        click.echo(f"On the fit's population: {named}.", err=True)
         own |= known.options()
     return own

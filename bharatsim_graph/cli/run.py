@@ -26,9 +26,9 @@ from bharatsim_graph.errors import InputError
 
 @click.command(context_settings={"show_default": True})
 @click.argument("model")
-@click.option("--population", type=FILE, help="CSV, gzipped CSV, Parquet or xlsx file of people.")
+@click.option("--population", type=FILE, help="CSV, Parquet or Excel file of people.")
 @click.option("--agents", type=POSITIVE, help="People in a made-up town.  [default: 10000]")
-@population_options
+@population_options()
 @time_options
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Decides every draw.")
 @parameter_options
@@ -53,9 +53,7 @@ from bharatsim_graph.errors import InputError
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), help="A new folder.")
 def run(
     model: str,
-    population: Path | None,
-    columns: dict[str, str],
-    encoding: str | None,
+    population: Any,
     settings: tuple[str, ...],
     parameters: Path | None,
     graph: str,
@@ -68,13 +66,9 @@ def run(
 ) -> None:
     """Run MODEL: a built-in name, or your own .py file."""
     from bharatsim_graph.models.catalogue import load_model
-    from bharatsim_graph.runs.populations import PopulationFile
 
-    if population is None and (columns or encoding):
-        raise InputError("--column and --encoding need --population.")
     options |= options_of_fit(model, parameters, options | {"population": population})
     population = options.pop("population", population)
-    columns, encoding = options.pop("columns", columns), options.pop("encoding", encoding)
     if scheduler and not partitions:
         raise InputError("--scheduler needs --partitions.")
     values = given_parameters(parameters, settings)
@@ -95,9 +89,8 @@ def run(
             if is_given:
                 raise InputError(f"{option} cannot be used with --partitions.")
         options |= {"partitions": partitions, "scheduler": scheduler, "parameters": values}
-        summarise(run_partitioned(model, population, columns=columns, encoding=encoding, **options))
+        summarise(run_partitioned(model, population, **options))
         return
     simulation = load_model(model).simulation(values)
-    file = population and PopulationFile(str(population), columns, encoding)
     with telling_the_way_on(), provider(graph, sync_every, replace) as opened:
-        summarise(simulation.run(file, graph=opened, **options))
+        summarise(simulation.run(population, graph=opened, **options))

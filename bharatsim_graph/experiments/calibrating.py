@@ -22,12 +22,13 @@ from bharatsim_graph.experiments.jobs import Setting, experiment_number
 from bharatsim_graph.experiments.observations import Day, Observations, read_observations
 from bharatsim_graph.experiments.parameter_space import ParameterSpace
 from bharatsim_graph.experiments.state_groups import as_states, warn_of_gaps
+from bharatsim_graph.population.files import PopulationFile
 from bharatsim_graph.runs.model import Model
 
 
 def calibrate(
     model: str | Path | Model,
-    population: str | Path | pd.DataFrame | None = None,
+    population: str | Path | PopulationFile | pd.DataFrame | None = None,
     *,
     data: str | Path | pd.DataFrame | Sequence[CaseSeries],
     fit: Mapping[str, Sequence[object]],

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError, whole_number
 from bharatsim_graph.experiments.remembered_files import recalled_file, remembered_file
+from bharatsim_graph.population.files import (
+    FURTHER_FILES,
+    PopulationFile,
+    as_record,
+    moved,
+    paths_of,
+    read_population,
+    with_options,
+)
 from bharatsim_graph.runs.resuming.atomic_files import replacing
 from bharatsim_graph.runs.starting import DEFAULT_AGENTS
 from bharatsim_graph.tables.reading import Table, read_table
@@ -20,12 +29,11 @@ FRAME_FILE = "population.parquet"
 
 @dataclass(frozen=True, eq=False)
 class GivenPopulation:
-    """A file, a frame, or else a made-up town."""
+    """Files, a frame, or else a made-up town."""
 
-    source: str | pd.DataFrame | None = None
+    source: PopulationFile | pd.DataFrame | None = None
     agents: int | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
-    encoding: str | None = None
 
     @classmethod
     def of(
@@ -41,11 +49,12 @@ class GivenPopulation:
             raise InputError("--column and --encoding need --population.")
         if agents is not None:
             agents = whole_number("agents", agents, 1, 2**62)
-        if isinstance(source, str | Path):
-            source = str(source)
+        if isinstance(source, str | Path | PopulationFile):
+            source = with_options(source, columns, encoding)
+            columns = source.columns
         elif not (source is None or isinstance(source, pd.DataFrame)):
             raise InputError("The population of an experiment is a file's path or a pandas frame.")
-        return cls(source, agents, dict(columns or {}), encoding)
+        return cls(source, agents, dict(columns or {}))
 
     @property
     def is_given(self) -> bool:
@@ -54,27 +63,29 @@ class GivenPopulation:
     @property
     def files(self) -> list[str]:
         """Those that a worker must see, or be sent."""
-        return [self.source] if isinstance(self.source, str) else []
+        return [*paths_of(self.source).values()] if isinstance(self.source, PopulationFile) else []
 
     def options(self) -> dict[str, Any]:
         """As a command would be given it."""
-        own = {"agents": self.agents, "columns": self.columns, "encoding": self.encoding}
-        return {"population": self.source} | own
+        return {"population": self.source, "agents": self.agents}
 
     def read(self, located: Callable[[str], Path]) -> Table:
         """`located` says where one of `files` is on this machine."""
-        source: Any = located(self.source) if isinstance(self.source, str) else self.source
+        if isinstance(source := self.source, PopulationFile):
+            return read_population(moved(source, located))
         if source is None:
             from bharatsim_graph.population.synthesis import synthesise
 
             source = synthesise(self.agents or DEFAULT_AGENTS, seed=0).people
-        return read_table(source, columns=self.columns, encoding=self.encoding)
+        return read_table(source, columns=self.columns)
 
     def identity(self, digests: Mapping[str, str]) -> dict[str, Any]:
         """What tells it from another, wherever its files are."""
         about: dict[str, Any] = {"agents": self.agents or DEFAULT_AGENTS}
-        if isinstance(self.source, str):
-            about = {"sha256": digests[self.source], "encoding": self.encoding}
+        if isinstance(self.source, PopulationFile):
+            about = as_record(moved(self.source, digests.__getitem__))
+            about = {"sha256": about.pop("file")} | about
+            del about["columns"]
         elif self.source is not None:
             rows = pd.util.hash_pandas_object(self.source).to_numpy().tobytes()
             header = repr(list(self.source.columns)).encode()
@@ -83,10 +94,12 @@ class GivenPopulation:
 
     def remembered(self, folder: Path | None) -> dict[str, Any]:
         """What `recalled` needs, besides what `keep_in` writes."""
-        options = {"columns": self.columns, "encoding": self.encoding}
-        if isinstance(self.source, str):
-            return remembered_file(self.source, folder) | options
-        return {"agents": self.agents} if self.source is None else {"frame": FRAME_FILE} | options
+        if isinstance(self.source, PopulationFile):
+            files = {n: remembered_file(path, folder) for n, path in paths_of(self.source).items()}
+            return as_record(self.source) | files | files["file"]
+        if self.source is None:
+            return {"agents": self.agents}
+        return {"frame": FRAME_FILE, "columns": self.columns}
 
     def keep_in(self, folder: Path) -> None:
         """A frame has no other place where it could be found again."""
@@ -98,21 +111,32 @@ class GivenPopulation:
                     read_table(self.source).to_frame().to_parquet(draft)
 
     @classmethod
-    def recalled(cls, about: Mapping[str, Any], folder: Path | None, moved: Any) -> GivenPopulation:
-        """`moved`, unless None, is where the file or the frame is now."""
-        known = cls(None, about.get("agents"), about.get("columns", {}), about.get("encoding"))
-        if moved is not None:
-            return cls.of(moved, None, known.columns, known.encoding)
-        if "frame" in about and folder:
-            return replace(known, source=str(folder / FRAME_FILE))
-        if "file" in about:
-            path, is_same = recalled_file(about, folder, "population")
-            if not is_same:
-                raise InputError(
-                    f"{path} has changed since the fit. Fit again, or name the file that it used "
-                    "with --population."
-                )
-            return replace(known, source=path)
+    def recalled(cls, about: Mapping[str, Any], folder: Path | None, now: Any) -> GivenPopulation:
+        """`now`, unless None, is where the file or the frame has moved."""
+        if isinstance(now, pd.DataFrame | PopulationFile):
+            return cls.of(now, None, about.get("columns"))
+        options = {
+            each.name: about[each.name] for each in fields(PopulationFile) if each.name in about
+        }
+        options |= {
+            n: _unchanged(each, folder, n) for n, each in options.items() if n in FURTHER_FILES
+        }
+        if now is None and "frame" in about and folder:
+            now = folder / FRAME_FILE
+        elif now is None and "file" in about:
+            now = _unchanged(about, folder, "population")
+        if now is not None:
+            return cls.of(PopulationFile(**options | {"file": now}))
         if about and "agents" not in about:
             raise InputError("This fit does not say where its population is. Give --population.")
-        return known
+        return cls(None, about.get("agents"))
+
+
+def _unchanged(about: Mapping[str, str], folder: Path | None, option: str) -> str:
+    path, is_same = recalled_file(about, folder, option)
+    if not is_same:
+        raise InputError(
+            f"{path} has changed since the fit. Fit again, or name the file that it used "
+            f"with --{option}."
+        )
+    return path

@@ -27,6 +27,7 @@ from bharatsim_graph.experiments.saved_sensitivity import (
 )
 from bharatsim_graph.experiments.starting_point import StartingPoint
 from bharatsim_graph.experiments.watched_states import watched_states
+from bharatsim_graph.population.files import PopulationFile
 from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.resuming.atomic_files import replace_text
 from bharatsim_graph.runs.starting import DEFAULT_TICKS
@@ -37,7 +38,7 @@ _SAMPLES = {"morris": 30, "sobol": 256}
 
 def sensitivity(
     model: str | Path | Model | Calibration,
-    population: str | Path | pd.DataFrame | None = None,
+    population: str | Path | PopulationFile | pd.DataFrame | None = None,
     *,
     vary: Mapping[str, Sequence[object]],
     method: str = "morris",

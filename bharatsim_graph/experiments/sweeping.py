@@ -27,6 +27,7 @@ from bharatsim_graph.experiments.scenarios import Scenarios, build_scenarios, sc
 from bharatsim_graph.experiments.starting_point import StartingPoint
 from bharatsim_graph.experiments.watched_states import watched_states
 from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.population.files import PopulationFile
 from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.starting import DEFAULT_TICKS
 
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 
 def sweep(
     model: str | Path | Model | Calibration,
-    population: str | Path | pd.DataFrame | None = None,
+    population: str | Path | PopulationFile | pd.DataFrame | None = None,
     *,
     out: str | Path,
     replicates: int = 30,

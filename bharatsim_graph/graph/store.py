@@ -18,6 +18,7 @@ from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.tables.text_ids import Keys
 
 NO_ROW = -1
 ROW = np.int32
@@ -35,6 +36,7 @@ class Store:
     def __init__(self, schema: Schema, texts: Texts | None = None) -> None:
         self.schema = schema
         self.texts = texts or Texts()
+        self.keys = Keys()  # of the ids that are text
         self.columns: dict[type, dict[str, Array]] = {
             kind: {field: np.empty(0, each.type.dtype) for field, each in attributes.items()}
             for kind, attributes in schema.attributes.items()
@@ -79,7 +81,7 @@ class Store:
         twin.relations = {link: rows.copy() for link, rows in self.relations.items()}
         for link, columns in self.link_columns.items():
             twin.link_columns[link] = {field: column.copy() for field, column in columns.items()}
-        twin.next_ids = dict(self.next_ids)
+        twin.next_ids, twin.keys = dict(self.next_ids), self.keys
         return twin
 
     def view(self) -> Store:

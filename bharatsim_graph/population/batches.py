@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -15,6 +15,7 @@ from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.tables.reading import Table
+from bharatsim_graph.tables.reading.keys import Ids
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,13 @@ class Values:
     column: str | None = None  # where in the table they come from
     given: Array | None = None  # false where a row says nothing; None if all rows say something
     may_differ: bool = False
+    of_text: Ids | None = None  # the same ids with their keys, if they are text
+
+    def at(self, entries: Array) -> "Values":
+        """Those of these entries, which are all given."""
+        of_text = self.of_text and self.of_text.at(entries)
+        array = of_text.values if of_text else self.array[entries]
+        return replace(self, array=array, given=None, of_text=of_text)
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.evident_roles import OLDEST_AGE
+from bharatsim_graph.population.lookalikes import area_columns, unread_place
 from bharatsim_graph.tables.known_columns import SPELLINGS, fold
 from bharatsim_graph.tables.reading import MISSING_INTEGER, Table
+from bharatsim_graph.tables.text_ids import DERIVED_BELOW
 
-_OLDEST_AGE = 120
 _FEWEST_TO_JUDGE = 20  # among fewer people, one place may well hold most
 _SAME_ADDRESS_DEGREES = 1e-5  # about a metre
 _SAME_SITE_DEGREES = 1e-4
@@ -47,6 +49,7 @@ class Findings:
 class _Members(NamedTuple):
     keys: NDArray[np.int64]
     sizes: NDArray[np.intp]
+    rows: NDArray[np.intp]  # one of each
 
 
 def check_population(table: Table) -> Findings:
@@ -57,7 +60,8 @@ def check_population(table: Table) -> Findings:
         raise InputError(f"{table.name} has a header but no people.")
     places = {role: _members(table, role) for role in _PLACES if role in columns}
     places = {role: members for role, members in places.items() if len(members.keys)}
-    others = [column for column in table.columns if column not in columns.values()]
+    used = {part for column in columns.values() for part in (column, *column.split("+"))}
+    others = [column for column in table.columns if column not in used]
     return Findings(
         nodes={"Person": people} | {_PLACES[role].label: len(places[role].keys) for role in places},
         relations={
@@ -70,9 +74,10 @@ def check_population(table: Table) -> Findings:
         sizes={_PLACES[role].label: _distribution(places[role].sizes) for role in places},
         warnings=[
             *_absent_columns(table),
+            *filter(None, (unread_place(table, role) for role in _PLACES)),
             *_odd_values(table, columns),
             *filter(None, (table.doubt(name) for name in others if others.count(name) == 1)),
-            *_crowded_places(places, people),
+            *_crowded_places(table, places, people),
             *_two_addresses(table, columns),
             *_shared_ids(table, places),
         ],
@@ -81,7 +86,13 @@ def check_population(table: Table) -> Findings:
 
 def _members(table: Table, role: str) -> _Members:
     keys = table.keys(role, optional=role != "house")
-    return _Members(*np.unique(keys[keys != MISSING_INTEGER], return_counts=True))
+    ids, rows, sizes = np.unique(keys, return_index=True, return_counts=True)
+    given = ids != MISSING_INTEGER
+    return _Members(ids[given], sizes[given], rows[given])
+
+
+def _own_id(table: Table, role: str, row: Any) -> str:
+    return table.shared_keys(role, optional=role != "house").own(int(row))
 
 
 def _distribution(sizes: NDArray[np.intp]) -> dict[str, float]:
@@ -95,7 +106,8 @@ def _absent_columns(table: Table) -> Iterator[str]:
         try:
             table.require(role)
         except InputError as error:
-            yield f"{error} Most models need it."
+            if not unread_place(table, role):
+                yield f"{error} Most models need it."
 
 
 def _odd_values(table: Table, columns: dict[str, str]) -> Iterator[str]:
@@ -103,7 +115,7 @@ def _odd_values(table: Table, columns: dict[str, str]) -> Iterator[str]:
         if role in ("essential_worker", "public_transport"):
             table.booleans(role, optional=True)
         elif role == "age":
-            yield from _outside(table, role, table.integers(role, minimum=0), 0, _OLDEST_AGE)
+            yield from _outside(table, role, table.integers(role, minimum=0), 0, OLDEST_AGE)
         elif role in ("sex", "ward", "job"):
             yield from _near_twins(table, role)
         elif role == "adherence":
@@ -130,46 +142,61 @@ def _outside(table: Table, role: str, values: NDArray[Any], low: int, high: int)
         yield str(table.error(rows[0], role, cause))
 
 
-def _crowded_places(places: dict[str, _Members], people: int) -> Iterator[str]:
-    for role, (keys, sizes) in places.items():
+def _crowded_places(table: Table, places: dict[str, _Members], people: int) -> Iterator[str]:
+    for role, (keys, sizes, rows) in places.items():
         label, largest = _PLACES[role].label, sizes.argmax()
+        is_negative = (keys < 0) & (keys >= DERIVED_BELOW)
         # A small town's one hospital or market does serve everyone.
-        is_shared = role in ("hospital", "public_place") and keys[largest] > 0
+        is_shared = (
+            role in ("hospital", "public_place") and keys[largest] and not is_negative[largest]
+        )
         if people >= _FEWEST_TO_JUDGE and 2 * sizes[largest] > people and not is_shared:
             yield (
-                f"{label} {keys[largest]} holds {sizes[largest]:,} of the {people:,} people. "
-                "If that id stands for none, the model will still have them all meet there."
+                f"{label} {_own_id(table, role, rows[largest])} holds {sizes[largest]:,} of the "
+                f"{people:,} people. If that id stands for none, the model will still have them "
+                "all meet there."
             )
-        elif keys[0] < 0:
+        elif is_negative.any():
+            first = is_negative.argmax()
             yield (
-                f"{label} {keys[0]} is read as a place, and holds {sizes[0]:,}. "
-                "Only 0 or an empty cell means none, and everyone needs a house."
+                f"{label} {keys[first]} is read as a place, and holds {sizes[first]:,}. If it "
+                f"means none, give --none {keys[first]}; but everyone needs a house."
             )
 
 
 def _two_addresses(table: Table, columns: dict[str, str]) -> Iterator[str]:
-    roles = [role for role in ("latitude", "longitude", "ward") if role in columns]
-    if "house" not in columns or not roles:
+    """Of the first area, or else of the coordinates, on which a house's members differ."""
+    if "house" not in columns:
         return
     keys, house = np.unique(table.keys("house"), return_inverse=True)
-    differs = np.zeros(len(keys), bool)
-    for role in roles:
-        if role == "ward":
-            codes, _ = table.texts(role, optional=True)
-            values = np.where(codes < 0, np.nan, codes)
-        else:
-            values = table.numbers(role, optional=True)
+
+    def differ(values: NDArray[Any]) -> NDArray[np.bool_]:
         low, high = np.full((2, len(keys)), np.nan)
         np.fmin.at(low, house, values)
         np.fmax.at(high, house, values)
-        differs |= high - low > _SAME_ADDRESS_DEGREES
-    if differs.any():
+        found: NDArray[np.bool_] = high - low > _SAME_ADDRESS_DEGREES
+        return found
+
+    def told(differs: NDArray[np.bool_], detail: str = "", advice: str = "") -> str:
         row = int(differs[house].argmax())
         cause = (
-            f"the members of house {keys[house[row]]} have different addresses "
-            f"(houses like it: {differs.sum():,} of {len(keys):,})."
+            f"the members of house {_own_id(table, 'house', row)} have different addresses"
+            f"{detail} (houses like it: {differs.sum():,} of {len(keys):,}).{advice}"
         )
-        yield str(table.error(row, "house", cause))
+        return str(table.error(row, "house", cause))
+
+    for area in area_columns(table):
+        codes, _ = table.texts(area, optional=True)
+        if (differs := differ(np.where(codes < 0, np.nan, codes))).any():
+            fix = f"--column house={columns['house']}+{area}"
+            advice = f" If the ids start again in each area, give {fix}."
+            yield told(differs, f", in different areas of {area!r}", advice)
+            return
+    axes = [
+        table.numbers(axis, optional=True) for axis in ("latitude", "longitude") if axis in columns
+    ]
+    if axes and (differs := np.any([differ(each) for each in axes], axis=0)).any():
+        yield told(differs)
 
 
 def _coordinate(table: Table, role: str, axis: str, keys: NDArray[np.int64]) -> NDArray[Any]:

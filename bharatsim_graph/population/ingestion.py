@@ -1,5 +1,6 @@
 """From tables and their mappers to a checked graph."""
 
+import warnings
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
@@ -29,11 +30,14 @@ from bharatsim_graph.population.mappers import completed
 from bharatsim_graph.population.merging import Claims, disagreement, fill, fill_lowest
 from bharatsim_graph.population.row_finding import RowFinder
 from bharatsim_graph.tables.blocks import blocks
+from bharatsim_graph.tables.known_columns import role_of
 from bharatsim_graph.tables.reading import Table, read_table
+from bharatsim_graph.tables.reading.table import COMPOUND_ADVICE
 
 __all__ = ["ingest", "population_hash"]
 
 _LEAST_WORKING_BYTES = 20  # for each agent while it is loaded, beside those in the graph
+_DOUBTFUL_SHARE = 0.05  # of houses in several wards; a few are slips, which `check` lists
 
 
 def ingest(
@@ -117,15 +121,22 @@ def _require_room(schema: Schema, table: Table, mapping: TableMapping) -> None:
             require_memory(f"the {len(table):,} rows of {table.name}", len(table) * size)
 
 
-def _distinct(named: Sequence[tuple[Array, Array | None]]) -> Array:
-    """The ids, sorted and each once, of arrays with masks of the entries that count."""
-    parts = [
-        ids[block] if given is None else ids[block].compress(given[block])
-        for ids, given in named
-        for block in blocks(len(ids))
-    ]
-    ids = np.concatenate([np.empty(0, np.int32), *parts])
-    return sorted_distinct(ids).astype(np.int64, copy=False)
+def _distinct(named: Sequence[tuple[Values, Array | None]]) -> Array:
+    """The ids, sorted and each once, of columns with masks of the entries that count."""
+    parts = []
+    for ids, given in named:
+        if ids.of_text and ids.of_text.keys and given is ids.given:
+            if len(named) == 1:
+                return ids.of_text.keys.ids
+            parts.append(ids.of_text.keys.ids)
+        else:
+            parts += [
+                ids.array[block] if given is None else ids.array[block].compress(given[block])
+                for block in blocks(len(ids.array))
+            ]
+    return sorted_distinct(np.concatenate([np.empty(0, np.int32), *parts])).astype(
+        np.int64, copy=False
+    )
 
 
 def _lay_out_nodes(store: Store, kind: type[Node], ids: Array) -> None:
@@ -150,8 +161,8 @@ def _lay_out_link(store: Store, link: BaseLink[Any]) -> None:
 
 
 def _add_named_nodes(store: Store, kind: type[Node], relations: Sequence[RelationBatch]) -> None:
-    named = [(each.sources.array, each.given) for each in relations if each.link.source is kind]
-    named += [(each.targets.array, each.given) for each in relations if each.link.target is kind]
+    named = [(each.sources, each.given) for each in relations if each.link.source is kind]
+    named += [(each.targets, each.given) for each in relations if each.link.target is kind]
     ids = _distinct(named)
     for field, attribute in store.schema.attributes[kind].items():
         if len(ids) and field != "id" and attribute.default is REQUIRED:
@@ -165,9 +176,9 @@ def _add_named_nodes(store: Store, kind: type[Node], relations: Sequence[Relatio
 def _add_nodes(
     store: Store, rows: RowFinder, kind: type[Node], batches: Sequence[NodeBatch]
 ) -> None:
-    ids = _distinct([(batch.ids.array, None) for batch in batches])
+    ids = _distinct([(batch.ids, None) for batch in batches])
     if issubclass(kind, Agent) and len(ids) < sum(len(batch.ids.array) for batch in batches):
-        raise _duplicate(batches)
+        raise _duplicate(store, batches)
     _lay_out_nodes(store, kind, ids)  # every batch has the required attributes
     placed = [(batch, rows.place(batch), _no_losses(batch.ids)) for batch in batches]
     for field, attribute in store.schema.attributes[kind].items():
@@ -181,7 +192,10 @@ def _add_nodes(
         _fill_default(store, kind, field)
         ranks = store.texts.ranks() if attribute.type.base is str else None
         show = partial(_shown, store, attribute.type)
-        _settle(_of_node(store, kind, field), store.columns[kind][field], claims, show, ranks)
+        subject, column = _of_node(store, kind, field), store.columns[kind][field]
+        disputes = _settle(subject, column, claims, show, ranks)
+        if field == "ward" and disputes > _DOUBTFUL_SHARE * len(column):
+            _warn_of_merged_places(kind, claims[0])
 
 
 def _no_losses(ids: Values) -> Array:
@@ -193,12 +207,12 @@ def _shown(store: Store, value_type: ValueType, value: Array) -> str:
 
 
 def _of_node(store: Store, kind: type[Node], field: str) -> Callable[[int], str]:
-    return lambda row: f"the {field} of {kind.__name__} {store.ids(kind)[row]}"
+    return lambda row: f"the {field} of {kind.__name__} {store.keys.own_id(store.ids(kind)[row])}"
 
 
 def _of_relation(store: Store, link: BaseLink[Any], field: str, edge: int) -> str:
     source, target = store.relations[link][:, edge]
-    ends = store.ids(link.source)[source], store.ids(link.target)[target]
+    ends = store.keys.own_ids([store.ids(link.source)[source], store.ids(link.target)[target]])
     return f"the {field} of {link.relation} between {ends[0]} and {ends[1]}"
 
 
@@ -208,15 +222,30 @@ def _settle(
     claims: Sequence[Claims],
     show: Callable[[Array], object],
     ranks: Array | None = None,
-) -> None:
+) -> int:
+    """Fills `column`, and gives the number of nodes on which the rows disagree."""
     if not len(disputed := fill(column, claims)):
-        return
+        return 0
     if not all(claim.values.may_differ for claim in claims):
         raise disagreement(claims, first := int(disputed[0]), subject(first), show)
     fill_lowest(column, claims, disputed, ranks)
+    return len(disputed)
 
 
-def _duplicate(batches: Sequence[NodeBatch]) -> InputError:
+def _warn_of_merged_places(kind: type[Node], claim: Claims) -> None:
+    assert isinstance(claim.batch, NodeBatch)
+    table, key = claim.batch.table, claim.batch.ids.column
+    if key and claim.values.column and (role := role_of(key)):
+        area = table.require(claim.values.column)
+        warnings.warn(
+            f"{table.name}: many {kind.__name__} ids have members in different areas. "
+            f"If they start again in each {area!r}, give "
+            f"--column {role}={table.require(key)}+{area}.",
+            stacklevel=2,
+        )
+
+
+def _duplicate(store: Store, batches: Sequence[NodeBatch]) -> InputError:
     ids = np.concatenate([batch.ids.array for batch in batches])
     twice = ids[pd.Index(ids).duplicated().argmax()]
     (earlier, first), (later, second), *_ = [
@@ -224,8 +253,9 @@ def _duplicate(batches: Sequence[NodeBatch]) -> InputError:
         for batch in batches
         for entry in np.flatnonzero(batch.ids.array == twice)[:2]
     ]
-    cause = f"the {later.kind.__name__} id {twice} is already on {earlier.place(first)}."
-    return later.error(second, later.ids.column, cause)
+    own = store.keys.own_id(twice)
+    cause = f"the {later.kind.__name__} id {own} is already on {earlier.place(first)}."
+    return later.error(second, later.ids.column, cause + COMPOUND_ADVICE)
 
 
 def _add_relations(
@@ -237,7 +267,7 @@ def _add_relations(
         sources = rows.require(link.source, batch, batch.sources, given)
         targets = rows.require(link.target, batch, batch.targets, given)
         if link.to_one:
-            values = replace(batch.targets, array=targets, given=given)
+            values = Values(targets, batch.targets.column, given, batch.targets.may_differ)
             once = issubclass(link.source, Agent) and rows.is_placed(link.source, batch.sources)
             claims.append(Claims(batch, sources, values, _no_losses(values), once))
         else:
@@ -251,7 +281,7 @@ def _add_relations(
         return
     _lay_out_link(store, link)
     known, subject = store.ids(link.target), _of_node(store, link.source, link.field)
-    _settle(subject, store.relations[link], claims, lambda row: known[row[0]])
+    _settle(subject, store.relations[link], claims, lambda row: store.keys.own_id(known[row[0]]))
 
 
 def _add_link_attributes(

@@ -4,7 +4,7 @@ import copy
 import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -25,9 +25,11 @@ from bharatsim_graph.population.batches import (
     TableMapping,
     Values,
 )
+from bharatsim_graph.population.lookalikes import unread_place
 from bharatsim_graph.tables.blocks import blocks, first_where
 from bharatsim_graph.tables.known_columns import fold, role_of
 from bharatsim_graph.tables.reading import Table
+from bharatsim_graph.tables.text_ids import DERIVED_BELOW
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,10 @@ class NodeMapping(TableMapping):
         is_built_in = self.kind.__module__.startswith("bharatsim_graph.")
         for source in () if is_built_in else (self.key, *self.links.values(), *unusual):
             _warn_if_absent(table, source)
+        for source in self.links.values():
+            role = role_of(source.name) if isinstance(source, Column) and source.optional else None
+            if role and (doubt := unread_place(table, role)):
+                warnings.warn(doubt, stacklevel=2)
         for name, column in self.kept.items():
             if name not in schema.attributes[self.kind] and _is_present(table, column):
                 if doubt := table.doubt(column.name):
@@ -156,9 +162,9 @@ class NodeMapping(TableMapping):
     def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         if not _is_present(table, self.key):
             return
-        all_ids = _ids(table, self.key)
+        all_ids = _ids(table, self.key, store)
         rows = None if all_ids.given is None else np.flatnonzero(all_ids.given).astype(np.int32)
-        ids = all_ids if rows is None else replace(all_ids, array=all_ids.array[rows], given=None)
+        ids = all_ids if rows is None else all_ids.at(rows)
         attributes = {
             name: _values(table, column, store.schema.attribute(self.kind, name), store, rows)
             for name, column in (self.attributes | self.kept).items()
@@ -167,7 +173,7 @@ class NodeMapping(TableMapping):
         yield NodeBatch(table, rows, self.kind, ids, attributes)
         for link, source in self.links.items():
             if _is_present(table, source):
-                yield _relations(table, link, all_ids, _ids(table, source))
+                yield _relations(table, link, all_ids, _ids(table, source, store))
 
 
 class Relations(Mapper):
@@ -228,7 +234,7 @@ class RelationMapping(TableMapping):
     def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         present = [end for end in self.ends if _is_present(table, end)]
         if present == self.ends:
-            batch = _relations(table, self.link, *(_ids(table, end) for end in self.ends))
+            batch = _relations(table, self.link, *(_ids(table, end, store) for end in self.ends))
             for name, column in self.attributes.items():
                 if _is_present(table, column):
                     attribute = link_attribute(self.link, name)
@@ -324,21 +330,33 @@ def _warn_if_absent(table: Table, source: Column | int) -> None:
         )
 
 
-def _ids(table: Table, source: Column | int) -> Values:
+def _ids(table: Table, source: Column | int, store: Store) -> Values:
     if isinstance(source, int):
         return Values(np.broadcast_to(np.int64(source), len(table)))
-    ids = table.shared_keys(source.name, optional=source.optional)
+    read = table.shared_keys(source.name, optional=source.optional)
+    ids = read.values
     given = ids != 0 if source.optional and not ids.all() else None
     if (source.minimum, source.maximum) != (None, None):
         low = -np.inf if source.minimum is None else source.minimum
         high = np.inf if source.maximum is None else source.maximum
         if (outside := ((ids < low) | (ids > high)) & (given is None or given)).any():
             row = int(outside.argmax())
-            raise table.error(row, source.name, f"{ids[row]} must be from {low} to {high}.")
-    elif source.optional and (first := first_where(lambda block: block < 0, ids)) is not None:
-        cause = f"{ids[first]} is read as an id like any other. Only 0 or an empty cell means none."
+            raise table.error(row, source.name, f"{read.own(row)} must be from {low} to {high}.")
+    elif source.optional and (first := first_where(_is_negative, ids)) is not None:
+        cause = (
+            f"{ids[first]} is read as an id like any other. Only 0 or an empty cell means none, "
+            f"unless you give --none {ids[first]}."
+        )
         warnings.warn(str(table.error(first, source.name, cause)), stacklevel=2)
-    return Values(ids, source.name, given, source.may_differ)
+    if read.keys is None:
+        return Values(ids, source.name, given, source.may_differ)
+    store.keys.add(read.keys)
+    return Values(ids, source.name, given, source.may_differ, read)
+
+
+def _is_negative(ids: Array) -> Array:
+    found: Array = (ids < 0) & (ids >= DERIVED_BELOW)
+    return found
 
 
 def _relations(table: Table, link: BaseLink[Any], *ends: Values) -> RelationBatch:

@@ -24,7 +24,7 @@ class RowFinder:
 
     def place(self, batch: NodeBatch) -> Array:
         """The batch's rows, which are kept for the relations that share its ids."""
-        rows = self._find(batch.kind, batch.ids.array)
+        rows = self._find(batch.kind, batch.ids)
         self._placed[batch.kind, id(batch.ids.array)] = batch.ids.array, rows
         return rows
 
@@ -36,15 +36,22 @@ class RowFinder:
     ) -> Array:
         if self.is_placed(kind, ids):
             return self._placed[kind, id(ids.array)][1]
-        rows = self._find(kind, ids.array)
+        rows = self._find(kind, ids)
         wanted = np.broadcast_to(True, len(rows)) if given is None else given
         entry = first_where(lambda found, wanted: (found == NO_ROW) & wanted, rows, wanted)
         if entry is not None:
-            cause = f"there is no {kind.__name__} with id {ids.array[entry]} for {batch.link}."
+            absent = self._store.keys.own_id(ids.array[entry])
+            cause = f"there is no {kind.__name__} with id {absent} for {batch.link}."
             raise batch.error(entry, ids.column, cause)
         return rows
 
-    def _find(self, kind: type[Node], ids: Array) -> Array:
+    def _find(self, kind: type[Node], values: Values) -> Array:
+        ids, text = values.array, values.of_text
+        if text and text.keys and text.entries is not None:  # whose distinct ids are sorted
+            if np.array_equal(text.keys.ids, self._store.ids(kind)):
+                return text.entries
+            found: Array = np.append(self._store.find(kind, text.keys.ids), ROW(NO_ROW))
+            return found.take(text.entries)
         if kind not in self._finders:
             self._finders[kind] = _finder(self._store.ids(kind))
         rows = np.empty(len(ids), ROW)

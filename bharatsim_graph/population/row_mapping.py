@@ -25,6 +25,7 @@ from bharatsim_graph.population.batches import (
     Values,
 )
 from bharatsim_graph.tables.reading import Table
+from bharatsim_graph.tables.text_ids import id_of
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,16 @@ class GraphData:
 class RowContext:
     """Chance for one row: it depends on the seed and the row's key, never on its position."""
 
-    def __init__(self, stream: Callable[[int], int], key: int | None) -> None:
-        self._stream, self._key, self._draws = stream, key, 0
+    def __init__(
+        self, stream: Callable[[int], int], key: int | None, text_ids: dict[str, int]
+    ) -> None:
+        self._stream, self._key, self._draws, self._text_ids = stream, key, 0, text_ids
+
+    def id_of(self, key: str) -> int:
+        """The id for a cell that may be text, which then comes back in the run's tables."""
+        if (key := key.strip()) not in self._text_ids:
+            self._text_ids[key] = id_of(key)
+        return self._text_ids[key]
 
     def uniform(self) -> float:
         """The row's next draw, in [0, 1)."""
@@ -95,7 +104,7 @@ class Rows(Mapper):
     """Calls `function(row, context)` for each row, which maps column names to text.
 
     It returns a `GraphData` with nodes of the given `kinds`; an empty one leaves the row out.
-    A function that draws needs `key`, the column of whole numbers that its draws depend on.
+    A function that draws needs `key`, the column of ids that its draws depend on.
     """
 
     def __init__(
@@ -123,13 +132,15 @@ class _RowMapping(TableMapping):
     def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         keys = [None] * len(table) if self.key is None else table.keys(self.key).tolist()
         stream = cache(lambda number: stream_key(seed, "ingest", 0, number))
-        gathered = _Gathered(store, self.kinds)
+        gathered, text_ids = _Gathered(store, self.kinds), dict[str, int]()
         for number, (row, key) in enumerate(zip(table.rows(), keys, strict=True)):
             try:
-                gathered.add(number, self.function(row, RowContext(stream, key)))
+                gathered.add(number, self.function(row, RowContext(stream, key, text_ids)))
             except Exception as error:
                 cause = str(error) if isinstance(error, BharatSimError) else repr(error)
                 raise table.error(number, None, f"the row mapper failed: {cause}") from error
+        if text_ids:
+            store.keys.add_texts(list(text_ids))
         return gathered.batches(table)
 
 

@@ -1,7 +1,7 @@
 """Where a run's population comes from, and how it becomes a graph."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,18 +9,17 @@ from typing import Any
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.population.evident_roles import with_evident_roles
+from bharatsim_graph.population.files import (
+    PopulationFile,
+    as_record,
+    moved,
+    paths_of,
+    read_population,
+)
 from bharatsim_graph.population.ingestion import ingest
 from bharatsim_graph.runs.resuming.atomic_files import replace_text
 from bharatsim_graph.tables.reading import read_table
-
-
-@dataclass(frozen=True)
-class PopulationFile:
-    """A file that is yet to be read, with the options of `read_table`."""
-
-    file: str
-    columns: dict[str, str] = field(default_factory=dict)
-    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,9 @@ def load(definition: Definition, population: Any, seed: int, folder: Path | None
             replace_text(folder / "wards.geojson", json.dumps(town.wards) + "\n")
         population = town.people
     elif isinstance(population, PopulationFile):
-        options: Any = {"columns": population.columns, "encoding": population.encoding}
-        population = read_table(population.file, **options)
+        population = read_population(population)
+    elif population is not None:
+        population = with_evident_roles(read_table(population))
     sources = [(population if s is None else s, mappers) for s, mappers in definition.sources]
     return ingest(definition.binder.schema, sources, seed, definition.written_at_start)
 
@@ -56,10 +56,11 @@ def load(definition: Definition, population: Any, seed: int, folder: Path | None
 def described(definition: Definition, population: Any) -> dict[str, Any]:
     """For `run.json`: how to get the population again, and the size and time of its files."""
     sources = [as_population(each) for each in (population, *(s for s, _ in definition.sources))]
-    files = [_absolute(each.file) for each in sources if isinstance(each, PopulationFile)]
+    given = [each for each in sources if isinstance(each, PopulationFile)]
+    files = [_absolute(path) for each in given for path in paths_of(each).values()]
     about = None
     if isinstance(population, PopulationFile):
-        about = asdict(population) | {"file": _absolute(population.file)}
+        about = as_record(moved(population, _absolute))
     elif isinstance(population, MadeUpTown):
         about = asdict(population)
     return {"population": about, "files": {file: file_stamp(file) for file in files}}

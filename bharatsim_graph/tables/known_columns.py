@@ -35,6 +35,18 @@ SPELLINGS: dict[str, tuple[str, ...]] = {
     **_coordinates("public_place_", "PublicPlace"),
     **_coordinates("hospital_", "Hospital"),
     **_coordinates("ward_", "AdminUnit", "Ward"),
+    "member": (),  # a person's number within their house or area
+}
+# The names of other ecosystems. The first that a file has counts, if it has none of the above.
+OTHER_SPELLINGS: dict[str, tuple[str, ...]] = {
+    "id": ("sp_id", "uid", "pid", "individual_id", "node_id", "node"),
+    "house": ("sp_hh_id", "sp_gq_id", "hh", "household_number"),
+    "office": ("work_id", "sp_work_id", "wpid", "employer_id"),
+    "school": ("sp_school_id", "scid", "sch_code", "sch_id", "school_code"),
+    "ward": ("cbg_geocode", "cbg_id", "stcotrbg"),
+    "latitude": ("residence_latitude",),
+    "longitude": ("residence_longitude",),
+    "member": ("p_id", "person_number", "sporder", "member_id"),
 }
 ID_ROLES = ("id", "house", "office", "school", "public_place", "hospital")
 
@@ -47,6 +59,17 @@ def fold(name: str) -> str:
 
 
 _ROLES = {fold(name): role for role, names in SPELLINGS.items() for name in (role, *names)}
+_OTHER_ROLES = {
+    spelt: role
+    for spell in (fold, str)  # `pid` and `p_id` differ, though they fold alike
+    for role, names in OTHER_SPELLINGS.items()
+    for spelt in map(spell, names)
+}
+
+
+def header_role(header: str) -> str | None:
+    """As `role_of`, but also by the names of other ecosystems, which only a file may use."""
+    return role_of(header) or _OTHER_ROLES.get(header.casefold(), _OTHER_ROLES.get(fold(header)))
 
 
 def role_of(name: str) -> str | None:

@@ -19,6 +19,7 @@ from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.population.files import PopulationFile, paths_of, read_population
 from bharatsim_graph.population.generated import GeneratedTable
 from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.outputs import declared_tables
@@ -32,12 +33,10 @@ from bharatsim_graph.tables.reading.formats import read_for_parts
 class Order:
     """What all partitions of a run are asked to do."""
 
-    population: str | None
+    population: PopulationFile | None
     ticks: int
     seed: int
     parameters: Mapping[str, object] = field(default_factory=dict)
-    columns: Mapping[str, str] = field(default_factory=dict)
-    encoding: str | None = None
     threads: int | None = None
     start: object = None  # the date, in place of the model's
 
@@ -104,9 +103,7 @@ def run_partition(
 
 def _load(peers: Peers, definition: Definition, order: Order, survey: Survey) -> Store:
     _require_alike(peers, definition, order)
-    given: Any = order.population and read_for_parts(
-        order.population, columns=order.columns, encoding=order.encoding
-    )
+    given: Any = order.population and read_population(order.population, is_for_parts=True)
     sources = [(given if s is None else _opened(s), mappers) for s, mappers in definition.sources]
     definition.sources.clear()  # frees the frames that the model has made
     schema, written = definition.binder.schema, definition.written_at_start
@@ -121,8 +118,9 @@ def _require_alike(peers: Peers, definition: Definition, order: Order) -> None:
     """Each worker declares the model and opens the files for itself."""
     fingerprint = Fingerprint.of(definition, with_sources=False)  # they are digested more leanly
     digests = fingerprint.start | fingerprint.rules
-    for position, (source, _) in enumerate(definition.sources):
-        source = order.population if source is None else source
+    given = paths_of(order.population).values() if order.population else ()
+    sources = [(at, s) for at, (s, _) in enumerate(definition.sources) if s is not None]
+    for position, source in (*((0, path) for path in given), *sources):
         if not isinstance(source, str | Path):
             digests[f"the table of ingest() number {position + 1}"] = _table_digest(source)
         elif not Path(source).expanduser().is_file():

@@ -20,6 +20,7 @@ from bharatsim_graph.experiments.partitions.partition import News, Order
 from bharatsim_graph.experiments.partitions.recording import Recorder
 from bharatsim_graph.planning.checks import require_start
 from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.population.files import PopulationFile, moved, with_options
 from bharatsim_graph.runs.driver import progress_bar
 from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.populations import MadeUpTown
@@ -32,7 +33,7 @@ from bharatsim_graph.runs.starting import DEFAULT_TICKS, chosen_population
 
 def run_partitioned(
     model: str | Path | Model,
-    population: str | Path | None = None,
+    population: str | Path | PopulationFile | None = None,
     *,
     partitions: int,
     scheduler: Any = None,
@@ -64,9 +65,7 @@ def run_partitioned(
     threads = None if threads is None else experiment_number("threads", threads, 1)
     path = _absolute(population, columns, encoding)
     files = ModelFiles.of(model)
-    order = Order(
-        path, 0, seed, dict(parameters or {}), dict(columns or {}), encoding, threads, start
-    )
+    order = Order(path, 0, seed, dict(parameters or {}), threads, start)
     definition = _declared(files, order)
     order = replace(order, ticks=definition.timeline.ticks_to_run(ticks, days, DEFAULT_TICKS))
     source, recorder = (
@@ -83,7 +82,8 @@ def run_partitioned(
         client = stack.enter_context(dask_client(partitions if is_local else None, scheduler))
         if isinstance(source, MadeUpTown):
             within = None if is_local else folder or Path.cwd()  # where a cluster sees it
-            order = replace(order, population=stack.enter_context(_town_file(source, within)))
+            town = stack.enter_context(_town_file(source, within))
+            order = replace(order, population=PopulationFile(town))
 
         def tell(news: News) -> None:
             recorder.note(news)
@@ -95,17 +95,18 @@ def run_partitioned(
         return recorder.finish(outcomes)
 
 
-def _absolute(population: object, columns: object, encoding: object) -> str | None:
+def _absolute(population: Any, columns: Any, encoding: str | None) -> PopulationFile | None:
     if population is None:
         if columns or encoding:
             raise InputError("columns and encoding need a population file.")
         return None
-    if not isinstance(population, str | Path):
+    if not isinstance(population, str | Path | PopulationFile):
         raise InputError(
             "The population of a split run is a file, of which each worker reads its share. "
             "Save it, as with frame.to_parquet(), and give the path."
         )
-    return str(Path(population).expanduser().absolute())
+    file = with_options(population, columns, encoding)
+    return moved(file, lambda path: Path(path).expanduser().absolute())
 
 
 def _declared(files: ModelFiles, order: Order) -> Definition:

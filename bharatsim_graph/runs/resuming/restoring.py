@@ -14,6 +14,7 @@ from bharatsim_graph.errors import InputError, ModelWarning, whole_number
 from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.planning.checks import check, require_start
 from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.population.files import PopulationFile, paths_of
 from bharatsim_graph.runs import populations, run_record
 from bharatsim_graph.runs.driver import Driver, Options
 from bharatsim_graph.runs.outputs import table_headers
@@ -232,8 +233,8 @@ class Resumption:
         if self.population is None:
             return populations.recalled(self.original, record["source"])
         given, before = populations.as_population(self.population), record["source"]["population"]
-        if isinstance(given, populations.PopulationFile) and "file" in (before or {}):
-            return populations.PopulationFile(**before | {"file": given.file})
+        if isinstance(given, PopulationFile) and "file" in (before or {}):
+            return PopulationFile(**before | paths_of(given))
         return given
 
     def _adopt_model(self, record: RunRecord, found: list[str], tick: int) -> dict[str, list[int]]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bharatsim_graph.deferred import pa, pd
+from bharatsim_graph.deferred import pa, pc, pd
 from bharatsim_graph.tables.reading.values import as_text
 
 
@@ -23,6 +23,7 @@ class Cells(ABC):
     length: int
     unit = "row"  # what `line` counts
     delimiter: str | None = None
+    has_header = True  # without one, the headers are the columns' numbers from 1
 
     @abstractmethod
     def chunks(self, position: int) -> Iterator[pa.Array]:
@@ -51,13 +52,48 @@ class Cells(ABC):
         """Frees the cells. Only `line` may be asked afterwards."""
 
 
-class PartCells(Cells):
+class DerivedCells(Cells):
+    """Cells that are made from others, and that are spoken of as those are."""
+
+    def __init__(self, whole: Cells) -> None:
+        self._whole, self.length = whole, whole.length
+        self.name, self.headers = whole.name, whole.headers
+        self.unit, self.delimiter, self.has_header = whole.unit, whole.delimiter, whole.has_header
+
+    def line(self, row: int) -> int:
+        return self._whole.line(row)
+
+
+class _UnmarkedCells(DerivedCells):
+    def __init__(self, whole: Cells, marks: list[str]) -> None:
+        super().__init__(whole)
+        self._marks = pa.array([*marks, *(f"{mark}.0" for mark in marks)])
+
+    def chunks(self, position: int) -> Iterator[pa.Array]:
+        return map(self._unmarked, self._whole.chunks(position))
+
+    def text_chunks(self, position: int) -> Iterator[pa.Array]:
+        return map(self._unmarked, self._whole.text_chunks(position))
+
+    def forget(self) -> None:
+        self._whole.forget()
+
+    def _unmarked(self, chunk: pa.Array) -> pa.Array:
+        return pc.if_else(pc.is_in(as_text(chunk), self._marks), None, chunk)
+
+
+def without_marks(cells: Cells, none: str | Iterable[object]) -> Cells:
+    """With an empty cell for each that is one of the marks for none."""
+    marks = [str(mark).strip() for mark in ([none] if isinstance(none, str | int) else none)]
+    return _UnmarkedCells(cells, marks) if marks else cells
+
+
+class PartCells(DerivedCells):
     """Some rows of other cells: a range, and further ones outside it."""
 
     def __init__(self, whole: Cells, start: int, stop: int, also: NDArray[np.int64]) -> None:
-        self._whole, self._start, self._stop, self._also = whole, start, stop, also
-        self.name, self.headers = whole.name, whole.headers
-        self.unit, self.delimiter = whole.unit, whole.delimiter
+        super().__init__(whole)
+        self._start, self._stop, self._also = start, stop, also
         self.length = stop - start + len(also)
 
     def chunks(self, position: int) -> Iterator[pa.Array]:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property, partial
 from itertools import islice
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,12 @@ from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import pa, pc
 from bharatsim_graph.tables.csv_text import unguarded
-from bharatsim_graph.tables.known_columns import ID_ROLES, role_of
+from bharatsim_graph.tables.known_columns import ID_ROLES, header_role
 from bharatsim_graph.tables.reading.cells import Cells, is_text
 from bharatsim_graph.tables.reading.numerals import (
     AMBIGUOUS,
     MISSING_WORDS,
+    NO_ID_WORDS,
     is_rounded,
     plain_numeral,
     shown_mark,
@@ -31,9 +33,12 @@ from bharatsim_graph.tables.reading.values import (
     CellError,
     as_text,
     each_distinct,
+    is_one_of,
+    rounded_id,
     to_booleans,
     to_integers,
     to_numbers,
+    with_gaps,
 )
 
 _Parts = Iterator[tuple[int, NDArray[Any]]]  # each chunk's first row and values
@@ -53,20 +58,68 @@ class Column:
     def integers(self, out: NDArray[np.int64] | None = None) -> NDArray[np.int64]:
         return self._joined(self._whole_numbers(are_keys=False), np.int64, out)
 
-    def keys(self, *, optional: bool) -> NDArray[Any]:
-        """Ids, in 32 bits if they fit. A missing one is 0 if `optional`, else refused."""
+    def whole_keys(self, *, optional: bool, none: int = 0) -> NDArray[Any] | None:
+        """Ids, in 32 bits if they fit, or None if they are text.
+
+        A missing one is `none` if `optional`, else refused.
+        """
+        if self._whole.has_text_ids if self._whole else self._begins_with_text_ids():
+            return None
         values: NDArray[Any] = np.empty(self._cells.length, np.int32)
         gap = None
-        for start, keys in self._whole_numbers(are_keys=True):
-            if (missing := keys == MISSING_INTEGER).any():
-                gap = start + int(missing.argmax()) if gap is None else gap
-                keys = keys * ~missing
-            if values.itemsize < 8 and max(keys.max(initial=0), -keys.min(initial=0)) >= 2**31:
-                values = values.astype(np.int64)
-            values[start : start + len(keys)] = keys
+        try:
+            for start, keys in self._whole_numbers(are_keys=True):
+                if (missing := keys == MISSING_INTEGER).any():
+                    gap = start + int(missing.argmax()) if gap is None else gap
+                    keys = keys if none else keys * ~missing
+                is_wide = keys.max(initial=0) >= 2**31 or keys.min(initial=0) <= -(2**31)
+                if values.itemsize < 8 and is_wide:
+                    values = values.astype(np.int64)
+                values[start : start + len(keys)] = keys
+        except CellError:
+            if self.has_text_ids:
+                return None
+            raise
         if gap is not None and not optional:
             raise CellError("a value is missing.", gap)
         return values
+
+    def text_keys(self, *, optional: bool) -> Iterator[pa.Array]:
+        """Ids as they are written. A mark for none is null, and so is 0 if `optional`."""
+        start = 0
+        for text in map(as_text, self._chunks()):
+            content = bytes(text.buffers()[2] or b"")
+            if b"E+" in content:
+                rounded = pc.match_substring_regex(text, r"^\d([.,]\d+)?E\+\d+$")
+                if (row := pc.index(rounded, True).as_py()) >= 0:
+                    raise rounded_id(text[row].as_py(), start + row)
+            if not content.isascii() or any(odd in content for odd in (b"'", b"\r", b"\0")):
+                text = pa.array(each_distinct(text, self._plain_text, object), pa.string())
+            is_none = is_one_of(text, NO_ID_WORDS)
+            if is_none.any() and (b"X" in content or b"x" in content) and self.has_letter_ids:
+                is_none &= ~is_one_of(text, ("x",))
+            if optional:
+                is_none |= pc.equal(text, "0").to_numpy(zero_copy_only=False)
+            yield with_gaps(text, is_none)
+            start += len(text)
+
+    @cached_property
+    def has_text_ids(self) -> bool:
+        """Whether any cell is neither a number of 64 bits nor a mark for none."""
+        if self._whole:
+            return self._whole.has_text_ids
+        return self._begins_with_text_ids() or any(map(_has_text_id, self._text_chunks()))
+
+    @cached_property
+    def has_letter_ids(self) -> bool:
+        """Where places are called A, B and C, X is one of them."""
+        if self._whole:
+            return self._whole.has_letter_ids
+        letters = tuple(ascii_lowercase.replace("x", ""))
+        return any(is_one_of(as_text(chunk), letters).any() for chunk in self._text_chunks())
+
+    def _begins_with_text_ids(self) -> bool:
+        return any(_has_text_id(chunk[:_SAMPLE_ROWS]) for chunk in islice(self._text_chunks(), 1))
 
     def numbers(self, out: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
         return self._joined(
@@ -178,7 +231,7 @@ class Column:
             return "."
         if self._cells.delimiter == "," and "." in cell:
             return "."
-        if role_of(self.header) in ID_ROLES:  # 1.423 is whole only if its digits are grouped
+        if header_role(self.header) in ID_ROLES:  # 1.423 is whole only if its digits are grouped
             for each in _with_marks(self._text_chunks(), AMBIGUOUS):
                 if not each.endswith("000"):
                     return "," if "." in each else "."
@@ -213,6 +266,17 @@ def _has_code(chunk: pa.Array) -> bool:
     text = as_text(chunk)
     digits = text.filter(pc.ascii_is_decimal(text))
     return bool(pc.any(pc.match_substring_regex(digits, "^(0.|.{20})")).as_py())
+
+
+def _has_text_id(chunk: pa.Array) -> bool:
+    text = as_text(chunk)
+    text = text.filter(~is_one_of(text, NO_ID_WORDS))
+    odd = text.filter(pc.invert(pc.match_substring_regex(text, r"^-?\d{1,18}([.,]\d*)?$")))
+    for cell in (each.as_py() for each in odd.unique()):
+        numeral = plain_numeral(cell, ".") or plain_numeral(cell, ",")
+        if numeral is None or (numeral.isdecimal() and Decimal(numeral) >= 2**63):
+            return True
+    return False
 
 
 def _with_marks(chunks: Iterator[pa.Array], pattern: str | None = None) -> Iterator[str]:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import csv
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -12,31 +10,38 @@ from bharatsim_graph.deferred import arrow_csv, pa, pc
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.tables.blocks import BLOCK_ROWS
 from bharatsim_graph.tables.reading.cells import Cells
+from bharatsim_graph.tables.reading.dialects import (
+    LONGEST_FIELD,
+    SPACES,
+    Record,
+    records,
+    single_spaced,
+    top_records,
+)
 from bharatsim_graph.tables.reading.encodings import (
     declared_encoding,
     fall_back,
     open_bytes,
     open_text,
 )
-from bharatsim_graph.tables.reading.headers import find_header, is_blank, usual_width
+from bharatsim_graph.tables.reading.headers import find_layout
 from bharatsim_graph.tables.reading.packing import PackedColumns
 from bharatsim_graph.tables.reading.values import as_text
 
-_DELIMITERS = "\t;|,"  # the comma last: it loses a tie, since it also occurs inside numbers
 _TOP_LINES = 200
-_PARSED_BYTES = 1 << 20  # at once; Arrow reads up to 32 such blocks ahead
+_PARSED_BYTES = LONGEST_FIELD  # at once; Arrow reads up to 32 such blocks ahead
 _PACKED_BYTES = 8 << 20  # at once, however long the rows
-
-Record = tuple[int, int, list[str]]  # first line, last line, fields
 
 
 class DelimitedCells(Cells):
     unit = "line"
     delimiter: str
 
-    def __init__(self, path: Path, encoding: str | None, bytes_in_memory: int) -> None:
+    def __init__(
+        self, path: Path, encoding: str | None, header: bool | None, bytes_in_memory: int
+    ) -> None:
         self.name, self._path = str(path), path.absolute()
-        self._bytes_in_memory = bytes_in_memory
+        self._header, self._bytes_in_memory = header, bytes_in_memory
         declared = declared_encoding(path, encoding)
         try:
             self._load(declared or "utf-8")
@@ -75,29 +80,15 @@ class DelimitedCells(Cells):
     def _read_top(self) -> None:
         with open_text(self._path, self._encoding, "strict") as file:
             lines = list(islice(file, _TOP_LINES))
-        if lines and (hint := re.fullmatch(r'"?sep=([\t -~])"?[,;\s]*', lines[0])):
-            self.delimiter, lines[0] = hint[1], "\n"
-        else:
-            self.delimiter = max(_DELIMITERS, key=lambda each: self._regularity(lines, each))
-        top = list(self._records(lines, self.delimiter))
-        header = find_header(self.name, [fields for _, _, fields in top])
-        _, self._header_line, self.headers = top[header]
-
-    def _regularity(self, lines: list[str], delimiter: str) -> float:
-        rows = [fields for _, _, fields in self._records(lines, delimiter)]
-        split = [row for row in rows if len(row) > 1]
-        if 2 * len(split) >= min(len(rows), 4) > 0 and (delimiter == "," or len(split) > 1):
-            return usual_width(split)[1]
-        return len(split) / (len(rows) + 1) + (0.25 if delimiter == "," else 0)
+        self.delimiter, top = top_records(self.name, lines)
+        layout = find_layout(self.name, [fields for _, _, fields in top], self._header)
+        self.headers, start, self.has_header = layout
+        self._lines_above = top[start - 1][1] if self.has_header else top[start][0] - 1
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         names = [str(position) for position in range(len(self.headers))]
         reading = arrow_csv.ReadOptions(
-            column_names=names,
-            skip_rows=self._header_line,
-            encoding=self._encoding,
-            block_size=_PARSED_BYTES,
-            use_threads=False,
+            column_names=names, block_size=_PARSED_BYTES, use_threads=False
         )
         padding = f'{self.delimiter} \t\xa0"\x1a'
         parsing = arrow_csv.ParseOptions(
@@ -106,40 +97,41 @@ class DelimitedCells(Cells):
             invalid_row_handler=lambda row: "error" if row.text.strip(padding) else "skip",
         )
         converting = arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
+        if self.delimiter == SPACES:
+            for block in self._single_spaced():
+                yield from arrow_csv.read_csv(block, reading, parsing, converting).to_batches()
+            return
+        reading.skip_rows, reading.encoding = self._lines_above, self._encoding
         with (
             open_bytes(self._path) as stream,
             arrow_csv.open_csv(stream, reading, parsing, converting) as batches,
         ):
             yield from batches
 
-    def _records(
-        self, lines: Iterable[str], delimiter: str, *, strict: bool = False, above: int = 0
-    ) -> Iterator[Record]:
-        csv.field_size_limit(max(csv.field_size_limit(), _PARSED_BYTES))  # as much as Arrow takes
-        reader, last = csv.reader(lines, delimiter=delimiter, strict=strict), above
-        try:
-            for fields in reader:
-                first, last = last + 1, above + reader.line_num
-                if not is_blank(fields):
-                    yield first, last, fields
-        except csv.Error as error:
-            detail = ", or the field is over 1 MB" if "limit" in str(error) else f" ({error})"
-            raise InputError(
-                f"{self.name}, line {last + 1}: a quotation mark is not closed where its field "
-                f"ends{detail}."
-            ) from error
+    def _single_spaced(self) -> Iterator[pa.NativeFile]:
+        with open_text(self._path, self._encoding, "strict") as file:
+            list(islice(file, self._lines_above))
+            while text := file.read(_PARSED_BYTES) + file.readline():
+                if text.strip():
+                    block = pa.BufferOutputStream()  # which Arrow can free without Python
+                    block.write(single_spaced(text).encode())
+                    yield pa.BufferReader(block.getvalue())
 
     def _body(self, *, strict: bool = False) -> Iterator[Record]:
         with open_text(self._path, self._encoding) as file:
-            lines = islice(file, self._header_line, None)
-            yield from self._records(lines, self.delimiter, strict=strict, above=self._header_line)
+            lines = islice(file, self._lines_above, None)
+            yield from records(
+                self.name, lines, self.delimiter, strict=strict, above=self._lines_above
+            )
 
     def _check_rows(self) -> None:
+        above = self._lines_above
+        first = f"the header on line {above}" if self.has_header else f"line {above + 1}"
         for line, _, fields in self._body(strict=True):
             if len(fields) != len(self.headers):
                 raise InputError(
-                    f"{self.name}, line {line}: {len(fields)} fields, but the header on line "
-                    f"{self._header_line} has {len(self.headers)}."
+                    f"{self.name}, line {line}: {len(fields)} fields, but {first} has "
+                    f"{len(self.headers)}."
                 )
 
 

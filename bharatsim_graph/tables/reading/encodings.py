@@ -10,6 +10,7 @@ from pathlib import Path
 
 from bharatsim_graph.deferred import pa
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.tables.archives import GZIP
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,7 +26,7 @@ _FIX = "Name the file's encoding, as in --encoding cp1252, or save it as UTF-8."
 def open_bytes(path: Path) -> pa.NativeFile:
     """The file's content, unpacked if it is gzipped, whatever its name."""
     with path.open("rb") as file:
-        is_gzipped = file.read(2) == b"\x1f\x8b"
+        is_gzipped = file.read(2) == GZIP
     return pa.input_stream(str(path), compression="gzip" if is_gzipped else None)
 
 
@@ -52,7 +53,7 @@ def declared_encoding(path: Path, given: str | None) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > max(len(start) // 16, 8 * min(even, odd)):
         return "utf-16-le" if odd > even else "utf-16-be"
-    raise InputError(f"{path} is not a CSV, gzipped CSV, Parquet or xlsx file.")
+    raise InputError(f"{path} is not a CSV, Parquet, xlsx or xls file.")
 
 
 def fall_back(path: Path, declared: str | None) -> str:

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import re
+import tempfile
+import warnings
+import weakref
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +16,8 @@ from typing import Any
 from bharatsim_graph.deferred import pa, pd, release_arrow_memory
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.memory_limit import require_memory
-from bharatsim_graph.tables.reading.cells import Cells
+from bharatsim_graph.tables.archives import GZIP, ZIP, require_bounded, unzip, zipped_names
+from bharatsim_graph.tables.reading.cells import Cells, without_marks
 from bharatsim_graph.tables.reading.columnar import (
     ArrowCells,
     ParquetCells,
@@ -24,6 +30,18 @@ from bharatsim_graph.tables.reading.table import Table
 _BYTES_IN_MEMORY = 256 << 20
 _LEAST_BYTES_FOR_A_ROW = 60  # while the simplest model loads
 _SAMPLE_BYTES = 1 << 18
+_XLS = b"\xd0\xcf\x11\xe0"
+_NOTES = re.compile(r"(?i)(^|/)(readme|licen[cs]e)[^/]*$|\.(md|pdf|html?)$")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file is to be read, where it does not settle that itself. See `read_table`."""
+
+    encoding: str | None = None
+    sheet: str | int | None = None
+    header: bool | None = None
+    is_for_parts: bool = False  # for `Table.part`: the file may be of any size, and stays on disk
 
 
 def read_table(
@@ -31,67 +49,120 @@ def read_table(
     *,
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
+    header: bool | None = None,
+    none: str | Iterable[str] = (),
 ) -> Table:
-    """Read CSV, gzipped CSV, Parquet, xlsx, a frame, or a dict of columns.
+    """Read CSV (also gzipped or zipped), Parquet, xlsx, xls, a frame, or a dict of columns.
 
-    `columns` maps a role, or any known spelling of it, to the source's column. `encoding` is for
-    a text file that does not mark its own. A file with more rows than memory could hold as people
-    is refused before it is read.
+    `columns` maps a role, or any known spelling of it, to the source's column, or to several as
+    in "hh_id+cbg_id". `encoding` is for a text file that does not mark its own. `sheet` is the
+    name or number of a workbook's sheet, or of a file in a zip archive. `header` says whether
+    there is one; without one the columns are "1", "2" and so on. `none` lists further marks that
+    stand for an empty cell, such as "-99".
+
+    A file with more rows than memory could hold as people is refused before it is read.
     """
-    if isinstance(source, Table):
-        table = source
+    if isinstance(source, str | PathLike):
+        cells = file_cells(source, Reading(encoding, sheet, header))
+    elif sheet is not None or header is not None:
+        raise InputError("sheet and header are for a file.")
+    elif isinstance(source, Table):
+        cells = source.cells
     elif isinstance(source, Mapping):
-        table = Table(dict_cells(source))
-    elif isinstance(source, str | PathLike):
-        table = Table(_file_cells(Path(source).expanduser(), encoding, is_for_parts=False))
+        cells = dict_cells(source)
     elif isinstance(source, pd.DataFrame):
-        table = Table(frame_cells(source))
+        cells = frame_cells(source)
     elif isinstance(source, pa.Table):
-        table = Table(ArrowCells(source))
+        cells = ArrowCells(source)
     else:
         raise InputError(
             f"A table is a file's path, a frame or a dict of columns, not {type(source).__name__}."
         )
+    cells = without_marks(cells, none)
+    table = source if isinstance(source, Table) and cells is source.cells else Table(cells)
+    if isinstance(source, Table):
+        table.names = source.names
     return table.with_roles(columns) if columns else table
 
 
-def read_for_parts(
-    path: str | Path, *, columns: Mapping[str, str] | None = None, encoding: str | None = None
-) -> Table:
-    """As `read_table`, for `Table.part`: the file may be of any size, and stays on disk."""
-    cells = _file_cells(Path(path).expanduser(), encoding, is_for_parts=True)
-    release_arrow_memory()
-    return read_table(Table(cells), columns=columns)
+def read_for_parts(path: str | Path) -> Table:
+    return Table(file_cells(path, Reading(is_for_parts=True)))
 
 
-def _file_cells(path: Path, encoding: str | None, *, is_for_parts: bool) -> Cells:
+def file_cells(file: str | PathLike[str], reading: Reading) -> Cells:
+    path = Path(file).expanduser()
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is a folder or a pipe, not a file.")
-        with path.open("rb") as file:
-            start = file.read(4)
-        if start == b"PAR1":
-            cells = ParquetCells(path)
-            if not is_for_parts:
-                _require_room(path, cells.length)
-            return cells
-        if start == b"PK\x03\x04":
-            from bharatsim_graph.tables.reading.workbook import WorkbookCells  # slow to import
-
-            return WorkbookCells(path)
-        if start == b"\xd0\xcf\x11\xe0":
-            raise InputError(f"{path} is an xls or a locked workbook. Save it as xlsx or CSV.")
-        if not is_for_parts:
-            _require_room(path, _estimate_lines(path))
-        return DelimitedCells(path, encoding, 0 if is_for_parts else _BYTES_IN_MEMORY)
+        return _cells_by_content(path, reading)
     except (OSError, pa.ArrowInvalid, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path} cannot be read: {cause}") from error
+    finally:
+        if reading.is_for_parts:
+            release_arrow_memory()
 
 
-def _require_room(path: Path, rows: int) -> None:
-    about = round(rows, 2 - len(str(rows)))
-    require_memory(f"the roughly {about:,} rows of {path}", rows * _LEAST_BYTES_FOR_A_ROW)
+def _cells_by_content(path: Path, reading: Reading, *, is_unzipped: bool = False) -> Cells:
+    with path.open("rb") as file:
+        start = file.read(4)
+    sheet = None if reading.sheet is None else str(reading.sheet)
+    names = zipped_names(path) if start == ZIP else []
+    is_zipped = start == ZIP and not {"[Content_Types].xml", "mimetype"} & set(names)
+    if is_unzipped and (is_zipped or start.startswith(GZIP)):
+        raise InputError(f"{path} is an archive within an archive. Unpack it.")
+    if is_zipped:
+        return _unzipped_cells(path, names, reading)
+    if start in (ZIP, _XLS):
+        from bharatsim_graph.tables.reading.workbook import WorkbookCells  # slow to import
+
+        return WorkbookCells(path, sheet, reading.header, is_xls=start == _XLS)
+    if sheet is not None:
+        raise InputError(f"{path} is no workbook, so it has no sheet {sheet!r}.")
+    if start == b"PAR1":
+        cells = ParquetCells(path)
+        _require_room(path, cells.length, reading)
+        return cells
+    _require_room(path, _estimate_lines(path), reading)
+    require_bounded(path)
+    in_memory = 0 if reading.is_for_parts else _BYTES_IN_MEMORY
+    return DelimitedCells(path, reading.encoding, reading.header, in_memory)
+
+
+def _unzipped_cells(path: Path, names: list[str], reading: Reading) -> Cells:
+    """The archive's one table, or the chosen one, which stays unpacked while it is in use."""
+    from bharatsim_graph.tables.reading.workbook import chosen_sheet
+
+    tables = [name for name in names if not _NOTES.search(name)]
+    if reading.sheet is not None and len(tables) != 1:
+        tables = [chosen_sheet(path, tables, str(reading.sheet))]
+        reading = replace(reading, sheet=None)
+    if len(tables) != 1:
+        held = ", ".join(names[:8]) + ", ..." * (len(names) > 8) or "nothing"
+        raise InputError(f"{path} holds {held}. Choose one table with --sheet NAME, or unpack it.")
+    folder = tempfile.TemporaryDirectory()
+    copy = unzip(path, tables[0], Path(folder.name, "table"))
+    name = f"{path}: {tables[0]}"
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            cells = _cells_by_content(copy, reading, is_unzipped=True)
+    except BaseException as error:
+        folder.cleanup()
+        if isinstance(error, InputError):
+            raise InputError(str(error).replace(str(copy), name)) from error
+        raise
+    for each in caught:
+        warnings.warn(str(each.message).replace(str(copy), name), each.category, stacklevel=2)
+    cells.name = name
+    weakref.finalize(cells, folder.cleanup)
+    return cells
+
+
+def _require_room(path: Path, rows: int, reading: Reading) -> None:
+    if not reading.is_for_parts:
+        about = round(rows, 2 - len(str(rows)))
+        require_memory(f"the roughly {about:,} rows of {path}", rows * _LEAST_BYTES_FOR_A_ROW)
 
 
 def _estimate_lines(path: Path) -> int:
@@ -99,7 +170,7 @@ def _estimate_lines(path: Path) -> int:
     size = path.stat().st_size
     with path.open("rb") as file:
         sample = text = file.read(_SAMPLE_BYTES)
-        if sample.startswith(b"\x1f\x8b"):
+        if sample.startswith(GZIP):
             unpacker = zlib.decompressobj(wbits=31)
             text = unpacker.decompress(sample, 16 * _SAMPLE_BYTES)
             sample = sample[: len(sample) - len(unpacker.unconsumed_tail or unpacker.unused_data)]

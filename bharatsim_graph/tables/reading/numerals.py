@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 MISSING_WORDS = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-")
+# A column of ids has further marks for none, which elsewhere might mean something.
+NO_ID_WORDS = (*MISSING_WORDS, "x", ".", "?", "--", "n.a.", "nil", "missing", "unknown")
 
 # 1,234 and 1.234 are each a thousand and more in one country, and little over one in another.
 AMBIGUOUS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from copy import copy
 from functools import cache, partial
 from hashlib import sha256
@@ -15,16 +17,18 @@ from numpy.typing import NDArray
 from bharatsim_graph.deferred import pd, release_arrow_memory
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.tables.blocks import blocks, first_where
-from bharatsim_graph.tables.known_columns import role_of
+from bharatsim_graph.tables.known_columns import SPELLINGS, header_role, role_of
 from bharatsim_graph.tables.reading.cells import Cells, PartCells
 from bharatsim_graph.tables.reading.column import Column
 from bharatsim_graph.tables.reading.frames import to_frame
 from bharatsim_graph.tables.reading.headers import named_columns
-from bharatsim_graph.tables.reading.names import Names
+from bharatsim_graph.tables.reading.keys import Ids, joined_texts, read_ids, stray_key
+from bharatsim_graph.tables.reading.names import Names, Place, positions
 from bharatsim_graph.tables.reading.values import MISSING_INTEGER, CellError
 
 _T = TypeVar("_T")
-_KeysInUse = WeakValueDictionary[tuple[int, bool], NDArray[Any]]
+_KeysInUse = WeakValueDictionary[tuple[Place, bool], Ids]
+COMPOUND_ADVICE = " If several columns make the id, name them as in --column id=ONE+OTHER."
 _FRACTIONAL_ROLES = ("latitude", "longitude", "adherence")
 
 
@@ -37,7 +41,7 @@ class Table:
 
     def __init__(self, cells: Cells) -> None:
         headers = named_columns(cells)
-        self.cells, self.names = cells, Names(cells.name, headers)
+        self.cells, self.names = cells, Names(cells.name, headers, are_numbers=not cells.has_header)
         self.by_position = {at: Column(cells, at, header) for at, header in headers.items()}
         self.keys_in_use: _KeysInUse = WeakValueDictionary()
 
@@ -59,29 +63,33 @@ class Table:
 
     def find(self, name: str) -> str | None:
         """The column for a name: an override, else that name, else a spelling of its role."""
-        position = self.names.find(name)
-        return None if position is None else self.by_position[position].header
+        place = self.names.find(name)
+        return None if place is None else self.names.header(place)
 
     def require(self, name: str) -> str:
         """As `find`, but an absent column is an error that gives the nearest name."""
-        return self._column(name).header
+        return self.names.header(self.names.require(name))
 
     def keys(self, name: str, *, optional: bool = False) -> NDArray[np.int64]:
-        """Ids, with every digit. If optional, 0 and empty cells give MISSING_INTEGER."""
-        values = self.shared_keys(name, optional=optional).astype(np.int64)
+        """Ids: whole numbers with every digit, and for text or `one+other` those of `id_of`.
+
+        If optional, 0, empty cells and marks for none give MISSING_INTEGER.
+        """
+        values = self.shared_keys(name, optional=optional).values.astype(np.int64)
         for block in blocks(len(values) if optional else 0):
             values[block] += (values[block] == 0) * MISSING_INTEGER  # faster than a masked write
         return values
 
     def unique_keys(self, name: str) -> NDArray[np.int64]:
         """Ids of which none may occur twice."""
+        ids = self.shared_keys(name, optional=False)
         values = self.keys(name)
         ordered = np.sort(values)
         if (ordered[1:] == ordered[:-1]).any():
             second = int(pd.Index(values).duplicated().argmax())
             first = self.line(int(np.argmax(values == values[second])))
-            cause = f"the id {values[second]} is already on {self.cells.unit} {first}."
-            raise self.error(second, name, cause)
+            cause = f"the id {ids.own(second)} is already on {self.cells.unit} {first}."
+            raise self.error(second, name, cause + COMPOUND_ADVICE)
         return values
 
     def integers(
@@ -118,13 +126,16 @@ class Table:
 
     def texts(self, name: str, *, optional: bool = False) -> tuple[NDArray[np.int32], list[str]]:
         """A code for each row (-1 for an empty cell), and the texts in order of appearance."""
-        codes, texts = self._column(name).texts()
+        parts, main = self._parts(name)
+        with self._placing(name):
+            codes, texts = joined_texts(parts, main) if len(parts) > 1 else parts[0].texts()
         self._check(name, codes, _is_negative, optional)
         return codes, texts
 
     def kind(self, name: str) -> type:
         """The narrowest of bool, int, float and str that holds all of a column's values."""
-        kind = self._column(name).kind
+        parts, _ = self._parts(name)
+        kind = str if len(parts) > 1 else parts[0].kind
         is_fractional = (role_of(name) or "").endswith(_FRACTIONAL_ROLES)
         return float if kind is int and is_fractional else kind
 
@@ -134,8 +145,8 @@ class Table:
 
     def rows(self) -> Iterator[Mapping[str, str]]:
         """Each row as trimmed text, numbers in their plain spelling, looked up as by `require`."""
-        positions, headers = list(self.by_position), self.columns
-        locate = cache(lambda name: positions.index(self.names.require(name)))
+        order, headers = list(self.by_position), self.columns
+        locate = cache(lambda name: [*map(order.index, positions(self.names.require(name)))])
         for cells in zip(*(column.cleaned() for column in self.by_position.values()), strict=True):
             yield _Row(cells, headers, locate, self.names)
 
@@ -169,14 +180,18 @@ class Table:
         where = "" if column is None else f", column {self.find(column) or column!r}"
         return InputError(f"{self.name}, {self.cells.unit} {self.line(row)}{where}: {cause}")
 
-    def shared_keys(self, name: str, *, optional: bool) -> NDArray[Any]:
-        """As `keys`, but narrow, with 0 for none, and one read-only array for all who ask."""
+    def shared_keys(self, name: str, *, optional: bool) -> Ids:
+        """As `keys`, but narrow, with 0 for none, and read once for all who hold it."""
         which = self.names.require(name), optional
-        if (keys := self.keys_in_use.get(which)) is None:
-            keys = self._read(name, partial(Column.keys, optional=optional))
-            keys.flags.writeable = False
-            self.keys_in_use[which] = keys
-        return keys
+        if (ids := self.keys_in_use.get(which)) is None:
+            parts, main = self._parts(name)
+            with self._placing(name):
+                ids = read_ids(parts, len(self), optional=optional, main=main)
+                if stray := stray_key(ids):
+                    warnings.warn(str(self.error(stray.row, name, stray.cause)), stacklevel=2)
+            ids.values.flags.writeable = False
+            self.keys_in_use[which] = ids
+        return ids
 
     def digest(self) -> str:
         """Of every cell, and of the columns that were chosen for roles."""
@@ -190,22 +205,46 @@ class Table:
 
     def doubt(self, name: str) -> str | None:
         """A warning, if a stray cell makes text of a column of numbers or of truths."""
-        if stray := self._column(name).stray_cell():
+        parts, _ = self._parts(name)
+        if len(parts) == 1 and (stray := parts[0].stray_cell()):
             error = self.error(stray.row, name, stray.cause)
             return f"{error} So the whole column is read as text."
         return None
+
+    def roles(self) -> dict[str, str]:
+        """The column of each role that one column has."""
+        found = {}
+        for role in SPELLINGS:
+            with suppress(InputError):
+                found[role] = self.find(role)
+        return {role: header for role, header in found.items() if header}
 
     def with_roles(self, columns: Mapping[str, str]) -> Table:
         table = copy(self)
         table.names = self.names.with_roles(columns)
         return table
 
-    def _column(self, name: str) -> Column:
-        return self.by_position[self.names.require(name)]
+    def _parts(self, name: str) -> tuple[list[Column], int]:
+        """The columns that a name means, and which is the main one: its role's, else the first."""
+        parts = [self.by_position[at] for at in positions(self.names.require(name))]
+        roles = [header_role(part.header) for part in parts]
+        role = role_of(name)
+        return parts, roles.index(role) if role and role in roles else 0
 
     def _read(self, name: str, convert: Callable[[Column], _T]) -> _T:
+        parts, _ = self._parts(name)
+        if len(parts) > 1:
+            raise InputError(
+                f"{self.name}: {self.require(name)!r} is several columns, which can only be an id "
+                "or text."
+            )
+        with self._placing(name):
+            return convert(parts[0])
+
+    @contextmanager
+    def _placing(self, name: str) -> Iterator[None]:
         try:
-            return convert(self._column(name))
+            yield
         except CellError as error:
             raise self.error(error.row, name, error.cause) from None
 
@@ -235,12 +274,17 @@ class _Row(Mapping[str, str]):
     __slots__ = ("_cells", "_headers", "_locate", "_names")
 
     def __init__(
-        self, cells: tuple[str, ...], headers: list[str], locate: Callable[[str], int], names: Names
+        self,
+        cells: tuple[str, ...],
+        headers: list[str],
+        locate: Callable[[str], list[int]],
+        names: Names,
     ) -> None:
         self._cells, self._headers, self._locate, self._names = cells, headers, locate, names
 
     def __getitem__(self, name: str) -> str:
-        return self._cells[self._locate(name)]
+        at = self._locate(name)
+        return self._cells[at[0]] if len(at) == 1 else "+".join(self._cells[each] for each in at)
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and self._names.find(name) is not None

@@ -12,7 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import pa, pc
-from bharatsim_graph.tables.reading.numerals import MISSING_WORDS, is_rounded, plain_numeral
+from bharatsim_graph.tables.reading.numerals import (
+    MISSING_WORDS,
+    NO_ID_WORDS,
+    is_rounded,
+    plain_numeral,
+)
 
 MISSING_INTEGER = int(np.iinfo(np.int64).min)
 
@@ -62,6 +67,8 @@ def to_integers(
         if pa.types.is_string(chunk.type) and _are_digits(chunk):
             return _filled(chunk.cast(pa.int64()), MISSING_INTEGER)
         digits = _empty_as_null(as_text(chunk))
+        if are_keys and not _are_digits(digits):
+            digits = with_gaps(text := as_text(chunk), is_one_of(text, NO_ID_WORDS))
         if not _are_digits(digits):
             digits = pc.replace_substring_regex(digits, f"^([0-9]+)[{mark}]0*$", r"\1")
         if _are_digits(digits):
@@ -108,6 +115,19 @@ def with_gaps(chunk: pa.Array, is_gap: NDArray[np.bool_]) -> pa.Array:
     return pa.Array.from_buffers(chunk.type, len(chunk), buffers, offset=chunk.offset)
 
 
+def is_one_of(text: pa.Array, words: tuple[str, ...]) -> NDArray[np.bool_]:
+    """Whether each cell of `as_text` is, in any case, one of `words`. None may end in a digit."""
+    ends = np.frombuffer(text.buffers()[1], np.int32, len(text) + 1, 4 * text.offset)
+    is_empty = ends[1:] == ends[:-1]
+    found: NDArray[np.bool_] = is_empty & ("" in words)
+    if not is_empty.all():
+        last = np.frombuffer(text.buffers()[2], np.uint8).take(ends[1:] - 1)
+        rows = np.flatnonzero((last - ord("0") > 9) & ~is_empty)
+        are_words = pc.is_in(pc.ascii_lower(text.take(rows)), pa.array(words))
+        found[rows] = are_words.to_numpy(zero_copy_only=False)
+    return found
+
+
 def _empty_as_null(text: pa.Array) -> pa.Array:
     return with_gaps(text, pc.binary_length(text).to_numpy() == 0)
 
@@ -140,18 +160,23 @@ def _whole_floats(chunk: pa.Array) -> NDArray[np.int64]:
 
 def _integer(cell: str, mark: str, is_key: bool) -> int:
     numeral = plain_numeral(cell, mark)
-    if numeral == "":
+    if numeral == "" or (is_key and cell.casefold() in NO_ID_WORDS):
         return MISSING_INTEGER
     if numeral is None or (value := int(Decimal(numeral))) != Decimal(numeral):
         raise CellError(f"{cell!r} is not a whole number.")
     if is_key and is_rounded(numeral):
-        raise CellError(
-            f"{cell!r} is an id that a spreadsheet has rounded, so its last digits are lost. "
-            "Export it again from the original, with the column formatted as text."
-        )
+        raise rounded_id(cell)
     if abs(value) >= -MISSING_INTEGER:
         raise CellError(f"{cell!r} is too large for a 64-bit whole number.")
     return value
+
+
+def rounded_id(cell: str, row: int = 0) -> CellError:
+    return CellError(
+        f"{cell!r} is an id that a spreadsheet has rounded, so its last digits are lost. "
+        "Export it again from the original, with the column formatted as text.",
+        row,
+    )
 
 
 def _number(cell: str, mark: str) -> float:

@@ -1,7 +1,9 @@
-"""xlsx workbooks."""
+"""Workbooks: xlsx, and the older xls."""
 
+import io
+import struct
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import datetime, time
 from pathlib import Path
@@ -10,39 +12,47 @@ from zipfile import BadZipFile
 
 import openpyxl
 import pyarrow as pa
+import xlrd
 from openpyxl.worksheet.formula import ArrayFormula, DataTableFormula
 
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.tables.known_columns import fold
 from bharatsim_graph.tables.reading.cells import Cells
-from bharatsim_graph.tables.reading.headers import find_header, is_blank
+from bharatsim_graph.tables.reading.headers import find_layout, is_blank
 
 _EXACT_BELOW = 1e15  # a spreadsheet keeps 15 digits
 _TOP_ROWS = 200
 # openpyxl has no error of its own for what it does not understand.
 _UNREADABLE = AttributeError, BadZipFile, LookupError, OSError, SyntaxError, TypeError, ValueError
+_UNREADABLE_XLS = (
+    *(xlrd.XLRDError, xlrd.compdoc.CompDocError),
+    *(ArithmeticError, AssertionError, struct.error),
+)
 
 Sheet = dict[int, list[str]]  # the rows that are not blank, by number
 
 
 class WorkbookCells(Cells):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, chosen: str | None, header: bool | None, *, is_xls: bool):
         self.name = str(path)
-        sheets = _read_sheets(path, computed=False)
+        sheets = _read_xls(path) if is_xls else _read_sheets(path, computed=False)
         if not sheets:
             raise InputError(f"{path} is empty.")
         title = max(sheets, key=lambda each: len(sheets[each]))
-        if len(sheets) > 1:
+        if chosen is not None:
+            title = chosen_sheet(path, list(sheets), chosen)
+        elif len(sheets) > 1:
             warnings.warn(
                 f"{path} has {len(sheets)} sheets; the longest, {title!r}, is read. "
-                "To read another, save it as a file of its own.",
+                "Choose one with --sheet NAME.",
                 stacklevel=2,
             )
-        sheet = _with_results(path, title, sheets[title])
+        sheet = sheets[title] if is_xls else _with_results(path, title, sheets[title])
         width = max(map(len, sheet.values()))
         rows = [row + [""] * (width - len(row)) for row in sheet.values()]
-        header = find_header(self.name, rows[:_TOP_ROWS])
-        self.headers, body = rows[header], rows[header + 1 :]
-        self._lines, self.length = list(sheet)[header + 1 :], len(body)
+        self.headers, start, self.has_header = find_layout(self.name, rows[:_TOP_ROWS], header)
+        body = rows[start:]
+        self._lines, self.length = list(sheet)[start:], len(body)
         self._columns = [pa.array([row[at] for row in body], pa.string()) for at in range(width)]
 
     def chunks(self, position: int) -> Iterator[pa.Array]:
@@ -50,6 +60,16 @@ class WorkbookCells(Cells):
 
     def line(self, row: int) -> int:
         return self._lines[row]
+
+
+def chosen_sheet(path: Path, titles: Sequence[str], chosen: str) -> str:
+    """By its name, or by its number from 1 among those that hold anything."""
+    alike = [title for title in titles if fold(title) == fold(chosen)]
+    if chosen in titles or alike:
+        return chosen if chosen in titles else alike[0]
+    if chosen.isdecimal() and 1 <= int(chosen) <= len(titles):
+        return titles[int(chosen) - 1]
+    raise InputError(f"{path} has no sheet {chosen!r}.{did_you_mean(chosen, titles)}")
 
 
 def _with_results(path: Path, title: str, sheet: Sheet) -> Sheet:
@@ -79,14 +99,39 @@ def _read_sheets(path: Path, *, computed: bool) -> dict[str, Sheet]:
                 return {sheet.title: rows for sheet in visible if (rows := _read_rows(sheet))}
     except _UNREADABLE as error:
         raise InputError(
-            f"{path} is not a whole xlsx workbook of the usual kind. Unpack a zip archive; save "
-            "any other spreadsheet as CSV, or as an Excel Workbook."
+            f"{path} is not a whole xlsx workbook of the usual kind. Save any other "
+            "spreadsheet as CSV, or as an Excel Workbook."
         ) from error
 
 
 def _read_rows(sheet: Any) -> Sheet:
     sheet.reset_dimensions()  # some writers state a wrong size, which would cut rows off
-    rows = ([_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
+    return _sheet_of(sheet.iter_rows(values_only=True))
+
+
+def _read_xls(path: Path) -> dict[str, Sheet]:
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    try:
+        book = xlrd.open_workbook(
+            file_contents=path.read_bytes(), logfile=io.StringIO(), ragged_rows=True
+        )
+        visible = [sheet for sheet in book.sheets() if not sheet.visibility]
+        sheets = {s.name: _sheet_of(map(value, row) for row in s.get_rows()) for s in visible}
+    except (*_UNREADABLE, *_UNREADABLE_XLS) as error:
+        raise InputError(
+            f"{path} is not a whole xls workbook, or it is locked. Save it again as xlsx or CSV."
+        ) from error
+    return {title: rows for title, rows in sheets.items() if rows}
+
+
+def _sheet_of(values: Iterable[Iterable[object]]) -> Sheet:
+    rows = ([_text(cell) for cell in row] for row in values)
     return {line: row for line, row in enumerate(rows, 1) if not is_blank(row)}
 
 
