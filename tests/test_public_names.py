@@ -19,6 +19,7 @@ NAMES = {
         SingleInvocationIntervention State StateMachine WEEK active bands chance choice clock count
         counts_table create delete exp exponential floor for_each gamma generate_table here load
         distance_km draws lookup
+        PopulationFile id_of
         load_model log lognormal maximum minimum nodes_table normal open_run own parameter query
         read_table sqrt step synthesise total transition uniform values_table where
     """,
@@ -103,14 +104,18 @@ MEMBERS = {
     "clock": "date day day_of dt during every month on season time weekday year",
     "draws": "beta binomial empirical negative_binomial poisson weibull",
     "here": "count exposure fraction get is_a total",
+    "PopulationFile": """
+        columns encoding file header households none schools sheet sheets workplaces
+    """,
 }
 
 FLAGS = {
     "bharatsim": "--version",
     "bharatsim run": """
-        --agents --checkpoint-every --column --days --encoding --graph --keep-checkpoint --no-trace
-        --out --parameters --partitions --population --profile --replace --scheduler --seed --set
-        --start --sync-every --threads --ticks --trace
+        --agents --checkpoint-every --column --days --encoding --graph --header --households
+        --keep-checkpoint --no-header --no-trace --none --out --parameters --partitions --population
+        --profile --replace --scheduler --schools --seed --set --sheet --start --sync-every
+        --threads --ticks --trace --workplaces
     """,
     "bharatsim explain": "--parameters --set",
     "bharatsim models": "",
@@ -126,12 +131,18 @@ FLAGS = {
         --agents --encoding --marginals --no-report --out --prevalence --replace --report --seed
         --set --survey --ward-population --ward-property --wards
     """,
-    "bharatsim check": "--column --encoding --format",
+    "bharatsim check": """
+        --column --encoding --format --header --households --no-header --none --schools --sheet
+        --workplaces
+    """,
     "bharatsim resume": """
         --accept-changed-model --checkpoint-every --days --from-tick --graph --keep-checkpoint
         --model --out --parameters --population --replace --set --sync-every --threads --ticks
     """,
-    "bharatsim load": "--column --encoding --keep --replace",
+    "bharatsim load": """
+        --column --encoding --header --households --keep --no-header --none --replace --schools
+        --sheet --workplaces
+    """,
     "bharatsim network": "",
     "bharatsim network export": "--limit --out --pairs --relation --replace --since --tick --until",
     "bharatsim network neighbourhood": """
@@ -141,11 +152,13 @@ FLAGS = {
     "bharatsim network transmission": "--days --out --replace",
     "bharatsim network tree": "--agent --attribute --first --label --limit --out --replace",
     "bharatsim sweep": """
+        --header --households --no-header --none --schools --sheet --workplaces
         --agents --column --days --dead --encoding --infected --measure --model --out --parameters
         --population --replicates --scenarios --scheduler --seed --set --start --ticks --vary
         --workers
     """,
     "bharatsim calibrate": """
+        --header --households --no-header --none --schools --sheet --workplaces
         --agents --column --count-column --daily --data --data-encoding --date-order --delay
         --dispersion --encoding --first-date --fit --kind --last-date --max-runs --out --parameters
         --population --posterior --real-population --replicates --reported --samples --scheduler
@@ -157,6 +170,7 @@ FLAGS = {
         --samples --scenarios --scheduler --workers
     """,
     "bharatsim sensitivity": """
+        --header --households --no-header --none --schools --sheet --workplaces
         --agents --column --days --dead --encoding --infected --measure --method --model --out
         --parameters --population --samples --scheduler --seed --set --start --ticks --vary
         --workers

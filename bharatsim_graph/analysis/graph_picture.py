@@ -122,7 +122,7 @@ def _draw_neighbourhood(graph: Any) -> Picture:
 
 def _draw_tree(graph: Any) -> Picture:
     nodes, centre = graph.nodes, graph.graph.get("centre")
-    title = "Who infected whom" + (f": {centre.replace(':', ' ')}" if centre else "")
+    title = "Who infected whom" + (f": {centre.replace(':', ' ', 1)}" if centre else "")
     rows = _spread(graph, [node for node in graph if not graph.in_degree(node)], gap=1)
     span = max(rows.values(), default=0) + 1
     height = float(np.clip(1.5 + 0.22 * span, 3, 9))

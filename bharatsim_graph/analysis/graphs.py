@@ -11,10 +11,12 @@ import pandas as pd
 from bharatsim_graph.analysis.contact_counts import degrees
 from bharatsim_graph.analysis.contacts import Relations, contact_links, read_contacts
 from bharatsim_graph.analysis.meetings import Window, within
+from bharatsim_graph.analysis.reading import with_own_ids
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.runs.reading.run_data import Relation, RunData
 from bharatsim_graph.runs.reading.sources import Run, read_run
 from bharatsim_graph.runs.reading.states import states_of
+from bharatsim_graph.tables.text_ids import id_of
 
 LIMIT = 1_000_000  # nodes and edges together
 _OWN_NAMES = ("type", "role", "state", "members", "omitted")
@@ -55,7 +57,7 @@ def contact_network(
         for link, rows in found.items():
             nodes.setdefault(link.source, set()).update(rows["source"])
             nodes.setdefault(link.target, set()).update(rows["target"])
-        return _graph(data, nodes, found, tick)
+        return with_own_ids(data, _graph(data, nodes, found, tick))
 
     graph = nx.Graph(_graph(data, nodes, {}, tick))
     names = (agents["type"] + ":" + agents["id"].astype(str)).to_numpy()
@@ -77,12 +79,12 @@ def contact_network(
         join(relation, zip(names[one], names[other], strict=True))
     for *_, values in graph.edges(data=True):
         values["via"] = ", ".join(values["via"])
-    return graph
+    return with_own_ids(data, graph)
 
 
 def neighbourhood(
     run: Run,
-    agent: int,
+    agent: int | str,
     *,
     label: str | None = None,
     depth: int = 1,
@@ -103,8 +105,9 @@ def neighbourhood(
     label, links = agent_label(data, label), contact_links(data, relations)
     if depth < 1 or (members or 0) < 0:
         raise InputError("The depth must be at least 1, and the number of members at least 0.")
+    given, agent = agent, id_of(agent)
     if not -(2**63) < agent < 2**63 or data.nodes(label, [], [agent]).empty:
-        raise InputError(f"There is no {label} with id {agent}.")
+        raise InputError(f"There is no {label} with id {given}.")
     nodes: Nodes = {label: {agent}}
     is_window = isinstance(data, Window)
     latest, attendance = {label: {agent}}, list[pd.DataFrame]()
@@ -141,7 +144,7 @@ def neighbourhood(
     for place, count in pd.concat(attendance).drop_duplicates()["from"].value_counts().items():
         shown = len({*nx.all_neighbors(graph, place)})
         graph.nodes[place].update(members=int(count), omitted=int(count) - shown)
-    return graph
+    return with_own_ids(data, graph)
 
 
 def agent_label(data: RunData, label: str | None) -> str:

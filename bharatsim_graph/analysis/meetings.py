@@ -1,13 +1,16 @@
 """A run seen through a window of ticks: only the places that were attended, and who met there."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache
+from typing import Any
 
 import pandas as pd
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.runs.reading.attendance import Rhythm, attendance
 from bharatsim_graph.runs.reading.run_data import Ids, Relation, RunData
+from bharatsim_graph.tables.text_ids import Keys
 
 
 def within(data: RunData, since: int | None, until: int | None) -> RunData:
@@ -54,6 +57,9 @@ class Window(RunData):
         rows = rows[["id", "place"]].set_axis(["source", "target"], axis="columns")
         rows = rows if ids is None else rows[rows[end].isin(ids)]
         return rows.drop_duplicates().sort_values(["source", "target"], ignore_index=True)
+
+    def keys_for(self, ids: Iterable[Any]) -> Keys:
+        return self._data.keys_for(ids)
 
     def attributes(self, label: str) -> list[str]:
         return self._data.attributes(label)

@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from bharatsim_graph.analysis.graphs import LIMIT, agent_label, known_values, require_size
+from bharatsim_graph.analysis.reading import with_own_ids
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j.naming import camel_case
 from bharatsim_graph.runs.reading.case_records import NO_PARENT, cases
 from bharatsim_graph.runs.reading.sources import Run, read_run
+from bharatsim_graph.tables.text_ids import id_of
 from bharatsim_graph.timeline import Timeline
 
 
 def transmission_tree(
     run: Run,
-    agent: int | None = None,
+    agent: int | str | None = None,
     *,
     label: str | None = None,
     attribute: str | None = None,
@@ -46,7 +48,7 @@ def transmission_tree(
         wanted &= (found["attribute"] == attribute).to_numpy()
     if agent is not None:
         label = agent_label(data, label)
-        wanted &= ((found["type"] == label) & (found["id"] == agent)).to_numpy()
+        wanted &= ((found["type"] == label) & (found["id"] == id_of(agent))).to_numpy()
         if not wanted.any():
             raise InputError(f"No {label} with id {agent} was infected in this run.")
         rows = np.flatnonzero(wanted)
@@ -65,7 +67,7 @@ def transmission_tree(
 
     graph = nx.DiGraph(omitted=int(wanted.sum() - kept.sum()), **about)
     if agent is not None:
-        graph.graph["centre"] = f"{label}:{agent}"
+        graph.graph["centre"] = f"{label}:{id_of(agent)}"
     shown = found[kept].assign(
         day=lambda rows: Timeline.of(data.ticks_per_day).days_in(rows["tick"])
     )
@@ -75,7 +77,7 @@ def transmission_tree(
     values = children[["tick", "attribute", "place", "place_id"]].assign(relation="INFECTED")
     ends = names.loc[children["parent"]], names.loc[children.index]
     graph.add_edges_from(zip(*ends, known_values(values), strict=True))
-    return graph
+    return with_own_ids(data, graph)
 
 
 def _highest(parents: Array, *, stop_at: Array) -> Array:

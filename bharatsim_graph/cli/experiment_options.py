@@ -103,7 +103,7 @@ def figure(value: float, largest: float | None = None) -> str:
     return format(value + 0.0, ",.0f" if abs(largest or value) >= 100 else ".3g")
 
 
-def _with(command: _Command, *options: Callable[[_Command], _Command]) -> _Command:
+def _with(command: _Command, *options: Callable[[Any], Any]) -> _Command:
     for option in reversed(options):
         command = option(command)
     return command

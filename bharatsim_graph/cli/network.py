@@ -1,5 +1,6 @@
 """`bharatsim network`: who meets whom, and who infected whom."""
 
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -33,6 +34,11 @@ _limit = click.option(
     show_default=True,
     help="The most nodes and edges together.",
 )
+
+
+def _own_id(text: str) -> int | str:
+    """As it is written, unless it is a number's plain digits."""
+    return int(text) if re.fullmatch(r"-?[1-9]\d{0,17}|0", text.strip()) else text
 
 
 @click.group()
@@ -97,7 +103,7 @@ def transmission(folder: Path | None, out: tuple[Path, ...], replace: bool, days
 
 
 @_command(".png, .svg, .html, .graphml, .gexf or .csv")
-@click.option("--agent", type=int, required=True, metavar="ID", help="Whose contacts.")
+@click.option("--agent", type=_own_id, required=True, metavar="ID", help="Whose contacts.")
 @_label
 @click.option("--depth", type=POSITIVE, default=1, help="2 adds the contacts of contacts.")
 @click.option(
@@ -130,7 +136,7 @@ def neighbourhood(
 @_command(".png, .svg, .html, .graphml, .gexf or .csv")
 @click.option(
     "--agent",
-    type=int,
+    type=_own_id,
     metavar="ID",
     help="The chain to this agent, and all that came of it. "
     "Default: the largest tree in a picture, else all trees.",

@@ -58,6 +58,7 @@ def query(
         names, records = whole_table(
             database, cypher, parameters, write=write, timeout=seconds, warn=warn
         )
+        records = request.answer(database, records)
     print_result(names, records, layout)
 
 

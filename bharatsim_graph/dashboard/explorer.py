@@ -14,6 +14,8 @@ from bharatsim_graph.dashboard.figures import View, label
 from bharatsim_graph.dashboard.networks import Mark, network_view
 from bharatsim_graph.dashboard.run_results import ILL, RunResults
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.runs.reading.states import states_at
+from bharatsim_graph.tables.text_ids import id_of
 from bharatsim_graph.timeline import Timeline
 
 MOST_MEMBERS, MOST_NODES, MOST_CASES = 30, 600, 150
@@ -31,13 +33,6 @@ class Question:
     id: str
     tick: int
     toggled: list[str] = field(default_factory=list)
-
-    @property
-    def number(self) -> int:
-        try:
-            return int(self.id)
-        except ValueError:
-            raise InputError(f"An id is a whole number, not {self.id!r}.") from None
 
 
 def starting_point(results: RunResults) -> dict[str, Any]:
@@ -58,13 +53,14 @@ def starting_point(results: RunResults) -> dict[str, Any]:
         sources = spread.loc[spread["sourceType"] == kind, "source"]
         if len(sources := sources[sources.isin(data.nodes(kind, [])["id"])]):
             number = sources.mode().iloc[0]
-    start = {"labels": agents, "label": kind, "id": str(number), "tick": tick}
+    own = data.keys_for([number]).own_id(number)
+    start = {"labels": agents, "label": kind, "id": str(own), "tick": tick}
     return start | {"first_tick": first, "last_tick": last, "ticks_per_day": data.ticks_per_day}
 
 
 def contacts(results: RunResults, asked: Question) -> View:
-    root = f"{asked.label}:{asked.number}"
-    around = {root: _neighbourhood(results, asked.label, asked.number)}
+    own = _neighbourhood(results, asked.label, _asked_id(results, asked))
+    around = {(root := own.graph["centre"]): own}
     nodes, children = {root: around[root].nodes[root]}, Children()
     waiting, edges, opened, notes = deque([root]), set(), set(), []
     while waiting:
@@ -110,7 +106,7 @@ def contacts(results: RunResults, asked: Question) -> View:
 def tree(results: RunResults, asked: Question) -> View:
     who: dict[str, Any] = {"largest": True}
     if asked.id:
-        who = {"agent": asked.number, "label": asked.label}
+        who = {"agent": _asked_id(results, asked), "label": asked.label}
     graph = analysis.transmission_tree(results.data, first=MOST_CASES, **who)
     if not graph:
         raise InputError("Nobody has been infected in this run.")
@@ -152,26 +148,36 @@ def tree(results: RunResults, asked: Question) -> View:
     return view | {"title": title, "root": centres[0], "nodes": facts}
 
 
-def _neighbourhood(results: RunResults, kind: str, number: int) -> Any:
-    if (key := (kind, number)) not in results.neighbourhoods:
-        found = analysis.neighbourhood(results.data, number, label=kind, members=MOST_MEMBERS)
+def _asked_id(results: RunResults, asked: Question) -> int | str:
+    if "text_ids" in results.record["population"]:
+        return asked.id
+    try:
+        return int(asked.id)
+    except ValueError:
+        raise InputError(f"An id is a whole number, not {asked.id!r}.") from None
+
+
+def _neighbourhood(results: RunResults, kind: str, own_id: int | str) -> Any:
+    if (key := (kind, id_of(own_id))) not in results.neighbourhoods:
+        found = analysis.neighbourhood(results.data, own_id, label=kind, members=MOST_MEMBERS)
         results.neighbourhoods[key] = found
     return results.neighbourhoods[key]
 
 
 @lru_cache(maxsize=1)
 def _states_at(results: RunResults, tick: int) -> pd.DataFrame:
-    return analysis.states_at(results.data, tick)
+    return states_at(results.data, tick)
 
 
 def _states(results: RunResults, tick: int, nodes: dict[str, Any]) -> dict[str, str]:
     everyone = _states_at(results, tick)
     found: dict[tuple[str, int], list[str]] = {}
-    among = everyone[everyone["id"].isin([values["id"] for values in nodes.values()])]
+    ids = {node: id_of(values["id"]) for node, values in nodes.items()}
+    among = everyone[everyone["id"].isin(list(ids.values()))]
     for kind, number, state in zip(among["type"], among["id"], among["state"], strict=True):
         found.setdefault((kind, number), []).append(state)
     return {
-        node: " / ".join(found.get((values["type"], values["id"]), ["No state"]))
+        node: " / ".join(found.get((values["type"], ids[node]), ["No state"]))
         for node, values in nodes.items()
     }
 

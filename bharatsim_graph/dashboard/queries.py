@@ -13,10 +13,12 @@ from bharatsim_graph.dashboard.files import Content
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.named_queries import named_queries, refusals, resolve
 from bharatsim_graph.graph.neo4j.naming import MARKER
+from bharatsim_graph.graph.neo4j.own_ids import KEY
 from bharatsim_graph.graph.neo4j.result_frames import result_frame
 from bharatsim_graph.graph.neo4j.result_text import typed_value, value_text
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.whole_graph import whole_table
+from bharatsim_graph.tables.text_ids import is_derived
 
 MOST_ROWS = 10_000
 
@@ -42,6 +44,7 @@ def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Answer:
         cypher, parameters = request.without_defaults().statement(database)
         warn = None if request.named else notes.append
         names, records = whole_table(database, cypher, parameters, limit=MOST_ROWS + 1, warn=warn)
+        records = request.answer(database, records)
     notes += [f"Only the first {MOST_ROWS:,} rows were fetched."] * (len(records) > MOST_ROWS)
     notes.append(f"Asked of Neo4j at {time.strftime('%H:%M on %d %b %Y')}.")
     records = records[:MOST_ROWS]
@@ -61,6 +64,8 @@ def _graph(entities: Iterable[Node | Relationship]) -> Any:
         for node in (end for end in ends if end.element_id not in graph):
             kind = ":".join(sorted(node.labels - {MARKER})) or "Node"
             values = {name: value_text(node[name]) for name in sorted(node)}
+            if is_derived(node.get("id")) and KEY in values:
+                values["id"] = values.pop(KEY)
             graph.add_node(
                 node.element_id,
                 name=f"{kind} {values.pop('id', '')}".strip(),

@@ -8,7 +8,9 @@ import pandas as pd
 from bharatsim_graph import analysis
 from bharatsim_graph.dashboard.files import Content
 from bharatsim_graph.graph.saving import SavedGraph
+from bharatsim_graph.runs.reading import case_records
 from bharatsim_graph.runs.reading.run_data import RunData
+from bharatsim_graph.runs.reading.states import states_at
 from bharatsim_graph.runs.saved_run import SavedRun
 from bharatsim_graph.timeline import Timeline
 
@@ -25,7 +27,7 @@ def reproduction(data: RunData) -> Content:
     notes = ["By day of infection, with its 95% interval."]
     if found["rt"].isna().any():
         notes.append("Rt is blank where some are still infected.")
-    cases = analysis.cases(data)
+    cases = case_records.cases(data)
     if orphans := int((~cases["first"] & (cases["parent"] < 0)).sum()):
         notes.append(f"{orphans:,} infections have a source who was no case, so Rt may be too low.")
     return Content(_with_disease(found, columns), notes=tuple(notes))
@@ -39,7 +41,7 @@ def by_place(data: RunData) -> Content:
 
 def by_age(data: RunData) -> Content:
     """Every infection, the first cases too, by the age in the saved graph."""
-    found = analysis.cases(data)[["type", "attribute", "id"]]
+    found = case_records.cases(data)[["type", "attribute", "id"]]
     ages = [
         data.nodes(label, ["age"]).assign(type=label)
         for label in data.agents
@@ -90,7 +92,7 @@ def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) ->
         mine: pd.DataFrame = rows[(rows["type"] == label) & (rows["attribute"] == attribute)]
         return mine
 
-    add(own(analysis.states_at(data, 1)), "state", 0, 1)
+    add(own(states_at(data, 1)), "state", 0, 1)
     history = own(data.table("history"))
     history = history[history["tick"].between(1, data.ticks)]
     seen_at = np.searchsorted(steps, history["tick"], "right")

@@ -10,6 +10,7 @@ from typing import Any, Literal, Protocol
 
 from bharatsim_graph.deferred import pd
 from bharatsim_graph.engine.context import Context
+from bharatsim_graph.engine.python_rules import rules_of
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.types import member_text
 from bharatsim_graph.modelling.hooks import warn_of_misspelt_hooks
@@ -111,7 +112,10 @@ class TableOutput(Listener):
 
     def _add_rows(self, context: Context) -> None:
         rows = iter(self.spec.rows(context))
+        keys = rules_of(context).store.keys
         while block := list(map(self._checked, islice(rows, _BLOCK))):
+            if keys:
+                block = list(map(self._checked, keys.in_rows(block)))
             if self._file is None:
                 self.rows += block
             else:

@@ -118,8 +118,9 @@ def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
 
         def group() -> tuple[list[tuple[Any, ...]], Array]:
             numbers, examples = _numbered(columns := [query(Selection(kind)) for query in queries])
+            store = evaluator.store  # of a split run, only this partition knows its own keys
             decoded = (
-                evaluator.store.decode(g.type, c[examples])
+                store.keys.own_ids(store.decode(g.type, c[examples]))
                 for g, c in zip(groups, columns, strict=True)
             )
             return list(zip(*decoded, strict=True)), numbers
@@ -180,9 +181,10 @@ def _in_order(keys: Iterable[tuple[Any, ...]]) -> list[tuple[tuple[Any, ...], in
     )
 
 
-def _order(value: Any) -> tuple[bool, Any]:
+def _order(value: Any) -> tuple[Any, ...]:
     members = getattr(type(value), "__members__", None)
-    return value is None, list(members.values()).index(value) if members else value
+    rank = list(members.values()).index(value) if members else value
+    return value is None, type(value) is str, rank
 
 
 def _portable(rows: list[Any]) -> list[Any]:

@@ -81,15 +81,16 @@ class GraphProvider(ABC):
         return len(self.world.evaluator.select(kind, pattern))
 
     def fetch_nodes(self, kind: type[Node], where: Pattern = True) -> pd.DataFrame:
-        """The nodes that meet `where`: a column per attribute, in the order of their ids."""
+        """The nodes that meet `where`: a column per attribute and any `key`, in order of id."""
 
         columns = self._nodes(kind, _pattern(where, kind))
-        return pd.DataFrame(
+        frame = pd.DataFrame(
             {
                 field: frame_column(self.world.store, attribute.type, columns[field])
                 for field, attribute in self.world.store.schema.attributes[kind].items()
             }
         )
+        return self.world.store.keys.beside(frame)
 
     def fetch_relations(self, link: BaseLink[Any], ids: Ids | None = None) -> pd.DataFrame:
         """The ids `source` and `target`, and the link's attributes, of each relation.

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from enum import Enum
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +29,11 @@ from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink, Link, Links
 from bharatsim_graph.modelling.nodes import Agent, Network, Node
 from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.tables.text_ids import Keys
 
-FORMAT_VERSION = 2  # a graph whose links have no attributes is still written as version 1
+FORMAT_VERSION = 2  # a graph without attributes of links or text ids is still written as 1
 _DESCRIPTION = "graph.json"
+_KEYS = "keys.parquet"
 _BLOCK = 1 << 20  # rows converted at a time, so that saving never copies the graph
 _BASES = {"bool": bool, "int": int, "float": float, "str": str}
 
@@ -55,8 +58,12 @@ def save_graph(store: Store, folder: Path) -> None:
     folder.mkdir(parents=True)
     kinds = [_save_kind(store, kind, folder, n) for n, kind in enumerate(store.schema.kinds, 1)]
     links = [_save_link(store, link, folder, n) for n, link in enumerate(store.schema.links, 1)]
-    version = FORMAT_VERSION if any("attributes" in link for link in links) else 1
+    version = FORMAT_VERSION if store.keys or any("attributes" in link for link in links) else 1
     description = {"format_version": version, "kinds": kinds, "links": links}
+    if store.keys:
+        with (folder / _KEYS).open("wb") as file:
+            pq.write_table(store.keys.table(), file, use_dictionary=False, write_statistics=False)
+        description["keys"] = _KEYS
     text = json.dumps(description, indent=1, ensure_ascii=False)
     (folder / _DESCRIPTION).write_text(text + "\n", encoding="utf-8")
 
@@ -151,10 +158,18 @@ class SavedGraph:
             )
             self._kinds = {kind["label"]: kind for kind in description["kinds"]}
             self.links = [SavedLink(**link) for link in description["links"]]
+            self._keys_file: str | None = description.get("keys")
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{folder} holds no whole saved graph: {error}") from error
         self.labels: dict[str, int] = {label: kind["size"] for label, kind in self._kinds.items()}
         self.agents: list[str] = [label for label, kind in self._kinds.items() if kind["is_agent"]]
+
+    @cached_property
+    def text_ids(self) -> Keys:
+        keys = Keys()
+        if self._keys_file:
+            keys.add_table(self._read(self._keys_file, None))
+        return keys
 
     def attributes(self, label: str) -> dict[str, dict[str, Any]]:
         """For each attribute its `type`, whether it is `optional`, and an enum's `members`."""
@@ -163,12 +178,13 @@ class SavedGraph:
         return dict(self._kinds[label]["attributes"])
 
     def nodes(self, label: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """`id` and the given attributes, by default all, in the order of the ids."""
+        """`id` and the given attributes, in the order of the ids. By default all, and any `key`."""
         known = self.attributes(label)
         fields = list(known if columns is None else dict.fromkeys(["id", *columns]))
         for field in (field for field in fields if field not in known):
             raise InputError(f"{label} has no attribute {field!r}.{did_you_mean(field, known)}")
-        return self._frame(self._kinds[label]["file"], {field: known[field] for field in fields})
+        frame = self._frame(self._kinds[label]["file"], {field: known[field] for field in fields})
+        return self.text_ids.beside(frame) if columns is None else frame
 
     def relations(self, link: SavedLink) -> pd.DataFrame:
         """The ids `source` and `target`, and any attributes, in the order of the sources."""
@@ -208,6 +224,7 @@ class SavedGraph:
                     value_type = _value_type(about | {"optional": True})
                     schema.add_link_attribute(LinkAttr(link, field, value_type))
         store = Store(schema)
+        store.keys = self.text_ids
         for label, saved in self._kinds.items():
             kind = schema.kind(label)
             store.next_ids[kind] = saved["next_id"]

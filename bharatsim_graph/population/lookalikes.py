@@ -8,7 +8,7 @@ from bharatsim_graph.tables.reading import Table
 
 _PLACES = {
     "house": ("a household", "house|household|hh|home|family|dwelling|residence"),
-    "office": ("a workplace", "work|wrk|wp|office|employer|firm|company|business|factory|job"),
+    "office": ("a workplace", "work|wrk|wp|office|employer|firm|company|business|factory"),
     "school": ("a school", "school|sch|college|university"),
 }
 _SITE, _ID = "(place|site|location|loc)?", "(ids?|code|no|num|number|key|ref|idx|index)"

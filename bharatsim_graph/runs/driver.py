@@ -117,7 +117,8 @@ class Driver:
         definition, record, folder = self._definition, self._record, self._folder
         record["outline"] = outline(definition)
         marks = start.tables if start else {}
-        outputs = Outputs(definition, record["trace"], folder.path if folder else None, marks)
+        keys = self.graph.world.store.keys
+        outputs = Outputs(definition, record["trace"], folder.path if folder else None, marks, keys)
         self._stack.enter_context(closing(outputs))
         listeners, threads = (
             [*definition.listeners, *outputs.tables],

@@ -11,6 +11,7 @@ from bharatsim_graph.engine.output_tables import values_table
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.trace_files import MOVES, TRACE_TABLES, TRACE_TYPES, TraceFiles
 from bharatsim_graph.tables.table_files import Mark, TableFile
+from bharatsim_graph.tables.text_ids import Keys
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +32,12 @@ class Outputs:
     """With a folder no row stays in memory, and each file goes on from its mark, if it has one."""
 
     def __init__(
-        self, definition: Definition, trace: bool, folder: Path | None, marks: Mapping[str, Mark]
+        self,
+        definition: Definition,
+        trace: bool,
+        folder: Path | None,
+        marks: Mapping[str, Mark],
+        keys: Keys,
     ) -> None:
         declared = declared_tables(definition)
         self._folder, self._marks, self.files = folder, marks, dict[str, TableFile]()
@@ -40,7 +46,7 @@ class Outputs:
         if folder and MOVES not in marks:
             (folder / f"{MOVES}.csv").unlink(missing_ok=True)
         self.tables = [TableOutput(n, *spec, self.files.get(n)) for n, spec in declared.items()]
-        self.trace = TraceFiles(self.files, self._open) if trace else None
+        self.trace = TraceFiles(self.files, self._open, keys) if trace else None
 
     def _open(self, name: str) -> None:
         path = self._folder and self._folder / f"{name}.csv"

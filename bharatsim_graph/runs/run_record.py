@@ -68,7 +68,8 @@ def of_model(definition: Definition, trace: bool) -> RunRecord:
 
 def of_population(store: Store) -> RunRecord:
     nodes = {kind.__name__: store.size(kind) for kind in store.columns}
-    return {"hash": population_hash(store), "nodes": nodes}
+    about = {"hash": population_hash(store), "nodes": nodes}
+    return about | {"text_ids": True} if store.keys else about
 
 
 def of_process(graph: GraphProvider) -> RunRecord:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
-from bharatsim_graph.runs.trace_files import TRACE_TABLES, TRACE_TYPES
+from bharatsim_graph.runs.trace_files import TRACE_TABLES, TRACE_TYPES, read_trace
 from bharatsim_graph.tables.own_tables import read_own_table
 from bharatsim_graph.timeline import Timeline
 
@@ -44,7 +44,10 @@ class SavedRun:
         path = self.folder / Path(f"{name}.csv").name
         texts = dict.fromkeys(self.record.get("text_columns", {}).get(name, []), "str")
         try:
-            return read_own_table(path.read_bytes(), TRACE_TYPES.get(name, texts))
+            if name not in TRACE_TYPES:
+                return read_own_table(path.read_bytes(), texts)
+            has_text_ids = "text_ids" in self.record.get("population", {})
+            return read_trace(name, path.read_bytes(), has_text_ids=has_text_ids)
         except FileNotFoundError:
             raise InputError(f"There is no {path}: it is gone, or not yet begun.") from None
         except ValueError as error:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bharatsim_graph.deferred import pd
-from bharatsim_graph.tables.csv_text import csv_text
+from bharatsim_graph.deferred import pa, pd
+from bharatsim_graph.tables.csv_text import csv_field, csv_text
 from bharatsim_graph.tables.own_tables import read_own_table
+from bharatsim_graph.tables.text_ids import Keys, ids_of, is_derived
 
 if TYPE_CHECKING:
     from bharatsim_graph.graph.records import Record
@@ -55,11 +56,37 @@ def no_rows(name: str) -> pd.DataFrame:
     return pd.DataFrame(columns=list(TRACE_TYPES[name])).astype(TRACE_TYPES[name])
 
 
+def read_trace(name: str, content: bytes, *, has_text_ids: bool) -> pd.DataFrame:
+    """A column of ids is text if any of them is."""
+    if not has_text_ids:
+        return read_own_table(content, TRACE_TYPES[name])
+    own = read_own_table(content, TRACE_TYPES[name] | dict.fromkeys(_id_columns(name), "str"))
+    numbers = numbered(name, own)
+    whole = [each for each in _id_columns(name) if not is_derived(numbers[each].min())]
+    return own.assign(**{each: numbers[each] for each in whole})
+
+
+def numbered(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """A traced table with whole numbers for all its ids, as the graph has them."""
+    for column in (each for each in _id_columns(name) if table[each].dtype == "str"):
+        texts = pa.Table.from_pandas(table[[column]])[column].combine_chunks()
+        ids = pd.arrays.IntegerArray(ids_of(texts), table[column].isna().to_numpy())
+        table = table.assign(**{column: ids}).astype({column: TRACE_TYPES[name][column]})
+    return table
+
+
+def _id_columns(name: str) -> list[str]:
+    whole = (column for column, kind in TRACE_TYPES[name].items() if kind != _TEXT)
+    return [column for column in whole if column not in ("tick", "schedule")]
+
+
 class TraceFiles:
     """Appends each tick's records to `files`. `open_file` adds one to those."""
 
-    def __init__(self, files: Mapping[str, TableFile], open_file: Callable[[str], None]) -> None:
-        self._files, self._open_file = files, open_file
+    def __init__(
+        self, files: Mapping[str, TableFile], open_file: Callable[[str], None], keys: Keys
+    ) -> None:
+        self._files, self._open_file, self._keys = files, open_file, keys
         for name in TRACE_TABLES:
             self._begin(name)
 
@@ -91,13 +118,17 @@ class TraceFiles:
                 self._append(MOVES, each.tick, *node, *link, each.before)
 
     def frame(self, name: str) -> pd.DataFrame:
-        return read_own_table(self._files[name].content(), TRACE_TYPES[name])
+        return read_trace(name, self._files[name].content(), has_text_ids=bool(self._keys))
 
     def _append(self, name: str, *cells: Any) -> None:
         """Rows that are alike but for the cells that are arrays of ids."""
         columns = [cell for cell in cells if isinstance(cell, np.ndarray)]
         escaped = (cell.replace("%", "%%") if isinstance(cell, str) else cell for cell in cells)
-        form = csv_text([("%d" if isinstance(cell, np.ndarray) else cell for cell in escaped)])
+        form = csv_text([("%s" if isinstance(cell, np.ndarray) else cell for cell in escaped)])
         for start in range(0, len(columns[0]), _BLOCK):
             block = np.stack([column[start : start + _BLOCK] for column in columns], axis=1)
-            self._files[name].append(form * len(block) % tuple(block.ravel().tolist()))
+            ids = block.ravel().tolist()
+            if self._keys:
+                keys = self._keys.of(block.ravel()).to_pylist()
+                ids = [csv_field(key) if key else n for key, n in zip(keys, ids, strict=True)]
+            self._files[name].append(form * len(block) % tuple(ids))

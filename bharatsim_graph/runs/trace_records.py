@@ -15,6 +15,7 @@ from bharatsim_graph.graph.records import (
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.runs.saved_run import SavedRun
+from bharatsim_graph.runs.trace_files import numbered
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,18 +27,21 @@ def records_of(run: SavedRun, store: Store) -> list[Record]:
 
 
 def _records(run: SavedRun, schema: Schema) -> Iterator[Record]:
+    def table(name: str) -> pd.DataFrame:
+        return numbered(name, run.table(name))
+
     def state(label: str, field: str) -> Any:
         return schema.attribute(schema.kind(label), field)
 
     states = [state(each["type"], each["attribute"]) for each in run.record["states"]]
     yield Timetables(run.record["schedules"], states)
-    changes = _alike(run.table("history"), "type", "attribute", "before", "after")
+    changes = _alike(table("history"), "type", "attribute", "before", "after")
     for (tick, label, field, before, after), rows in changes:
         yield StateChanges(tick, state(label, field), rows["id"].to_numpy(), before, after)
-    for (tick, label, number), rows in _alike(run.table("schedules"), "type", "schedule"):
+    for (tick, label, number), rows in _alike(table("schedules"), "type", "schedule"):
         yield ScheduleChanges(tick, schema.kind(label), rows["id"].to_numpy(), number)
     keys = "sourceType", "targetType", "attribute", "placeType"
-    for (tick, source, label, field, place), rows in _alike(run.table("transmissions"), *keys):
+    for (tick, source, label, field, place), rows in _alike(table("transmissions"), *keys):
         ends = rows["source"].to_numpy(), rows["target"].to_numpy()
         places = None if rows["placeId"].hasnans else rows["placeId"].to_numpy("int64")
         yield Infections(tick, state(label, field), schema.kind(source), *ends, place, places)

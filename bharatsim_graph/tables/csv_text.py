@@ -12,6 +12,7 @@ from typing import Protocol
 # Full-width signs count too. Text that looks guarded is guarded again, so that it can be undone.
 _FORMULA = re.compile(r"'*([\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"\w[\w +./:-]*")
 
 
 class _TextFile(Protocol):
@@ -66,13 +67,15 @@ def csv_writer(file: _TextFile) -> _Writer:
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     """What `csv_writer` writes for `rows`."""
-    lines = ([str(cell) if type(cell) is int else _field(cell) for cell in row] for row in rows)
+    lines = ([str(cell) if type(cell) is int else csv_field(cell) for cell in row] for row in rows)
     return "".join([(",".join(cells) or '""' * len(cells)) + "\n" for cells in lines])
 
 
-def _field(value: object) -> str:
+def csv_field(value: object) -> str:
     if value is None or type(value) in (float, bool):
         return "" if value is None else str(value)
+    if type(value) is str and _PLAIN.fullmatch(value):
+        return value
     return _quoted(value) if type(value) is str else _quoted.__wrapped__(value)
 
 

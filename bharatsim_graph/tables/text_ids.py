@@ -161,7 +161,7 @@ class Keys:
         """Its key, if it has one; else the id itself."""
         return self.own_ids([node_id])[0]
 
-    def own_ids(self, values: Sequence[Any]) -> list[Any]:
+    def own_ids(self, values: Iterable[Any]) -> list[Any]:
         """The values, with its key in place of each that is a derived id."""
         own = list(values)
         if self and (places := [at for at, value in enumerate(own) if is_derived(value)]):
@@ -170,16 +170,27 @@ class Keys:
                 own[at] = own[at] if key is None else key
         return own
 
-    def beside(self, frame: pd.DataFrame, **columns: str) -> pd.DataFrame:
-        """With a column of keys after each column of ids that has any: `key="id"` by default."""
-        for name, column in (columns or {"key": "id"}).items() if self else ():
-            keys = self.of(frame[column].fillna(0).to_numpy(np.int64))
-            if keys.null_count < len(keys) and name not in frame:
-                frame = frame.copy(deep=False)
-                frame.insert(
-                    list(frame).index(column) + 1, name, keys.to_pandas().set_axis(frame.index)
-                )
+    def in_rows(self, rows: Sequence[Sequence[Any]]) -> list[list[Any]]:
+        """As `own_ids`, for rows of one length."""
+        return list(map(list, zip(*map(self.own_ids, zip(*rows, strict=True)), strict=True)))
+
+    def in_frame(self, frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+        """Each of those columns of whole numbers that has any derived id becomes text."""
+        for name in names if self else ():
+            if frame[name].dtype.kind == "i":
+                keys = self.of(frame[name].fillna(0).to_numpy(np.int64))
+                if keys.null_count < len(keys):
+                    own = pc.coalesce(keys, pa.array(frame[name]).cast(keys.type))
+                    frame = frame.assign(**{name: own.to_pandas().set_axis(frame.index)})
         return frame
+
+    def beside(self, nodes: pd.DataFrame) -> pd.DataFrame:
+        """A frame of nodes, with `key` after `id` if any has one."""
+        if self and "key" not in nodes:
+            own = self.in_frame(nodes, ["id"])["id"]
+            if own.dtype == "str":
+                nodes.insert(1, "key", own)
+        return nodes
 
 
 def is_derived(value: object) -> bool:

@@ -43,6 +43,10 @@ def test_zero_is_a_house_but_no_office_and_absent_kinds_are_left_out():
         ({"school": [-1] + [0] * 19}, "School -1 is read as a place"),
         ({"H_Lat": [18.5] * 19 + [18.6]}, "house 9 have different addresses"),
         ({"ward": ["A"] * 19 + ["B"]}, "house 9 have different addresses"),
+        ({"Village_Code": [1, 2] * 10}, "in different areas of 'Village_Code' (houses like it: 10"),
+        ({"office": ["W9"] * 11 + ["X"] * 9}, "Office W9 holds 11 of the 20"),
+        ({"Company Name": ["Acme", ""] * 10}, "--column office=Company Name"),
+        ({"college_no": [1, 0] * 10}, "'college_no' looks like a school"),
         ({"office": [3, 3] + [0] * 18, "school": [0] * 19 + [3]}, "teachers=true"),
         ({"age": [30] * 19 + [999]}, "row 20, column 'age': 999 is outside 0 to 120"),
         ({"sex": ["Male"] * 19 + ["male"]}, "'male' and 'Male' are read as different"),
@@ -52,6 +56,11 @@ def test_zero_is_a_house_but_no_office_and_absent_kinds_are_left_out():
 def test_what_looks_wrong_gets_one_warning(columns, words):
     (warning,) = check(**columns).warnings
     assert words in warning
+
+
+def test_columns_that_only_speak_of_work_or_school_get_no_warning():
+    others = ["working", "workers_in_family", "work_hours", "sch_grade", "WorkPlace_AdminUnit"]
+    assert check(**dict.fromkeys(others, range(20)), work=[0, 1] * 10, JobID=3).warnings == []
 
 
 def test_a_missing_coordinate_is_no_second_address():

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from queue import Empty, SimpleQueue
 from threading import Event
 
+from bharatsim_graph import PopulationFile
 from bharatsim_graph.engine.split.peers import Peers
 from bharatsim_graph.experiments.partitions.partition import Order, run_partition
 from bharatsim_graph.tables.csv_text import csv_text
@@ -46,7 +47,7 @@ def together(size, work):
 
 def split_rows(model, population, size, ticks, seed, parameters=None):
     """The rows of each table, on which all partitions must agree."""
-    order = Order(population, ticks, seed, parameters or {})
+    order = Order(population and PopulationFile(population), ticks, seed, parameters or {})
 
     def work(peers):
         news, tables = [], defaultdict(list)

@@ -10,7 +10,7 @@ const HINTS = {
 };
 const page = document.getElementById("network-page");
 const canvas = new Canvas(pick);
-const id = element("input", { inputmode: "numeric", onkeydown: ({ key }) => key === "Enter" && find() });
+const id = element("input", { onkeydown: ({ key }) => key === "Enter" && find() });
 const tick = element("input", { type: "range", min: 1, oninput: showTick, onchange: () => draw() });
 const tickField = field("Tick", tick);
 const heading = element("h2");

@@ -18,6 +18,7 @@ from bharatsim_graph.population.batches import Mapper, mapping_of
 from bharatsim_graph.population.ingestion import ingest
 from bharatsim_graph.population.mappers import Column, NodeMapping, RelationMapping, completed
 from bharatsim_graph.tables.reading import Table
+from bharatsim_graph.tables.reading.table import COMPOUND_ADVICE
 
 _NO_IDS = np.empty(0, np.int64)
 
@@ -89,6 +90,9 @@ def load_share(
         elif kind in whole:
             everywhere = np.concatenate(peers.gather(store.ids(kind)))
             store.add_nodes(kind, {"id": np.setdiff1d(everywhere, store.ids(kind))})
+            for keys in peers.gather(store.keys.own_ids(store.ids(kind)) if store.keys else []):
+                if texts := [key for key in keys if isinstance(key, str)]:
+                    store.keys.add_texts(texts)
     return store
 
 
@@ -125,11 +129,14 @@ def _refuse_duplicates(peers: Peers, ids: Array, shares: Sequence[_Share]) -> No
     (one, first), (other, second), *_ = sorted(p for each in peers.gather(places) for p in each)
     earlier, later = shares[one].table, shares[other]
     assert isinstance(later.mapping, NodeMapping)
+    name = getattr(later.mapping.key, "name", None)
+    part = later.table.part(second, second + 1)
+    own = part.shared_keys(name, optional=False).own(0) if name else twice
     raise later.table.error(
         second,
-        getattr(later.mapping.key, "name", None),
-        f"the {later.kind.__name__} id {twice} is already on line {earlier.line(first)} of "
-        f"{earlier.name}.",
+        name,
+        f"the {later.kind.__name__} id {own} is already on line {earlier.line(first)} of "
+        f"{earlier.name}.{COMPOUND_ADVICE}",
     )
 
 

@@ -59,7 +59,8 @@ class Recorder:
                 self._rows[name] += rows
                 continue
             self._files[name].append(csv_text(rows))
-            texts = {at for row in rows for at, cell in enumerate(row) if isinstance(cell, str)}
+            cells = (each for row in rows for each in zip(self._headers[name], row, strict=True))
+            texts = {header for header, cell in cells if isinstance(cell, str)}
             known = self._record["text_columns"]
             known[name] = sorted(texts.union(known.get(name, ())))
 

@@ -65,7 +65,7 @@ def _is_simple(value: object) -> bool:
 
 def _is_bare(run: StoredRun, store: Store) -> bool:
     """Whether the database holds the Run node, indexes that the run makes anyway, and no more."""
-    ask, own = run.database.autocommit, indexes_of(store.schema)
+    ask, own = run.database.autocommit, indexes_of(store)
     [(nodes, relationships)] = ask("RETURN COUNT { () }, COUNT { ()-->() }")
     indexes = ask("SHOW INDEXES YIELD name, type, entityType, labelsOrTypes, properties")
     return (

@@ -11,6 +11,7 @@ from pyarrow import compute, csv
 
 from bharatsim_graph.expressions.types import Array, ValueType
 from bharatsim_graph.graph.neo4j.naming import MARKER, RUN, member_texts, property_name
+from bharatsim_graph.graph.neo4j.own_ids import KEY, has_keys
 from bharatsim_graph.graph.neo4j.writing import chunks, stored_pairs
 from bharatsim_graph.graph.store import Store
 
@@ -33,6 +34,8 @@ def is_importable(store: Store) -> bool:
         *map(property_name, attributes),
     ]
     texts = store.texts.values + [text for each in attributes for text in member_texts(each.type)]
+    keys = store.keys.table()["key"]
+    texts += keys.filter(compute.match_substring_regex(keys, _CONTROL.pattern)).to_pylist()
     return all(map(_PLAIN_NAME.fullmatch, names)) and not any(map(_CONTROL.search, texts))
 
 
@@ -54,6 +57,8 @@ def write_import_files(store: Store, run: Mapping[str, Any], folder: Path) -> li
             for each in attributes.values():
                 header = _header(property_name(each), each.type.base)
                 columns[header] = _cells(store, each.type, store.column(each)[rows])
+            if has_keys(store, kind):
+                columns[_header(KEY, str)] = store.keys.of(store.ids(kind)[rows])
             write(f"--nodes={kind.__name__}:{MARKER}", columns)
         first += size
     cells = {_header(name, type(value)): [value] for name, value in run.items()}

@@ -3,16 +3,18 @@
 from collections.abc import Iterable
 
 from bharatsim_graph.graph.neo4j.naming import FORMER, is_indexed, property_name, quoted
+from bharatsim_graph.graph.neo4j.own_ids import KEY, has_keys
 from bharatsim_graph.graph.neo4j.stored_run import StoredRun
-from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.graph.store import Store
 
 Index = tuple[str, str]  # a label and a property
 
 
-def indexes_of(schema: Schema) -> set[Index]:
-    return {(FORMER, "id")} | {
+def indexes_of(store: Store) -> set[Index]:
+    of_keys = {(kind.__name__, KEY) for kind in store.schema.kinds if has_keys(store, kind)}
+    return {(FORMER, "id"), *of_keys} | {
         (kind.__name__, property_name(attribute))
-        for kind, attributes in schema.attributes.items()
+        for kind, attributes in store.schema.attributes.items()
         for attribute in attributes.values()
         if is_indexed(attribute)
     }

@@ -9,6 +9,7 @@ import numpy as np
 
 from bharatsim_graph.graph.neo4j.bulk_import import imported
 from bharatsim_graph.graph.neo4j.indexes import Index, create_indexes, indexes_of, online_indexes
+from bharatsim_graph.graph.neo4j.own_ids import HAS_KEYS
 from bharatsim_graph.graph.neo4j.stored_run import StoredRun
 from bharatsim_graph.graph.neo4j.trace_writing import record_writes, run_properties
 from bharatsim_graph.graph.neo4j.writing import CHUNK, Write, all_relations, births, send_all
@@ -39,11 +40,11 @@ def fill(run: StoredRun, store: Store, records: Sequence[Record], chunk: int = C
         links = [e for e in early if e.source is kind and (store.relations[e] != NO_ROW).any()]
         index({(link.target.__name__, "id") for link in links})
         commit(births(store, kind, np.arange(store.size(kind)), links, chunk))
-    index(indexes_of(schema))
+    index(indexes_of(store))
     for link in () if is_imported else schema.links:
         if link not in early:
             commit(all_relations(store, link, chunk))
-    commit([run_properties(_description(schema))])
+    commit([run_properties(_description(schema) | ({HAS_KEYS: True} if store.keys else {}))])
     commit(record_writes(store, records, chunk))
 
 

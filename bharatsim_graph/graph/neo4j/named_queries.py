@@ -25,9 +25,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+from neo4j import Record
+
 from bharatsim_graph.errors import GraphError, InputError, did_you_mean
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.naming import RUNS
+from bharatsim_graph.graph.neo4j.own_ids import HAS_KEYS, numbered_parameters, with_own_ids
 from bharatsim_graph.graph.neo4j.run_names import AGENT, HOME, RunNames
 from bharatsim_graph.graph.neo4j.run_node import require_known_format
 from bharatsim_graph.graph.neo4j.shipped_files import shipped_path
@@ -145,7 +148,13 @@ class Request:
         if not runs:
             return self.cypher, values  # which refuses
         require_known_format(runs[0][0], database.connection.uri)
+        if runs[0][0].get(HAS_KEYS):
+            values = numbered_parameters(database, values)
         return RunNames(runs[0][0]).fit(self.cypher, values, self.given)
+
+    def answer(self, database: Database, records: list[Record]) -> list[Record]:
+        """A named query gives the population's own ids. Other Cypher asks for `key` itself."""
+        return with_own_ids(database, records) if self.named else records
 
 
 def resolve(cypher_or_name: str, parameters: Mapping[str, Any]) -> Request:

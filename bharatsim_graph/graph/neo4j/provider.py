@@ -82,7 +82,8 @@ class Neo4jProvider(GraphProvider):
         self._run.statements += 2 if request.named else 1
         frame = partial(database.frame, warn=None if request.named else warnings.warn)
         with refusals():
-            return self._run.patiently(lambda: frame(*request.statement(database)))
+            found = self._run.patiently(lambda: frame(*request.statement(database)))
+        return self.world.store.keys.in_frame(found, found.columns) if request.named else found
 
     def execute(self, cypher: str, parameters: Parameters = None) -> pd.DataFrame:
         """Commits a Cypher write at once, and gives its result. The simulation sees it.

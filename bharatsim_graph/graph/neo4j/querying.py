@@ -33,5 +33,7 @@ def query(
     with Database(connection or connect()) as database, refusals():
         cypher, values = request.statement(database)
         warn = None if request.named else partial(warnings.warn, stacklevel=4)
-        table = whole_table(database, cypher, values, write=write, timeout=timeout, warn=warn)
-    return result_frame(*table)
+        names, records = whole_table(
+            database, cypher, values, write=write, timeout=timeout, warn=warn
+        )
+        return result_frame(names, request.answer(database, records))

@@ -25,6 +25,7 @@ from bharatsim_graph.graph.neo4j.naming import (
     quoted,
     stored_values,
 )
+from bharatsim_graph.graph.neo4j.own_ids import KEY, has_keys
 from bharatsim_graph.graph.neo4j.stored_run import Send, Statement
 from bharatsim_graph.graph.store import NO_ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
@@ -200,6 +201,9 @@ def _new_nodes(store: Store, kind: type[Node], rows: Array) -> tuple[str, dict[s
         f"column{position}": stored_values(store, each.type, store.column(each)[rows])
         for position, each in enumerate(attributes)
     }
+    if has_keys(store, kind):
+        properties += f", {KEY}: $keys[i]"
+        columns["keys"] = store.keys.of(store.ids(kind)[rows]).to_pylist()
     return f"{{{properties}}}", columns
 
 
@@ -249,12 +253,13 @@ def _deaths(store: Store, kind: type[Node], ids: Array, chunk: int) -> Iterator[
     """Deletes nodes. In a traced run, one that has a past is stripped down to that instead."""
     states = [each for each in store.schema.attributes[kind].values() if each.type.is_enum]
     lists = [*SCHEDULE_LISTS, *(name for each in states for name in history_lists(each))]
+    kept = [*lists, KEY] if store.keys else lists
     cypher = (
         f"WITH true IN COLLECT {{ {RUNS} RETURN run.traced }} AS traced "
         f"UNWIND $ids AS id {match_by_id('n', kind, 'id')} "
         "WITH n, traced AND (any(name IN $lists WHERE n[name] IS NOT NULL) "
         f"OR EXISTS {{ (n)-[:{INFECTED}]-() }}) AS stays "
-        f"WITH n, stays, n {{.id, label: $label, {', '.join('.' + quoted(x) for x in lists)}}} "
+        f"WITH n, stays, n {{.id, label: $label, {', '.join('.' + quoted(x) for x in kept)}}} "
         f"AS kept, CASE WHEN stays THEN [(n)-[r:!{INFECTED}]-() | r] ELSE [] END AS links "
         "FOREACH (r IN links | DELETE r) "
         "FOREACH (_ IN CASE WHEN stays THEN [1] ELSE [] END | "

@@ -18,14 +18,7 @@ _ANYWHERE = "Anywhere"  # the place, where the exposure was to the whole populat
 
 
 def cases(run: Run) -> pd.DataFrame:
-    """A row for each infection, in the order of time; whoever is infected twice has two.
-
-    `type`, `attribute` and `id` say who caught what, and `tick` and `state` when, and which state
-    they entered. A `first` case has no recorded source: it was seeded, imported or born infected.
-    The others have `place` and `place_id`, and `parent` is the row of the source's own case, or
-    -1 if it has none. `offspring` counts the infections that a case caused, and `unfinished`
-    says that it could still cause more when the run ended.
-    """
+    """As `analysis.cases`, with whole numbers for all ids."""
     data = read_run(run)
     if "cases" not in data.derived:
         data.derived["cases"] = _cases(data)

@@ -1,6 +1,7 @@
 """Reads the run that a Neo4j database holds, without its model."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.naming import FORMER, MARKER, RUNS, camel_case, quoted
+from bharatsim_graph.graph.neo4j.own_ids import HAS_KEYS, stored_keys
 from bharatsim_graph.graph.neo4j.result_frames import result_frame
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.whole_graph import whole_table
 from bharatsim_graph.runs.reading.run_data import Ids, Relation, RunData
 from bharatsim_graph.runs.trace_files import MOVES, TRACE_TABLES, no_rows
+from bharatsim_graph.tables.text_ids import Keys
 
 
 class FromDatabase(RunData):
@@ -39,6 +42,12 @@ class FromDatabase(RunData):
         self.ticks = self.saved_tick = run.get("tick", 0)
         self.ticks_per_day, self.is_traced = run.get("ticksPerDay", 1), run.get("traced", False)
         self.schedules, self.places_since = _schedules(run), run.get("linksSince", 1)
+
+    def keys_for(self, ids: Iterable[Any]) -> Keys:
+        if not self._run.get(HAS_KEYS):
+            return Keys()
+        with Database(self._connection) as database:
+            return stored_keys(database, ids)
 
     def attributes(self, label: str) -> list[str]:
         if "attributes" in self.outline:

@@ -1,13 +1,14 @@
 """What analysis reads of a run, wherever that is kept."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.runs.trace_files import TRACE_TYPES
+from bharatsim_graph.runs.trace_files import TRACE_TYPES, numbered
+from bharatsim_graph.tables.text_ids import Keys
 
 Ids = Collection[int] | None
 
@@ -62,11 +63,17 @@ class RunData(ABC):
                 "Run it with --trace (in Python, trace=True)."
             )
         if ("coded", name) not in self.derived:
-            self.derived["coded", name] = self._table(name).astype(TRACE_TYPES[name])
+            self.derived["coded", name] = numbered(name, self._table(name)).astype(
+                TRACE_TYPES[name]
+            )
         return self.derived["coded", name]
 
     def count_relations(self, link: Relation) -> int:
         return len(self.relations(link))
+
+    @abstractmethod
+    def keys_for(self, ids: Iterable[Any]) -> Keys:
+        """The keys of at least those of `ids` that stand for text. All else here has numbers."""
 
     @abstractmethod
     def attributes(self, label: str) -> list[str]: ...

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from bharatsim_graph.runs.reading.run_data import Ids, Relation, RunData
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.saved_run import SavedRun, open_run
 from bharatsim_graph.runs.trace_files import no_rows
+from bharatsim_graph.tables.text_ids import Keys
 
 Run = str | PathLike[str] | SavedRun | Result | Connection | RunData | None
 
@@ -79,6 +81,9 @@ class _FromFolder(_FromFrames):
             # A row of counts follows all the records of the tick before it.
             self.ticks = max([self.saved_tick, *(run.counts["Step"].tail(1) - 1)])
 
+    def keys_for(self, ids: Iterable[Any]) -> Keys:
+        return self._graph.text_ids
+
     def attributes(self, label: str) -> list[str]:
         return list(self._graph.attributes(label))
 
@@ -104,6 +109,9 @@ class _FromResult(_FromFrames):
         self.agents = [kind.__name__ for kind in schema.kinds if issubclass(kind, Agent)]
         self.links = list(self._links)
         self.ticks = self.saved_tick = result.record["ticks"]
+
+    def keys_for(self, ids: Iterable[Any]) -> Keys:
+        return self._store.keys
 
     def attributes(self, label: str) -> list[str]:
         return list(self._schema.attributes[self._schema.kind(label)])

@@ -12,11 +12,7 @@ _COLUMNS = ["type", "id", "attribute", "state"]
 
 
 def states_at(run: Run, tick: int) -> pd.DataFrame:
-    """`type`, `id`, `attribute` and `state` of all who exist during `tick`.
-
-    That is the row `Step == tick` of the counts. Tick 0 is the population as it was read, and the
-    tick after the last is the final state.
-    """
+    """As `analysis.states_at`, with whole numbers for all ids."""
     data = read_run(run)
     parts = [
         states_of(data, label, attribute, tick)

@@ -27,6 +27,7 @@ from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.resuming.signals import StopSignals
 from bharatsim_graph.runs.resuming.tick_states import TickStates
 from bharatsim_graph.runs.saved_run import SavedRun
+from bharatsim_graph.runs.trace_files import numbered
 
 _FINAL_GRAPH = "graph-"
 _SECONDS_BETWEEN_NEWS = 1  # in run.json, for those who follow a run
@@ -75,7 +76,7 @@ class Checkpointer:
         if checkpoint_path(self._folder.path, start.tick).exists():
             self._saved_tick = start.tick
         saved = SavedRun(self._folder.path, self._record)
-        schedules = saved.table("schedules") if self._outputs.trace else None
+        schedules = numbered("schedules", saved.table("schedules")) if self._outputs.trace else None
         if start.timers is None:
             start = replace(start, timers=self._record["first_timers"])
         return self._states.carry_on(start, schedules, unedited)

@@ -41,6 +41,7 @@ def reopen(
             is_edited = state.tick == checkpoint.state.tick and _differ(
                 definition, store, graph.world.store
             )
+            graph.world.store.keys = store.keys
             return state, store if is_edited else None
     graph.attach(store)
     if record["trace"] and graph.traces_by_default:

@@ -35,6 +35,8 @@ def top_records(name: str, lines: list[str]) -> tuple[str, list[Record]]:
         lines[at] = "\n"
     delimiter = delimiter or _delimiter(name, lines)
     top = list(records(name, lines, delimiter))
+    while delimiter == SPACES and _is_title([row for _, _, row in top]):
+        top, comments = top[1:], {}
     if comments and top:
         at, line = comments.popitem()
         for _, _, fields in records(
@@ -96,6 +98,16 @@ def _are_fields(rows: list[list[str]]) -> bool:
         return False
     has_digits = all(re.search(r"\d", "".join(row)) for row in rows[len(rows) - count + 1 :])
     return count == len(rows) or (2 * count > len(rows) and has_digits)
+
+
+def _is_title(rows: list[list[str]]) -> bool:
+    """Whether the first row is one. Parted by spaces, a title has as many fields as words."""
+    if len(rows) < 2 or not any(map(str.isalpha, rows[0])):
+        return False
+    if len(rows[0]) != usual_width(rows[1:])[0]:
+        return True
+    has_digits = [bool(re.search(r"\d", "".join(row))) for row in rows]
+    return not has_digits[0] and not has_digits[1] and any(has_digits)
 
 
 def _is_commented_header(fields: list[str], rows: list[list[str]], delimiter: str) -> bool:

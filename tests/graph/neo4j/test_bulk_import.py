@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from bharatsim_graph import Neo4jProvider, query
+from bharatsim_graph import Neo4jProvider, id_of, query
 from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.graph.neo4j import bulk_import
 from bharatsim_graph.graph.neo4j.import_files import is_importable
@@ -18,7 +18,7 @@ def awkward_store():
     names = ["", ' "a", \\"b\\ ', "पुणे 😀", None, "null", ";:ID"]
     graph.create_nodes(
         Person,
-        [-7, 0, 10, 11, 12, 2**62],
+        [-7, 0, 10, 11, id_of('A "1"'), 2**62],
         name=names,
         level=[-0.0, math.inf, -math.inf, None, 5e-324, 0.1 + 0.2],
         masked=[True, False, None] * 2,
@@ -30,6 +30,7 @@ def awkward_store():
     graph.create_relations(Person.visits, [1, 1], [2, 3])
     graph.create_relations(Person.calls, [1, 2], [2, 1], call_hours=[0.5, None])
     graph.commit()
+    graph.world.store.keys.add_texts(['A "1"'])
     return graph.world.store
 
 

@@ -1,5 +1,6 @@
 import gzip
 import io
+from datetime import date
 
 import numpy as np
 import openpyxl
@@ -10,6 +11,7 @@ from openpyxl.worksheet.formula import ArrayFormula
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.tables.reading import MISSING_INTEGER, delimited, formats, read_table
+from tests.support.saved_forms import xls, zipped
 
 CLEAN = """\
 Agent_ID,Age,HHID,WorkPlaceID,H_Lat,AdminUnitName,essential_worker
@@ -60,6 +62,9 @@ SPELLINGS = {
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "parquet": saved(FRAME.astype({"AdminUnitName": "category"}).set_axis([5, 2, 9]).to_parquet),
     "xlsx": saved(FRAME.to_excel, startrow=2, startcol=1, index=False),
+    "xls": xls(People=[["Title"], [], [*FRAME], *FRAME.astype(object).fillna("").to_numpy()]),
+    "zip": zipped({"people/all.csv": CLEAN}),
+    "space between fields": CLEAN.replace(",,", ',"",').replace(",", " "),
 }
 
 
@@ -139,6 +144,7 @@ REFUSALS = [
     (SPELLINGS["xlsx"][:-200], "not a whole xlsx"),
     (workbook([["id", "age"], [1, "=2+2"]]), "row 2: a formula has no saved result"),
     (workbook([["id", "age"], [], [1, ArrayFormula("B3", "=2+2")]]), "row 3: a formula has no"),
+    (SPELLINGS["xls"][:2000], "not a whole xls workbook"),
     (b"\x89PNG\0\0\0\rIHDR\0\0", "is not a CSV"),
 ]
 
@@ -177,6 +183,16 @@ def test_of_several_sheets_the_longest_is_read_aloud(read):
         table = read(workbook([["Notes"]], [["id", "age"], [], [10**16 + 1, 3]]))
     with pytest.raises(InputError, match=r"row 3, column 'id'.*rounded"):
         table.keys("id")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("sheet", ["Sheet1", "sheet 1", 1])
+def test_a_sheet_is_chosen_by_name_or_number(read, sheet):
+    short, long = [["day"], [date(2031, 1, 2)]], [["id"], [1], [2]]
+    for content in (workbook(short, long), xls(Sheet1=short, Sheet2=long)):
+        assert read(content, sheet=sheet).texts("day")[1] == ["2031-01-02"]
+        with pytest.raises(InputError, match=r"no sheet 'Shet2'. Did you mean 'Sheet2'"):
+            read(content, sheet="Shet2")
 
 
 def test_a_parquet_file_that_is_replaced_is_not_half_read(read):

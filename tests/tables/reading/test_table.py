@@ -60,8 +60,10 @@ def test_exact_spellings_of_a_key_are_accepted(cell, key):
     [
         ("keys", "2.001E+12", "rounded"),
         ("keys", "2e+12", "rounded"),
-        ("keys", "0x1F", "not a whole number"),
-        ("keys", "9" * 19, "too large"),
+        ("keys", "abc", "not a whole number"),
+        ("keys", "1.5", "not a whole number"),
+        ("integers", "0x1F", "not a whole number"),
+        ("integers", "9" * 19, "too large"),
         ("keys", "", "missing"),
         ("integers", "abc", "'abc' is not a whole number"),
         ("integers", "3.5", "not a whole number"),
