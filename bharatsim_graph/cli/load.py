@@ -19,7 +19,7 @@ def load(source: Any, replace: bool, keep: tuple[str, ...]) -> None:
     from bharatsim_graph import neo4j_loading
 
     if keep and isinstance(source, Path) and source.is_dir():
-        raise InputError("--keep is for a file, not a run's folder.")
+        raise InputError("--keep and the options of reading are for a file, not a run's folder.")
     nodes = neo4j_loading.load(source, keep=keep, replace=replace)
     listed = ", ".join(f"{size:,} {label}" for label, size in nodes.items())
     click.echo(f"Loaded {listed or 'no nodes'}. `bharatsim query --list` has questions.", err=True)

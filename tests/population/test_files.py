@@ -128,8 +128,14 @@ def test_two_columns_without_a_header_are_ids_and_ages_with_a_warning():
 @pytest.mark.parametrize(
     ("people", "words"),
     [
-        ("id,age,hid,employer,school\n1,30,1,77,1\n", "'employer' looks like a workplace.*office=employer"),
-        ("id,age,hid,ward,school\n1,30,1,A,1\n2,9,1,B,1\n", r"different areas.*--column house=hid\+ward"),
+        (
+            "id,age,hid,employer,school\n1,30,1,77,1\n",
+            "'employer' looks like a workplace.*office=employer",
+        ),
+        (
+            "id,age,hid,ward,school\n1,30,1,A,1\n2,9,1,B,1\n",
+            r"different areas.*--column house=hid\+ward",
+        ),
     ],
 )
 def test_a_run_warns_of_what_is_left_out_or_merged(people, words):

@@ -54,7 +54,7 @@ def define(sim: Simulation, p: sir.Parameters):
 
 
 def simulation():
-    return Model("named", define, sir.Parameters).simulation(SETTINGS)
+    return Model(define, sir.Parameters).simulation(SETTINGS)
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +85,7 @@ def test_a_resumed_run_writes_the_same_files(run, tmp_path):
 
 def test_a_split_run_gives_the_same_rows(tmp_path):
     PEOPLE.to_csv(path := tmp_path / "people.csv", index=False)
-    model = Model("by house", by_house, sir.Parameters)
+    model = Model(by_house, sir.Parameters)
     whole = model.simulation(SETTINGS).run(path, ticks=4).tables["houses"]
     rows = split_rows(model, str(path), 3, 4, 0, SETTINGS)["houses"]
     assert rows == whole.to_numpy().tolist()

@@ -22,6 +22,7 @@ from bharatsim_graph.graph.neo4j.naming import (
     quoted,
     stored_values,
 )
+from bharatsim_graph.graph.neo4j.own_ids import KEY
 from bharatsim_graph.graph.neo4j.writing import (
     CHUNK,
     Write,
@@ -88,6 +89,25 @@ def record_writes(store: Store, records: Sequence[Record], chunk: int) -> Iterat
         yield from _appends(store, kind, SCHEDULE_LISTS, followed, None, chunk)
     for alike in infections.values():
         yield from _infections(store, alike, chunk)
+    for each in records if store.keys else ():
+        if isinstance(each, StateChanges) and each.after is None:
+            yield from _keys_of_former(store, each.attribute.owner, each.ids, chunk)
+
+
+def _keys_of_former(store: Store, kind: type[Node], ids: Array, chunk: int) -> Iterator[Write]:
+    """Those who were gone before the first commit have had no node that held their key."""
+    for part in chunks(len(ids), chunk):
+        yield Write(
+            f"UNWIND range(0, size($ids) - 1) AS i OPTIONAL MATCH (n:{FORMER}:{MARKER} "
+            f"{{label: $label, id: $ids[i]}}) SET n.{KEY} = $keys[i]",
+            {
+                "label": kind.__name__,
+                "ids": ids[part].tolist(),
+                "keys": store.keys.of(ids[part]).to_pylist(),
+            },
+            len(ids[part]),
+            kind.__name__,
+        )
 
 
 def run_properties(properties: Mapping[str, object]) -> Write:
