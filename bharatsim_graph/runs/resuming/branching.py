@@ -42,7 +42,7 @@ def run_branch(
     """
 
     def ticking(definition: Definition, store: Store) -> tuple[Ticker, Outputs]:
-        graph, outputs = MemoryProvider(), Outputs(definition, False, None, {})
+        graph, outputs = MemoryProvider(), Outputs(definition, False, None, {}, store.keys)
         graph.attach(store)
         listeners = [*definition.listeners, *outputs.tables]
         return Ticker(definition, graph, listeners, seed, threads=threads), outputs
