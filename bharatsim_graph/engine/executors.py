@@ -18,6 +18,7 @@ from bharatsim_graph.expressions.tree import Constant, Expression
 from bharatsim_graph.expressions.types import INTEGER, Array
 from bharatsim_graph.failures import with_rule
 from bharatsim_graph.graph.changes import Rewiring, Update
+from bharatsim_graph.graph.derived.evaluator import NO_ROWS
 from bharatsim_graph.graph.derived.selection import SIMULATION, Selection
 from bharatsim_graph.graph.derived.sources import Input
 from bharatsim_graph.graph.world import World
@@ -45,6 +46,8 @@ class Executors:
         self._world, self._store, self._evaluator = world, world.store, evaluator
         self._writer, self._rules, self._exchange, self._profile = writer, rules, exchange, profile
         self._watch = WriteWatch(world, evaluator, rules)
+        # By quota, for each transition: the rows that queue, and the way on with those served.
+        self._queues: dict[Any, list[tuple[Array, Callable[[Array], None]]]] = {}
 
     def of(self, steps: Sequence[Step], pairing: Any = False) -> Executor:
         """One that takes `steps` in turn."""
@@ -95,7 +98,7 @@ class Executors:
 
         def run(nodes: Any) -> None:
             body(chosen := meeting(nodes))
-            rest(Selection(step.kind, np.delete(nodes.rows, nodes.rows.searchsorted(chosen.rows))))
+            rest(_without(nodes, chosen))
 
         return run
 
@@ -105,6 +108,32 @@ class Executors:
             self.unless_empty(step.body),
         )
         return lambda _: body(rationer.chosen())
+
+    def _queue(self, step: Step, pairing: Any) -> Executor:
+        meeting = self._evaluator.filter(step.reads[0], step.kind)
+        body, rest = self.unless_empty(step.body), self.unless_empty(step.otherwise)
+
+        def run(nodes: Selection) -> None:
+            def go_on(served: Array) -> None:
+                body(own := Selection(step.kind, np.intersect1d(queuing, served, True)))
+                rest(_without(nodes, own))
+
+            queuing = meeting(nodes).rows
+            self._queues.setdefault(step.detail, []).append((queuing, go_on))
+
+        return run
+
+    def _serve(self, step: Step, pairing: Any) -> Executor:
+        rationer = Rationer(self._evaluator, self._exchange, step)
+
+        def run(_nodes: Selection) -> None:
+            queues = self._queues.pop(step.detail, [])
+            rows = np.sort(np.concatenate([NO_ROWS, *(queuing for queuing, _ in queues)]))
+            served = rationer.among(Selection(step.kind, rows)).rows
+            for _, go_on in queues:
+                go_on(served)
+
+        return run
 
     def _follow(self, step: Step, pairing: Any) -> Executor:
         body = self._watch.of_pairs(
@@ -272,3 +301,7 @@ class Executors:
             world.pending.add_births(kind, columns)
 
         return run
+
+
+def _without(nodes: Selection, some: Selection) -> Selection:
+    return Selection(nodes.kind, np.delete(nodes.rows, nodes.rows.searchsorted(some.rows)))

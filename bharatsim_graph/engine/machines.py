@@ -40,6 +40,7 @@ class MachineRunner:
         self._ticks = [
             (self._states.index(s), executors.of([step])) for s, step in plan.ticks.items()
         ]
+        self._quotas = executors.of(plan.quotas)
         self._entries = {
             self._states.index(state): executors.unless_empty(steps)
             for state, steps in plan.entries.items()
@@ -52,6 +53,7 @@ class MachineRunner:
         for code, executor in self._ticks:
             if sizes[code] or is_split:
                 executor(SIMULATION)
+        self._quotas(SIMULATION)
         self.settle()
 
     def settle(self) -> bool:

@@ -16,7 +16,7 @@ from bharatsim_graph.graph.derived.selection import Selection
 from bharatsim_graph.graph.derived.sources import Input
 from bharatsim_graph.graph.store import ROW
 from bharatsim_graph.modelling.terms import calls_function
-from bharatsim_graph.planning.steps import Step
+from bharatsim_graph.planning.steps import Step, Verb
 
 SAMPLE = 4096  # nodes that show about where the last place of a quota falls
 _SPARE = 2.2  # quotas that a shortlist is to hold, so that its bounds serve another tick
@@ -60,7 +60,11 @@ class Rationer:
         self._shortlisted, self._bounds = None, [Input(0.0, NUMBER), Input(0.0, NUMBER)]
         self._has_bounds = False
         is_plain = any(calls_function(each) or guards_in(each) for each in (when, priority))
-        if not per and not is_plain and evaluator.store.size(kind) >= SAMPLE:
+        if (
+            step.verb is Verb.QUOTA
+            and not (per or is_plain)
+            and evaluator.store.size(kind) >= SAMPLE
+        ):
             worst, latest = (
                 evaluator.slot(f"{step.rule} bound {n}", b, NUMBER)
                 for n, b in enumerate(self._bounds)
@@ -70,13 +74,18 @@ class Rationer:
             self._shortlisted = evaluator.filter(when & ~is_behind, kind)
 
     def chosen(self) -> Selection:
+        if not all(each() for each in self._singles) and not self._step.detail.exact:
+            return Selection(self._step.kind, np.empty(0, ROW))
+        return self.among(self._candidates())
+
+    def among(self, nodes: Selection) -> Selection:
         step, exchange, store = self._step, self._exchange, self._evaluator.store
-        if not all(each() for each in self._singles) and not step.detail:
-            return Selection(step.kind, np.empty(0, ROW))
-        nodes = self._candidates()
         limits = self._limits(nodes) if self._limit.varies else self._limits()
         if not np.all(limits >= 0):
-            raise ModelError(f"The quota of {step.rule!r} is negative or missing.")
+            raise ModelError(
+                f"The quota of {step.rule!r} is negative or missing. If that is to mean nobody, "
+                "write maximum(limit, 0).fill_missing(0)."
+            )
         limits = np.floor(np.minimum(limits + 1e-9, 2**62))  # 0.29 * 100 is 29 people, not 28
         priorities = storable(_PRIORITY, self._priority, self._priorities(nodes), nodes, store)
         ties, is_local = self._ties(nodes), exchange.holds_all(step.kind)
@@ -88,7 +97,7 @@ class Rationer:
             )
         else:
             groups, sizes = among.numbered(self._groups(nodes), self._per.type)
-        if step.detail and np.any(
+        if step.detail.exact and np.any(
             (sizes[groups] if self._limit.varies else sizes if len(sizes) else 0) < limits
         ):
             raise ModelError(f"The rule {step.rule!r} has too few candidates for its quota.")

@@ -17,7 +17,7 @@ from bharatsim_graph.expressions.lookups import Cell, Entry, position_in, typed
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, ValueType, member_text
 from bharatsim_graph.modelling.attributes import REQUIRED
-from bharatsim_graph.modelling.links import Link
+from bharatsim_graph.modelling.links import as_key
 from bharatsim_graph.tables.reading import Table, read_table
 from bharatsim_graph.timeline import as_date
 
@@ -107,9 +107,7 @@ def _shown(value: Any) -> str:
 
 
 def _key(given: object) -> Expression:
-    if isinstance(given, Link):
-        return given.get(given.target.id)
-    return lift(given, ValueType(date) if isinstance(given, date) else None)
+    return lift(given, ValueType(date)) if isinstance(given, date) else as_key(given)
 
 
 def _in_array(table: Any, keys: list[Expression]) -> tuple[Expression, Expression]:

@@ -69,7 +69,7 @@ class Delete(Action):
 
 @dataclass(frozen=True)
 class Quota:
-    """At most `limit` nodes act in a tick, or that many for each value of `per`.
+    """At most `limit` nodes act in a tick, or that many for each value or link `per`.
 
     The lowest `priority` goes first, and ties are broken at random. A fraction of a node is
     dropped. With `exact`, too few candidates are an error.
@@ -77,7 +77,7 @@ class Quota:
 
     limit: Term
     priority: Term = field(default=0, kw_only=True)
-    per: Expression | None = field(default=None, kw_only=True)
+    per: Term = field(default=None, kw_only=True)
     exact: bool = field(default=False, kw_only=True)
 
 
@@ -92,12 +92,14 @@ class ForEach(Action):
         quota: Quota | None = None,
         link: Any = None,  # a `BaseLink`, whose `each` makes this action
     ) -> None:
+        if quota is not None and not isinstance(quota, Quota):
+            raise ModelError(f"A quota is written Quota({quota}), not {quota}.")
         self.kind, self.actions, self.link = kind, as_actions(actions), link
         self.subject = link.source if link else None
         self.when = term(when, BOOLEAN, "The condition")
         self.limit = term(quota.limit, NUMBER, "A quota's limit") if quota else None
         self.priority = term(quota.priority, NUMBER, "A quota's priority") if quota else None
-        self.per = quota.per if quota else None
+        self.per: Any = quota.per if quota else None
         self.exact = bool(quota and quota.exact)
         self.name = ""  # of its rule, once a simulation has taken it
 

@@ -14,7 +14,7 @@ from bharatsim_graph.modelling.actions import Act, Action, Call, ForEach, Write
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.births import Create
 from bharatsim_graph.modelling.link_attributes import Amend
-from bharatsim_graph.modelling.links import BaseLink, Relate
+from bharatsim_graph.modelling.links import BaseLink, Relate, as_key
 from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.scopes import Mentions, Scope
@@ -33,6 +33,7 @@ class Binder:
         self.functions: dict[str, tuple[Any, Scope]] = {}  # the plain ones, by stream
         self.variables: dict[str, Variable] = {}
         self.openings: list[Action] = []  # the model's own bookkeeping, with which a tick opens
+        self.queues: dict[int, Attr[Any]] = {}  # by a quota's id, the state that it rations
         self._streams: set[str] = set()
 
     def variable(self, name: str, initial: object) -> Variable:
@@ -99,7 +100,7 @@ class Binder:
         bound.when = self.expression(rule.when, scope, f"{name}/when" if plain else name)
         for role in ("limit", "priority", "per"):
             if (value := getattr(rule, role)) is not None:
-                setattr(bound, role, self.expression(value, scope, f"{name}/{role}"))
+                setattr(bound, role, self.expression(as_key(value), scope, f"{name}/{role}"))
         if rule.limit is not None:
             self.claim(f"{name}/ties")
             if bound.limit is not None and bound.limit.varies and rule.per is None:

@@ -130,6 +130,11 @@ class Links(BaseLink[_Target]):
         return link_attribute(self, name)
 
 
+def as_key(given: object) -> Expression:
+    """What nodes are told apart by. A link stands for the id that it leads to."""
+    return given.get(given.target.id) if isinstance(given, Link) else lift(given)
+
+
 def link_attribute(link: BaseLink[Any], name: str) -> LinkAttr:
     if name not in (known := link.stored.attributes):
         raise UnknownFieldError(f"{link} has no attribute {name!r}.{did_you_mean(name, known)}")

@@ -12,7 +12,7 @@ from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.draws import choice
 from bharatsim_graph.expressions.tree import Constant, Expression, walk
 from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, ValueType, member_text
-from bharatsim_graph.modelling.actions import Act, ForEach
+from bharatsim_graph.modelling.actions import Act, Acts, ForEach, Quota
 from bharatsim_graph.modelling.attributes import (
     REQUIRED,
     Attr,
@@ -39,6 +39,8 @@ class Transition:
     rate: Expression | None
     duration: Expression | None
     timer: Attr[Any] | None  # holds the step at which the duration is over
+    quota: ForEach | None = None  # one object for all the transitions that share it
+    actions: ForEach | None = None
 
 
 class StateMachine:
@@ -62,6 +64,7 @@ class StateMachine:
         self.timers: list[Attr[Any]] = []
         self.as_written: dict[Transition, dict[str, Expression]] = {}  # before the draws are bound
         self._binder = binder
+        self._quotas: dict[int, tuple[Quota, ForEach]] = {}  # as given, and as bound
         self._entries: dict[tuple[Enum, str], tuple[Expression, Expression]] = {}
         self.classes: dict[Enum, type[State]] = {}
 
@@ -74,11 +77,16 @@ class StateMachine:
         after: Term = None,
         when: Term = True,
         name: str | None = None,
+        quota: Quota | None = None,
+        actions: Acts = None,
     ) -> None:
         """Leaves `source` where `when` holds: at once, at `rate` per day, or `after` some days.
 
         `to` is a state, a mapping of states to their shares, an expression or a function. The
         days are drawn on entry and rounded to whole ticks, at least one. `name` keys the draws.
+
+        Those whom a `quota` turns away go on to the later transitions. Transitions that are given
+        the same `Quota` object share its limit. Those who do leave perform `actions`.
         """
         source = checked_value(self.attribute, source)
         if rate is not None and after is not None:
@@ -111,6 +119,10 @@ class StateMachine:
             None if rate is None else bound(rate, NUMBER, "rate"),
             None if after is None else bound(after, NUMBER, "duration"),
             None if after is None else self._timer(source),
+            None if quota is None else self._quota(quota, name, leaving),
+            None
+            if actions is None
+            else self._binder.rule(ForEach(leaving.kind, actions), f"{name}/actions", leaving),
         )
         self.transitions[source].append(transition)
         self.as_written[transition] = written
@@ -189,6 +201,14 @@ class StateMachine:
     def _add(self, rules: dict[Enum, list[ForEach]], state: Enum, actions: Any, name: str) -> None:
         rule = self._binder.rule(ForEach(self.attribute.owner, actions), name)
         rules[checked_value(self.attribute, state)].append(rule)
+
+    def _quota(self, quota: Quota, name: str, scope: Scope) -> ForEach:
+        if id(quota) not in self._quotas:
+            rule = ForEach(self.attribute.owner, None, quota=quota)
+            if self._binder.queues.setdefault(id(quota), self.attribute) is not self.attribute:
+                raise ModelError(f"{name!r} cannot share a Quota with another state machine.")
+            self._quotas[id(quota)] = quota, self._binder.rule(rule, name, scope)
+        return self._quotas[id(quota)][1]
 
     def _timer(self, source: Enum) -> Attr[Any]:
         """A node is in one state at a time, so the states share their timers."""

@@ -120,10 +120,13 @@ def _headline(step: Step) -> str:
             return f"rule {step.rule!r}"
         case Verb.SELECT | Verb.FILTER:
             return f"{step.verb} {kind}" + ("" if is_true(step.reads[0]) else f" where {values}")
-        case Verb.QUOTA:
+        case Verb.QUEUE:
+            return f"queue {kind} for the quota of {step.detail.name!r} where {values}"
+        case Verb.QUOTA | Verb.SERVE:
             when, limit, priority, _, *groups = step.reads
             per = "".join(f" for each {group}" for group in groups)
-            return f"choose by quota {limit} of {kind}{per} where {when}, lowest {priority} first"
+            who = f"where {when}" if step.verb is Verb.QUOTA else "who queue"
+            return f"choose by quota {limit} of {kind}{per} {who}, lowest {priority} first"
         case Verb.FOLLOW:
             return f"follow {step.detail}"
         case Verb.READ:

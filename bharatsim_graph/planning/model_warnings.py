@@ -35,7 +35,8 @@ def model_warnings(definition: Definition) -> Iterator[str]:
             yield from _bare_annotations(state)
             yield from _unmarked_methods(state)
         yield from transition_warnings(machine, definition)
-    for each in (*definition.setup, *definition.behaviours):
+    queues = {t.quota: None for m in definition.machines for t in m.as_written if t.quota}
+    for each in (*definition.setup, *definition.behaviours, *queues):
         if isinstance(each.limit, Constant) and 0 < (each.limit.value or 0) < 1:
             yield (
                 f"The quota of {each.name!r} is {each.limit}, so nobody acts. It is a number of "

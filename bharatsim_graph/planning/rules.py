@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from bharatsim_graph.expressions.draws import Draw
+from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import BOOLEAN
 from bharatsim_graph.modelling.actions import Act, Call, ForEach, Write
 from bharatsim_graph.modelling.births import Create
@@ -52,13 +53,16 @@ def _steps(action: Act, name: str, kind: Any) -> tuple[Step, ...]:
     return (Step(Verb.DELETE, name, kind, (), (kind,)),)
 
 
+def quota_reads(each: ForEach) -> tuple[Expression, ...]:
+    reads = each.when, each.limit, each.priority, Draw(f"{each.name}/ties"), each.per
+    return tuple(read for read in reads if read is not None)
+
+
 def _choosing(each: ForEach, outer: Any) -> tuple[Step, ...]:
     name, kind = each.name, each.kind
     body = tuple(step for action in each.actions for step in _steps(action, name, kind))
-    if each.limit is not None and each.priority is not None:
-        reads = each.when, each.limit, each.priority, Draw(f"{name}/ties")
-        groups = () if each.per is None else (each.per,)
-        return (Step(Verb.QUOTA, name, kind, (*reads, *groups), (), detail=each.exact, body=body),)
+    if each.limit is not None:
+        return (Step(Verb.QUOTA, name, kind, quota_reads(each), (), detail=each, body=body),)
     if each.link is None and outer is None:
         return (Step(Verb.SELECT, name, kind, (each.when,), (), body=body),)
     if not is_true(each.when):

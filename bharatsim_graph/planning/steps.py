@@ -15,7 +15,9 @@ class Verb(StrEnum):
     RULE = auto()  # its body is one rule, whose writes are queued together
     SELECT = auto()  # among all nodes of the kind: a pattern
     FILTER = auto()  # among the nodes at hand: a pattern
-    QUOTA = auto()  # a pattern, the limit, the priority, the tie and any group; whether exact
+    QUOTA = auto()  # a pattern, the limit, the priority, the tie and any group; the quota
+    QUEUE = auto()  # as FILTER, but its steps wait until the quota is served: a pattern; the quota
+    SERVE = auto()  # as QUOTA, among those who queue; the quota
     FOLLOW = auto()  # nothing; the link
     SET = auto()  # a value
     ADD = auto()  # a value
@@ -73,10 +75,12 @@ class MachinePlan:
     ticks: dict[Enum, Step]  # for each state that has actions or exits
     entries: dict[Enum, tuple[Step, ...]]  # for those who enter it
     durations: dict[Transition, tuple[Step, ...]]  # the part of an entry that starts one timer
+    quotas: list[Step]  # which follow the ticks of all states
 
     @property
     def steps(self) -> list[Step]:
-        return [*self.ticks.values(), *(step for each in self.entries.values() for step in each)]
+        entries = (step for each in self.entries.values() for step in each)
+        return [*self.ticks.values(), *self.quotas, *entries]
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,15 @@ from itertools import combinations
 
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.guards import shown
-from bharatsim_graph.expressions.tree import Constant, Expression, conjuncts, own_parts, walk
+from bharatsim_graph.expressions.tree import Constant, Expression, conjuncts, lift, own_parts, walk
 from bharatsim_graph.modelling.actions import Call, ForEach, Write
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.function_code import names_read, names_written
 from bharatsim_graph.modelling.nodes import Agent, scales_contact
 from bharatsim_graph.modelling.states import StateMachine, Transition
-from bharatsim_graph.modelling.terms import HerePlace, HereSum, Plain
+from bharatsim_graph.modelling.terms import HerePlace, HereSum, Plain, Sum
 from bharatsim_graph.planning.definition import Definition
+from bharatsim_graph.planning.infection_routes import possible_states, targets
 
 MOST_ROUNDING = 0.05  # of a duration's mean
 
@@ -30,6 +31,8 @@ def transition_warnings(machine: StateMachine, definition: Definition) -> Iterat
                 yield from _of_entering(machine, state, transition, definition)
         for first, second in combinations(transitions, 2):
             yield from _of_one_coin(first, second, machine)
+    for first, second in combinations([each for each in machine.as_written if each.quota], 2):
+        yield from _of_the_same_places(first, second, machine)
 
 
 def repeated_coin(transition: str) -> str:
@@ -101,6 +104,28 @@ def _of_one_coin(first: Transition, second: Transition, machine: StateMachine) -
         )
 
 
+def _of_the_same_places(
+    first: Transition, second: Transition, machine: StateMachine
+) -> Iterator[str]:
+    """Two quotas whose limits both shrink with the states that their transitions fill."""
+
+    def filled(each: Transition) -> set[str]:
+        totals = (
+            part for part in walk(lift(each.quota and each.quota.limit)) if isinstance(part, Sum)
+        )
+        counted = {total.key: possible_states(machine, total.operands) for total in totals}
+        source = next(state for state, exits in machine.transitions.items() if each in exits)
+        return {
+            k for k, states in counted.items() if states & targets(each.to) and source not in states
+        }
+
+    if first.quota is not second.quota and filled(first) & filled(second):
+        yield (
+            f"{first.name!r} and {second.name!r} each have a quota of the same free places, so "
+            "together they can fill them twice. Give both one and the same Quota object."
+        )
+
+
 def _of_entering(
     machine: StateMachine, state: Enum, transition: Transition, definition: Definition
 ) -> Iterator[str]:
@@ -112,6 +137,7 @@ def _of_entering(
             *definition.binder.schema.attributes[machine.attribute.owner]
         }
     movers = [rule for rule in definition.behaviours if _sends_to(rule, machine, state)]
+    movers += [t.actions for t in machine.as_written if t.actions and state in targets(t.to)]
     written = set().union(*map(_fields_written, [*machine.enter_rules[state], *movers]))
     for field in sorted(read & written - {machine.attribute.field}):
         yield (

@@ -1,8 +1,9 @@
 """The steps of a state machine: who leaves each state, and what those who enter one do."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from functools import reduce
+from graphlib import CycleError, TopologicalSorter
 from operator import add
 
 from bharatsim_graph.errors import ModelError
@@ -11,11 +12,12 @@ from bharatsim_graph.expressions.functions import floor, maximum, minimum, where
 from bharatsim_graph.expressions.guards import Culprit, Guarded, shown
 from bharatsim_graph.expressions.tree import Constant, Expression, Slot, all_of, lift, walk
 from bharatsim_graph.expressions.types import BOOLEAN, INTEGER, member_text
+from bharatsim_graph.modelling.actions import ForEach
 from bharatsim_graph.modelling.states import StateMachine, Transition, entry_tick
 from bharatsim_graph.modelling.terms import Plain, is_true, step
 from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.planning.rules import planned, rule
-from bharatsim_graph.planning.steps import MachinePlan, Step, Verb
+from bharatsim_graph.planning.rules import planned, quota_reads, rule
+from bharatsim_graph.planning.steps import MachinePlan, Step, Verb, flat
 from bharatsim_graph.planning.transition_warnings import certainty
 
 MOMENT = Slot("the tick of entry", INTEGER, varies=False)
@@ -68,7 +70,28 @@ def machine_plan(machine: StateMachine, definition: Definition) -> MachinePlan:
     busy = (
         state for state, exits in machine.transitions.items() if exits or machine.tick_rules[state]
     )
-    return MachinePlan(machine, {state: planner.tick(state) for state in busy}, entries, durations)
+    ticks = {state: planner.tick(state) for state in busy}
+    return MachinePlan(machine, ticks, entries, durations, _serving(ticks.values()))
+
+
+def _serving(ticks: Iterable[Step]) -> list[Step]:
+    """Each quota comes before those that it turns nodes away to."""
+    order: TopologicalSorter[ForEach] = TopologicalSorter()
+    for queue in (each for each in flat(ticks) if each.verb is Verb.QUEUE):
+        order.add(queue.detail)
+        for later in (each for each in flat(queue.otherwise) if each.verb is Verb.QUEUE):
+            order.add(later.detail, queue.detail)
+    try:
+        quotas = list(order.static_order())
+    except CycleError as error:
+        raise ModelError(
+            f"Those whom the quota of {error.args[1][0].name!r} turns away could come back to it. "
+            "A state may use a quota once, and all states must try their quotas in one order."
+        ) from None
+    return [
+        rule(q.name, None, [Step(Verb.SERVE, q.name, q.kind, quota_reads(q), (), detail=q)])
+        for q in quotas
+    ]
 
 
 def reads_the_run(duration: Expression) -> bool:
@@ -120,13 +143,10 @@ class _Planner:
     ) -> tuple[Step, ...]:
         name, kind, attribute = transition.name, self._kind, self._machine.attribute
         move = Step(Verb.MOVE, name, kind, (transition.to,), (attribute,), detail=transition)
-        return (
-            rule(
-                name,
-                kind,
-                [Step(Verb.FILTER, name, kind, (test,), (), body=(move,), otherwise=rest)],
-            ),
-        )
+        body = move, *([planned(transition.actions, kind=kind)] if transition.actions else ())
+        verb, quota = Verb.QUEUE if transition.quota else Verb.FILTER, transition.quota
+        choosing = Step(verb, name, kind, (test,), (), detail=quota, body=body, otherwise=rest)
+        return (rule(name, kind, [choosing]),)
 
     def _competing(self, rivals: Sequence[Transition], rest: tuple[Step, ...]) -> tuple[Step, ...]:
         """Each has its own draw, and its chance given that no earlier one is taken."""
@@ -145,12 +165,18 @@ class _Planner:
             for position, chance in enumerate(own):
                 chances[position], room = chance / room, room - chance
         names = " with ".join(each.name for each in rivals)
-        for (each, is_open, rate), chance in reversed(list(zip(terms, chances, strict=True))):
+        tests = []
+        unqueued: list[Expression] = []  # one who is turned away has no second chance at a rate
+        for (each, is_open, rate), chance in zip(terms, chances, strict=True):
             is_taken = Draw(each.name) < chance
             if len(rivals) > 1 or not (isinstance(rate, Constant) and rate.value * self._dt <= 1):
                 fault = ~(rate * self._dt >= 0) | (total > 1 + _ROUNDING * (len(rivals) > 1))
                 is_taken = _Checked(is_taken, [rate, total], fault, _rate_complaint(each, names))
-            rest = self._exit(each, all_of([is_open, is_taken]), rest)
+            tests.append(all_of([*unqueued, is_open, is_taken]))
+            if each.quota:
+                unqueued.append(~all_of([is_open, Draw(each.name) < chance]))
+        for each, test in reversed(list(zip(rivals, tests, strict=True))):
+            rest = self._exit(each, test, rest)
         return *asking, *rest
 
     def _held(

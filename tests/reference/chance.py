@@ -3,6 +3,8 @@
 import math
 from hashlib import blake2b
 
+from scipy import stats
+
 WORD = 2**64
 GOLDEN = 0x9E3779B97F4A7C15
 
@@ -49,3 +51,14 @@ def gamma(seed, shape):
         if cube > 0 and math.log(1 - uniform(key, position + 2)) < limit:
             return boost * centre * cube
     raise AssertionError
+
+
+def poisson(seed, mean):
+    """For a mean up to 30, the count that the draw falls on."""
+    assert mean <= 30
+    return stats.poisson.ppf(seed, mean)
+
+
+def binomial(seed, trials, probability):
+    assert trials <= 60
+    return stats.binom.ppf(seed, trials, probability)

@@ -70,8 +70,8 @@ class Interpreter:
         for rule in self.definition.behaviours:
             self.rule(rule)
         for machine in self.definition.machines:
-            for state in machine.transitions:
-                self.run_state(machine, state)
+            queuing = [each for s in machine.transitions for each in self.run_state(machine, s)]
+            self.serve(machine, queuing)
             self.enter_written(machine)
         self.commit()
         self.tell("on_step_end")
@@ -197,9 +197,10 @@ class Interpreter:
         elif list(actors) == [SIMULATION]:
             actors = [node(rule.kind, id) for id in world.ids(rule.kind)]
         chosen = [at for at in actors if world.value(rule.when, at)]
-        if rule.limit is None:
-            return chosen
-        taken, served = Counter(), []
+        return chosen if rule.limit is None else self.ration(rule, chosen)
+
+    def ration(self, rule, chosen):
+        world, taken, served = self.world, Counter(), []
         tie = Draw(f"{rule.name}/ties")
         for at in sorted(
             chosen, key=lambda at: (world.value(rule.priority, at), world.value(tie, at))
@@ -250,22 +251,46 @@ class Interpreter:
         members = [at for at in members if world.value(attribute, at) is state]
         for rule in machine.tick_rules[state]:
             self.rule(rule, members)
-        for at in members:
-            if taken := self.way_out(machine.transitions[state], at):
-                self.queue(
-                    [(attribute, at.id, world.value(taken.to, at), False)], is_transition=True
-                )
+        exits = machine.transitions[state]
+        return self.leave(machine, [(at, self.ways_out(exits, at)) for at in members])
 
-    def way_out(self, transitions, at):
+    def leave(self, machine, leaving):
+        """Each takes the next of its ways out. Gives those for whom that has a quota."""
+        found = [(at, ways, next(ways, None)) for at, ways in leaving]
+        self.move(machine, [(at, way) for at, _, way in found if way and not way.quota])
+        return [(at, ways, way) for at, ways, way in found if way and way.quota]
+
+    def move(self, machine, movers):
+        for way in machine.as_written:
+            actors = [at for at, its in movers if its is way]
+            moves = [
+                (machine.attribute, at.id, self.world.value(way.to, at), False) for at in actors
+            ]
+            self.queue(moves, is_transition=True)
+            if way.actions and actors:
+                self.rule(way.actions, actors)
+
+    def serve(self, machine, queuing):
+        """A quota is served once nobody can still be turned away to it."""
+        quotas = list({way.quota: None for way in machine.as_written if way.quota})
+        lines = [[way.quota for way in in_turn(each)] for each in machine.transitions.values()]
+        while quotas:
+            later = {q for line in lines for q in [each for each in line if each in quotas][1:]}
+            quotas.remove(quota := next(each for each in quotas if each not in later))
+            own = [each for each in queuing if each[2].quota is quota]
+            served = self.ration(quota, [at for at, *_ in own])
+            self.move(machine, [(at, way) for at, _, way in own if at in served])
+            queuing += self.leave(machine, [(at, ways) for at, ways, _ in own if at not in served])
+
+    def ways_out(self, transitions, at):
         rivals = [each for each in transitions if each.rate is not None]
         for each in transitions:
             if each.rate is None:
                 is_due = each.timer is None or self.world.value(each.timer, at) <= self.world.step
                 if is_due and self.world.value(each.when, at):
-                    return each
+                    yield each
             elif each is rivals[0] and (winner := self.compete(rivals, at)):
-                return winner
-        return None
+                yield winner
 
     def compete(self, rivals, at):
         value, rivals = self.world.value, sorted(rivals, key=lambda each: each.name)
@@ -369,6 +394,14 @@ class Interpreter:
                     if (kind, id) in ((link.source, pair[0]), (link.target, pair[1])):
                         del pairs[pair]
         world.sums = {}
+
+
+def in_turn(transitions):
+    """Those with a rate stand where the first of them does."""
+    first = next((at for at, each in enumerate(transitions) if each.rate is not None), 0)
+    return sorted(
+        transitions, key=lambda each: transitions.index(each) if each.rate is None else first
+    )
 
 
 def with_added_variables(writes):

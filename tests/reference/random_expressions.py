@@ -3,7 +3,14 @@
 from dataclasses import dataclass, replace
 
 NUMBERS = {
-    None: ["alarm", "0.25", "1.5", "clock.time", "clock.season(0.5, '03-01')"],
+    None: [
+        "alarm",
+        "0.25",
+        "1.5",
+        "clock.time",
+        "clock.season(0.5, '03-01')",
+        "lookup({'2019-12-01': 0.5, '2020-01-01': 2}, clock.date, bands=True)",
+    ],
     "Person": [
         "Person.weight",
         "Person.level",
@@ -50,6 +57,8 @@ TESTS = {
     "Office": ["Office.closed", "~Office.closed"],
     "Fly": ["Fly.carrier", "~Fly.carrier"],
 }
+COUNTS = "poisson(2)", "binomial(9, 0.7)", "negative_binomial(1, 3)", "empirical([1, 5], [2, 1])"
+BY_GROUP = "{('0-39', 'nurse', S): 0.7, ('40+', 'clerk', S): 1.5, ('40+', 'nurse', I): 0.1}"
 TO_ONE = {
     "Person": {"Person.home": "House", "Person.office": "Office"},
     "Fly": {"Fly.home": "House", "Fly.shed": "Office"},
@@ -149,6 +158,7 @@ class Writer:
         if self.depth <= 0:
             return f"as_term({self.leaf(WHOLES)})"
         whole, test = self.inner.whole, self.inner.test
+        counts = [f"draws.{each}" for each in COUNTS]
         return self.pick(
             lambda: f"as_term({self.leaf(WHOLES)})",
             lambda: self.sum(is_whole=True),
@@ -160,6 +170,9 @@ class Writer:
             lambda: f"floor({self.inner.number()})",
             lambda: f"{whole()}.fill_missing({whole()})",
             lambda: f"bands({whole()}, {{0: 5, 3: -2, 40: 1}})",
+            lambda: f"lookup({{-3: 1, 2: 4, 10**12: 0}}, {whole()}, default=2)",
+            lambda: f"lookup([[1, 2, 3], [4, None, 6]], {test()} * 1, {whole()} % 4, default=None)",
+            self.draws and (lambda: self.pick(*counts)),
         )
 
     def number(self):
@@ -167,6 +180,7 @@ class Writer:
             return f"as_term({self.leaf(NUMBERS)})"
         number, test = self.inner.number, self.inner.test
         draws = "uniform(0, 2)", "normal(0, 1)", "exponential(2)", "gamma(1, 2)", "lognormal(2, 1)"
+        draws += "draws.weibull(2, 3)", "draws.beta(0.5, 2)"
         return self.pick(
             lambda: f"as_term({self.leaf(NUMBERS)})",
             lambda: f"({self.sum(is_whole=False)} * 0.1)",
@@ -181,6 +195,10 @@ class Writer:
             ),
             lambda: f"((1 + abs({number()})) ** {self.pick('0', '0.5', '-1')})",
             lambda: f"{number()}.fill_missing({number()})",
+            lambda: f"lookup({{-1: 0.5, 0.3: 2.0, 7: 0.1}}, {number()}, bands=True, default=1)",
+            lambda: f"(distance_km(18, 73, {number()} % 2, 74) / 1000)",
+            self.kind == "Person"
+            and f"lookup({BY_GROUP}, Person.age, Person.job, Person.health, default=0.2)",
             self.draws and (lambda: self.pick(*draws)),
             self.here and self.kind in TO_ONE and "here.exposure(ill)",
         )

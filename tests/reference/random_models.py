@@ -243,7 +243,20 @@ class Declarer(Writer):
                 self.pick("rate=lambda p, c: p.age / 90", "after=lambda p, c: 3 * c.uniform()")
             ),
         )
+        how += self.pick(
+            "", "", "", ", quota=Quota(2, per=Person.office)", lambda: f", quota={self.quota()}"
+        )
         return f"{machine}.transition({source}, {to}, {how}, name={self.name})"
+
+    def capacity(self):
+        """Two states that share a quota."""
+        first, second, to = self.random.sample(STATES["health"], 3)
+        lines = [
+            f"    health.transition({source}, {to}, {self.pick('rate=0.7', 'after=1', 'when=coin')}, "
+            f"quota=beds, actions=dose.add(coin * 1), name={self.name} + '{source}')"
+            for source in (first, second)
+        ]
+        return "\n".join(["if 'beds' not in locals():", f"    beds = {self.quota()}", *lines])
 
     def infection(self):
         return f"health.transition(S, {self.pick('E', 'I')}, rate={self.rate()}, name={self.name})"
@@ -415,6 +428,7 @@ DECLARATIONS = (
     ),
     *("behaviour", "behaviour", "behaviour", "ration", "hazard", "hazard", "life", "schedule"),
     *("intervention", "after_commit", "listener", "report", "friendship"),
+    "capacity",
 )
 
 

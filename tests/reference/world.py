@@ -3,8 +3,12 @@
 import math
 import operator
 from collections import namedtuple
+from datetime import date
+from enum import Enum
 
+from bharatsim_graph.expressions.axes import Bands
 from bharatsim_graph.expressions.draws import Draw
+from bharatsim_graph.expressions.lookups import Cell, Entry
 from bharatsim_graph.expressions.tree import Constant, IsIn, Operation, own_parts
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.clock import ClockValue
@@ -60,6 +64,11 @@ ARITHMETIC = {
     "sqrt": lambda a: math.sqrt(a) if a >= 0 else None,
     "normal": chance.normal,
     "gamma": chance.gamma,
+    "poisson": chance.poisson,
+    "binomial": chance.binomial,
+    "sin": math.sin,
+    "cos": math.cos,
+    "asin": math.asin,
 }
 
 
@@ -69,6 +78,24 @@ def as_type(value_type, value):
     if value_type.base is int:
         return (int(value) + 2**63) % 2**64 - 2**63
     return float(value) if value_type.base is float else value
+
+
+def cell(axes, keys):
+    """By going through the keys of each axis."""
+    number = 0
+    for axis, key in zip(axes, keys, strict=True):
+        if isinstance(key, Enum):
+            key = list(type(key)).index(key)
+        key, listed = key.toordinal() if isinstance(key, date) else key, list(axis.keys)
+        if isinstance(axis, Bands):
+            ends = [*listed[1:], math.inf] if axis.ends is None else axis.ends
+            found = [at for at, lower in enumerate(listed) if lower <= key < ends[at]]
+        else:
+            found = [at for at, each in enumerate(listed) if each == key]
+        if not found:
+            return -1
+        number = number * len(listed) + found[0]
+    return number
 
 
 def operate(part, values):
@@ -86,6 +113,10 @@ def operate(part, values):
         return None not in values and COMPARISONS[part.name](*values)
     if None in values:
         return None
+    if isinstance(part, Cell):
+        return cell(part.axes, values)
+    if isinstance(part, Entry):
+        return part.values.tolist()[values[0]]
     return ARITHMETIC[part.name](*(float(v) if part.type.base is float else v for v in values))
 
 

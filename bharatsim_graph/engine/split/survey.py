@@ -83,9 +83,9 @@ class Survey:
             elif isinstance(part, LinkSum) and (feature := unsplittable_sum(part)):
                 yield feature
         target = step.writes[0] if step.writes else None
-        if step.verb is Verb.QUOTA and not is_agent(step.kind):
+        if step.verb in (Verb.QUOTA, Verb.SERVE) and not is_agent(step.kind):
             self.whole.add(step.kind)
-        elif step.verb is Verb.QUOTA and step.reads[1].varies:
+        elif step.verb in (Verb.QUOTA, Verb.SERVE) and step.reads[1].varies:
             yield "a quota whose limit differs between agents"
         elif step.verb is Verb.FOLLOW and is_agent(step.kind):
             read = (part for s in flat(step.body) for root in s.reads for part in own_parts(root))

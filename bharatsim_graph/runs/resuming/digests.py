@@ -239,6 +239,8 @@ def _fields(owner: object) -> dict[str, Any]:
     slots = [name for kind in type(owner).__mro__ for name in vars(kind).get("__slots__", ())]
     held = {name: getattr(owner, name, None) for name in slots if not name.startswith("__")}
     held |= getattr(owner, "__dict__", {})
+    if isinstance(owner, Transition):  # stored fingerprints know of neither field
+        held = {n: v for n, v in held.items() if v is not None or n not in ("quota", "actions")}
     if isinstance(owner, Mapper):  # stored fingerprints have the mapping's fields as its own
         mapping = mapping_of(owner)
         held = {name: value for name, value in held.items() if value is not mapping}
