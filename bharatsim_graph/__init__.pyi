@@ -50,6 +50,8 @@ from .modelling.states import State, StateMachine, transition
 from .modelling.terms import active, count, here, own, step, total
 from .models.catalogue import load_model
 from .neo4j_loading import load
+from .population.contacts.logs import read_contacts
+from .population.contacts.matrices import read_contact_matrix
 from .population.files import PopulationFile
 from .population.generated import generate_table
 from .population.mappers import Column, Nodes, Relations
@@ -136,6 +138,8 @@ __all__ = [
     "own",
     "parameter",
     "query",
+    "read_contact_matrix",
+    "read_contacts",
     "read_table",
     "sqrt",
     "step",

@@ -19,7 +19,7 @@ NAMES = {
         SingleInvocationIntervention State StateMachine WEEK active bands chance choice clock count
         counts_table create delete exp exponential floor for_each gamma generate_table here load
         distance_km draws lookup
-        PopulationFile id_of
+        PopulationFile id_of read_contact_matrix read_contacts
         load_model log lognormal maximum minimum nodes_table normal open_run own parameter query
         read_table sqrt step synthesise total transition uniform values_table where
     """,

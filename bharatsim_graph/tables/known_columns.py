@@ -49,6 +49,7 @@ OTHER_SPELLINGS: dict[str, tuple[str, ...]] = {
     "member": ("p_id", "person_number", "sporder", "member_id"),
 }
 ID_ROLES = ("id", "house", "office", "school", "public_place", "hospital")
+CONTACT_ROLES = ("source", "target", "time", "weight")  # only a table of contacts knows them
 
 
 @lru_cache(maxsize=4096)

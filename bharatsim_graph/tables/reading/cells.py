@@ -24,6 +24,7 @@ class Cells(ABC):
     unit = "row"  # what `line` counts
     delimiter: str | None = None
     has_header = True  # without one, the headers are the columns' numbers from 1
+    edges: Cells | None = None  # of a graph, whose nodes these are
 
     @abstractmethod
     def chunks(self, position: int) -> Iterator[pa.Array]:
@@ -58,6 +59,7 @@ class DerivedCells(Cells):
     def __init__(self, whole: Cells) -> None:
         self._whole, self.length = whole, whole.length
         self.name, self.headers = whole.name, whole.headers
+        self.edges = whole.edges
         self.unit, self.delimiter, self.has_header = whole.unit, whole.delimiter, whole.has_header
 
     def line(self, row: int) -> int:
@@ -67,6 +69,7 @@ class DerivedCells(Cells):
 class _UnmarkedCells(DerivedCells):
     def __init__(self, whole: Cells, marks: list[str]) -> None:
         super().__init__(whole)
+        self.edges = None if whole.edges is None else _UnmarkedCells(whole.edges, marks)
         self._marks = pa.array([*marks, *(f"{mark}.0" for mark in marks)])
 
     def chunks(self, position: int) -> Iterator[pa.Array]:

@@ -25,6 +25,7 @@ from bharatsim_graph.tables.reading.columnar import (
     frame_cells,
 )
 from bharatsim_graph.tables.reading.delimited import DelimitedCells
+from bharatsim_graph.tables.reading.graph_files import graph_cells
 from bharatsim_graph.tables.reading.table import Table
 
 _BYTES_IN_MEMORY = 256 << 20
@@ -82,7 +83,7 @@ def read_table(
     cells = without_marks(cells, none)
     table = source if isinstance(source, Table) and cells is source.cells else Table(cells)
     if isinstance(source, Table):
-        table.names = source.names
+        table.names, table.contacts = source.names, source.contacts
     return table.with_roles(columns) if columns else table
 
 
@@ -126,6 +127,8 @@ def _cells_by_content(path: Path, reading: Reading, *, is_unzipped: bool = False
         return cells
     _require_room(path, _estimate_lines(path), reading)
     require_bounded(path)
+    if (nodes := graph_cells(path)) is not None:
+        return nodes
     in_memory = 0 if reading.is_for_parts else _BYTES_IN_MEMORY
     return DelimitedCells(path, reading.encoding, reading.header, in_memory)
 
@@ -155,6 +158,8 @@ def _unzipped_cells(path: Path, names: list[str], reading: Reading) -> Cells:
     for each in caught:
         warnings.warn(str(each.message).replace(str(copy), name), each.category, stacklevel=2)
     cells.name = name
+    if cells.edges is not None:
+        cells.edges.name = name
     weakref.finalize(cells, folder.cleanup)
     return cells
 

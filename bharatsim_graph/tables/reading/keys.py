@@ -49,6 +49,16 @@ def read_ids(parts: Sequence[Column], length: int, *, optional: bool, main: int 
     return _text_ids(column.text_keys(optional=optional), length, optional)
 
 
+def own_ids(parts: Sequence[Column], main: int, *, as_text: bool) -> pa.ChunkedArray:
+    if len(parts) > 1:
+        return pa.chunked_array(list(_joined(parts, False, main)), pa.large_string())
+    if as_text or (numbers := parts[0].whole_keys(optional=True, none=MISSING_INTEGER)) is None:
+        return pa.chunked_array(list(parts[0].text_keys(optional=False)), pa.string()).cast(
+            pa.large_string()
+        )
+    return pa.chunked_array([pa.array(numbers, pa.int64(), mask=numbers == MISSING_INTEGER)])
+
+
 def joined_texts(parts: Sequence[Column], main: int) -> tuple[Array, list[str]]:
     """As `Column.texts`, for several columns."""
     chunks = list(_joined(parts, False, main))

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.tables.known_columns import (
+    CONTACT_ROLES,
     OTHER_SPELLINGS,
     SPELLINGS,
     fold,
@@ -26,8 +27,9 @@ class Names:
     def with_roles(self, columns: Mapping[str, str]) -> "Names":
         chosen: dict[str, Place] = {}
         for name, column in columns.items():
-            if (role := role_of(name)) is None:
-                raise InputError(f"{name!r} is not a column's role.{did_you_mean(name, SPELLINGS)}")
+            if (role := name if name in CONTACT_ROLES else role_of(name)) is None:
+                hint = did_you_mean(name, [*SPELLINGS, *CONTACT_ROLES])
+                raise InputError(f"{name!r} is not a column's role.{hint}")
             if (place := self.written(str(column))) is None:
                 absent = next(p for p in str(column).split("+") if self.written(p) is None)
                 raise self._absent(absent, did_you_mean(absent, self.headers.values()))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from copy import copy
 from functools import cache, partial
@@ -14,15 +14,15 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from bharatsim_graph.deferred import pd, release_arrow_memory
+from bharatsim_graph.deferred import pa, pd, release_arrow_memory
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.tables.blocks import blocks, first_where
-from bharatsim_graph.tables.known_columns import SPELLINGS, header_role, role_of
+from bharatsim_graph.tables.known_columns import CONTACT_ROLES, SPELLINGS, header_role, role_of
 from bharatsim_graph.tables.reading.cells import Cells, PartCells
 from bharatsim_graph.tables.reading.column import Column
 from bharatsim_graph.tables.reading.frames import to_frame
 from bharatsim_graph.tables.reading.headers import named_columns
-from bharatsim_graph.tables.reading.keys import Ids, joined_texts, read_ids, stray_key
+from bharatsim_graph.tables.reading.keys import Ids, joined_texts, own_ids, read_ids, stray_key
 from bharatsim_graph.tables.reading.names import Names, Place, positions
 from bharatsim_graph.tables.reading.values import MISSING_INTEGER, CellError
 
@@ -44,6 +44,7 @@ class Table:
         self.cells, self.names = cells, Names(cells.name, headers, are_numbers=not cells.has_header)
         self.by_position = {at: Column(cells, at, header) for at, header in headers.items()}
         self.keys_in_use: _KeysInUse = WeakValueDictionary()
+        self.contacts = None if cells.edges is None else Table(cells.edges)  # of these people
 
     @property
     def name(self) -> str:
@@ -139,9 +140,14 @@ class Table:
         is_fractional = (role_of(name) or "").endswith(_FRACTIONAL_ROLES)
         return float if kind is int and is_fractional else kind
 
-    def to_frame(self) -> pd.DataFrame:
-        """All columns in their inferred types; ints and bools with gaps get nullable ones."""
-        return to_frame(list(self.by_position.values()), len(self))
+    def to_frame(self, names: Iterable[str] | None = None) -> pd.DataFrame:
+        """All columns, or these, in their inferred types; those with gaps get nullable ones."""
+        named = (
+            self.by_position.values()
+            if names is None
+            else [p for n in names for p in self._parts(n)[0]]
+        )
+        return to_frame(list(named), len(self))
 
     def rows(self) -> Iterator[Mapping[str, str]]:
         """Each row as trimmed text, numbers in their plain spelling, looked up as by `require`."""
@@ -193,9 +199,19 @@ class Table:
             self.keys_in_use[which] = ids
         return ids
 
+    def own_ids(self, name: str, *, as_text: bool = False) -> pa.ChunkedArray:
+        """Ids as whole numbers or as they are written, with null for none. 0 is an id."""
+        parts, main = self._parts(name)
+        with self._placing(name):
+            ids = own_ids(parts, main, as_text=as_text)
+        if not as_text and not pa.types.is_integer(ids.type):
+            self.shared_keys(name, optional=True)  # which refuses a word among numbers
+        return ids
+
     def digest(self) -> str:
         """Of every cell, and of the columns that were chosen for roles."""
         names = repr((self.names.headers, self.names.overrides)).encode()
+        names += b"" if self.contacts is None else self.contacts.digest().encode()
         return sha256(names + self.cells.digest(self.by_position)).hexdigest()
 
     def forget_cells(self) -> None:
@@ -221,6 +237,10 @@ class Table:
 
     def with_roles(self, columns: Mapping[str, str]) -> Table:
         table = copy(self)
+        if self.contacts is not None:
+            theirs = {role: name for role, name in columns.items() if role in CONTACT_ROLES}
+            table.contacts = self.contacts.with_roles(theirs)
+            columns = {role: name for role, name in columns.items() if role not in theirs}
         table.names = self.names.with_roles(columns)
         return table
 

@@ -1,0 +1,1 @@
+"""Who met whom, as studies publish it: edge lists, timed logs, and matrices by age."""
