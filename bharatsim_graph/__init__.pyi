@@ -30,12 +30,14 @@ from .graph.memory import MemoryProvider
 from .graph.neo4j.connection import Connection
 from .graph.neo4j.provider import Neo4jProvider
 from .graph.neo4j.querying import query
+from .graph.neo4j.study.scenarios import drop_scenario, list_scenarios
 from .graph.provider import GraphProvider
 from .inputs.lookups import lookup
 from .modelling.actions import Quota, delete, for_each
 from .modelling.attributes import Attr
 from .modelling.births import create
 from .modelling.clock import clock
+from .modelling.cypher import cypher
 from .modelling.interventions import (
     IntervalBasedIntervention,
     Intervention,
@@ -114,9 +116,11 @@ __all__ = [
     "count",
     "counts_table",
     "create",
+    "cypher",
     "delete",
     "distance_km",
     "draws",
+    "drop_scenario",
     "exp",
     "exponential",
     "floor",
@@ -125,6 +129,7 @@ __all__ = [
     "generate_table",
     "here",
     "id_of",
+    "list_scenarios",
     "load",
     "load_model",
     "log",

@@ -8,12 +8,18 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
 from bharatsim_graph.models.town import Resident, TownParameters, settle
+from bharatsim_graph.runs import on_neo4j
+from bharatsim_graph.runs.driver import announce, require_name
+from bharatsim_graph.runs.populations import opened
 from bharatsim_graph.runs.resuming.checkpoints import Checkpoint, saved_ticks
 from bharatsim_graph.runs.run_record import as_json
 from bharatsim_graph.runs.saved_run import SavedRun, open_run
 from bharatsim_graph.runs.simulation import Simulation
 from bharatsim_graph.runs.trace_files import TRACE_TYPES
 from bharatsim_graph.runs.trace_records import records_of
+from bharatsim_graph.tables.reading import read_table
+
+_OF_COVID = "hospital", "essential_worker", "health_worker", "adherence"  # columns that it reads
 
 
 class Person(Resident): ...
@@ -25,12 +31,14 @@ def load(
     keep: Sequence[str] = (),
     connection: Connection | None = None,
     replace: bool = False,
+    name: str | None = None,
 ) -> dict[str, int]:
     """Puts a run's folder, or a population, into Neo4j. Returns the nodes of each label.
 
     A run comes with its records, as if it had been made there. A population, given as to
     `Simulation.run`, becomes people and places without states; `keep` names further columns.
-    `connection` and `replace` are those of `Neo4jProvider`.
+    `connection` and `replace` are those of `Neo4jProvider`. With a `name`, a traced run is also
+    kept as a scenario.
     """
     keep = [keep] if isinstance(keep, str) else keep
     is_path = isinstance(source, str | Path)
@@ -44,15 +52,20 @@ def load(
             f"The run in {source} is {run.record['status']}, not finished. "
             "`bharatsim resume` takes an interrupted one to its end."
         )
+    require_name(name)
+    if name is not None and not (run and run.record["trace"]):
+        raise InputError("A scenario is made of a traced run: give a folder of `run --trace`.")
     if run:
         _require_unchanged_records(run)
     with Neo4jProvider(connection, replace=replace) as graph:
         if run:
-            _load_run(run, graph)
+            _load_run(run, graph, name)
         else:
-            simulation = Simulation()
+            simulation, table = Simulation(), read_table(opened(None, source, None, connection))
+            taken = set(map(table.find, keep))
+            keep = [*keep, *(each for each in _OF_COVID if table.find(each) not in (None, *taken))]
             settle(simulation, Person, TownParameters(keep=",".join(keep)))
-            simulation.run(source, ticks=0, graph=graph, trace=False)
+            simulation.run(table, ticks=0, graph=graph, trace=False)
         sizes = {
             kind.__name__: graph.world.store.size(kind) for kind in graph.world.store.schema.kinds
         }
@@ -66,9 +79,11 @@ def _require_unchanged_records(run: SavedRun) -> None:
                 raise InputError(f"{path} is not as the run wrote it: it is changed or gone.")
 
 
-def _load_run(run: SavedRun, graph: Neo4jProvider) -> None:
+def _load_run(run: SavedRun, graph: Neo4jProvider, name: str | None) -> None:
+    record: dict[str, Any] = run.record | {"name": name}
+    announce(graph, record | {"id": None})  # the folder's own run cannot go on from this graph
     graph.claim()
-    store, record = run.graph.store(), run.record
+    store = run.graph.store()
     records = records_of(run, store) if record["trace"] else []
     properties = {
         "model": record["model"],
@@ -82,5 +97,7 @@ def _load_run(run: SavedRun, graph: Neo4jProvider) -> None:
     if "outline" in record:
         properties["outline"] = as_json(record["outline"])
     graph.attach(store)
+    on_neo4j.admit(graph, record["population"], is_as_read=False)
     graph.record(records)
     graph.persist(properties, final=True)
+    on_neo4j.finish(graph, record, run)

@@ -31,9 +31,11 @@ WITH run, first, last, coalesce($relations, run.relationshipTypes) AS relations
 OPTIONAL MATCH path = shortestPath((first)-[*]-(last))
 WHERE all(link IN relationships(path) WHERE type(link) IN relations)
   AND all(node IN nodes(path) WHERE node:Simulated
-    AND (COUNT { (node)--() } <= $largest OR any(name IN labels(node) WHERE name IN run.agents)))
+    AND (COUNT { (node)--() } -
+    CASE WHEN run.study THEN COUNT { (node)<-[:ATTENDED|CAUGHT_AT]-() } ELSE 0 END <= $largest OR any(name IN labels(node) WHERE name IN run.agents)))
 WITH run, path, CASE WHEN path IS NULL AND all(one IN [first, last] WHERE EXISTS {
-  MATCH (one)-[link]-(place) WHERE type(link) IN relations AND COUNT { (place)--() } > $largest
+  MATCH (one)-[link]-(place) WHERE type(link) IN relations AND COUNT { (place)--() } -
+    CASE WHEN run.study THEN COUNT { (place)<-[:ATTENDED|CAUGHT_AT]-() } ELSE 0 END > $largest
 }) THEN 'No path avoids the crowded places of these two. Raise largest.' END AS problem
 WHERE date('Refused: ' + problem) IS NULL
 UNWIND range(0, coalesce(length(path), -1)) AS step

@@ -26,7 +26,8 @@ MATCH (person)-[link]-(near:Simulated)
 WHERE type(link) IN relations AND near <> person
 WITH run, person, relations, near, collect(DISTINCT type(link)) AS types,
   any(name IN labels(near) WHERE name IN run.agents) AS isAgent,
-  COUNT { (near)--() } AS links
+  COUNT { (near)--() } -
+    CASE WHEN run.study THEN COUNT { (near)<-[:ATTENDED|CAUGHT_AT]-() } ELSE 0 END AS links
 CALL (run, person, relations, near, types, isAgent, links) {
   UNWIND CASE WHEN isAgent THEN types ELSE [] END AS relation
   RETURN near AS contact, relation AS placeType, null AS placeId, null AS omitted

@@ -27,7 +27,8 @@ CALL (run, relations, start) {
   MATCH (one)-[link]-(near:Simulated) WHERE type(link) IN relations
   WITH DISTINCT near
   WITH near, any(name IN labels(near) WHERE name IN run.agents) AS isAgent
-  WITH near, isAgent, NOT isAgent AND COUNT { (near)--() } > $largest AS isCrowded
+  WITH near, isAgent, NOT isAgent AND COUNT { (near)--() } -
+    CASE WHEN run.study THEN COUNT { (near)<-[:ATTENDED|CAUGHT_AT]-() } ELSE 0 END > $largest AS isCrowded
   UNWIND CASE WHEN isAgent OR isCrowded THEN [near]
     ELSE [(near)-[link]-(member) WHERE type(link) IN relations | member] END AS reached
   RETURN collect(CASE WHEN NOT isCrowded THEN reached END) AS first,
@@ -40,7 +41,8 @@ CALL (run, relations, contacts) {
   MATCH (one)-[link]-(near:Simulated) WHERE type(link) IN relations
   WITH DISTINCT near
   WITH near, any(name IN labels(near) WHERE name IN run.agents) AS isAgent
-  WITH near, isAgent, NOT isAgent AND COUNT { (near)--() } > $largest AS isCrowded
+  WITH near, isAgent, NOT isAgent AND COUNT { (near)--() } -
+    CASE WHEN run.study THEN COUNT { (near)<-[:ATTENDED|CAUGHT_AT]-() } ELSE 0 END > $largest AS isCrowded
   UNWIND CASE WHEN isAgent OR isCrowded THEN [near]
     ELSE [(near)-[link]-(member) WHERE type(link) IN relations | member] END AS reached
   RETURN collect(CASE WHEN NOT isCrowded THEN reached END) AS second,
@@ -52,7 +54,8 @@ UNWIND ring[1] AS reached
 WITH run, person, reached, ring[2] AS isCrowded, min(ring[0]) AS distance
 WHERE reached <> person
 WITH run, distance, isCrowded, labels(reached) AS labels, reached.id AS id,
-  CASE WHEN isCrowded THEN COUNT { (reached)--() } END AS links
+  CASE WHEN isCrowded THEN COUNT { (reached)--() } -
+    CASE WHEN run.study THEN COUNT { (reached)<-[:ATTENDED|CAUGHT_AT]-() } ELSE 0 END END AS links
 ORDER BY id
 WITH run, distance, isCrowded, labels, collect(id) AS ids, sum(links) AS links
 WHERE 'Simulated' IN labels AND (isCrowded OR any(name IN labels WHERE name IN run.agents))

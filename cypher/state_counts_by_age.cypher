@@ -29,6 +29,8 @@ WITH run, CASE
     reduce(text = '', state IN run.tracedStates | text + ' ' + state) + '.'
   WHEN $tick < run.historySince
     THEN 'Cypher has deleted agents, so no tick before ' + run.historySince + ' is known.'
+  WHEN $tick <= run['editedAt:Person.' + $age]
+    THEN 'Cypher has changed the ages since that tick.'
 END AS problem
 WHERE date('Refused: ' + problem) IS NULL // the one way to fail with a message
 CALL () {

@@ -27,6 +27,8 @@ WITH run, CASE
     THEN 'Cypher has deleted agents, so no tick before ' + run.historySince + ' is known.'
   WHEN $tick < run.linksSince
     THEN 'Links have changed, so no tick before ' + run.linksSince + ' is known.'
+  WHEN $tick <= run['editedAt:House.' + $ward]
+    THEN 'Cypher has changed the wards since that tick.'
 END AS problem
 WHERE date('Refused: ' + problem) IS NULL // the one way to fail with a message
 MATCH (person:Person:Simulated)

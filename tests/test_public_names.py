@@ -21,7 +21,8 @@ NAMES = {
         distance_km draws lookup
         PopulationFile id_of read_contact_matrix read_contacts
         load_model log lognormal maximum minimum nodes_table normal open_run own parameter query
-        read_table sqrt step synthesise total transition uniform values_table where
+        cypher drop_scenario list_scenarios read_table sqrt step synthesise total transition
+        uniform values_table where
     """,
     "bharatsim_graph.analysis": """
         NetworkSummary TransmissionSummary cases contact_network draw generation_intervals
@@ -113,15 +114,17 @@ FLAGS = {
     "bharatsim": "--version",
     "bharatsim run": """
         --agents --checkpoint-every --column --days --encoding --graph --header --households
-        --keep-checkpoint --no-header --no-trace --none --out --parameters --partitions --population
-        --profile --replace --scheduler --schools --seed --set --sheet --start --sync-every
-        --threads --ticks --trace --workplaces
+        --keep-checkpoint --name --no-header --no-trace --none --out --parameters --partitions
+        --population --profile --replace --scheduler --schools --seed --set --sheet --start
+        --sync-every --threads --ticks --trace --workplaces
     """,
     "bharatsim explain": "--parameters --set",
     "bharatsim models": "",
     "bharatsim db": "",
     "bharatsim db browser": "",
     "bharatsim db down": "",
+    "bharatsim db drop": "",
+    "bharatsim db scenarios": "--format",
     "bharatsim db env": "",
     "bharatsim db reset": "--keep-data --yes",
     "bharatsim db status": "",
@@ -137,11 +140,12 @@ FLAGS = {
     """,
     "bharatsim resume": """
         --accept-changed-model --checkpoint-every --days --from-tick --graph --keep-checkpoint
-        --model --out --parameters --population --replace --set --sync-every --threads --ticks
+        --model --name --out --parameters --population --replace --set --sync-every --threads
+        --ticks
     """,
     "bharatsim load": """
-        --column --encoding --header --households --keep --no-header --none --replace --schools
-        --sheet --workplaces
+        --column --encoding --header --households --keep --name --no-header --none --replace
+        --schools --sheet --workplaces
     """,
     "bharatsim network": "",
     "bharatsim network export": "--limit --out --pairs --relation --replace --since --tick --until",

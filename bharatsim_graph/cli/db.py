@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from bharatsim_graph.cli.db_scenarios import drop, scenarios
+
 if TYPE_CHECKING:
     from bharatsim_graph.graph.neo4j.server import ManagedServer, ServerStatus
 
@@ -17,6 +19,10 @@ _tell = partial(click.echo, err=True)
 @click.group()
 def db() -> None:
     """Start, stop and find a local Neo4j."""
+
+
+db.add_command(scenarios)
+db.add_command(drop)
 
 
 @db.command()

@@ -41,9 +41,9 @@ def query(
     """Ask Neo4j a question in Cypher, or run a named query."""
     from bharatsim_graph.cli.query_output import print_listing, print_result
     from bharatsim_graph.graph.neo4j.database import QUERY_TIMEOUT, Database
-    from bharatsim_graph.graph.neo4j.named_queries import named_queries, refusals, resolve
+    from bharatsim_graph.graph.neo4j.named_queries import named_queries, resolve
+    from bharatsim_graph.graph.neo4j.querying import answer
     from bharatsim_graph.graph.neo4j.server import connect
-    from bharatsim_graph.graph.neo4j.whole_graph import whole_table
 
     if list_names == (cypher_or_name is not None):
         raise click.UsageError("Give either a query or --list.")
@@ -52,14 +52,11 @@ def query(
         return
     request = resolve(cypher_or_name, _parameters(assignments))
     seconds = QUERY_TIMEOUT if timeout is None else timeout or None
-    with Database(connect()) as database, refusals():
-        cypher, parameters = request.statement(database)
-        warn = None if request.named else warnings.warn
-        names, records = whole_table(
-            database, cypher, parameters, write=write, timeout=seconds, warn=warn
-        )
-        records = request.answer(database, records)
-    print_result(names, records, layout)
+    with Database(connect()) as database:
+        found = answer(database, request, write=write, timeout=seconds, warn=warnings.warn)
+    print_result(found.names, found.records, layout)
+    for sentence in found.report:
+        click.echo(sentence, err=True)
 
 
 def _parameters(assignments: tuple[str, ...]) -> dict[str, Any]:

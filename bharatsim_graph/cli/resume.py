@@ -57,7 +57,7 @@ def resume(
     asked = (
         graph,
         values or None,
-        *(options[name] for name in ("ticks", "days", "out", "from_tick")),
+        *(options[name] for name in ("ticks", "days", "out", "from_tick", "name")),
     )
     if record["status"] == "finished" and all(each is None for each in asked):
         click.echo(
@@ -70,7 +70,9 @@ def resume(
     from bharatsim_graph.models.catalogue import load_model
 
     found = load_model(model or _recorded_model(record["source"]["model"]))
-    graph = graph or ("memory" if options["out"] else record["provider"])
+    graph = graph or (
+        "neo4j" if options["name"] else "memory" if options["out"] else record["provider"]
+    )
     if graph == "neo4j":
         sync_every = sync_every or record["sync_every"]
     with telling_the_way_on(), provider(graph, sync_every, replace) as opened:

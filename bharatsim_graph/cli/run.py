@@ -11,7 +11,7 @@ import click
 from bharatsim_graph.cli.fitted_parameters import options_of_fit
 from bharatsim_graph.cli.population_options import population_options
 from bharatsim_graph.cli.run_options import (
-    FILE,
+    POPULATION,
     POSITIVE,
     checkpoint_options,
     given_parameters,
@@ -26,7 +26,9 @@ from bharatsim_graph.errors import InputError
 
 @click.command(context_settings={"show_default": True})
 @click.argument("model")
-@click.option("--population", type=FILE, help="CSV, Parquet or Excel file of people.")
+@click.option(
+    "--population", type=POPULATION, help="A file of people, or neo4j for the stored ones."
+)
 @click.option("--agents", type=POSITIVE, help="People in a made-up town.  [default: 10000]")
 @population_options()
 @time_options
@@ -81,6 +83,7 @@ def run(
             "--graph neo4j": graph != "memory",
             "--sync-every": sync_every,
             "--replace": replace,
+            "--name": options.pop("name"),
             "--trace": options.pop("trace"),
             "--profile": options.pop("profile"),
             "--checkpoint-every": options.pop("checkpoint_every") is not None,

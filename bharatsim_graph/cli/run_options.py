@@ -41,7 +41,17 @@ def time_options(command: _Command) -> _Command:
     )(command)
 
 
+class _Population(click.Path):
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        return Path(value) if str(value) == "neo4j" else super().convert(value, param, ctx)
+
+
+POPULATION = _Population(exists=True, dir_okay=False, path_type=Path)  # a file, or the word neo4j
+name_option = click.option("--name", help="Keep the run in Neo4j as a scenario of this name.")
+
+
 def graph_options(command: _Command) -> _Command:
+    command = name_option(command)
     command = click.option("--replace", is_flag=True, help="Remove the earlier run from Neo4j.")(
         command
     )

@@ -96,7 +96,8 @@ class Committer:
 
     def enter_changed_states(self, before: Store) -> None:
         if self.has_begun:
-            self._state.links_since = self._state.moment + 1
+            if not self._world.store.has_structure_of(before):
+                self._state.links_since = self._state.moment + 1
             self._inputs.set(self._inputs.step, self._state.step)
             for machine in self._machines:
                 machine.enter_changed_states(before)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from enum import Enum
 from functools import partial
 from itertools import count
 from typing import Any
@@ -16,7 +17,7 @@ from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.guards import Culprit, guards_in, spoiled
 from bharatsim_graph.expressions.randomness import stream_key
 from bharatsim_graph.expressions.tree import Expression, own_parts, walk
-from bharatsim_graph.expressions.types import INTEGER, NUMBER, Array
+from bharatsim_graph.expressions.types import INTEGER, NUMBER, Array, member_text
 from bharatsim_graph.graph.derived.evaluator import Evaluator, Filter, Lowering, Query, needs_a_rule
 from bharatsim_graph.graph.derived.selection import SIMULATION, Selection
 from bharatsim_graph.graph.derived.sources import Derived, Fetched, Input, Source
@@ -24,6 +25,7 @@ from bharatsim_graph.graph.derived.totals import Totals
 from bharatsim_graph.graph.store import ROW, Store
 from bharatsim_graph.modelling.attributes import checked_value
 from bharatsim_graph.modelling.clock import ClockValue
+from bharatsim_graph.modelling.cypher import Cypher
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Passed, Plain, step
 from bharatsim_graph.modelling.variables import Variable
 from bharatsim_graph.planning.definition import Definition
@@ -67,6 +69,7 @@ def _compares_with_time(part: Expression) -> bool:
 
 class TickEvaluator(Evaluator):
     call: Callable[[Plain, Selection], Array]  # gives a plain function's results as a column
+    holders: Callable[[Cypher, Sequence[Any], Any], Array]  # and those of a query
 
     def __init__(
         self, definition: Definition, store: Store, totals: Totals, seed: int, threads: int
@@ -157,6 +160,16 @@ class TickEvaluator(Evaluator):
         if isinstance(part, Plain):
             asking = self.query(part, kind)
             return Derived(asking.sources, lambda: asking(Selection(kind)), dtype=part.type.dtype)
+        if isinstance(part, Cypher):
+            given = [(each.type, self.single(each)) for each in part.operands]
+
+            def ask() -> Array:
+                values = [self.store.decode_one(value_type, get()) for value_type, get in given]
+                return self.holders(
+                    part, [member_text(v) if isinstance(v, Enum) else v for v in values], kind
+                )
+
+            return Derived([inputs.epoch, self.store.shape], ask, dtype=part.type.dtype)
         if isinstance(part, HerePlace) and kind is PLACES:
             return presence.place_values(part)
         if isinstance(part, HereSum) and kind is PLACES:

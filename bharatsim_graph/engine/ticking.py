@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from bharatsim_graph.engine.committing import Committer
+from bharatsim_graph.engine.cypher_conditions import holders
 from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.engine.exchange import Exchange
 from bharatsim_graph.engine.executors import Executors
@@ -54,6 +55,7 @@ class Ticker:
         )
         totals = ProviderTotals(counter) if counter else exchange.totals()
         self.evaluator = evaluator = TickEvaluator(definition, world.store, totals, seed, threads)
+        evaluator.holders = partial(holders, graph)
         self.state, self._writer = evaluator.state, Writer(world, evaluator.inputs)
         self.rules = PythonRules(definition, graph, evaluator, self._writer, exchange)
         executors = Executors(world, evaluator, self._writer, self.rules, exchange, profile)

@@ -88,6 +88,12 @@ class Store:
         """Shares the columns, and keeps them when this store adopts others."""
         return copy.copy(self)
 
+    def has_structure_of(self, other: Store) -> bool:
+        """Whether it has the same nodes and relations."""
+        ids = ((self.ids(kind), other.ids(kind)) for kind in self.columns)
+        links = ((rows, other.relations[link]) for link, rows in self.relations.items())
+        return all(np.array_equal(*pair) for pair in (*ids, *links))
+
     def moved_rows(self, before: Store, kind: type, rows: Array) -> Array:
         """Where the `rows` of an earlier view are now; NO_ROW for a node that is gone."""
         is_same = before.ids(kind) is self.ids(kind)

@@ -1,12 +1,16 @@
 """A population's fingerprint."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from hashlib import sha256
+from typing import Any
+from zlib import crc32
 
 import numpy as np
 
 from bharatsim_graph.expressions.types import Array, ValueType, member_text
 from bharatsim_graph.graph.store import Store
+from bharatsim_graph.modelling.attributes import Attr
+from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.tables.blocks import blocks
 
 _Respell = Callable[[Array], Array]
@@ -49,3 +53,30 @@ def _canonical(store: Store, value_type: ValueType, column: Array) -> tuple[list
     recoded = np.full(len(texts) + 1, -1, np.int32)
     recoded[used] = np.arange(len(used))
     return [texts[code] for code in used], recoded.__getitem__
+
+
+def column_digest(store: Store, attribute: Attr[Any]) -> str:
+    """A short one, which is the same for a number as a whole one, a fraction or a flag."""
+    column, value_type = store.column(attribute), attribute.type
+    meanings, respell = _canonical(store, value_type, column)
+    parts = (respell(column[block]) for block in blocks(len(column)))
+    if not meanings and attribute.field != "id":
+        parts = (np.where(value_type.is_missing(each), np.nan, each + 0.0) for each in parts)
+    return _checksum(parts, crc32(repr(meanings).encode()))
+
+
+def link_digest(store: Store, link: BaseLink[Any]) -> str | None:
+    """Likewise, of the ids that it joins. None if there are none."""
+    sources, targets = store.pairs(link)
+    ends = (
+        store.ids(kind)[rows[block]]
+        for kind, rows in ((link.source, sources), (link.target, targets))
+        for block in blocks(len(rows))
+    )
+    return _checksum(ends, 0) if len(sources) else None
+
+
+def _checksum(parts: Iterable[Array], checksum: int) -> str:
+    for part in parts:
+        checksum = crc32(np.ascontiguousarray(part, part.dtype.newbyteorder("<")).data, checksum)
+    return f"{checksum:08x}"

@@ -33,8 +33,9 @@ from bharatsim_graph.runs.resuming.checkpointer import Checkpointer
 from bharatsim_graph.runs.resuming.checkpoints import TickState
 from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.resuming.signals import StopSignals
-from bharatsim_graph.runs.run_record import RunRecord
+from bharatsim_graph.runs.run_record import RunRecord, is_on_neo4j
 from bharatsim_graph.runs.saved_run import SavedRun
+from bharatsim_graph.tables.reading import read_table
 
 CHECKPOINT_SECONDS = 60
 
@@ -51,8 +52,15 @@ class Options:
     threads: int | None = None
     progress: bool = False
     profile: bool = False
+    name: str | None = None
 
     def __post_init__(self) -> None:
+        require_name(self.name)
+        if self.name is not None and not is_on_neo4j(self.graph):
+            raise InputError(
+                "A name keeps the run as a scenario in Neo4j, so it needs --graph neo4j (or "
+                "graph=Neo4jProvider()). A traced run in memory is kept by `load DIR --name`."
+            )
         if not isinstance(self.keep_checkpoints, Collection):
             raise InputError("keep_checkpoints must be a list of ticks.")
         for tick in self.keep_checkpoints:
@@ -69,6 +77,10 @@ class Options:
             if getattr(self, name) is not None:
                 plan[name] = getattr(self, name)
         plan["keep"] = sorted({*plan["keep"], *map(int, self.keep_checkpoints)})
+        if self.name is not None:
+            if not record["trace"]:
+                raise InputError("A scenario is made of a traced run's records: give --trace.")
+            record["name"] = self.name
 
 
 class Driver:
@@ -108,9 +120,21 @@ class Driver:
 
     def load(self, population: Any) -> None:
         path = self._folder.path if self._folder else None
-        store = populations.load(self._definition, population, self._record["seed"], path)
-        self.graph.attach(store)
-        self._record["population"] = run_record.of_population(store)
+        definition, graph, connection = self._definition, self.graph, connection_of(self.graph)
+        table = populations.opened(definition, population, path, connection)
+        store = populations.load(definition, table, self._record["seed"], connection)
+        graph.attach(store)
+        about = run_record.of_population(store)
+        if connection or (path and self._record["trace"]):  # so it may come to be in a study
+            from bharatsim_graph.runs.layouts import layout_of
+
+            headers = [] if table is None else read_table(table).columns
+            about["layout"] = layout_of(definition, store, about["hash"], headers).as_plain()
+        if connection:
+            from bharatsim_graph.runs import on_neo4j
+
+            on_neo4j.admit(graph, about, is_as_read=True)
+        self._record["population"] = about
 
     def run(self, start: TickState | None = None, unedited: Store | None = None) -> Result:
         """From the population, or from the tick that `start` describes."""
@@ -146,8 +170,12 @@ class Driver:
             ticker.start()
             self._tick(ticker, goes_on=True)
             self._finish(ticker, start, profile)
+            result = Result(
+                {name: outputs.frame(name) for name in outputs}, record, self.graph, None
+            )
+            self._leave_in_study(result)
             record["status"] = "finished"
-            return Result({name: outputs.frame(name) for name in outputs}, record, self.graph, None)
+            return result
         folder.write(record)
         with Checkpointer(ticker, outputs, folder, record, self._signals) as checkpointer:
             self._tick(ticker, goes_on=checkpointer.begin(start, unedited))
@@ -156,10 +184,18 @@ class Driver:
             checkpointer.save_final_graph()
         saved = SavedRun(folder.path.absolute(), record)
         result = Result(LazyTables(saved), record, self.graph, folder.path)
+        self._leave_in_study(result)
         draw_curves(result)
         record["status"] = "finished"
         folder.write(record)
         return result
+
+    def _leave_in_study(self, result: Result) -> None:
+        if is_on_neo4j(self.graph):
+            from bharatsim_graph.runs import on_neo4j
+
+            self._bar.update(self._task, description="Keeping", total=None)
+            on_neo4j.finish(self.graph, self._record, result)
 
     def _tick(self, ticker: Ticker, *, goes_on: bool) -> None:
         self._count_seconds()
@@ -220,6 +256,29 @@ class Driver:
         if must_mend:
             return f"{saved} Mend the model, then: {command} --accept-changed-model"
         return f"{saved} To carry on: {command}"
+
+
+def require_name(name: object) -> None:
+    if name is not None and not (isinstance(name, str) and name.strip() and name.isprintable()):
+        raise InputError(f"A scenario's name is one line of text, not {name!r}.")
+
+
+def connection_of(graph: GraphProvider | None) -> Any:
+    """None unless it is Neo4j."""
+    if not is_on_neo4j(graph):
+        return None
+    from bharatsim_graph.graph.neo4j.provider import standing_of
+
+    return standing_of(graph).connection
+
+
+def announce(graph: GraphProvider, record: RunRecord, population: Any = None) -> None:
+    """Tells Neo4j whose run it is, before the database is claimed."""
+    if is_on_neo4j(graph):
+        from bharatsim_graph.graph.neo4j.provider import standing_of
+
+        from_graph = isinstance(population, populations.InNeo4j)
+        standing_of(graph).reset(record.get("name"), record.get("id"), from_graph=from_graph)
 
 
 def draw_curves(result: Result) -> None:

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.store import Store
+from bharatsim_graph.modelling.cypher import Cypher
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.population.evident_roles import with_evident_roles
 from bharatsim_graph.population.files import (
@@ -21,10 +23,19 @@ from bharatsim_graph.population.ingestion import ingest
 from bharatsim_graph.runs.resuming.atomic_files import replace_text
 from bharatsim_graph.tables.reading import read_table
 
+NEO4J = "neo4j"
+
 
 @dataclass(frozen=True)
 class MadeUpTown:
     agents: int
+
+
+@dataclass(frozen=True)
+class InNeo4j:
+    """The stored population: of that server, or else of the run's, or else of the usual one."""
+
+    connection: Connection | None = None
 
 
 def takes_population(definition: Definition) -> bool:
@@ -32,11 +43,25 @@ def takes_population(definition: Definition) -> bool:
 
 
 def as_population(given: Any) -> Any:
-    return PopulationFile(str(given)) if isinstance(given, str | PathLike) else given
+    """The word "neo4j" means the database, unless a file has that name."""
+    if isinstance(given, Connection):
+        return InNeo4j(given)
+    if not isinstance(given, str | PathLike):
+        return given
+    return (
+        InNeo4j()
+        if str(given) == NEO4J and not Path(NEO4J).is_file()
+        else PopulationFile(str(given))
+    )
 
 
-def load(definition: Definition, population: Any, seed: int, folder: Path | None = None) -> Store:
-    """A made-up town leaves its wards in `folder`."""
+def opened(
+    definition: Definition | None,
+    population: Any,
+    folder: Path | None = None,
+    connection: Connection | None = None,
+) -> Any:
+    """As `read_table` takes it. A made-up town leaves its wards in `folder`."""
     if isinstance(population, MadeUpTown):
         from bharatsim_graph.population.synthesis import synthesise
 
@@ -44,12 +69,29 @@ def load(definition: Definition, population: Any, seed: int, folder: Path | None
         town = synthesise(population.agents, seed=0)
         if folder:
             replace_text(folder / "wards.geojson", json.dumps(town.wards) + "\n")
-        population = town.people
-    elif isinstance(population, PopulationFile):
-        population = read_population(population)
-    elif population is not None:
-        population = with_evident_roles(read_table(population))
-    sources = [(population if s is None else s, mappers) for s, mappers in definition.sources]
+        return town.people
+    if isinstance(population, PopulationFile):
+        return read_population(population)
+    if isinstance(population, InNeo4j):
+        from bharatsim_graph.runs.graph_sources import population_table
+
+        return population_table(population.connection or connection, definition)
+    if isinstance(population, Cypher):
+        from bharatsim_graph.runs.graph_sources import answer_table
+
+        return answer_table(population, connection)
+    return None if population is None else with_evident_roles(read_table(population))
+
+
+def load(
+    definition: Definition, table: Any, seed: int, connection: Connection | None = None
+) -> Store:
+    """`table` is the population, opened."""
+    sources = []
+    for source, mappers in definition.sources:
+        if isinstance(source, Cypher):
+            source = opened(definition, source, None, connection)
+        sources.append((table if source is None else source, mappers))
     return ingest(definition.binder.schema, sources, seed, definition.written_at_start)
 
 
@@ -63,12 +105,16 @@ def described(definition: Definition, population: Any) -> dict[str, Any]:
         about = as_record(moved(population, _absolute))
     elif isinstance(population, MadeUpTown):
         about = asdict(population)
+    elif isinstance(population, InNeo4j):
+        about = {"database": NEO4J}
     return {"population": about, "files": {file: file_stamp(file) for file in files}}
 
 
 def recalled(definition: Definition, source: dict[str, Any]) -> Any:
     """The population that `described` told of."""
     if about := source["population"]:
+        if "database" in about:
+            return InNeo4j()
         return MadeUpTown(**about) if "agents" in about else PopulationFile(**about)
     if takes_population(definition):
         raise InputError(

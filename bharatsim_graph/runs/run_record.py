@@ -72,6 +72,11 @@ def of_population(store: Store) -> RunRecord:
     return about | {"text_ids": True} if store.keys else about
 
 
+def is_on_neo4j(graph: GraphProvider | None) -> bool:
+    """By its name, so that a run in memory need not import the driver."""
+    return graph is not None and graph.name == "neo4j"
+
+
 def of_process(graph: GraphProvider) -> RunRecord:
     """Nothing of the connection: it may hold a password."""
     return {

@@ -280,6 +280,7 @@ class Simulation:
         threads: int | None = None,
         progress: bool = False,
         profile: bool = False,
+        name: str | None = None,
     ) -> Result:
         """Runs on `population`, a file or a frame, or on a made-up town.
 
@@ -288,11 +289,12 @@ class Simulation:
         default on Neo4j only. `out` is a new folder for the run's files. It gets a checkpoint
         every `checkpoint_every` seconds, by default 60, and keeps the last and those of the ticks
         in `keep_checkpoints`. With `profile`, `record["profile"]` has the seconds of each rule.
+        With a `name`, Neo4j keeps the run as a scenario. The population "neo4j" is the stored one.
         """
         definition = self._definition.starting(start)
         ticks = definition.timeline.ticks_to_run(ticks, days, DEFAULT_TICKS)
         options = Options(
-            ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress, profile
+            ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress, profile, name
         )
         return run_definition(definition, population, agents, seed, trace, options)
 
@@ -318,16 +320,20 @@ class Simulation:
         keep_checkpoints: Collection[int] = (),
         threads: int | None = None,
         progress: bool = False,
+        name: str | None = None,
     ) -> Result:
         """Carries on the run in `folder`, to its planned end, or to `ticks` or `days` in all.
 
         With `out` the run is left as it is, and forked there at `from_tick` or its last
-        checkpoint. `population` is needed only if no tick was saved and it was no file.
+        checkpoint. `population` is needed only if no tick was saved and it was no file. A run keeps
+        its `name`; a fork has only the one that it is given.
         """
         start, original = open_resumable(folder).record.get("start"), self._definition.original
         definition = self._definition.starting(start)
         ticks = definition.timeline.ticks_to_run(ticks, days)
-        options = Options(ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress)
+        options = Options(
+            ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress, name=name
+        )
         models = definition, original.starting(start) if original else definition
         return Resumption(
             *models, Path(folder), population, from_tick, accept_changed_model, options

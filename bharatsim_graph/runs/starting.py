@@ -5,12 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from bharatsim_graph.engine.cypher_conditions import require_cypher
 from bharatsim_graph.errors import InputError, whole_number
 from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.planning.checks import check, require_start
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs import populations
-from bharatsim_graph.runs.driver import Driver, Options
+from bharatsim_graph.runs.driver import Driver, Options, announce
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.resuming.changes import of_source
 from bharatsim_graph.runs.resuming.fingerprint import Fingerprint
@@ -30,11 +31,14 @@ def run_definition(
 ) -> Result:
     check(definition)
     require_start(definition)
+    require_cypher(definition, options.graph)
     whole_number("seed", seed)
     whole_number("ticks", options.ticks)
     population = chosen_population(definition, population, agents)
     graph = options.graph or MemoryProvider()
     record = new_record(definition, seed, graph.traces_by_default if trace is None else trace)
+    options.settle(record)
+    announce(graph, record, population)
     if options.out is None:
         if options.checkpoint_every is not None or options.keep_checkpoints:
             raise InputError("Checkpoints need a folder: give out=.")

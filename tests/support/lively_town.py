@@ -75,9 +75,10 @@ def define(sim, p):
     sim.schedule(Schedule(2).add(House, 0, 0).add(Office, 1, 1), when=Person.office.exists())
     sim.schedule(home, agent=Person)
 
-    sim.at_start(Person, state.set(Status.ILL), when=Person.id % 40 == 1)
+    sim.at_start(Person, state.set(Status.ILL), when=Person.id % 9 == 1)
     disease = sim.state_machine(state)
-    disease.transition(Status.SUSCEPTIBLE, Status.EXPOSED, rate=here.exposure(state == Status.ILL))
+    force = 2 * here.exposure(state == Status.ILL)
+    disease.transition(Status.SUSCEPTIBLE, Status.EXPOSED, rate=force)
     disease.transition(Status.EXPOSED, Status.ILL, rate=1)
     disease.transition(Status.ILL, Status.REMOVED, after=3)
     disease.transition(Status.REMOVED, Status.SUSCEPTIBLE, rate=0.5)

@@ -5,6 +5,7 @@ from typing import Any
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression, own_parts, walk
+from bharatsim_graph.modelling.cypher import Cypher
 from bharatsim_graph.modelling.links import LinkSum
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.terms import Own, Plain, Sum, is_pairwise
@@ -80,6 +81,8 @@ class Survey:
         for part in (part for root in step.reads for part in walk(root)):
             if isinstance(part, Plain):
                 yield f"the plain function {str(part).removesuffix('()')}"
+            elif isinstance(part, Cypher):
+                yield "a cypher() condition"
             elif isinstance(part, LinkSum) and (feature := unsplittable_sum(part)):
                 yield feature
         target = step.writes[0] if step.writes else None

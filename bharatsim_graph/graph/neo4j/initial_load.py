@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from functools import partial
 from graphlib import TopologicalSorter
+from itertools import chain
 
 import numpy as np
 
@@ -44,8 +45,14 @@ def fill(run: StoredRun, store: Store, records: Sequence[Record], chunk: int = C
     for link in () if is_imported else schema.links:
         if link not in early:
             commit(all_relations(store, link, chunk))
-    commit([run_properties(_description(schema) | ({HAS_KEYS: True} if store.keys else {}))])
-    commit(record_writes(store, records, chunk))
+    describe(run, store, records, chunk)
+
+
+def describe(run: StoredRun, store: Store, records: Sequence[Record], chunk: int) -> None:
+    """Adds the records, and what a reader needs, to the nodes and links that are there."""
+    about = _description(store.schema) | ({HAS_KEYS: True} if store.keys else {})
+    for write in chain([run_properties(about)], record_writes(store, records, chunk)):
+        run.commit(partial(send_all, [write]), {})
 
 
 def _description(schema: Schema) -> dict[str, object]:

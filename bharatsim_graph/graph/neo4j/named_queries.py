@@ -34,6 +34,7 @@ from bharatsim_graph.graph.neo4j.own_ids import HAS_KEYS, numbered_parameters, w
 from bharatsim_graph.graph.neo4j.run_names import AGENT, HOME, RunNames
 from bharatsim_graph.graph.neo4j.run_node import require_known_format
 from bharatsim_graph.graph.neo4j.shipped_files import shipped_path
+from bharatsim_graph.graph.neo4j.study.scenario_queries import chosen_scenario, scenario_statement
 
 _COMMENT = r"((?:[ \t]*//.*\n)+)"
 _DESCRIPTION = re.compile(rf"\s*{_COMMENT}")
@@ -47,6 +48,7 @@ class QueryParameter:
 
 
 _LABEL = QueryParameter(f"The kind of agent; null is {AGENT}, or else the run's only one.", None)
+_SCENARIO = QueryParameter("The name of a scenario; null is the current run.", None)
 _HOME = QueryParameter(f"The type of the link to the home, or its label; null is {HOME}.", None)
 
 
@@ -121,7 +123,8 @@ def _with_names(named: NamedQuery) -> NamedQuery:
         for name, built_in, parameter in (("label", AGENT, _LABEL), ("home", HOME, _HOME))
         if f":{built_in}" in named.cypher
     }
-    return replace(named, parameters={**named.parameters, **added})
+    scenario = named.parameters.get("scenario", _SCENARIO)
+    return replace(named, parameters={**named.parameters, **added, "scenario": scenario})
 
 
 @dataclass(frozen=True)
@@ -145,12 +148,16 @@ class Request:
             return self.cypher, dict(self.given)
         values = self.named.with_defaults(self.given)
         runs = database.read(f"{RUNS} WHERE run.complete OR run.landing RETURN properties(run)")
-        if not runs:
-            return self.cypher, values  # which refuses
-        require_known_format(runs[0][0], database.connection.uri)
-        if runs[0][0].get(HAS_KEYS):
+        run, name = runs[0][0] if runs else {}, self.named.name
+        require_known_format(run, database.connection.uri)
+        if run.get(HAS_KEYS):
             values = numbered_parameters(database, values)
-        return RunNames(runs[0][0]).fit(self.cypher, values, self.given)
+        values["scenario"] = chosen_scenario(database.read, name, values.get("scenario"), run)
+        if values["scenario"] is not None:
+            return scenario_statement(database.read, name, self.cypher, values, self.given, run)
+        if not run:
+            return self.cypher, values  # which refuses
+        return RunNames(run).fit(self.cypher, values, self.given)
 
     def answer(self, database: Database, records: list[Record]) -> list[Record]:
         """A named query gives the population's own ids. Other Cypher asks for `key` itself."""

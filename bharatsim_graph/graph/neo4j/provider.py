@@ -7,6 +7,7 @@ import warnings
 import weakref
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +20,6 @@ from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.counting import CypherCounter
 from bharatsim_graph.graph.neo4j.database import Database, Parameters
 from bharatsim_graph.graph.neo4j.driver_errors import TooLargeError
-from bharatsim_graph.graph.neo4j.initial_load import fill
 from bharatsim_graph.graph.neo4j.journal import Journal
 from bharatsim_graph.graph.neo4j.named_queries import refusals, resolve
 from bharatsim_graph.graph.neo4j.naming import RUNS, check_names
@@ -28,6 +28,9 @@ from bharatsim_graph.graph.neo4j.retry import OutageError, seconds_to_wait
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.snapshot import Snapshot
 from bharatsim_graph.graph.neo4j.stored_run import SMALL_CHUNK, Send, Statement, StoredRun
+from bharatsim_graph.graph.neo4j.study.absence import ABSENCE
+from bharatsim_graph.graph.neo4j.study.edited_history import taking_up
+from bharatsim_graph.graph.neo4j.study.standing import Standing
 from bharatsim_graph.graph.neo4j.translation import translates
 from bharatsim_graph.graph.provider import Counter, GraphProvider
 from bharatsim_graph.graph.records import Record
@@ -58,10 +61,10 @@ class Neo4jProvider(GraphProvider):
     ) -> None:
         whole_number("sync_every", sync_every, 1)
         seconds_to_wait()  # a mistake in it is told now, not when the server is gone
-        self._replace, self.sync_every = replace, sync_every
+        self.sync_every = sync_every
         connection = connection or connect(start=True, report=partial(print, file=sys.stderr))
         self._run = StoredRun(Database(connection))
-        self._journal = Journal(self._run)
+        self._journal, self._standing = Journal(self._run), Standing(self._run, replace)
         self._disconnect = weakref.finalize(self, self._run.close)
         super().__init__()
 
@@ -127,13 +130,13 @@ class Neo4jProvider(GraphProvider):
         self._records: list[Record] = []
         self._ticked = None
         self.persisted_tick: int | None = None
-        self._is_put_off = False
+        self._is_put_off, self._first_writes = False, list[writing.Write]()
         is_current = weakref.WeakMethod(self._is_current)  # so that dropping it disconnects at once
         self._counter = CypherCounter(self._run, self.world, lambda: bool(is_current()()))  # type: ignore[misc]
 
     def claim(self) -> None:
         self._require_connection()
-        self._run.claim(replace=self._replace)
+        self._standing.claim()
 
     def reopen(self, run_id: str, schema: Schema) -> Mapping[str, Any] | None:
         """Opens the stored run and gives the properties of its Run node.
@@ -142,7 +145,7 @@ class Neo4jProvider(GraphProvider):
         and that one may be stored. Another run is refused unless it is to be replaced.
         """
         self._require_connection()
-        if self._run.claim(replace=self._replace, run_id=run_id).get("runId") != run_id:
+        if self._standing.claim(run_id).get("runId") != run_id:
             return None
         run = self._run.take_over()
         if run.get("landing"):
@@ -151,7 +154,8 @@ class Neo4jProvider(GraphProvider):
         elif run["complete"]:
             self._run.erase_journal()
         else:
-            self._run.erase()
+            if "leftovers" not in run and not self._standing.has_study():
+                self._run.erase()
             return None
         try:
             self.attach(self._stored_graph(schema, run))
@@ -159,7 +163,9 @@ class Neo4jProvider(GraphProvider):
             raise
         except GraphError:
             return {}
+        self._standing.take_up(run)
         self._note_stored(run)
+        self._first_writes = taking_up(run)
         return run
 
     def _stored_graph(self, schema: Schema, run: Mapping[str, Any]) -> Store:
@@ -174,6 +180,7 @@ class Neo4jProvider(GraphProvider):
             return read_store(self._run.ask, like, SMALL_CHUNK)
 
     def release(self) -> None:
+        self._standing.reset()
         self._run.lease.release()
 
     def record(self, records: Sequence[Record]) -> None:
@@ -195,23 +202,20 @@ class Neo4jProvider(GraphProvider):
 
     def _ingest(self) -> None:
         self._require_connection()
-        run_id = self._properties.get("runId")
-        self._run.claim(replace=self._replace, run_id=run_id)
-
-        def from_the_start(chunk: int) -> None:
-            self._run.begin(self.world.store.schema, run_id)
-            fill(self._run, self.world.store, self._records, chunk)
-
+        run_id = self._standing.owner or self._properties.get("runId")
+        self._standing.claim(run_id)
+        from_the_start = partial(self._standing.begin, self.world.store, self._records)
         try:
-            self._run.patiently(lambda: from_the_start(writing.CHUNK))
+            self._run.patiently(lambda: from_the_start(run_id, writing.CHUNK))
         except TooLargeError:
-            self._run.patiently(lambda: from_the_start(SMALL_CHUNK))
+            self._run.patiently(lambda: from_the_start(run_id, SMALL_CHUNK))
         properties = {**self._properties, **_next_ids(self.world.store), "complete": True}
         self._run.commit(lambda _: None, properties)
         self._note_stored(properties)
 
     def _note_stored(self, run: Mapping[str, Any]) -> None:
         self._snapshot, self._records = Snapshot(self.world.store), []
+        self._edits = self._run.edits = len(run.get("edits", ()))
         self._ticked, self.persisted_tick = self._snapshot.mirror_version(), run.get("tick")
 
     def _write(self, snapshot: Snapshot) -> None:
@@ -222,7 +226,11 @@ class Neo4jProvider(GraphProvider):
             properties["state"] = None  # no tick ended like this, so none can start from it
         try:
             self._require_connection()
-            self._journal.land(partial(snapshot.changes, records), properties)
+            changes = partial(
+                snapshot.changes, records, ABSENCE if self._standing.is_study else None
+            )
+            self._journal.land(lambda chunk: chain(self._first_writes, changes(chunk)), properties)
+            self._first_writes = []
             snapshot.catch_up()
         except BaseException as error:
             if not isinstance(error, Exception):  # Ctrl-C may have come just after the commit
@@ -234,6 +242,8 @@ class Neo4jProvider(GraphProvider):
 
     def _catch_up(self) -> None:
         self._require_connection()
+        if self._snapshot is None and self._standing.is_admitted:  # asked before step 1
+            self._ingest()
         if self._snapshot and (self._is_put_off or self._records or self._snapshot.is_behind()):
             self._write(self._snapshot)
 
@@ -252,10 +262,10 @@ class Neo4jProvider(GraphProvider):
         self._counter.tallies.clear()
         if not self._is_current():
             return
-        if all(
-            np.array_equal(self._counter.tally(each), self.world.tally(each)) for each in states
-        ):
+        tallies = [(self._counter.tally(each), self.world.tally(each)) for each in states]
+        if all(np.array_equal(*pair) for pair in tallies) and self._edits == self._run.edits:
             return
+        self._edits = self._run.edits
         store = self.world.store
         stored = self._read_back(store)
         for kind in {update.attribute.owner for update in self.world.pending.updates}:
@@ -285,6 +295,12 @@ class Neo4jProvider(GraphProvider):
         if not self._is_current() or link.stored not in self.world.store.relations:
             return super()._pairs(link, source_ids)
         return read_pairs(self._run.ask, self.world.store, link, source_ids)
+
+
+def standing_of(graph: Any) -> Standing:
+    """Of a `Neo4jProvider`."""
+    standing: Standing = graph._standing  # noqa: SLF001
+    return standing
 
 
 def _next_ids(store: Store) -> dict[str, int]:

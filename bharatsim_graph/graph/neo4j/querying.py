@@ -8,10 +8,12 @@ from typing import Any
 import pandas as pd
 
 from bharatsim_graph.graph.neo4j.connection import Connection
-from bharatsim_graph.graph.neo4j.database import QUERY_TIMEOUT, Database
-from bharatsim_graph.graph.neo4j.named_queries import refusals, resolve
+from bharatsim_graph.graph.neo4j.database import QUERY_TIMEOUT, Database, Warn
+from bharatsim_graph.graph.neo4j.named_queries import Request, refusals, resolve
 from bharatsim_graph.graph.neo4j.result_frames import result_frame
 from bharatsim_graph.graph.neo4j.server import connect
+from bharatsim_graph.graph.neo4j.study.edits import Edit, edit
+from bharatsim_graph.graph.neo4j.study.scenarios import tidy
 from bharatsim_graph.graph.neo4j.whole_graph import whole_table
 
 
@@ -27,13 +29,29 @@ def query(
 
     Without a connection it asks the server of NEO4J_URI, else the running managed one.
     `timeout` is in seconds; None leaves the limit to the server. A read sees one whole tick:
-    a run that is writing waits for it, and an incomplete one is refused.
+    a run that is writing waits for it, and an incomplete one is refused. After a write, the
+    frame's `attrs["changes"]` says what it changed.
     """
     request = resolve(cypher_or_name, parameters or {})
-    with Database(connection or connect()) as database, refusals():
+    with Database(connection or connect()) as database:
+        warn = partial(warnings.warn, stacklevel=5)
+        names, records, report = answer(database, request, write=write, timeout=timeout, warn=warn)
+    frame = result_frame(names, records)
+    frame.attrs |= {"changes": report} if write else {}
+    return frame
+
+
+def answer(
+    database: Database, request: Request, *, write: bool, timeout: float | None, warn: Warn
+) -> Edit:
+    """The result, and what a write has changed."""
+    with refusals():
+        tidy(database)
         cypher, values = request.statement(database)
-        warn = None if request.named else partial(warnings.warn, stacklevel=4)
+        if write and not request.named:
+            return edit(database, cypher, values, timeout, warn)
+        warn = None if request.named else warn
         names, records = whole_table(
             database, cypher, values, write=write, timeout=timeout, warn=warn
         )
-        return result_frame(names, request.answer(database, records))
+        return Edit(names, request.answer(database, records), [])

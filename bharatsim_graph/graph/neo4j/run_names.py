@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from bharatsim_graph.errors import InputError
@@ -29,13 +30,13 @@ class RunNames:
         self._links = json.loads(run.get("links", "[]"))
         self._attributes: dict[str, list[str]] | None = outline.get("attributes")
         self._states: dict[str, Collection[str]] = outline.get("states", {})
-        self._transmits = outline.get("diseases") != []
+        self._diseases = outline.get("diseases")
 
     def fit(
         self, cypher: str, values: Mapping[str, Any], given: Mapping[str, Any]
     ) -> tuple[str, dict[str, Any]]:
         """The statement and its parameters. `values` are those `given`, and the defaults."""
-        if f":{INFECTED}" in cypher and not self._transmits:
+        if re.search(rf":({INFECTED}|Case)\b", cypher) and self._diseases == []:
             raise InputError(NO_TRANSMISSIONS)
         values, names = dict(values), {}
         attribute = given.get("attribute")
@@ -43,12 +44,17 @@ class RunNames:
             label = names[AGENT] = self._label(values["label"], attribute, "attribute" in values)
             if "attribute" in values:
                 values["attribute"] = self._state_of(label, attribute)
-            if "age" in values:
-                values["age"] = self._property("age", label, values["age"])
-            if "home" in values:
-                names[HOME], names[HOUSE] = self._home(label, values["home"])
-            if "ward" in values:
-                values["ward"] = self._property("ward", names[HOUSE], values["ward"])
+            needed = {values.get("by"), *given} if "infected" in values else {*values}
+            with suppress(*[InputError] * ("age" not in needed)):  # a list of cases can do without
+                if "age" in values:
+                    values["age"] = self._property("age", label, values["age"])
+            with suppress(*[InputError] * needed.isdisjoint(("home", "ward"))):
+                if "home" in values:
+                    names[HOME], names[HOUSE] = self._home(label, values["home"])
+                if "ward" in values:
+                    values["ward"] = self._property("ward", names[HOUSE], values["ward"])
+            if values.get("infected", "") is None:
+                values["infected"] = self._infected(label, values["attribute"])
         elif values.get("attribute") is not None:
             values["attribute"] = self._any_state(attribute)
         if "placeId" in values:
@@ -76,6 +82,12 @@ class RunNames:
         if given is None and states:
             return _state(None, states, f"state of {label}")
         return self._property("attribute", label, _STATE if given is None else given)
+
+    def _infected(self, label: str, attribute: str) -> list[str]:
+        for each in self._diseases or ():
+            if (each["type"], camel_case(each["attribute"])) == (label, attribute):
+                return list(each["infected"])
+        raise InputError(f"Nobody catches {label}.{attribute} from another, so it has no cases.")
 
     def _any_state(self, given: Any) -> str | None:
         if self._attributes is None:

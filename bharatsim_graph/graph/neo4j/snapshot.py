@@ -5,7 +5,7 @@ from typing import Any
 
 from bharatsim_graph.graph.neo4j import writing
 from bharatsim_graph.graph.neo4j.trace_writing import traced_changes
-from bharatsim_graph.graph.neo4j.writing import Write
+from bharatsim_graph.graph.neo4j.writing import Turnover, Write
 from bharatsim_graph.graph.records import Record
 from bharatsim_graph.graph.store import NO_ROW, Store
 from bharatsim_graph.modelling.attributes import Attr
@@ -23,14 +23,16 @@ class Snapshot:
         touched = (variables or not attribute.is_variable for attribute in self._touched())
         return self._is_restructured() or any(touched)
 
-    def changes(self, records: Sequence[Record], chunk: int) -> Iterator[Write]:
+    def changes(
+        self, records: Sequence[Record], turnover: Turnover | None, chunk: int
+    ) -> Iterator[Write]:
         """The writes that make the database hold the mirror and `records`."""
         stored, touched = self._stored, None if self._is_restructured() else self._touched()
         if touched is None and chunk < writing.CHUNK:
             # A place that goes may have more relations than a small write can take with it.
             stored = self._without_relations_of_the_removed()
             yield from writing.all_changes(self._stored, stored, chunk)
-        yield from traced_changes(stored, self._mirror, touched, records, chunk)
+        yield from traced_changes(stored, self._mirror, touched, records, chunk, turnover)
 
     def mirror_version(self) -> tuple[int, list[int]]:
         return self._mirror.structure, [self._mirror.version(each) for each in self._attributes]

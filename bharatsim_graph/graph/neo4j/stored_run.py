@@ -2,7 +2,8 @@
 
 import secrets
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 import neo4j
@@ -41,6 +42,7 @@ class StoredRun:
         self.database = database
         self.lease = Lease(database)
         self.statements = 0
+        self.edits = 0  # that the Run node listed at the last answer
         self._token = ""
         self._commits: int | None = 0
 
@@ -51,37 +53,49 @@ class StoredRun:
     def patiently(self, attempt: Callable[[], _T]) -> _T:
         return patiently(attempt, self.lease.recover)
 
-    def claim(self, *, replace: bool, run_id: str | None = None) -> Mapping[str, Any]:
+    def claim(
+        self, may_replace: Callable[[Mapping[str, Any]], bool], run_id: str | None = None
+    ) -> Mapping[str, Any]:
         """Becomes the one writer, unless another run is stored that may not be replaced.
 
         Gives the properties of the Run node, if there is one.
         """
         self.lease.take()
         try:
-            return self._require_room(replace, run_id)
+            return self._require_room(may_replace, run_id)
         except BaseException:
             self.lease.release()
             raise
 
-    def begin(self, schema: Schema, run_id: str | None = None) -> None:
-        """Puts a new, incomplete run without nodes in the place of any earlier one."""
-        self._warn_of_users_relationships()
+    def begin(self, schema: Schema, about: Mapping[str, Any]) -> None:
+        """Puts a new, incomplete Run node in the place of any other, whose writer is shut out."""
         self._token, self._commits = secrets.token_hex(8), 0
         properties = {
             "formatVersion": FORMAT_VERSION,
             "labels": [kind.__name__ for kind in schema.kinds],
             "relationshipTypes": sorted({link.relation for link in schema.links}),
             "complete": False,
-            "runId": run_id,
             "token": self._token,
             "commits": 0,
         }
-        # First, so that the earlier run's writer is shut out before its nodes go.
         self._send(
             f"CALL () {{ {RUNS} DETACH DELETE run }} CREATE (new:{RUN}:{MARKER} $properties)",
-            properties=properties,
+            properties={**about, **properties},
         )
-        self._remove_nodes()
+
+    @contextmanager
+    def borrowed(self) -> Iterator[None]:
+        """Within it, commits are made in the name of the stored run, whose that may be."""
+        own = self._token, self._commits
+        [(self._token, self._commits)] = self._send(
+            f"MERGE (run:{RUN}:{MARKER}) ON CREATE SET run += {{complete: false, token: '', "
+            "commits: 0} RETURN run.token, run.commits"
+        )
+        try:
+            yield
+        finally:
+            if own[0] != self._token:
+                self._token, self._commits = own
 
     def take_over(self) -> Mapping[str, Any]:
         """Makes the stored run this one's, and shuts out its last writer. Gives its properties."""
@@ -93,11 +107,11 @@ class StoredRun:
 
     def erase(self) -> None:
         """Removes this run, which is incomplete."""
-        self._remove_nodes()
+        self.remove_nodes()
         self._send(f"{OWN_RUN} DETACH DELETE run")
 
     def erase_journal(self) -> None:
-        self._remove(f"(n:{JOURNAL}:{MARKER})", "DELETE n", at_once=5)
+        self.remove(f"(n:{JOURNAL}:{MARKER})", "DELETE n", at_once=5)
 
     def abandon(self) -> None:
         """Refuses all further use, as the database holds what the mirror does not."""
@@ -107,10 +121,12 @@ class StoredRun:
         """The `answer` that the clauses of `question` end with, if it is about this run."""
         self.statements += 1
         cypher = (
-            f"{question.cypher} RETURN answer, head(COLLECT {{ {OWN_RUN} RETURN run.commits }})"
+            f"{question.cypher} RETURN answer, head(COLLECT {{ {OWN_RUN} "
+            "RETURN [run.commits, size(coalesce(run.edits, []))] })"
         )
         parameters = {**question.parameters, "token": self._token}
-        [(answer, commits)] = self.patiently(lambda: self.database.read(cypher, parameters))
+        [(answer, own)] = self.patiently(lambda: self.database.read(cypher, parameters))
+        commits, self.edits = own or (None, 0)
         self._require_in_step(commits)
         return answer
 
@@ -160,21 +176,24 @@ class StoredRun:
         parameters["token"] = self._token
         return self.patiently(lambda: self.database.autocommit(cypher, parameters, self.lease.name))
 
-    def _remove_nodes(self) -> None:
+    def remove_nodes(self) -> None:
         self.erase_journal()
         # Relationships go before nodes, since one place may have more than a batch can hold.
-        self._remove(f"(:{MARKER})-[n]->()", "DELETE n")
-        self._remove(f"(n:{MARKER}) WHERE NOT n:{RUN}", "DETACH DELETE n")
+        self.remove(f"(:{MARKER})-[n]->()", "DELETE n")
+        self.remove(f"(n:{MARKER}) WHERE NOT n:{RUN}", "DETACH DELETE n")
 
-    def _remove(self, pattern: str, deletion: str, at_once: int = _REMOVED_AT_ONCE) -> None:
+    def remove(
+        self, pattern: str, deletion: str, at_once: int = _REMOVED_AT_ONCE, **given: Any
+    ) -> None:
+        """Deletes each `n` of `pattern`, in batches."""
         cypher = (
             f"{OWN_RUN} WITH count(*) AS own WHERE own = 1 MATCH {pattern} "
             f"CALL (n) {{ {deletion} }} IN TRANSACTIONS OF $rows ROWS"
         )
         try:
-            self._send(cypher, rows=at_once)
+            self._send(cypher, rows=at_once, **given)
         except TooLargeError:
-            self._send(cypher, rows=max(at_once * SMALL_CHUNK // _REMOVED_AT_ONCE, 1))
+            self._send(cypher, rows=max(at_once * SMALL_CHUNK // _REMOVED_AT_ONCE, 1), **given)
 
     def _require_in_step(self, commits: int | None) -> None:
         uri = self.database.connection.uri
@@ -189,23 +208,26 @@ class StoredRun:
                 "seemed to fail has landed, or a backup was restored. Resume the run."
             )
 
-    def _require_room(self, replace: bool, run_id: str | None) -> Mapping[str, Any]:
+    def _require_room(
+        self, may_replace: Callable[[Mapping[str, Any]], bool], run_id: str | None
+    ) -> Mapping[str, Any]:
         [(nodes, runs)] = self._send(
             f"RETURN COUNT {{ (:{MARKER}) }}, COLLECT {{ {RUNS} RETURN properties(run) }}"
         )
         run, uri = runs[0] if runs else {}, self.database.connection.uri
         require_known_format(run, uri)
-        if nodes and not replace and not (run_id and run.get("runId") == run_id):
+        if nodes and not may_replace(run) and not (run_id and run.get("runId") == run_id):
             facts = [f"{name} {run[name]}" for name in ("model", "seed", "tick") if name in run]
             facts += [f"{nodes - len(runs):,} nodes"] + ["incomplete"] * (not run.get("complete"))
+            naming = " To keep this run beside it, give --name." if "scenario" in run else ""
             raise GraphError(
                 f"The database at {uri} holds {'another' if run_id else 'an earlier'} run "
                 f"({', '.join(facts)}). "
-                "Give --replace (or replace=True) to remove it; your own nodes stay."
+                f"Give --replace (or replace=True) to remove it; your own nodes stay.{naming}"
             )
         return run
 
-    def _warn_of_users_relationships(self) -> None:
+    def warn_of_users_relationships(self) -> None:
         [(lost,)] = self._send(
             f"WITH head(COLLECT {{ {RUNS} WHERE run.complete RETURN run.relationshipTypes "
             "+ CASE WHEN run.traced THEN ['INFECTED'] ELSE [] END }) AS own "

@@ -25,6 +25,7 @@ from bharatsim_graph.graph.neo4j.naming import (
 from bharatsim_graph.graph.neo4j.own_ids import KEY
 from bharatsim_graph.graph.neo4j.writing import (
     CHUNK,
+    Turnover,
     Write,
     all_changes,
     chunks,
@@ -52,6 +53,7 @@ def traced_changes(
     touched: Iterable[Attr[Any]] | None,
     records: Sequence[Record],
     chunk: int = CHUNK,
+    turnover: Turnover | None = None,
 ) -> Iterator[Write]:
     """The difference between two stores, with the records of it. None means all is `touched`."""
     with_history = {
@@ -59,7 +61,7 @@ def traced_changes(
         for changes in _state_changes(records)
     }
     if touched is None:
-        yield from all_changes(old, new, chunk, with_history)
+        yield from all_changes(old, new, chunk, with_history, turnover)
     else:
         yield from value_changes(old, new, touched, chunk, with_history)
     yield from _lost_history(old, records)

@@ -1,6 +1,6 @@
 """The statements that turn one state of a graph into another."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ from bharatsim_graph.graph.neo4j.naming import (
 )
 from bharatsim_graph.graph.neo4j.own_ids import KEY, has_keys
 from bharatsim_graph.graph.neo4j.stored_run import Send, Statement
-from bharatsim_graph.graph.store import NO_ROW, Store
+from bharatsim_graph.graph.store import NO_ROW, Pairs, Store
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
@@ -35,7 +35,7 @@ from bharatsim_graph.modelling.nodes import Node
 CHUNK = 20_000  # nodes or relations in one statement
 _SCANNED_FOR_A_SEEK = 7  # entries of an index that a scan passes in the time of one seek
 _FEWEST_TO_SCAN = 200  # for fewer, planning a second statement would cost more than it saves
-_EACH_NEW = "UNWIND range(0, size($column0) - 1) AS i"  # the first column holds the ids
+EACH_NEW = "UNWIND range(0, size($column0) - 1) AS i"  # the first column holds the ids
 
 
 class Write(NamedTuple):
@@ -73,20 +73,32 @@ def value_changes(
         yield from _updates(new, attribute, *columns, skipped, chunk)
 
 
+class Turnover(NamedTuple):
+    """What becomes of nodes that come, given by their rows, and of those that go, by their ids."""
+
+    arrivals: Callable[[Store, type[Node], Array, int], Iterator[Write]]
+    departures: Callable[[Store, type[Node], Array, int], Iterator[Write]]
+
+
 def all_changes(
-    old: Store, new: Store, chunk: int = CHUNK, skipped: Mapping[str, Array] = {}
+    old: Store,
+    new: Store,
+    chunk: int = CHUNK,
+    skipped: Mapping[str, Array] = {},
+    turnover: Turnover | None = None,
 ) -> Iterator[Write]:
-    """The difference between any two stores of one schema."""
+    """The difference between any two stores of one schema. Nodes are created and deleted."""
+    arrivals, departures = turnover or (_creations, _deaths)
     moved = {kind: new.find(kind, old.ids(kind)) for kind in new.schema.kinds}
     for kind, rows in moved.items():
         stays = rows != NO_ROW
-        yield from _deaths(new, kind, old.ids(kind)[~stays], chunk)
+        yield from departures(new, kind, old.ids(kind)[~stays], chunk)
         for attribute in new.schema.attributes[kind].values():
             before, after = old.column(attribute)[stays], new.column(attribute)[rows[stays]]
             yield from _updates(new, attribute, old.ids(kind)[stays], before, after, skipped, chunk)
         born = np.flatnonzero(old.find(kind, new.ids(kind)) == NO_ROW)
         may_return = new.ids(kind)[born] < old.next_ids[kind]
-        yield from births(new, kind, born[~may_return], [], chunk)
+        yield from arrivals(new, kind, born[~may_return], chunk)
         yield from _returns(new, kind, born[may_return], chunk)
     for link in new.schema.links:
         sources, targets = stored_pairs(old, link)
@@ -106,6 +118,24 @@ def all_changes(
             yield from _with_values(new, link, np.flatnonzero(is_new), chunk, create=True)
         else:
             yield from _relations(new, link, np.setdiff1d(after, before, True), chunk, remove=False)
+
+
+def link_changes(store: Store, link: BaseLink[Any], old: Pairs, chunk: int) -> Iterator[Write]:
+    """From `old`, whose attributes are not known. A pair that it has twice is made anew."""
+    before, after = _packed(*old), _packed(*stored_pairs(store, link))
+    is_first, is_last = np.diff(before, prepend=-1) != 0, np.diff(before, append=-1) != 0
+    if store.link_columns[link]:
+        yield from _relations(store, link, before[is_first], chunk, remove=True)
+        yield from all_relations(store, link, chunk)
+        return
+    staying = np.intersect1d(before[is_first & is_last], after, True)
+    going = np.setdiff1d(before[is_first], staying, True)
+    yield from _relations(store, link, going, chunk, remove=True)
+    yield from _relations(store, link, np.setdiff1d(after, staying, True), chunk, remove=False)
+
+
+def _creations(store: Store, kind: type[Node], rows: Array, chunk: int) -> Iterator[Write]:
+    return births(store, kind, rows, [], chunk)
 
 
 def all_relations(store: Store, link: BaseLink[Any], chunk: int) -> Iterator[Write]:
@@ -190,7 +220,7 @@ def _updates(
         )
 
 
-def _new_nodes(store: Store, kind: type[Node], rows: Array) -> tuple[str, dict[str, Any]]:
+def new_nodes(store: Store, kind: type[Node], rows: Array) -> tuple[str, dict[str, Any]]:
     """The map of the properties of node number `i`, and the columns that it reads."""
     attributes = list(store.schema.attributes[kind].values())
     properties = ", ".join(
@@ -222,7 +252,7 @@ def births(
         for n, link in enumerate(links)
     )
     for part in chunks(len(rows), chunk):
-        properties, parameters = _new_nodes(store, kind, rows[part])
+        properties, parameters = new_nodes(store, kind, rows[part])
         for n, link in enumerate(links):
             targets = store.relations[link][rows[part]]
             linked = np.flatnonzero(targets != NO_ROW)
@@ -230,7 +260,7 @@ def births(
                 store.ids(link.target)[targets[linked]], linked
             )
             parameters |= {f"targets{n}": ids.tolist(), f"linked{n}": len(linked)}
-        cypher = f"{_EACH_NEW} CREATE {node('n', kind)[:-1]} {properties})"
+        cypher = f"{EACH_NEW} CREATE {node('n', kind)[:-1]} {properties})"
         if links:
             cypher += f" WITH collect(n) AS made {linking} UNWIND made AS n"
         yield Write(cypher, parameters, len(rows[part]), kind.__name__)
@@ -239,9 +269,9 @@ def births(
 def _returns(store: Store, kind: type[Node], rows: Array, chunk: int) -> Iterator[Write]:
     """Creates nodes whose ids may have been used before. An id keeps its one history."""
     for part in chunks(len(rows), chunk):
-        properties, columns = _new_nodes(store, kind, rows[part])
+        properties, columns = new_nodes(store, kind, rows[part])
         yield Write(
-            f"{_EACH_NEW} MERGE (n:{FORMER}:{MARKER} {{label: $label, id: $column0[i]}}) "
+            f"{EACH_NEW} MERGE (n:{FORMER}:{MARKER} {{label: $label, id: $column0[i]}}) "
             f"REMOVE n:{FORMER}, n.label SET n:{label(kind)}, n += {properties}",
             {**columns, "label": kind.__name__},
             len(rows[part]),

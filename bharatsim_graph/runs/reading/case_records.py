@@ -19,10 +19,14 @@ _ANYWHERE = "Anywhere"  # the place, where the exposure was to the whole populat
 
 def cases(run: Run) -> pd.DataFrame:
     """As `analysis.cases`, with whole numbers for all ids."""
-    data = read_run(run)
+    return all_cases(read_run(run)).drop(columns=["sourceType", "source"])
+
+
+def all_cases(data: RunData) -> pd.DataFrame:
+    """As `cases`, with the `sourceType` and the id of each `source`."""
     if "cases" not in data.derived:
         data.derived["cases"] = _cases(data)
-    return data.derived["cases"].copy(deep=False)
+    return data.derived["cases"]
 
 
 def _cases(data: RunData) -> pd.DataFrame:
@@ -38,7 +42,8 @@ def _cases(data: RunData) -> pd.DataFrame:
     found["parent"] = parents = _parents(found, diseases)
     found["offspring"] = np.bincount(parents[parents != NO_PARENT], minlength=len(found))
     who = ["type", "attribute", "id", "tick", "state", "first"]
-    return as_text(found[[*who, "place", "place_id", "parent", "offspring", "unfinished"]])
+    how = ["place", "place_id", "sourceType", "source"]
+    return as_text(found[[*who, *how, "parent", "offspring", "unfinished"]])
 
 
 def _cases_of(data: RunData, disease: dict[str, Any], transmissions: pd.DataFrame) -> pd.DataFrame:

@@ -47,7 +47,7 @@ def run_branch(
         listeners = [*definition.listeners, *outputs.tables]
         return Ticker(definition, graph, listeners, seed, threads=threads), outputs
 
-    store = populations.load(models[0], population, seed)
+    store = populations.load(models[0], populations.opened(models[0], population), seed)
     nodes = {kind.__name__: store.size(kind) for kind in store.columns}
     with TemporaryDirectory(prefix="bharatsim-") as scratch:
         first, past = ticking(models[0], store)

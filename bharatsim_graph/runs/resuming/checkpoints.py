@@ -78,12 +78,17 @@ class Checkpoint:
             raise InputError(f"The checkpoint in {path} is damaged: {error}") from error
         return cls(path, state, files)
 
-    def store(self, schema: Schema) -> Store:
+    @property
+    def edited(self) -> Path:
+        """Where the graph is as Cypher changed it after this tick, if it did."""
+        return self.path / "edited"
+
+    def store(self, schema: Schema, *, edited: bool = False) -> Store:
         """Also gives `schema` the columns that the population's file added to it."""
         for name, mark in self.files.items():
             if not mark.holds_for(self.path / Path(name).name):
                 raise InputError(f"The checkpoint in {self.path} is damaged: {name} has changed.")
-        saved = SavedGraph(self.path)
+        saved = SavedGraph(self.edited if edited else self.path)
         values = sum(size * len(saved.attributes(label)) for label, size in saved.labels.items())
         values += sum(link.size for link in saved.links)
         require_memory(f"the nodes in {self.path}", values * _LEAST_BYTES_FOR_A_VALUE)

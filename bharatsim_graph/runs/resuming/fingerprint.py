@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.deferred import is_of_pandas
+from bharatsim_graph.modelling.cypher import Cypher
 from bharatsim_graph.modelling.variables import Variable
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.resuming.digests import Digests
@@ -57,6 +58,8 @@ def given_name(variable: Variable) -> str:
 
 
 def _content(source: object) -> object:
+    if isinstance(source, Cypher):
+        return source.key
     if isinstance(source, str | PathLike):
         return Path(source)
     return source if source is None or is_of_pandas(source) else read_table(source).digest()

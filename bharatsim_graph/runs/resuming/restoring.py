@@ -10,13 +10,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from bharatsim_graph.engine.cypher_conditions import require_cypher
 from bharatsim_graph.errors import InputError, ModelWarning, whole_number
 from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.planning.checks import check, require_start
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.population.files import PopulationFile, paths_of
 from bharatsim_graph.runs import populations, run_record
-from bharatsim_graph.runs.driver import Driver, Options
+from bharatsim_graph.runs.driver import Driver, Options, announce, connection_of
 from bharatsim_graph.runs.outputs import table_headers
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.resuming import changes
@@ -52,6 +53,7 @@ class Resumption:
     def run(self) -> Result:
         check(self.definition)
         require_start(self.definition)
+        require_cypher(self.definition, self.options.graph)
         record = open_resumable(self.source).record
         if self.options.out is not None:
             return self._fork(record, Path(self.options.out))
@@ -73,6 +75,8 @@ class Resumption:
             return self._from_the_start(record, folder, bool(found))
         checkpoint = Checkpoint.open(self.source, ticks[-1])
         self._require_fit(record, checkpoint, bool(found))
+        if run_record.is_on_neo4j(self.options.graph):
+            self._collect_edits(record, checkpoint)
         has_other_schedules = self._adopt_model(record, found, checkpoint.state.tick)
         for name, headers in table_headers(self.definition, record["trace"]).items():
             path = table_path(self.source, name)
@@ -94,7 +98,9 @@ class Resumption:
             with ExitStack() as replaying:
                 checkpoint = self._checkpoint_to_fork(record, out, replaying)
                 self._require_fit(record, checkpoint, bool(found))
+                self._collect_edits(record, checkpoint)
                 tick, parent = checkpoint.state.tick, record["id"]
+                record.pop("name", None)
                 found = changes.model_changes(
                     record, self.definition, Fingerprint.of(self.definition)
                 )
@@ -163,6 +169,7 @@ class Resumption:
         record |= changes.of_source(self.definition, Fingerprint.of(self.definition))
         record["source"] = before["source"] | record["source"]
         with Driver(self.definition, graph, record, self.options, folder) as driver:
+            announce(graph, record, population)
             graph.reopen(record["id"], self.definition.binder.schema)
             driver.load(population)
             if before["population"]["hash"] and not is_changed:
@@ -184,6 +191,7 @@ class Resumption:
         graph = self.options.graph or MemoryProvider()
         self.options.settle(record)
         driver = Driver(self.definition, graph, record, self.options, folder)
+        announce(graph, record)
         try:  # a refusal here leaves run.json as it was
             start = reopen(self.definition, graph, record, folder.path, checkpoint)
         except BaseException:
@@ -193,6 +201,12 @@ class Resumption:
             raise
         with driver:
             return driver.run(*start)
+
+    def _collect_edits(self, record: RunRecord, checkpoint: Checkpoint) -> None:
+        if record["provider"] == "neo4j":
+            from bharatsim_graph.runs.resuming.edited_graphs import collect_edits
+
+            collect_edits(record, checkpoint, connection_of(self.options.graph))
 
     def _accepted_changes(self, record: RunRecord) -> list[str]:
         found = changes.model_changes(record, self.original, Fingerprint.of(self.original))
@@ -225,7 +239,9 @@ class Resumption:
                 stacklevel=2,
             )
         else:
-            store = populations.load(self.original, self._population(record), record["seed"])
+            connection = connection_of(self.options.graph)
+            table = populations.opened(self.original, self._population(record), None, connection)
+            store = populations.load(self.original, table, record["seed"], connection)
             files = touched if self.population is None else []
             changes.require_population(record, run_record.of_population(store), files)
 
