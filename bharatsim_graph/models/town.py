@@ -27,13 +27,21 @@ class House(Network):
     longitude: Attr[float | None]
 
 
-class Office(Network): ...
+class Destination(Network):
+    """A place that people go out to."""
+
+    ward: Attr[str | None]
+    latitude: Attr[float | None]
+    longitude: Attr[float | None]
 
 
-class School(Network): ...
+class Office(Destination): ...
 
 
-class PublicPlace(Network): ...
+class School(Destination): ...
+
+
+class PublicPlace(Destination): ...
 
 
 class Town(Network): ...
@@ -84,9 +92,20 @@ def column_names(listed: str) -> list[str]:
 
 def houses() -> Nodes:
     """Each with what the file says of its address."""
+    return Nodes(House, key="house", keep=(), **_address(""))
+
+
+def destinations(**kinds: type[Destination]) -> list[Nodes]:
+    """Likewise, by the role of the column with their ids: `office` has `office_ward` and so on."""
+    return [
+        Nodes(kind, key=Column(role, optional=True), keep=(), **_address(f"{role}_"))
+        for role, kind in kinds.items()
+    ]
+
+
+def _address(prefix: str) -> dict[str, Column]:
     names = "ward", "latitude", "longitude"
-    address = {name: Column(name, optional=True, may_differ=True) for name in names}
-    return Nodes(House, key="house", keep=(), **address)
+    return {name: Column(prefix + name, optional=True, may_differ=True) for name in names}
 
 
 def half_days(ticks_per_day: int) -> Schedule:
@@ -110,9 +129,10 @@ def settle(
         if stays_home is not None:
             sim.schedule(Schedule(1).add(None, 0, 0), when=stays_home)
         return
-    places = {name: Column(name, optional=True) for name in ("office", "school", "public_place")}
+    going = {"office": Office, "school": School, "public_place": PublicPlace}
+    places = {name: Column(name, optional=True) for name in going}
     people = Nodes(person, age=Column("age", minimum=0), home="house", keep=keep, **places)
-    sim.ingest(people, houses())
+    sim.ingest(people, houses(), *destinations(**going))
     halves = half_days(day)
     sim.listen(_WarnIfNobodyGoesOut())
     at_home, morning = halves.add(House, 0, 1), halves.add(House, 0, 0)

@@ -1,6 +1,6 @@
 """A population's fingerprint."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from hashlib import sha256
 from typing import Any
 from zlib import crc32
@@ -16,8 +16,11 @@ from bharatsim_graph.tables.blocks import blocks
 _Respell = Callable[[Array], Array]
 
 
-def population_hash(store: Store) -> str:
-    """A digest of the nodes and relations that ignores the order in which they came."""
+def population_hash(store: Store, without: Container[str] = ()) -> str:
+    """A digest of the nodes and relations that ignores the order in which they came.
+
+    `without` has the names of attributes to leave out, such as "Office.ward".
+    """
     digest = sha256()
 
     def add(label: object, array: Array, respell: _Respell = np.asarray) -> None:
@@ -28,9 +31,10 @@ def population_hash(store: Store) -> str:
 
     for kind in sorted(store.schema.kinds, key=lambda kind: kind.__name__):
         for field, attribute in sorted(store.schema.attributes[kind].items()):
-            column = store.columns[kind][field]
-            meanings, respell = _canonical(store, attribute.type, column)
-            add((kind.__name__, field, meanings), column, respell)
+            if attribute.name not in without:
+                column = store.columns[kind][field]
+                meanings, respell = _canonical(store, attribute.type, column)
+                add((kind.__name__, field, meanings), column, respell)
     for link in sorted(store.relations, key=repr):
         add((repr(link), link.relation, link.target.__name__), store.relations[link].ravel())
         for field, of_link in sorted(store.schema.link_attributes[link].items()):

@@ -68,8 +68,23 @@ def of_model(definition: Definition, trace: bool) -> RunRecord:
 
 def of_population(store: Store) -> RunRecord:
     nodes = {kind.__name__: store.size(kind) for kind in store.columns}
-    about = {"hash": population_hash(store), "nodes": nodes}
+    # No built-in rule reads these, and the hashes that version 1 stored do not cover them.
+    addresses = {
+        f"{kind.__name__}.{field}"
+        for kind in store.columns
+        if is_destination(kind)
+        for field in ("ward", "latitude", "longitude")
+    }
+    about = {"hash": population_hash(store, addresses), "nodes": nodes}
     return about | {"text_ids": True} if store.keys else about
+
+
+def is_destination(kind: type) -> bool:
+    """Whether it is an office, a school or the like of the built-in models."""
+    return any(
+        (each.__module__, each.__name__) == ("bharatsim_graph.models.town", "Destination")
+        for each in kind.__bases__
+    )
 
 
 def is_on_neo4j(graph: GraphProvider | None) -> bool:

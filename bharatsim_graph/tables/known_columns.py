@@ -25,6 +25,8 @@ SPELLINGS: dict[str, tuple[str, ...]] = {
     "public_place": ("PublicPlaceID",),
     "hospital": ("HospitalID",),
     "ward": ("AdminUnitName", "VillTownName", "WardName"),
+    "office_ward": ("WorkPlace_AdminUnit", "WorkPlace_Ward"),
+    "school_ward": ("School_AdminUnit",),
     "job": ("JobLabel", "JobType"),
     "essential_worker": ("IsEssentialWorker",),
     "adherence": ("Adherence_to_Intervention",),

@@ -136,11 +136,8 @@ def _temporary_server(home):
 
 
 @pytest.fixture(scope="session")
-def neo4j_connection(_without_users_server, tmp_path_factory):
-    """The one server of this process, with whatever earlier tests left in it.
-
-    Under pytest-xdist each worker has its own.
-    """
+def _server(_without_users_server, tmp_path_factory):
+    """The one server of this process. Under pytest-xdist each worker has its own."""
     if home := os.environ.get("BHARATSIM_TEST_SERVER_HOME"):
         server = _kept_server(Path(home, os.environ.get("PYTEST_XDIST_WORKER", "")))
     elif not _docker_obstacle():
@@ -162,12 +159,22 @@ def small_server(_without_users_server, tmp_path_factory):
         yield server
 
 
-@pytest.fixture
-def neo4j(neo4j_connection):
-    """The connection to a database without nodes. Indexes and constraints stay."""
-    with Database(neo4j_connection) as database:
+def _emptied(connection):
+    with Database(connection) as database:
         database.autocommit("MATCH (n) CALL (n) { DETACH DELETE n } IN TRANSACTIONS OF 10000 ROWS")
-    return neo4j_connection
+    return connection
+
+
+@pytest.fixture(scope="module")
+def neo4j_connection(_server):
+    """The connection to a database with whatever earlier tests of this file left in it."""
+    return _emptied(_server)
+
+
+@pytest.fixture
+def neo4j(_server):
+    """The connection to a database without nodes. Indexes and constraints stay."""
+    return _emptied(_server)
 
 
 @pytest.fixture

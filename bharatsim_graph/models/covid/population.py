@@ -20,7 +20,7 @@ from bharatsim_graph import (
     uniform,
 )
 from bharatsim_graph.models.covid.parameters import Parameters
-from bharatsim_graph.models.town import House, Office, School, column_names, half_days, houses
+from bharatsim_graph.models.town import Destination, House, Office, School, column_names, destinations, half_days, houses
 
 PEOPLE_PER_HOSPITAL = 30_000
 HEALTH_WORKERS = 0.01  # share of workers
@@ -53,7 +53,7 @@ class Outcome(Enum):
     DEAD = "Dead"
 
 
-class Hospital(Network): ...
+class Hospital(Destination): ...
 
 
 class Ward(Network):
@@ -93,7 +93,7 @@ def add_population(sim: Simulation, p: Parameters) -> None:
         keep=column_names(p.keep),
         **{name: Column(name, optional=True) for name in optional},
     )
-    sim.ingest(people, houses())
+    sim.ingest(people, houses(), *destinations(office=Office, school=School, hospital=Hospital))
     _provide_hospitals(sim)
     _staff_hospitals(sim)
 

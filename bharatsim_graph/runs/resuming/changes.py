@@ -10,7 +10,7 @@ from bharatsim_graph.engine.listeners import Listener
 from bharatsim_graph.errors import InputError, ModelWarning
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs import populations, run_record
-from bharatsim_graph.runs.resuming.fingerprint import ORDER, Fingerprint, differences
+from bharatsim_graph.runs.resuming.fingerprint import MAPPING, ORDER, Fingerprint, differences
 from bharatsim_graph.runs.run_record import RunRecord
 
 _MOST_LISTED = 12
@@ -25,7 +25,7 @@ def of_source(definition: Definition, fingerprint: Fingerprint) -> RunRecord:
 def model_changes(record: RunRecord, definition: Definition, now: Fingerprint) -> list[str]:
     before = Fingerprint(**record["fingerprint"])
     if "fingerprint_version" not in record:
-        before = _renewed(before, now, is_built_in=record["source"]["model"] == "covid")
+        before = _renewed(before, now, definition, is_covid=record["source"]["model"] == "covid")
     current = json.loads(run_record.as_json(run_record.of_model(definition, record["trace"])))
     changes = list(_value_changes("the parameter ", record["parameters"], current["parameters"]))
     if record["ticks_per_day"] != definition.ticks_per_day:
@@ -44,15 +44,19 @@ def model_changes(record: RunRecord, definition: Definition, now: Fingerprint) -
     return changes
 
 
-def _renewed(first: Fingerprint, now: Fingerprint, *, is_built_in: bool) -> Fingerprint:
-    """Version 1 digested tables in another way, and `covid` had other quotas."""
-    renewed = ("the table ", *("the rule 'vaccination'", "the rule 'testing'") * is_built_in)
-    same = {
-        name: now.rules[name]
-        for name in first.rules
-        if name.startswith(renewed) and name in now.rules
-    }
-    return replace(first, rules=first.rules | same)
+def _renewed(
+    first: Fingerprint, now: Fingerprint, definition: Definition, *, is_covid: bool
+) -> Fingerprint:
+    """Version 1 digested tables in another way, `covid` had other quotas, and the built-in
+    offices and schools had no address.
+    """
+    renewed = ("the table ", *("the rule 'vaccination'", "the rule 'testing'") * is_covid)
+    names = [name for name in first.rules if name.startswith(renewed)]
+    kinds = [kind for kind in definition.binder.schema.kinds if run_record.is_destination(kind)]
+    names += [f"the class {each.__name__}" for kind in kinds for each in (kind, *kind.__bases__)]
+    rules = first.rules | {name: now.rules[name] for name in names if name in now.rules}
+    start = first.start | ({MAPPING: now.start[MAPPING]} if kinds else {})
+    return replace(first, start=start, rules=rules)
 
 
 def listed(changes: list[str]) -> str:

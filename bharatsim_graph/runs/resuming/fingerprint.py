@@ -15,6 +15,7 @@ from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.runs.resuming.digests import Digests
 from bharatsim_graph.tables.reading import read_table
 
+MAPPING = "the mapping of the population"
 ORDER = "the order of the rules"
 
 
@@ -66,7 +67,7 @@ def _content(source: object) -> object:
 
 
 def _start(definition: Definition, digests: Digests) -> Iterator[tuple[str, str]]:
-    yield "the mapping of the population", digests.of([each for _, each in definition.sources])
+    yield MAPPING, digests.of([each for _, each in definition.sources])
     if definition.start:
         yield "the start date", digests.of(definition.start)
     for rule in definition.setup:

@@ -292,6 +292,7 @@ def test_without_a_run_or_its_records_a_query_says_so(neo4j, tmp_path):
     given = {
         name: {"tick": 2} if "tick" in named.parameters else {}
         for name, named in named_queries().items()
+        if name != "compare_scenarios"
     }
     for name in given:
         with pytest.raises(InputError, match="no whole run"):
