@@ -1,7 +1,7 @@
 """A test is marked by the fixtures that it uses, so that `make quick` can leave it out."""
 
 _FIXTURES = {
-    "neo4j": {"neo4j_connection", "java_runner", "small_server"},
+    "neo4j": {"_server", "java_runner", "small_server"},
     "server": {"scheduler", "serve"},
     "browser": {"browser"},
 }
