@@ -20,7 +20,16 @@ from bharatsim_graph import (
     uniform,
 )
 from bharatsim_graph.models.covid.parameters import Parameters
-from bharatsim_graph.models.town import Destination, House, Office, School, column_names, destinations, half_days, houses
+from bharatsim_graph.models.town import (
+    Destination,
+    House,
+    Office,
+    School,
+    column_names,
+    destinations,
+    half_days,
+    houses,
+)
 
 PEOPLE_PER_HOSPITAL = 30_000
 HEALTH_WORKERS = 0.01  # share of workers
