@@ -57,7 +57,7 @@ def refit(
             run.commit(partial(send_all, [write]), {})
 
     schema = store.schema
-    create_indexes(run, indexes_of(schema) - online_indexes(run))
+    create_indexes(run, indexes_of(store) - online_indexes(run))
     run.erase_journal()
     for relation in (INFECTED, *leftovers["types"]):
         run.remove(f"()-[n:{quoted(relation)}]->(:{MARKER})", "DELETE n")
