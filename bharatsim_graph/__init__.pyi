@@ -35,9 +35,10 @@ from .graph.provider import GraphProvider
 from .inputs.lookups import lookup
 from .modelling.actions import Quota, delete, for_each
 from .modelling.attributes import Attr
-from .modelling.births import create
+from .modelling.births import create, give_birth
 from .modelling.clock import clock
 from .modelling.cypher import cypher
+from .modelling.here import here
 from .modelling.interventions import (
     IntervalBasedIntervention,
     Intervention,
@@ -47,9 +48,10 @@ from .modelling.interventions import (
 from .modelling.links import Link, Links
 from .modelling.nodes import Agent, Network
 from .modelling.parameters import parameter
+from .modelling.picks import pick
 from .modelling.schedules import DAY, HOUR, WEEK, Schedule
 from .modelling.states import State, StateMachine, transition
-from .modelling.terms import active, count, here, own, step, total
+from .modelling.terms import active, count, own, step, total
 from .models.catalogue import load_model
 from .neo4j_loading import load
 from .population.contacts.logs import read_contacts
@@ -127,6 +129,7 @@ __all__ = [
     "for_each",
     "gamma",
     "generate_table",
+    "give_birth",
     "here",
     "id_of",
     "list_scenarios",
@@ -142,6 +145,7 @@ __all__ = [
     "open_run",
     "own",
     "parameter",
+    "pick",
     "query",
     "read_contact_matrix",
     "read_contacts",

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from bharatsim_graph.engine.meetings import met_by
+from bharatsim_graph.engine.picking import Picker
 from bharatsim_graph.engine.presence import Presence
 from bharatsim_graph.engine.run_state import Inputs, RunState
 from bharatsim_graph.engine.run_warnings import RunWarnings
@@ -18,6 +20,7 @@ from bharatsim_graph.expressions.guards import Culprit, guards_in, spoiled
 from bharatsim_graph.expressions.randomness import stream_key
 from bharatsim_graph.expressions.tree import Expression, own_parts, walk
 from bharatsim_graph.expressions.types import INTEGER, NUMBER, Array, member_text
+from bharatsim_graph.graph.derived.adjacency import Reached
 from bharatsim_graph.graph.derived.evaluator import Evaluator, Filter, Lowering, Query, needs_a_rule
 from bharatsim_graph.graph.derived.selection import SIMULATION, Selection
 from bharatsim_graph.graph.derived.sources import Derived, Fetched, Input, Source
@@ -26,6 +29,9 @@ from bharatsim_graph.graph.store import ROW, Store
 from bharatsim_graph.modelling.attributes import checked_value
 from bharatsim_graph.modelling.clock import ClockValue
 from bharatsim_graph.modelling.cypher import Cypher
+from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.meetings import Meeting
+from bharatsim_graph.modelling.picks import Pick
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Passed, Plain, step
 from bharatsim_graph.modelling.variables import Variable
 from bharatsim_graph.planning.definition import Definition
@@ -132,6 +138,11 @@ class TickEvaluator(Evaluator):
             else super().filter(pattern, kind, pairing)
         )
 
+    def reached(self, link: BaseLink[Any], rows: Array) -> Reached:
+        if not isinstance(link, Meeting):
+            return super().reached(link, rows)
+        return met_by(self.store, link, rows, self.timeline.ticks_in(link.met.days))
+
     def phase_of(self, part: Expression) -> Hashable:
         if (reads_here := self._reads_here.get(part.key)) is None:
             if len(self._reads_here) > 2**14:
@@ -199,6 +210,9 @@ class TickEvaluator(Evaluator):
         formula, kind = into.formula, into.kind
         if isinstance(part, Draw):
             return formula.draw(into.single(self._key_of(part), INTEGER), self._drawer(part, into))
+        if isinstance(part, Pick):
+            picker = Picker(self, part, kind)
+            return into.computed(part, picker.sources, picker)
         if isinstance(part, HerePlace) and not part.operands and not self.presence.scales_contact:
             return formula.constant(1.0, NUMBER)
         if isinstance(part, HereSum | HerePlace) and kind is PLACES:

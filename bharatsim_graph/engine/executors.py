@@ -7,6 +7,8 @@ import numpy as np
 
 from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.engine.exchange import Exchange
+from bharatsim_graph.engine.meetings import place_codes
+from bharatsim_graph.engine.pairing import Pairer
 from bharatsim_graph.engine.profiling import Profile
 from bharatsim_graph.engine.python_rules import PythonRules
 from bharatsim_graph.engine.quotas import Rationer
@@ -257,6 +259,25 @@ class Executors:
 
         return run
 
+    def _pair(self, step: Step, pairing: Any) -> Executor:
+        values = {
+            each.field: self._values(each, step.detail.values[each.field], step.kind, step.kind)
+            for each in step.writes[1:]
+        }
+        pairer = Pairer(self._evaluator, step.detail, step.rule, values)
+        return lambda _: self._world.pending.rewirings.extend(pairer.rewirings())
+
+    def _remember(self, step: Step, pairing: Any) -> Executor:
+        store, presence, state = self._store, self._evaluator.presence, self._evaluator.state
+
+        def run(_: Selection) -> None:
+            attribute = step.writes[state.step % len(step.writes)]
+            places = place_codes(store, presence.place_kinds)[presence.places(step.kind).get()]
+            rows = np.flatnonzero(places != store.column(attribute))
+            self._world.pending.updates.append(Update(attribute, rows, places[rows]))
+
+        return run
+
     def _delete(self, step: Step, pairing: Any) -> Executor:
         def run(nodes: Selection) -> None:
             if len(ids := nodes.ids(self._store)):
@@ -275,19 +296,23 @@ class Executors:
             )
             for name, value in zip(step.detail, step.reads[1:], strict=True)
         }
+        drawn_ids = fields.pop("id", None)
 
         def run(parents: Selection) -> None:
             if (copies := copies_of(parents)).min(initial=0) < 0:
                 raise ModelError(f"create() cannot make {copies.min()} copies of {kind.__name__}.")
-            ids = world.pending.next_id(store, kind) + np.arange(
-                self._exchange.added_up(parents, copies).sum()
-            )
+            size = self._exchange.added_up(parents, copies).sum()
             # Each child draws for itself, keyed by its parent and its place among its siblings.
             positions = np.repeat(np.arange(len(copies)), copies)
             mothers, keys = parents.at(positions), parents.drawers(store)[positions]
             births = np.arange(len(positions)) - (np.cumsum(copies) - copies)[positions]
             children = Selection(
                 step.kind, mothers.rows, mothers.origin, pair_ids(keys, births), keys, mothers.via
+            )
+            ids = (
+                world.pending.next_id(store, kind) + np.arange(size)
+                if drawn_ids is None
+                else world.pending.free_ids(store, kind, drawn_ids[2](children))
             )
             columns, newborn = {"id": ids}, Selection(None, mothers.rows, keys=ids)
             for name, (target, value, query) in fields.items():

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bharatsim_graph.expressions.types import Array, ValueType
-from bharatsim_graph.graph.store import NO_ROW, Store
+from bharatsim_graph.graph.store import NO_ROW, Store, sorted_distinct
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink
 from bharatsim_graph.modelling.nodes import Node
@@ -135,6 +135,20 @@ class Changes:
     def next_id(self, store: Store, kind: type[Node]) -> int:
         """An id above every one that `kind` has had or is about to have."""
         return max(store.next_ids.get(kind, 1), self._next_ids.get(kind, 1))
+
+    def free_ids(self, store: Store, kind: type[Node], wanted: Array) -> Array:
+        """`wanted`, but where a node has one or is about to, the next that is free."""
+        coming = [columns["id"] for its_kind, columns in self.births if its_kind is kind]
+        known = store.ids(kind)
+        taken = [known[known.searchsorted(wanted.min(initial=2**63 - 1)) :], *coming]
+        if len(sorted_distinct(every := np.concatenate([*taken, wanted]))) == len(every):
+            return wanted
+        used, ids = set(np.concatenate(taken).tolist()), wanted.tolist()
+        for position in range(len(ids)):
+            while ids[position] in used:
+                ids[position] += 1
+            used.add(ids[position])
+        return np.array(ids)
 
     def applied_to_copy(self, store: Store) -> Store:
         """A changed copy, so that a change which is refused leaves `store` whole.

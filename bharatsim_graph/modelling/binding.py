@@ -15,7 +15,9 @@ from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.births import Create
 from bharatsim_graph.modelling.link_attributes import Amend
 from bharatsim_graph.modelling.links import BaseLink, Relate, as_key
+from bharatsim_graph.modelling.meetings import EachMet, Meeting
 from bharatsim_graph.modelling.nodes import fields_of
+from bharatsim_graph.modelling.pairing import Pair
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.scopes import Mentions, Scope
 from bharatsim_graph.modelling.terms import Plain
@@ -30,6 +32,7 @@ class Binder:
         self.mentions: list[Mentions] = []
         self.writes: list[tuple[Expression, Expression]] = []  # each target, with its value
         self.links_written: set[BaseLink[Any]] = set()
+        self.meetings: list[Meeting] = []
         self.functions: dict[str, tuple[Any, Scope]] = {}  # the plain ones, by stream
         self.variables: dict[str, Variable] = {}
         self.openings: list[Action] = []  # the model's own bookkeeping, with which a tick opens
@@ -127,6 +130,9 @@ class Binder:
                 f"{other}. Reach the {other} through a link's each()."
             )
         bound = copy.copy(action)
+        if isinstance(bound, EachMet):
+            bound = bound.performed_by(kind, name)
+            self.meetings.append(bound.link)
         if isinstance(bound, ForEach):
             if bound.link is None and kind is not None:
                 raise ModelError(f"for_each() is for interventions, not for the rule {name!r}.")
@@ -145,9 +151,24 @@ class Binder:
                 }
         elif isinstance(bound, Create):
             self._bind_births(bound, scope, f"{name}/new {bound.kind.__name__}")
+        elif isinstance(bound, Pair):
+            self._bind_pairs(bound, scope, name)
         elif kind is None:
             raise ModelError(f"{name!r} must say what to delete: for_each(Kind, delete()).")
         return bound
+
+    def _bind_pairs(self, pair: Pair, scope: Scope, name: str) -> None:
+        self.claim(f"{name}/slots")
+        self.links_written.add(pair.link)
+        each_pair = replace(scope.over(pair.link), via=None)  # whose relation is not there yet
+        pair.sides = [self.expression(each, scope, f"{name}/side") for each in pair.sides]
+        pair.mean = self.expression(pair.mean, scope, f"{name}/mean")
+        pair.by = self.expression(pair.by, replace(scope, links=("slot",)), f"{name}/by")
+        pair.lasts = self.expression(pair.lasts, each_pair, f"{name}/lasts")
+        pair.values = {
+            field: self.expression(value, each_pair, f"{name}/{pair.link}.{field}")
+            for field, value in pair.values.items()
+        }
 
     def _bind_births(self, births: Create, scope: Scope, stream: str) -> None:
         kind, each_copy = births.kind, replace(scope, child_of=births)

@@ -3,11 +3,16 @@
 from collections.abc import Mapping
 
 from bharatsim_graph.errors import ModelError
+from bharatsim_graph.expressions.draws import uniform
+from bharatsim_graph.expressions.functions import floor
 from bharatsim_graph.expressions.types import INTEGER
 from bharatsim_graph.modelling.actions import Action
-from bharatsim_graph.modelling.links import require_values
+from bharatsim_graph.modelling.links import Link, require_values
 from bharatsim_graph.modelling.nodes import Node, fields_of
-from bharatsim_graph.modelling.terms import Term, term
+from bharatsim_graph.modelling.terms import Term, step, term
+
+_FIRST_ID = 10**14  # of a baby: above those of population files, and within a spreadsheet's digits
+_IDS_IN_A_STEP = 10**9
 
 
 class Create(Action):
@@ -17,19 +22,34 @@ class Create(Action):
         self.kind = kind
         self.copies = term(copies, INTEGER, "The number of copies")
         self.values = {
-            name: term(value, fields_of(kind).type_of(name), f"{kind.__name__}.{name}")
+            name: term(
+                value.get(value.target.id) if isinstance(value, Link) else value,
+                fields_of(kind).type_of(name),
+                f"{kind.__name__}.{name}",
+            )
             for name, value in values.items()
         }
         if "id" in values:
-            raise ModelError("create() numbers the new nodes itself, so it takes no id.")
+            raise ModelError("New nodes are numbered as they are made, so they take no id.")
         fields_of(kind).require([*values, "id"])
         for name in values.keys() & fields_of(kind).links.keys():
             require_values(fields_of(kind).links[name], ())
 
 
 def create(kind: type[Node], /, copies: Term = 1, **values: Term) -> Action:
-    """The action that gives birth. `values` are attributes, and ids for links.
+    """The action that adds nodes, whose ids count on from the highest ever used.
 
-    They are worked out for the parent; the new node first acts in the next tick.
+    `values` are attributes, and for a link an id, or a `Link` to the same node. They are worked
+    out for the parent; the new node first acts in the next tick.
     """
     return Create(kind, copies, values)
+
+
+def give_birth(kind: type[Node], /, copies: Term = 1, **values: Term) -> Action:
+    """As `create`, but a baby's id is made of the step and of a draw by its parent.
+
+    So a birth more or less leaves the ids of the other babies alone, and with them their draws.
+    """
+    births = Create(kind, copies, values)
+    births.values["id"] = _FIRST_ID + step * _IDS_IN_A_STEP + floor(uniform(0, _IDS_IN_A_STEP))
+    return births

@@ -14,6 +14,7 @@ from bharatsim_graph.modelling.births import Create
 from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink, LinkSum
 from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.modelling.picks import Candidates
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, require_subject
 from bharatsim_graph.modelling.variables import Variable
 
@@ -99,6 +100,8 @@ class Mentions:
             self.stored.append(part.inner_kind)
             if isinstance(part, LinkSum):
                 scope = scope.about(scope.kind).over(part.link)
+            elif isinstance(part, Candidates):
+                scope = replace(scope.about(part.inner_kind), origin=scope.kind, links=(part.key,))
             else:
                 scope = scope.about(part.inner_kind)
         for operand in part.operands:

@@ -110,17 +110,19 @@ class HerePlace(Expression):
             self.inner_kind = value.subject
 
 
-def require_subject(expression: Expression, kind: type | None, purpose: str) -> None:
+def require_subject(
+    expression: Expression, kind: type | None, purpose: str, advice: str = ""
+) -> None:
     if expression.subject not in (None, kind):
         about = f"is about {kind.__name__}" if kind else "is about the whole simulation"
         raise ModelError(
             f"{purpose} {about}, but {expression} has a value for each "
             f"{getattr(expression.subject, '__name__', '')}. "
-            + ("Reach it through a link." if kind else "Use count() or total().")
+            + (advice or ("Reach it through a link." if kind else "Use count() or total()."))
         )
 
 
-def _kind_and_pattern(what: Term, where: Term, weight: Term = None) -> tuple[type, Term]:
+def kind_and_pattern(what: Term, where: Term, weight: Term = None) -> tuple[type, Term]:
     if isinstance(what, type):
         return what, where
     for part in (what, where, weight):
@@ -136,12 +138,12 @@ def _kind_and_pattern(what: Term, where: Term, weight: Term = None) -> tuple[typ
 
 def count(what: Term, where: Term = True) -> Expression:
     """How many nodes meet a pattern: `count(infected)`, `count(Person)`, `count(Person, f)`."""
-    return Total("count", *_kind_and_pattern(what, where), None, varies=False)
+    return Total("count", *kind_and_pattern(what, where), None, varies=False)
 
 
 def total(value: Expression, where: Term = True) -> Expression:
     """The sum of `value` over the nodes that meet `where`. Missing values are left out."""
-    return Total("total", *_kind_and_pattern(where, True, value), value, varies=False)
+    return Total("total", *kind_and_pattern(where, True, value), value, varies=False)
 
 
 def share(part: Expression, whole: Expression) -> Expression:
@@ -155,53 +157,11 @@ def active(intervention: str) -> Expression:
 
 
 def own(value: Expression) -> Expression:
-    """Within a sum or an action over a link: `value` for the node the link is followed from."""
+    """Within a sum or an action over a link: `value` for the node the link is followed from.
+
+    Within `pick`, for the node that picks.
+    """
     return Own(value)
-
-
-class Here:
-    """The place an agent is in during this tick, and who else is. An agent counts itself."""
-
-    def count(self, what: Term, where: Term = True) -> Expression:
-        """How many of those present meet a pattern; takes the arguments of `count`."""
-        return HereSum("here.count", *_kind_and_pattern(what, where), None)
-
-    def total(self, value: Expression, where: Term = True) -> Expression:
-        """The sum of `value` over those present who meet `where`."""
-        return HereSum("here.total", *_kind_and_pattern(where, True, value), value)
-
-    def fraction(self, what: Term, where: Term = True) -> Expression:
-        """The share of those present, of the pattern's kind, who meet it."""
-        return self.exposure(what, where, contact_probability=False)
-
-    def exposure(
-        self,
-        what: Term,
-        where: Term = True,
-        *,
-        weight: Term = None,
-        density: bool = False,
-        contact_probability: bool = True,
-    ) -> Expression:
-        """`fraction` times the place's contact probability, each agent counting as its `weight`.
-
-        With `density`, their number in place of their share.
-        """
-        kind, pattern = _kind_and_pattern(what, where, weight)
-        exposure: Expression = HereSum("here.count", kind, pattern, weight)
-        if not density:
-            exposure = share(exposure, self.count(kind))
-        return exposure * HerePlace(None) if contact_probability else exposure
-
-    def get(self, value: Expression) -> Expression:
-        """`value`, such as `Office.closed`, for this place; missing in another kind of place."""
-        if not isinstance(value, Expression) or value.subject is None:
-            raise ModelError("here.get() needs an attribute of a place, such as Office.closed.")
-        return HerePlace(value)
-
-    def is_a(self, kind: Any) -> Expression:
-        """True in a place of that kind."""
-        return ~self.get(kind.id).is_missing()
 
 
 def calls_function(expression: Expression) -> bool:
@@ -218,5 +178,4 @@ def is_true(pattern: Expression) -> bool:
     return isinstance(pattern, Constant) and pattern.value is True
 
 
-here = Here()
 step = Expression("step", INTEGER, varies=False)

@@ -20,6 +20,7 @@ def check(definition: Definition) -> None:
             "function as @sim.behaviour(...)."
         )
     definition.timetables()
+    definition.whereabouts()
     refuse_identity_tests(definition.binder.schema)
     for mentions in definition.mentions:
         _keep_entry_ticks(mentions, definition)

@@ -17,6 +17,7 @@ from bharatsim_graph.modelling.binding import Binder
 from bharatsim_graph.modelling.clock import clock
 from bharatsim_graph.modelling.interventions import Intervention
 from bharatsim_graph.modelling.links import Relate
+from bharatsim_graph.modelling.meetings import whereabouts
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.schedules import Schedule, link_to
 from bharatsim_graph.modelling.scopes import Mentions, Scope
@@ -152,6 +153,23 @@ class Definition:
                 rule.timetable = Timetable(rule.schedule, when, links)
             tables.setdefault(kind, []).append(rule.timetable)
         return tables
+
+    def whereabouts(self) -> dict[tuple[Any, int], list[Attr[Any]]]:
+        """By kind and number of ticks: the attributes that `here.met()` reads. It declares them."""
+        held, tables = {}, self.timetables()
+        for link in self.binder.meetings:
+            ticks = self.timeline.ticks_in(link.met.days)
+            for kind in (link.source, link.target):
+                if kind not in tables:
+                    raise ModelError(f"A rule reads {link}, but {kind.__name__} has no schedule.")
+                visited = {each.target for table in tables[kind] for each in table.links if each}
+                for place in (each for each in link.met.places if each not in visited):
+                    raise ModelError(
+                        f"A rule reads {link}, but no schedule sends {kind.__name__} to "
+                        f"{place.__name__}."
+                    )
+                held[kind, ticks] = whereabouts(self.binder.schema, kind, ticks)
+        return held
 
     def state_columns(self) -> dict[str, Expression]:
         """A count for each state; a name that two machines share is prefixed by the attribute."""

@@ -129,6 +129,14 @@ def _headline(step: Step) -> str:
             return f"choose by quota {limit} of {kind}{per} {who}, lowest {priority} first"
         case Verb.FOLLOW:
             return f"follow {step.detail}"
+        case Verb.PAIR:
+            pair = step.detail
+            sides = " with ".join(map(str, pair.sides))
+            return (
+                f"pair {targets} where {sides}: mean {pair.mean}, lasts {pair.lasts}, by {pair.by}"
+            )
+        case Verb.REMEMBER:
+            return f"remember the place of each {kind} for {len(step.writes)} ticks"
         case Verb.READ:
             places = getattr(step.detail, "links", None)
             return f"{step.rule}: {values}" + (f" follows {list(places)}" if places else "")

@@ -5,7 +5,7 @@ from typing import Any
 
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.planning.definition import Definition
-from bharatsim_graph.planning.rules import planned
+from bharatsim_graph.planning.rules import planned, rule
 from bharatsim_graph.planning.steps import Plan, Step, Triggered, Verb
 from bharatsim_graph.planning.transitions import machine_plan
 
@@ -35,7 +35,13 @@ def plan_of(definition: Definition) -> Plan:
             for kind, timetables in definition.timetables().items()
             for table in timetables
         ],
-        behaviours=[planned(each) for each in definition.behaviours],
+        behaviours=[
+            *map(planned, definition.behaviours),
+            *(
+                rule("here.met()", None, [Step(Verb.REMEMBER, "here.met()", kind, (), tuple(held))])
+                for (kind, _), held in definition.whereabouts().items()
+            ),
+        ],
         machines=[machine_plan(each, definition) for each in definition.machines],
         conditional=[
             Triggered(_reading("action_when()", None, [condition]), tuple(map(planned, actions)))

@@ -28,6 +28,8 @@ class Verb(StrEnum):
     CONNECT = auto()  # an id, then a value for each attribute that it writes; the link
     AMEND = auto()  # a value for an attribute of the relation; whether it is an increment
     DISCONNECT = auto()  # an id; the link
+    PAIR = auto()  # the mean, the rank, the duration, the sides, then values as CONNECT; the action
+    REMEMBER = auto()  # nothing, since it writes each agent's place to one of its attributes
     CREATE = auto()  # the number of copies, then the values; the kind and the values' names
     DELETE = auto()
     READ = auto()  # what a schedule, an intervention or a table asks

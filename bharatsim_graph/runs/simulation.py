@@ -13,12 +13,15 @@ from typing import Any, TypeVar, overload
 from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression
-from bharatsim_graph.expressions.types import BOOLEAN, base_of
+from bharatsim_graph.expressions.types import BOOLEAN, ValueType, base_of
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.modelling.actions import Act, Action, ForEach, Quota, Write, as_actions
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.interventions import Intervention
+from bharatsim_graph.modelling.link_attributes import LinkAttr
+from bharatsim_graph.modelling.links import Links
 from bharatsim_graph.modelling.nodes import Agent, Node
+from bharatsim_graph.modelling.pairing import DUE, Pair
 from bharatsim_graph.modelling.schedules import Schedule, require_whole
 from bharatsim_graph.modelling.scopes import Scope
 from bharatsim_graph.modelling.states import State, StateMachine
@@ -196,6 +199,35 @@ class Simulation:
         """Like a behaviour, but once, before step 1. Each one sees what those before it did."""
         rule = ForEach(kind, actions, when, quota)
         self._definition.setup.append(self._binder.rule(rule, name or f"start {_name_of(rule)}"))
+
+    def pair(
+        self,
+        link: Links[Any],
+        /,
+        *sides: Term,
+        mean: Term,
+        lasts: Term,
+        most: int | None = None,
+        by: Term = 0,
+        **values: Term,
+    ) -> None:
+        """Forms partnerships over a mutual `link`, before step 1 and in every tick, and ends them.
+
+        Those who meet one pattern pair among themselves; of two, each pairs with the other.
+        They have `mean` partners at a time on average, and never more than `most`. Those who pair
+        in a tick are ranked `by` a number, and matched rank by rank. A partnership `lasts` so
+        many days. That, and the `values` of the link's attributes, are worked out for the partner
+        on the second side, and `own()` reads the first.
+        """
+        pair = Pair(link, sides, mean, lasts, most, by, values)
+        if DUE in self._binder.schema.link_attributes.get(link, link.attributes):
+            raise ModelError(
+                f"{link} has an attribute {DUE!r} already, which pair() keeps for itself. Use a "
+                "link of its own for each call of pair()."
+            )
+        self._binder.schema.add_link_attribute(LinkAttr(link, DUE, ValueType(int, optional=True)))
+        self.at_start(link.source, pair, name=f"start pair {link}")
+        self.behaviour(link.source, pair, name=f"pair {link}")
 
     def intervention(self, intervention: Intervention) -> None:
         """Interventions are looked at in the order in which they are added."""

@@ -13,10 +13,20 @@ from bharatsim_graph.modelling.births import Create
 from bharatsim_graph.modelling.link_attributes import Amend
 from bharatsim_graph.modelling.links import Relate
 from bharatsim_graph.modelling.nodes import fields_of
+from bharatsim_graph.modelling.pairing import Pair
 from bharatsim_graph.modelling.states import entry_tick
 from tests.reference import chance
+from tests.reference.pairing import pair_up
 from tests.reference.plain import Context, Node
-from tests.reference.world import SIMULATION, World, as_type, ends, node, reached
+from tests.reference.world import (
+    SIMULATION,
+    World,
+    as_type,
+    ends,
+    node,
+    reached,
+    without_whereabouts,
+)
 
 
 @dataclass
@@ -73,7 +83,9 @@ class Interpreter:
             queuing = [each for s in machine.transitions for each in self.run_state(machine, s)]
             self.serve(machine, queuing)
             self.enter_written(machine)
+        places = self.world.places() if self.definition.binder.meetings else {}
         self.commit()
+        self.world.past.append(places)
         self.tell("on_step_end")
         for condition, actions in self.definition.conditional:
             for action in actions if self.world.value(condition, SIMULATION) else ():
@@ -161,12 +173,15 @@ class Interpreter:
             self.waiting.writes.append((target, id, value, increment))
             self.waiting.unentered[target.name][id] = value, is_transition
 
-    def perform(self, action, actors):
+    def perform(self, action, actors, name=""):
         value = self.world.value
         if isinstance(action, ForEach):
             chosen = self.choose(action, actors)
             for each in action.actions:
-                self.perform(each, chosen)
+                self.perform(each, chosen, action.name)
+            return
+        if isinstance(action, Pair):
+            pair_up(self, action, actors, name)
             return
         for at in actors:
             if isinstance(action, Call):
@@ -210,12 +225,15 @@ class Interpreter:
         return sorted(served, key=lambda at: at.id)
 
     def give_birth(self, kind, values):
-        id = self.world.next_ids[kind]
-        self.world.next_ids[kind] += 1
+        id = values.get("id", self.world.next_ids[kind])
+        coming = [born["id"] for its_kind, born in self.waiting.births if its_kind is kind]
+        while id in self.world.nodes[kind] or id in coming:
+            id += 1
+        self.world.next_ids[kind] = max(self.world.next_ids[kind], id + 1)
         attributes = self.definition.binder.schema.attributes[kind]
         given = values | {"id": id}
         born = {name: as_type(a.type, given.get(name, a.default)) for name, a in attributes.items()}
-        self.waiting.births.append((kind, born))
+        self.waiting.births.append((kind, without_whereabouts(born)))
         for name, link in fields_of(kind).links.items():
             if name in values:
                 self.relate(link, id, values[name])

@@ -388,6 +388,54 @@ if not health.classes:
             f"health.transition(S, E, rate={rate}, name={self.name} + ' bond')"
         )
 
+    def picked(self, kind):
+        other = self.about(kind, origin=self.kind, depth=1, draws=False)
+        same = f"{kind}.id % 3 == own(Person.age % 4)" if self.kind == "Person" else "True"
+        weight = self.pick("1", lambda: other.stored("number"), f"{kind}.id")
+        priority = self.pick("0", "0", lambda: f"{other.whole()} % 3")
+        return f"pick({kind}, {self.pick('True', same, other.test)}, weight={weight}, priority={priority})"
+
+    def picking(self):
+        rule = f"when=chance(0.4), name={self.name}"
+        baby = f"age=0, home=Person.home, office={self.picked('Office')}, masked=coin"
+        return self.pick(
+            f"sim.behaviour(Person, Person.office.connect({self.picked('Office')}), {rule})",
+            f"sim.behaviour(Person, Person.doses.set({self.picked('House')}), when=pick(House) < 9, name={self.name})",
+            f"sim.schedule({SCHEDULES[0]}, when={self.picked('House')} > 9, agent=Person, priority=0)",
+            self.plain(
+                f"sim.behaviour(Person, give_birth(Person, 1 + Person.age % 2, {baby}), when=chance(0.05), name={self.name})"
+            ),
+            self.plain(
+                f"sim.behaviour(Person, Person.friends.each(Person.doses.set({self.picked('Person')})), {rule})"
+            ),
+        )
+
+    def tracing(self):
+        if self.splittable:
+            return self.picking()
+        kind = self.pick("Person", "Person", "Fly")
+        other = self.about(kind, origin="Person", depth=1)
+        met = f"here.met({self.pick(0.5, 1, 2.5)}, at={self.pick('()', 'House', '[House]')})"
+        action = f"{met}.each({other.write()}, when={other.test()}, kind={kind})"
+        return self.pick(
+            f"sim.behaviour(Person, {action}, when=chance(0.2), name={self.name})",
+            f"sim.action_when(True, for_each(Person, {action}, when=ill), name={self.name})",
+        )
+
+    def partnership(self):
+        if self.splittable:
+            return self.picking()
+        sides = self.pick("", "Person.age > 9, ", "Person.age % 3 == 0, Person.age % 3 == 1, ")
+        mean, most = self.pick(
+            ("0.6", 1), ("1", 1), ("Person.age / 45", 2), ("Person.age / 25", None)
+        )
+        by = self.pick("0", "Person.age", "Person.age + normal(0, 5)")
+        lasts = self.pick("1", "exponential(2)", "own(Person.age) / 30")
+        return (
+            f"if 'paired' not in dir(): paired = sim.pair(Person.friends, {sides}mean={mean}, "
+            f"most={most}, by={by}, lasts={lasts}, bond=uniform(0, Person.age))"
+        )
+
     def listener(self):
         if self.splittable:
             return self.report()
@@ -429,6 +477,7 @@ DECLARATIONS = (
     *("behaviour", "behaviour", "behaviour", "ration", "hazard", "hazard", "life", "schedule"),
     *("intervention", "after_commit", "listener", "report", "friendship"),
     "capacity",
+    *("picking", "tracing", "partnership"),
 )
 
 

@@ -14,7 +14,9 @@ from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.clock import ClockValue
 from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import Follow, Linked, LinkSum
+from bharatsim_graph.modelling.meetings import Meeting
 from bharatsim_graph.modelling.nodes import fields_of
+from bharatsim_graph.modelling.picks import Pick
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, Total
 from bharatsim_graph.modelling.variables import Variable
 from tests.reference import chance
@@ -129,12 +131,15 @@ class World:
         self.variables = {name: each.initial for name, each in definition.variables.items()}
         self.next_ids = dict(store.next_ids)
         self.nodes, self.relations = read(store)
+        self.past = []  # for each tick, where each agent was
         self.sums = {}  # to be emptied at every change
 
     def ids(self, kind):
         return sorted(self.nodes[kind])
 
     def linked(self, link, id):
+        if isinstance(link, Meeting):
+            return self.met(link, id)
         pairs = self.relations[link.stored]
         forward = {target for source, target in pairs if source == id}
         backward = {source for source, target in pairs if target == id}
@@ -152,6 +157,19 @@ class World:
         links = [each for each in fields_of(kind).links.values() if going in (each, each.target)]
         return next(((each.target, to) for each in links for to in self.linked(each, id)), None)
 
+    def places(self):
+        kinds = {rule.agent for rule in self.definition.schedules}
+        return {(kind, id): self.place(kind, id) for kind in kinds for id in self.ids(kind)}
+
+    def met(self, link, id):
+        found = set()
+        for places in self.past[-math.ceil(link.met.days / self.definition.tick - 1e-9) :]:
+            place = places.get((link.source, id))
+            if place and place[0] in (link.met.places or place[:1]):
+                found |= {(kind, other) for (kind, other), its in places.items() if its == place}
+        found.discard((link.source, id))
+        return [other for other in self.ids(link.target) if (link.target, other) in found]
+
     def present(self, kind, place):
         if kind not in self.sums:
             self.sums[kind] = {id: self.place(kind, id) for id in self.ids(kind)}
@@ -163,6 +181,8 @@ class World:
     def _value(self, part, at):
         if isinstance(part, Constant):
             return part.value
+        if isinstance(part, Pick):
+            return self.picked(part, at)
         if isinstance(part, Operation):
             return operate(part, [self.value(operand, at) for operand in part.operands])
         if isinstance(part, Attr):
@@ -202,6 +222,22 @@ class World:
         assert part.name == "step", f"The reference does not know {part}."
         return self.step
 
+    def picked(self, part, at):
+        draw, (pattern, weight, priority) = part.operands[0], part.operands[1].operands
+        options = [At(part.kind, id, id, at) for id in self.ids(part.kind)]
+        options = [
+            (self.value(priority, each), self.value(weight, each), each.id)
+            for each in options
+            if self.value(pattern, each)
+        ]
+        options = [each for each in options if each[0] is not None and each[1]]
+        options = [each for each in options if each[0] == min(options)[0]]
+        left = self.value(draw, at) * sum(share for _, share, _ in options)
+        for _, share, id in options:
+            if (left := left - share) < 0:
+                return id
+        return None
+
     def of_place(self, part, place):
         if part.operands:
             is_its_kind = place and place[0] is part.operands[0].subject
@@ -232,13 +268,18 @@ class World:
         return self.sums[total.key, place]
 
 
+def without_whereabouts(values):
+    """The reference has its own way to remember where agents were."""
+    return {name: each for name, each in values.items() if not name.startswith("place_")}
+
+
 def read(store):
     """The nodes of a store, by kind and id, and the attributes of each pair of ids."""
     nodes = {}
     for kind, attributes in store.schema.attributes.items():
         columns = {name: store.decode(a.type, store.column(a)) for name, a in attributes.items()}
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-        nodes[kind] = {row["id"]: row for row in rows}
+        nodes[kind] = {row["id"]: without_whereabouts(row) for row in rows}
     relations = {}
     for link in store.schema.links:
         sources, targets = store.pairs(link)

@@ -7,7 +7,9 @@ from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import Expression, own_parts, walk
 from bharatsim_graph.modelling.cypher import Cypher
 from bharatsim_graph.modelling.links import LinkSum
+from bharatsim_graph.modelling.meetings import Meeting
 from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.modelling.picks import Pick
 from bharatsim_graph.modelling.terms import Own, Plain, Sum, is_pairwise
 from bharatsim_graph.modelling.variables import Variable
 from bharatsim_graph.planning.definition import Definition
@@ -85,11 +87,19 @@ class Survey:
                 yield "a cypher() condition"
             elif isinstance(part, LinkSum) and (feature := unsplittable_sum(part)):
                 yield feature
+            elif isinstance(part, Pick) and is_agent(part.kind):
+                yield f"pick({part.kind.__name__})"
+            elif isinstance(part, Pick):
+                self.whole.add(part.kind)
         target = step.writes[0] if step.writes else None
         if step.verb in (Verb.QUOTA, Verb.SERVE) and not is_agent(step.kind):
             self.whole.add(step.kind)
         elif step.verb in (Verb.QUOTA, Verb.SERVE) and step.reads[1].varies:
             yield "a quota whose limit differs between agents"
+        elif step.verb is Verb.FOLLOW and isinstance(step.detail, Meeting):
+            yield "here.met()"
+        elif step.verb is Verb.PAIR:
+            yield "pair()"
         elif step.verb is Verb.FOLLOW and is_agent(step.kind):
             read = (part for s in flat(step.body) for root in s.reads for part in own_parts(root))
             if any(isinstance(part, Own) for part in read):
@@ -107,7 +117,7 @@ class Survey:
         elif step.verb is Verb.CREATE:
             self.whole.add(kind := step.writes[0])
             if is_agent(kind) or step.detail or step not in self._at_start:
-                yield f"create({kind.__name__})"
+                yield f"{'give_birth' if 'id' in step.detail else 'create'}({kind.__name__})"
         elif step.verb is Verb.DELETE and not is_agent(step.kind):
             yield f"delete() of a {step.kind.__name__}"
 

@@ -22,7 +22,7 @@ from bharatsim_graph.expressions.tree import (
     walk,
 )
 from bharatsim_graph.expressions.types import INTEGER, Array, ValueType
-from bharatsim_graph.graph.derived.adjacency import Adjacency, reached_by_one
+from bharatsim_graph.graph.derived.adjacency import Adjacency, Reached, reached_by_one
 from bharatsim_graph.graph.derived.programs import Column, Program, Runner, Stages
 from bharatsim_graph.graph.derived.selection import SIMULATION, Selection, Via
 from bharatsim_graph.graph.derived.sources import Derived, Fetched, Input, Source
@@ -71,6 +71,28 @@ class Lowering:
     def of_selection(self, name: str, dtype: Any, array_of: Callable[[Any], Any]) -> int:
         cell, _ = self._slots.setdefault(name, (cell_for(None), array_of))
         return self.formula.element(self.formula.array(cell, dtype), POSITION, INTEGER)
+
+    def computed(
+        self, part: Expression, reads: Sequence[Source], compute: Callable[[Selection], Array]
+    ) -> int:
+        """For what NumPy works out, just before the formula runs, for the nodes at hand."""
+        store, dtype = self.evaluator.store, part.type.dtype
+        if self.is_kept:
+            everyone = Selection(self.kind)
+            column = Derived(reads, lambda: compute(everyone), dtype=dtype)
+            return self.by_row(self.evaluator.own(column), part.type)
+        of_origin = self.of_origin
+
+        def by_position(nodes: Any) -> Array:
+            if nodes.pairing or nodes.rows is None:
+                return compute(nodes.origin if of_origin else nodes)
+            column = np.empty(store.size(nodes.kind), dtype)
+            column[nodes.rows] = compute(nodes)
+            return column
+
+        self._sources |= dict.fromkeys(reads, False)
+        cell, _ = self._slots.setdefault(f"{part.key} {of_origin}", (cell_for(None), by_position))
+        return self.formula.element(self.formula.array(cell, dtype), POSITION, part.type)
 
     def row(self) -> int:
         if self.of_origin:
@@ -196,12 +218,13 @@ class Evaluator:
     def follow(self, link: BaseLink[Any], nodes: Selection) -> tuple[Selection, Array]:
         """The nodes that `link` leads to, and the position in `nodes` that each comes from."""
         rows = nodes.listed(self.store)
-        relation = self.relation(link).get()
-        positions, targets, edges = (
-            reached_by_one(relation, rows) if link.to_one else relation.reached(rows)
-        )
+        positions, targets, edges = self.reached(link, rows)
         origin = (nodes.origin or Selection(nodes.kind, rows)).at(positions)
         return Selection(link.target, targets, origin, via=Via(link, edges)), positions
+
+    def reached(self, link: BaseLink[Any], rows: Array) -> Reached:
+        relation = self.relation(link).get()
+        return reached_by_one(relation, rows) if link.to_one else relation.reached(rows)
 
     def query(self, root: Expression, kind: Any, pairing: Any = False) -> Query:
         key = "query", root.key, kind, pairing

@@ -22,8 +22,11 @@ from bharatsim_graph import (
     count,
     create,
     delete,
+    give_birth,
+    here,
     nodes_table,
     own,
+    pick,
 )
 from bharatsim_graph.engine.split.survey import Survey
 from bharatsim_graph.runs.simulation import definition_of
@@ -96,6 +99,15 @@ REFUSED = {
     "total of fractions": by_people(grow, when=Person.home.total(House.size / 3) > 0),
     r"each\(\) from an agent": lambda sim: sim.state_machine(Person.health).on_enter(
         Health.ILL, Person.home.each(House.size.add(1))
+    ),
+    r"give_birth\(Person\)": by_people(give_birth(Person)),
+    r"pick\(Person\)": by_people(Person.age.set(pick(Person))),
+    r"here.met\(\), in the rule 'x'": lambda sim: (
+        sim.schedule(Schedule(1).add(House, 0, 0)),
+        sim.behaviour(Person, here.met(days=1).each(grow), name="x"),
+    ),
+    r"pair\(\), in the rule 'pair Friend.friends'": lambda sim: sim.pair(
+        Friend.friends, mean=1, lasts=1
     ),
     "table 'x'": lambda sim: sim.output("x", CsvSpec([], decide)),
     "table 'y'": lambda sim: sim.output("y", nodes_table(Person, {"Age": Person.age})),
