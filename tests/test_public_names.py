@@ -15,14 +15,13 @@ NAMES = {
         Agent Assumptions Attr BharatSimError Column Connection Context CsvSpec DAY Expression
         GraphData GraphError GraphProvider HOUR InputError IntervalBasedIntervention Intervention
         Link Links Listener MemoryProvider Model ModelError ModelWarning Neo4jProvider Network Nodes
-        OffsetBasedIntervention Quota Relation Relations Result Rows SavedRun Schedule Simulation
-        SingleInvocationIntervention State StateMachine WEEK active bands chance choice clock count
-        counts_table create delete exp exponential floor for_each gamma generate_table here load
-        distance_km draws lookup
-        PopulationFile id_of read_contact_matrix read_contacts
-        load_model log lognormal maximum minimum nodes_table normal open_run own parameter query
-        cypher drop_scenario list_scenarios read_table sqrt step synthesise total transition
-        uniform values_table where
+        OffsetBasedIntervention PopulationFile Quota Relation Relations Result Rows SavedRun
+        Schedule Simulation SingleInvocationIntervention State StateMachine WEEK active bands chance
+        choice clock count counts_table create cypher delete distance_km draws drop_scenario exp
+        exponential floor for_each gamma generate_table give_birth here id_of list_scenarios load
+        load_model log lognormal lookup maximum minimum nodes_table normal open_run own parameter
+        pick query read_contact_matrix read_contacts read_table sqrt step synthesise total
+        transition uniform values_table where
     """,
     "bharatsim_graph.analysis": """
         NetworkSummary TransmissionSummary cases contact_network draw generation_intervals
@@ -92,7 +91,7 @@ MEMBERS = {
     "Schedule": "add entries period place_at unit",
     "Sensitivity": "folder indices plot record runs",
     "Simulation": """
-        action_when at_start behaviour days_per_tick explain ingest intervention listen output
+        action_when at_start behaviour days_per_tick explain ingest intervention listen output pair
         report resume run schedule start state_machine stop_when ticks_per_day variable
     """,
     "SingleInvocationIntervention": "repeats ticks",
@@ -104,7 +103,7 @@ MEMBERS = {
     """,
     "clock": "date day day_of dt during every month on season time weekday year",
     "draws": "beta binomial empirical negative_binomial poisson weibull",
-    "here": "count exposure fraction get is_a total",
+    "here": "count exposure fraction get is_a met total",
     "PopulationFile": """
         columns encoding file header households none schools sheet sheets workplaces
     """,
