@@ -7,7 +7,7 @@ from bharatsim_graph.expressions.draws import uniform
 from bharatsim_graph.expressions.functions import floor
 from bharatsim_graph.expressions.types import INTEGER
 from bharatsim_graph.modelling.actions import Action
-from bharatsim_graph.modelling.links import Link, require_values
+from bharatsim_graph.modelling.links import Link, as_key, require_values
 from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.terms import Term, step, term
 
@@ -23,7 +23,7 @@ class Create(Action):
         self.copies = term(copies, INTEGER, "The number of copies")
         self.values = {
             name: term(
-                value.get(value.target.id) if isinstance(value, Link) else value,
+                as_key(value) if isinstance(value, Link) else value,
                 fields_of(kind).type_of(name),
                 f"{kind.__name__}.{name}",
             )
