@@ -4,7 +4,16 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["arrow_csv", "is_of_pandas", "pa", "pc", "pd", "pq", "release_arrow_memory"]
+__all__ = [
+    "arrow_csv",
+    "is_of_pandas",
+    "pa",
+    "pc",
+    "pd",
+    "pq",
+    "release_arrow_memory",
+    "text_dtype",
+]
 
 
 class _Deferred:
@@ -33,6 +42,13 @@ else:
 def is_of_pandas(value: object) -> bool:
     """Whether `value` is a frame or a series."""
     return "pandas" in sys.modules and isinstance(value, pd.DataFrame | pd.Series)
+
+
+def text_dtype() -> Any:
+    """What pandas 3 calls "str". In pandas 2 that name would turn a missing value into "nan"."""
+    if import_module("pandas").__version__.startswith("2.2."):
+        return pd.api.types.pandas_dtype("string[pyarrow_numpy]")
+    return pd.StringDtype("pyarrow", na_value=float("nan"))
 
 
 def release_arrow_memory() -> None:

@@ -1,6 +1,8 @@
 """The errors a user can cause. The command line prints them without a traceback."""
 
+import re
 from collections.abc import Iterable
+from decimal import Decimal
 from difflib import get_close_matches
 from importlib.util import find_spec
 from typing import Any
@@ -30,6 +32,15 @@ def whole_number(name: str, value: Any, least: int = 0, below: int = 2**63) -> i
     if not hasattr(value, "__index__") or not least <= value < below:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     return int(value)
+
+
+def read_whole_number(text: str) -> int:
+    """Also takes 20,000, 1,00,000 and 1e5. Raises `ValueError` where the meaning is in doubt."""
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}((,\d{3})*|(,\d\d)*),\d{3}", text := text.strip()):
+        return int(text.replace(",", ""))
+    if re.fullmatch(r"[+-]?\d+(\.\d+)?[eE]\+?\d\d?", text) and int(Decimal(text)) == Decimal(text):
+        return int(Decimal(text))
+    return int(text)
 
 
 def require_readable(stored: str, version: int, newest: int) -> None:

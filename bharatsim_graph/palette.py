@@ -32,13 +32,7 @@ def state_colours(names: Iterable[str], states: States | None = None) -> dict[st
     others are shown, also under its long name, such as "Person.flu.Infected". Well-known states
     have the same colour in every model. Other names get the colours that are left.
     """
-    state_of = {
-        name: state
-        for label, machines in (states or {}).items()
-        for attribute, own in machines.items()
-        for state in own
-        for name in (f"{label}.{attribute}.{state}", state)
-    }
+    state_of = states_by_name(states or {})
     shown = {name: state_of.get(name, name) for name in names}
     colours: dict[str, str] = {}
     for group in (state_of.values(), shown.values()):
@@ -49,6 +43,17 @@ def state_colours(names: Iterable[str], states: States | None = None) -> dict[st
         spare = chain([each for each in _ALL if each not in colours.values()], cycle(_ALL))
         colours |= {name: next(spare) for name in new if name not in colours}
     return {name: colours[state] for name, state in shown.items()}
+
+
+def states_by_name(states: States) -> dict[str, str]:
+    """The state that each name in a run's counts may stand for."""
+    return {
+        name: state
+        for label, machines in states.items()
+        for attribute, own in machines.items()
+        for state in own
+        for name in (f"{label}.{attribute}.{state}", state)
+    }
 
 
 def repeats(colours: Mapping[str, str]) -> dict[str, int]:

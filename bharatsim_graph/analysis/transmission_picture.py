@@ -17,6 +17,7 @@ from bharatsim_graph.analysis.picture import (
     say_nothing,
 )
 from bharatsim_graph.analysis.transmission import DISEASE, TransmissionSummary
+from bharatsim_graph.deferred import text_dtype
 
 
 def draw_transmission(summary: TransmissionSummary) -> Picture:
@@ -61,7 +62,7 @@ def described(summary: TransmissionSummary) -> list[str]:
 
 
 def _named(frame: pd.DataFrame) -> "pd.Series[str]":
-    label, attribute = (frame[column].astype("str") for column in DISEASE)
+    label, attribute = (frame[column].astype(text_dtype()) for column in DISEASE)
     return label + "." + attribute
 
 

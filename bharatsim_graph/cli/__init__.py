@@ -47,6 +47,8 @@ class _Commands(click.Group):
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
+        except click.NoSuchOption as error:
+            raise _pointing_to_set(error) from None
         except BharatSimError as error:
             raise click.ClickException(str(error)) from error
         except MemoryError as error:
@@ -56,6 +58,19 @@ class _Commands(click.Group):
                 raise
             where = f": {error.filename}" if error.filename else ""
             raise click.ClickException(f"{error.strerror or error}{where}") from error
+
+
+def _pointing_to_set(error: click.NoSuchOption) -> click.UsageError:
+    """An unknown option is most often a parameter of the model."""
+    options = [name for each in error.ctx.command.params for name in each.opts] if error.ctx else []
+    if "--set" not in options or not error.option_name.startswith("--"):
+        return error
+    name = error.option_name[2:].replace("-", "_")
+    return click.UsageError(
+        f"{error.format_message()}\nIf it is a parameter of the model, write --set {name}=VALUE. "
+        "`bharatsim models MODEL` lists them.",
+        error.ctx,
+    )
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_named: Any) -> None:

@@ -10,6 +10,7 @@ import click
 @click.argument("model", required=False)
 def models(model: str | None) -> None:
     """List the built-in models and their parameters, or those of MODEL."""
+    from bharatsim_graph.modelling.parameters import default_text
     from bharatsim_graph.models.catalogue import BUILT_IN, load_model
 
     for name in [model] if model else BUILT_IN:
@@ -18,14 +19,6 @@ def models(model: str | None) -> None:
         fields = dataclasses.fields(loaded.parameters)
         click.echo(f"{click.style(loaded.name, bold=True)}  {summary if fields else ''}")
         for field in fields:
-            setting = f"{field.name}={_shown(field.default)}"
+            setting = f"{field.name}={default_text(field)}"
             click.echo(f"  {setting:<28} {field.metadata.get('meaning', '')}".rstrip())
         click.echo()
-
-
-def _shown(value: object) -> str:
-    if value is dataclasses.MISSING:
-        return "?"
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.6g}" if isinstance(value, float) else str(getattr(value, "value", value))

@@ -8,15 +8,27 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.errors import InputError, read_whole_number
 from bharatsim_graph.tables.toml_text import read_toml
 
 if TYPE_CHECKING:
     from bharatsim_graph.graph.provider import GraphProvider
 
+
+class WholeNumber(click.IntRange):
+    """Also written as 20,000 or 1e5."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        try:
+            number = read_whole_number(str(value))
+        except ValueError:
+            self.fail(f"{value!r} is not a whole number, such as 20000, 20,000 or 2e4.", param, ctx)
+        return super().convert(number, param, ctx)
+
+
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-POSITIVE = click.IntRange(min=1)
+POSITIVE = WholeNumber(min=1)
 DAYS = click.FloatRange(min=0)
 
 

@@ -35,49 +35,30 @@ def summarise(result: Result) -> None:
     from rich.table import Table
     from rich.text import Text
 
+    from bharatsim_graph.runs.shown_run import main_figures, population_of, unfinished_epidemics
+
     record, curves = result.record, result.counts.set_index("Step").select_dtypes("number")
-    table = Table("", box=None)
-    timeline = Timeline.of_run(record)
-    for header in ("First", "Last", "Peak", "Peak at step", "Date" if timeline.start else "Day"):
+    table, figures = Table("", box=None), main_figures(result.counts, record)
+    for header in figures.columns[1:]:
         table.add_column(header, justify="right")
-    for name, curve in curves.items():
-        peak: Any = curve.fillna(0).idxmax()
-        figures, day = (curve.iloc[0], curve.iloc[-1], curve.max(), peak), timeline.time(int(peak))
-        when = str(timeline.date_of(day)) if timeline.start else f"{float(day):,.6g}"
-        table.add_row(Text(str(name)), *(f"{figure:,.10g}" for figure in figures), when)
+    for name, *numbers, when in figures.itertuples(index=False):
+        table.add_row(Text(str(name)), *(f"{number:,.10g}" for number in numbers), when)
     if table.rows:
         Console().print(table)
     if "profile" in record:
         _print_profile(record["profile"])
     if record["ticks"] and table.rows and (curves.nunique() <= 1).all():
         click.echo("Warning: No count changed in the whole run. Was a case seeded?", err=True)
-    for states, people in _still_infected(result):
-        click.echo(
-            f"The run ended with {people:,} still infected ({', '.join(states)}), so its totals "
-            "are not final, and a policy that only delays cases seems to avert them. "
-            + (
-                "Give more --ticks or --days."
-                if record["ticks"] == record["plan"]["ticks"]
-                else "The model stopped it."
-            ),
-            err=True,
-        )
-    nodes = (f"{size:,} {label}" for label, size in record["population"]["nodes"].items() if size)
-    click.echo(f"The population: {', '.join(nodes)}.", err=True)
+    for sentence in unfinished_epidemics(result.counts, record):
+        is_cut = record["ticks"] == record["plan"]["ticks"]
+        advice = "Give more --ticks or --days." if is_cut else "The model stopped it."
+        click.echo(f"{sentence} {advice}", err=True)
+    click.echo(population_of(record), err=True)
     click.echo(
         f"Ran {record['ticks']:,} ticks in {record['seconds']['ticks']:.1f} s, after "
         f"{record['seconds']['load']:.1f} s of loading. The results are in {result.folder}.",
         err=True,
     )
-
-
-def _still_infected(result: Result) -> Iterator[tuple[list[str], int]]:
-    last = result.counts.iloc[-1]
-    for disease in result.record["outline"]["diseases"]:
-        prefix = f"{disease['type']}.{disease['attribute']}."
-        columns = (prefix * (prefix + state in last) + state for state in disease["infected"])
-        if counts := {name: int(last[name]) for name in columns if last[name]}:
-            yield list(counts), sum(counts.values())
 
 
 def _print_profile(seconds: dict[str, float]) -> None:

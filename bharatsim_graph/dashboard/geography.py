@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.tables.boundaries import Boundaries, Points, read_boundaries
 from bharatsim_graph.tables.reading import read_table
@@ -49,7 +50,7 @@ class Geography:
             {name: _cell(value) for name, value in (_position(f) | f["properties"]).items()}
             for f in self._features
         ]
-        return read_table(pd.DataFrame(rows, dtype="str")).to_frame()
+        return read_table(pd.DataFrame(rows, dtype=text_dtype())).to_frame()
 
     @cached_property
     def names(self) -> dict[str, list[str]]:

@@ -10,6 +10,7 @@ import pandas as pd
 from neo4j.graph import Node, Path, Relationship
 
 from bharatsim_graph.dashboard.files import Content
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.named_queries import named_queries, refusals, resolve
 from bharatsim_graph.graph.neo4j.naming import MARKER
@@ -51,7 +52,7 @@ def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Answer:
     table = result_frame(names, records)
     for name in table.columns[table.dtypes == "object"]:
         table[name] = pd.Series(
-            [v if v is None else value_text(v) for v in table[name]], dtype="str"
+            [v if v is None else value_text(v) for v in table[name]], dtype=text_dtype()
         )
     entities = [entity for record in records for value in record for entity in _entities(value)]
     return Answer(Content(table, notes=tuple(notes)), _graph(entities))

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.deferred import pa, pd, pq
+from bharatsim_graph.deferred import pa, pd, pq, text_dtype
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 from bharatsim_graph.expressions.types import (
     INTEGER,
@@ -199,7 +199,9 @@ class SavedGraph:
             if about["type"] == "enum":
                 frame[field] = column.to_pandas().cat.set_categories(about["members"])
             elif about["type"] == "str":
-                frame[field] = column.cast(pa.string()).to_pandas()
+                frame[field] = column.cast(pa.string()).to_pandas(
+                    types_mapper=lambda _: text_dtype()
+                )
             else:
                 frame[field] = column.to_pandas(
                     types_mapper=nullable.get if about["optional"] else None

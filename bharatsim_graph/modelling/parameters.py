@@ -8,7 +8,7 @@ from contextlib import suppress
 from types import NoneType
 from typing import Any, TypeVar
 
-from bharatsim_graph.errors import InputError, ModelError, did_you_mean
+from bharatsim_graph.errors import InputError, ModelError, did_you_mean, read_whole_number
 from bharatsim_graph.expressions.types import ValueType, base_of, member_text
 
 _Value = TypeVar("_Value")
@@ -35,6 +35,15 @@ def build_parameters(declared: Any, values: Mapping[str, object]) -> Any:
             raise InputError(f"The parameter {name} has no default, so it needs a value.")
     types = typing.get_type_hints(declared)
     return declared(**{n: _converted(fields[n], types[n], value) for n, value in values.items()})
+
+
+def default_text(field: "dataclasses.Field[Any]") -> str:
+    """As one would write it after --set; a question mark if there is none."""
+    if (value := field.default) is dataclasses.MISSING:
+        return "?"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.6g}" if isinstance(value, float) else str(getattr(value, "value", value))
 
 
 def _converted(field: "dataclasses.Field[Any]", annotation: Any, given: object) -> Any:
@@ -70,5 +79,7 @@ def _parsed(text: str, expected: ValueType) -> object:
         if expected.base is float and "/" in text:  # rates are often written as 1/14
             numerator, denominator = text.split("/")
             return float(numerator) / float(denominator)
+        if expected.base is int:
+            return read_whole_number(text)
         return expected.member(text) if expected.is_enum else expected.base(text)
     return None

@@ -35,6 +35,8 @@ from bharatsim_graph.runs.resuming.folder import RunFolder
 from bharatsim_graph.runs.resuming.signals import StopSignals
 from bharatsim_graph.runs.run_record import RunRecord, is_on_neo4j
 from bharatsim_graph.runs.saved_run import SavedRun
+from bharatsim_graph.showing.notebooks import in_notebook
+from bharatsim_graph.showing.progress import progress_bar
 from bharatsim_graph.tables.reading import read_table
 
 CHECKPOINT_SECONDS = 60
@@ -50,7 +52,7 @@ class Options:
     checkpoint_every: float | None = None
     keep_checkpoints: Collection[int] = ()
     threads: int | None = None
-    progress: bool = False
+    progress: bool | None = False
     profile: bool = False
     name: str | None = None
 
@@ -218,7 +220,7 @@ class Driver:
         self._record["interventions"] = run_record.periods(state)
 
     def _tell_of_compiling(self) -> None:
-        if self._options.progress and not self._has_compiled:
+        if self._options.progress and not self._has_compiled and not in_notebook():
             self._has_compiled = True
             self._bar.console.print(
                 "Compiling the model's new expressions, for this and later runs.", soft_wrap=True
@@ -284,15 +286,6 @@ def announce(graph: GraphProvider, record: RunRecord, population: Any = None) ->
 def draw_curves(result: Result) -> None:
     with replacing(Path(str(result.folder), "curves.png")) as draft:
         result.plot().savefig(draft, format="png", dpi=120)
-
-
-def progress_bar(shown: bool) -> Progress:
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    hidden = not (shown and (console.is_terminal or console.is_jupyter))
-    return Progress(
-        *columns, console=console, transient=True, disable=hidden, redirect_stdout=False
-    )
 
 
 def _cores() -> int:

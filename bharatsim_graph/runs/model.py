@@ -6,15 +6,17 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError, ModelError
 from bharatsim_graph.expressions.types import base_of
 from bharatsim_graph.failures import described
 from bharatsim_graph.modelling.attributes import UnknownFieldError
-from bharatsim_graph.modelling.parameters import build_parameters
+from bharatsim_graph.modelling.parameters import build_parameters, default_text
 from bharatsim_graph.planning.checks import check
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.saved_run import open_resumable
 from bharatsim_graph.runs.simulation import Simulation, definition_of
+from bharatsim_graph.showing.small_tables import ShownAsTables
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,7 +30,7 @@ class _NoParameters:
         )
 
 
-class Model:
+class Model(ShownAsTables):
     """`define(sim, parameters)` declares the model; `parameters` is a dataclass, if it has any."""
 
     _source: str | None = None  # what `load_model` would find it by
@@ -48,6 +50,17 @@ class Model:
         self.define = define
         self.parameters: Any = parameters or _NoParameters
         self.name = name or define.__name__
+
+    def _heading(self) -> str:
+        return f"Model {self.name}"
+
+    def _small_tables(self) -> Mapping[str, "pd.DataFrame | str"]:
+        rows = [
+            (field.name, default_text(field), field.metadata.get("meaning", ""))
+            for field in dataclasses.fields(self.parameters)
+        ]
+        table = pd.DataFrame(rows, columns=["Parameter", "Default", "Meaning"])
+        return {"": table if rows else "It has no parameters."}
 
     def simulation(self, parameters: Mapping[str, object] | None = None) -> Simulation:
         """The model declared with these parameter values, to add to or to run."""

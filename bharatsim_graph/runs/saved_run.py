@@ -10,6 +10,7 @@ import numpy as np
 
 from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
+from bharatsim_graph.runs.shown_run import ShownRun
 from bharatsim_graph.runs.trace_files import TRACE_TABLES, TRACE_TYPES, read_trace
 from bharatsim_graph.tables.own_tables import read_own_table
 from bharatsim_graph.timeline import Timeline
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 
-class SavedRun:
+class SavedRun(ShownRun):
     """`record` is `run.json` as it was on opening. Tables are read afresh, up to their last row."""
 
     def __init__(self, folder: Path, record: dict[str, Any]) -> None:

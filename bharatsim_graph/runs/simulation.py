@@ -310,7 +310,7 @@ class Simulation:
         checkpoint_every: float | None = None,
         keep_checkpoints: Collection[int] = (),
         threads: int | None = None,
-        progress: bool = False,
+        progress: bool | None = None,
         profile: bool = False,
         name: str | None = None,
     ) -> Result:
@@ -322,6 +322,7 @@ class Simulation:
         every `checkpoint_every` seconds, by default 60, and keeps the last and those of the ticks
         in `keep_checkpoints`. With `profile`, `record["profile"]` has the seconds of each rule.
         With a `name`, Neo4j keeps the run as a scenario. The population "neo4j" is the stored one.
+        `progress` shows a bar; by default in a notebook only.
         """
         definition = self._definition.starting(start)
         ticks = definition.timeline.ticks_to_run(ticks, days, DEFAULT_TICKS)
@@ -351,7 +352,7 @@ class Simulation:
         checkpoint_every: float | None = None,
         keep_checkpoints: Collection[int] = (),
         threads: int | None = None,
-        progress: bool = False,
+        progress: bool | None = None,
         name: str | None = None,
     ) -> Result:
         """Carries on the run in `folder`, to its planned end, or to `ticks` or `days` in all.

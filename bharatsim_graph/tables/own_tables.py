@@ -7,7 +7,7 @@ import io
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from bharatsim_graph.deferred import arrow_csv, pa, pd
+from bharatsim_graph.deferred import arrow_csv, pa, pd, text_dtype
 from bharatsim_graph.tables.csv_text import unguarded
 
 
@@ -48,13 +48,13 @@ def _rows(file: io.BufferedIOBase, length: int) -> Iterator[list[str]]:
 
 
 def _column(cells: pa.ChunkedArray, dtype: str | None) -> pd.Series:
-    column: pd.Series = cells.to_pandas()
+    column: pd.Series = cells.to_pandas(types_mapper={pa.string(): text_dtype()}.get)
     if pa.types.is_integer(cells.type):
         if dtype or (cells.null_count and column.abs().max() >= 2**53):  # a float would round
             column = cells.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
         return column.astype("int64") if dtype == "int64" else column
     if dtype == "category":
         return column.cat.rename_categories(unguarded)
-    if column.dtype == "str" and (guarded := column.str.startswith("'", na=False)).any():
+    if cells.type == pa.string() and (guarded := column.str.startswith("'", na=False)).any():
         column[guarded] = column[guarded].map(unguarded)
     return column

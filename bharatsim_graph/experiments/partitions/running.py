@@ -21,7 +21,7 @@ from bharatsim_graph.experiments.partitions.recording import Recorder
 from bharatsim_graph.planning.checks import require_start
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.population.files import PopulationFile, moved, with_options
-from bharatsim_graph.runs.driver import progress_bar
+from bharatsim_graph.showing.progress import progress_bar
 from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.populations import MadeUpTown
 from bharatsim_graph.runs.results import Result
@@ -47,7 +47,7 @@ def run_partitioned(
     seed: int = 0,
     out: str | Path | None = None,
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Result:
     """One run whose agents are split over `partitions` Dask workers, with the same tables as if
     it were in one piece. The result has no graph.

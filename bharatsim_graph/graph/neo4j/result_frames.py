@@ -6,6 +6,8 @@ from typing import Any
 import neo4j
 import pandas as pd
 
+from bharatsim_graph.deferred import text_dtype
+
 _LARGEST_EXACT_FLOAT = 2**53
 
 
@@ -18,13 +20,13 @@ def _column(values: Sequence[Any]) -> "pd.Series[Any]":
     kinds = set(map(type, values))
     has_nulls = type(None) in kinds
     kinds.discard(type(None))
-    dtype = "object"
+    dtype: Any = "object"
     if kinds == {int}:
         dtype = "Int64" if has_nulls else "int64"
     elif kinds == {bool}:
         dtype = "boolean" if has_nulls else "bool"
     elif kinds == {str}:
-        dtype = "str"
+        dtype = text_dtype()
     elif kinds in ({float}, {int, float}) and not any(
         isinstance(value, int) and abs(value) > _LARGEST_EXACT_FLOAT for value in values
     ):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.synthesis.labels import (
     AGE_COLUMNS,
@@ -82,4 +83,4 @@ def _answers(table: Table, name: str) -> Any:
     if doubt := table.doubt(name):
         warnings.warn(doubt, stacklevel=2)
     codes, texts = table.texts(name, optional=True)
-    return pd.Categorical.from_codes(codes, pd.Index(texts, dtype="str"))
+    return pd.Categorical.from_codes(codes, pd.Index(texts, dtype=text_dtype()))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.connection import Connection
 from bharatsim_graph.graph.neo4j.database import Database
@@ -89,7 +90,10 @@ class FromDatabase(RunData):
         if self._run["historySince"] > 1:
             raise GraphError("Cypher has deleted agents from this run, and their past with them.")
         table = self._history() if name == "history" else self._transmissions()
-        kinds = {c: "str" if kind == "category" else kind for c, kind in TRACE_TABLES[name].items()}
+        kinds = {
+            c: text_dtype() if kind == "category" else kind
+            for c, kind in TRACE_TABLES[name].items()
+        }
         return table.astype(kinds).sort_values("tick", kind="stable", ignore_index=True)
 
     def _followed(self) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.runs.trace_files import TRACE_TYPES, numbered
 from bharatsim_graph.tables.text_ids import Keys
@@ -26,7 +27,9 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     coded = {str(name): table[name].cat for name in table.select_dtypes("category")}
     return table.assign(
         **{
-            name: each.categories.astype("str").array.take(each.codes.to_numpy(), allow_fill=True)
+            name: each.categories.astype(text_dtype()).array.take(
+                each.codes.to_numpy(), allow_fill=True
+            )
             for name, each in coded.items()
         }
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.runs.reading.run_data import RunData
 from bharatsim_graph.runs.reading.sources import Run, read_run
@@ -27,7 +28,7 @@ def states_at(run: Run, tick: int) -> pd.DataFrame:
 
 def states_of(data: RunData, label: str, attribute: str, tick: int) -> "pd.Series[str]":
     """One attribute's states during `tick`, by id."""
-    return coded_states_of(data, label, attribute, tick).astype("str")
+    return coded_states_of(data, label, attribute, tick).astype(text_dtype())
 
 
 def coded_states_of(data: RunData, label: str, attribute: str, tick: int) -> "pd.Series[Any]":

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bharatsim_graph.deferred import pa, pd
+from bharatsim_graph.deferred import pa, pd, text_dtype
 from bharatsim_graph.tables.blocks import blocks
 from bharatsim_graph.tables.reading.column import Column
 from bharatsim_graph.tables.reading.values import MISSING_INTEGER
@@ -52,4 +52,4 @@ def _words(column: Column) -> Any:
     codes, texts = column.texts()
     known = pa.array(texts, pa.large_string())
     parts = [known.take(pa.array(codes[at], mask=codes[at] < 0)) for at in blocks(len(codes))]
-    return pd.array(pa.chunked_array(parts, known.type), dtype="str")
+    return pd.array(pa.chunked_array(parts, known.type), dtype=text_dtype())

@@ -1,0 +1,1 @@
+"""How results, figures and progress show, in a notebook and elsewhere."""
