@@ -34,6 +34,11 @@ def whole_number(name: str, value: Any, least: int = 0, below: int = 2**63) -> i
     return int(value)
 
 
+def as_whole(value: Any) -> Any:
+    """A float such as 1e5 as the whole number that it is, and anything else unchanged."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def read_whole_number(text: str) -> int:
     """Also takes 20,000, 1,00,000 and 1e5. Raises `ValueError` where the meaning is in doubt."""
     if re.fullmatch(r"[+-]?[1-9]\d{0,2}((,\d{3})*|(,\d\d)*),\d{3}", text := text.strip()):
@@ -59,6 +64,16 @@ def require_extra(extra: str, *modules: str) -> None:
             f"This needs {module}, which comes with the extra {extra!r}. "
             f'Install it with: pip install "bharatsim-graph[{extra}]"'
         )
+
+
+def defined_twice(*kinds: type | None) -> str:
+    """A sentence, with a leading space, if two of these classes differ but have one name."""
+    names = [kind.__name__ for kind in {*kinds} if kind]
+    for name in (name for name in names if names.count(name) > 1):
+        return (
+            f" {name} was defined twice. In a notebook, run again the cells that use it, in order."
+        )
+    return ""
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -3,9 +3,13 @@
 import errno
 import sysconfig
 import traceback
+import warnings
+from inspect import currentframe
 from pathlib import Path
+from types import CodeType
+from typing import Any
 
-from bharatsim_graph.errors import BharatSimError, GraphError, ModelError
+from bharatsim_graph.errors import BharatSimError, GraphError, ModelError, ModelWarning
 
 _PACKAGE = str(Path(__file__).parent)
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
@@ -23,6 +27,20 @@ def is_ours(file: str) -> bool:
 def is_installed(file: str) -> bool:
     """Whether a source file is Python's own, or an installed package's."""
     return file.startswith(_STANDARD_LIBRARY) or "site-packages" in file or "dist-packages" in file
+
+
+def nearest_caller() -> tuple[CodeType, int]:
+    """The nearest code on the stack that is not this package's, and its `stacklevel`."""
+    frame: Any = currentframe()
+    level = 0
+    while frame.f_back and is_ours(frame.f_code.co_filename):
+        frame, level = frame.f_back, level + 1
+    return frame.f_code, level
+
+
+def warn_of_model(message: str) -> None:
+    """At the user's own line, which a notebook shows, and warns of again when it is run again."""
+    warnings.warn(message, ModelWarning, stacklevel=nearest_caller()[1])
 
 
 def is_disk_full(error: BaseException) -> bool:

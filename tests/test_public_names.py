@@ -87,7 +87,7 @@ MEMBERS = {
     "Quota": "exact limit per priority",
     "Relation": "relation source source_id target target_id",
     "Result": "counts folder graph over_time plot record tables",
-    "SavedRun": "counts graph over_time table table_names",
+    "SavedRun": "counts graph over_time plot table table_names",
     "Schedule": "add entries period place_at unit",
     "Sensitivity": "folder indices plot record runs",
     "Simulation": """

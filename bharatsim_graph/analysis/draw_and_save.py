@@ -26,10 +26,13 @@ EXPORTS = {
 _FORMAT_VERSION = 1
 
 
-def draw(subject: Any) -> Figure:
-    """The picture of either summary, of a neighbourhood or of a transmission tree."""
+def draw(subject: Any, *, ax: Any = None) -> Figure:
+    """The picture of either summary, of a neighbourhood or of a transmission tree.
+
+    `ax` is a matplotlib Axes to draw on, or one for each of a summary's panels that is wanted.
+    """
     with style():
-        return _picture(subject).figure
+        return _picture(subject, ax).figure
 
 
 def save(subject: Any, path: str | PathLike[str], *, replace: bool = False) -> None:
@@ -73,12 +76,12 @@ def described(subject: Any) -> list[str]:
     return graph_picture.described(subject)
 
 
-def _picture(subject: Any) -> Picture:
+def _picture(subject: Any, ax: Any = None) -> Picture:
     if isinstance(subject, NetworkSummary):
-        return summary_picture.draw_summary(subject)
+        return summary_picture.draw_summary(subject, ax)
     if isinstance(subject, TransmissionSummary):
-        return transmission_picture.draw_transmission(subject)
-    return graph_picture.draw_graph(subject)
+        return transmission_picture.draw_transmission(subject, ax)
+    return graph_picture.draw_graph(subject, ax)
 
 
 def _plain(summary: NetworkSummary | TransmissionSummary) -> dict[str, Any]:

@@ -24,20 +24,21 @@ from bharatsim_graph.palette import repeats, state_colours
 _MOST_DRAWN = 20_000
 _MOST_NAMED = 80  # more names would run into each other
 _SHAPES = "oD^vP"  # the next is taken when the colours have run out
+_NO_SOURCE = "No known source"
 _CLEARING = {"facecolor": "white", "lw": 0, "pad": 1}
 _BACKING = {"facecolor": "white", "edgecolor": "0.45", "boxstyle": "round,pad=0.35", "lw": 0.8}
 
 
-def draw_graph(graph: Any) -> Picture:
+def draw_graph(graph: Any, ax: Any) -> Picture:
     if len(graph) > _MOST_DRAWN:
         raise InputError(
             f"A picture holds {_MOST_DRAWN:,} nodes, and this graph has {len(graph):,}. "
             "Take fewer members or cases, or export it."
         )
     if "omitted" in graph.graph:
-        return _draw_tree(graph)
+        return _draw_tree(graph, ax)
     if "centre" in graph.graph:
-        return _draw_neighbourhood(graph)
+        return _draw_neighbourhood(graph, ax)
     raise InputError("Only a neighbourhood or a transmission tree can be drawn. Export this graph.")
 
 
@@ -64,11 +65,41 @@ def described(graph: Any) -> list[str]:
     return [*sentences, rest] if omitted else sentences
 
 
-def _draw_neighbourhood(graph: Any) -> Picture:
+def title_of(graph: Any) -> str:
+    centre = graph.graph.get("centre", "").replace(":", " ", 1)
+    if "omitted" in graph.graph:
+        return "Who infected whom" + (centre and f": {centre}")
+    return f"Contacts of {centre}" if centre else "Contact network"
+
+
+def agent_kinds(graph: Any) -> tuple[dict[Any, str], dict[str, str]]:
+    """Each agent's state, else its label; and the colours of those."""
+    agents = {n: values for n, values in graph.nodes(data=True) if values.get("role") != "place"}
+    labels = {node: values.get("type", "Node") for node, values in agents.items()}
+    unborn = {labels[node]: "Not yet born" for node in agents if "state" in agents[node]}
+    kinds = {n: str(agents[n].get("state", unborn.get(own, own))) for n, own in labels.items()}
+    states = graph.graph.get("states", [])
+    others = sorted({*kinds.values()} - {*states})
+    return kinds, state_colours([*states, *others], {"": {"": states}})
+
+
+def case_kinds(tree: Any) -> tuple[dict[Any, str], dict[str, str]]:
+    """Where each case was infected, and the colours of those places."""
+    places = sorted({place for _, place in tree.nodes("place") if place})
+    colours = {place: colour(number) for number, place in enumerate(places)}
+    return dict(tree.nodes("place", _NO_SOURCE)), colours | {_NO_SOURCE: "black"}
+
+
+def tree_layout(tree: Any) -> dict[Any, tuple[float, float]]:
+    """Each case's day, and its row counted downwards from 0."""
+    rows = _spread(tree, [node for node in tree if not tree.in_degree(node)], gap=1)
+    return {node: (day, -rows[node]) for node, day in tree.nodes("day")}
+
+
+def _draw_neighbourhood(graph: Any, ax: Any) -> Picture:
     centre, nodes = graph.graph["centre"], graph.nodes
-    title = f"Contacts of {_name(nodes[centre])}"
-    picture = blank_picture(title, " ".join(described(graph)), 10, 8)
-    axes, plain = picture.figure.subplots(), nx.Graph(graph)
+    picture = blank_picture(title_of(graph), " ".join(described(graph)), 10, 8, ax)
+    axes, plain = picture.only_panel(), nx.Graph(graph)
     tree = nx.bfs_tree(plain, centre)
     rings, turns = nx.shortest_path_length(tree, centre), _spread(tree, [centre], gap=2)
     circle = max(turns.values()) + 3
@@ -81,13 +112,7 @@ def _draw_neighbourhood(graph: Any) -> Picture:
     axes.add_collection(LineCollection(lines, colors="0.75", linewidths=0.6, zorder=1))
 
     agents = [node for node in tree if nodes[node]["role"] == "agent"]
-    order = graph.graph["states"]
-    stateful = {nodes[node]["type"] for node in agents if "state" in nodes[node]}
-    unborn = dict.fromkeys(stateful, "Not yet born")
-    labels = {node: nodes[node]["type"] for node in agents}
-    kinds = {n: nodes[n].get("state", unborn.get(label, label)) for n, label in labels.items()}
-    others = sorted({*kinds.values()} - {*order})
-    colours = state_colours([*order, *others], {"": {"": order}})
+    kinds, colours = agent_kinds(graph)
     area = float(np.clip(9000 / len(agents), 8, 110))
     marks = {}
     for kind in (kind for kind in colours if kind in kinds.values()):
@@ -115,33 +140,30 @@ def _draw_neighbourhood(graph: Any) -> Picture:
             _write(axes, str(values["id"]), at[node], (offset.real, offset.imag), **turned)
     if any(nodes[node]["role"] == "place" and rings[node] > 1 for node in tree):
         marks["A place"] = Line2D([], [], marker="s", lw=0, ms=7, color="0.35", mfc="white")
-    picture.figure.legend(marks.values(), marks, loc="outside right center")
+    picture.legend(marks)
     _add_tips(picture, axes, graph, at, tree)
     return picture
 
 
-def _draw_tree(graph: Any) -> Picture:
+def _draw_tree(graph: Any, ax: Any) -> Picture:
     nodes, centre = graph.nodes, graph.graph.get("centre")
-    title = "Who infected whom" + (f": {centre.replace(':', ' ', 1)}" if centre else "")
-    rows = _spread(graph, [node for node in graph if not graph.in_degree(node)], gap=1)
-    span = max(rows.values(), default=0) + 1
+    at = tree_layout(graph)
+    span = 1 - min((row for _, row in at.values()), default=0)
     height = float(np.clip(1.5 + 0.22 * span, 3, 9))
-    picture = blank_picture(title, " ".join(described(graph)), 12, height)
-    axes = picture.figure.subplots()
+    picture = blank_picture(title_of(graph), " ".join(described(graph)), 12, height, ax)
+    axes = picture.only_panel()
     axes.set(xlabel="Day of infection", yticks=[])
     axes.spines["left"].set_visible(False)
     if not graph:
         say_nothing(axes, "Nobody was infected")
         return picture
-    at = {node: (nodes[node]["day"], -rows[node]) for node in graph}
-    places = sorted({values["place"] for values in nodes.values() if "place" in values})
-    colours = {place: colour(number) for number, place in enumerate(places)} | {None: "black"}
+    kinds, colours = case_kinds(graph)
     lines = [(at[one], (at[one][0], at[other][1]), at[other]) for one, other in graph.edges]
     area = float(np.clip(4000 / len(graph), 5, 45))
     width = 0.8 if len(graph) < 300 else 0.35
     axes.add_collection(LineCollection(lines, colors="0.7", linewidths=width, zorder=1))
     points = np.array(list(at.values())).T
-    shades = [colours[nodes[node].get("place")] for node in graph]
+    shades = [colours[kinds[node]] for node in graph]
     axes.scatter(points[0], points[1], area, shades, linewidths=0, zorder=3)
     for node, values in nodes.items():
         if f"{values['type']}:{values['id']}" == centre:
@@ -154,11 +176,11 @@ def _draw_tree(graph: Any) -> Picture:
     axes.grid(axis="x", color="0.93")
     axes.set_axisbelow(True)
     marks = {
-        place or "No known source": Line2D([], [], marker="o", lw=0, color=shade)
+        place: Line2D([], [], marker="o", lw=0, color=shade)
         for place, shade in colours.items()
         if shade in shades
     }
-    picture.figure.legend(marks.values(), marks, loc="outside right center", title="Infected at")
+    picture.legend(marks, title="Infected at")
     _add_tips(picture, axes, graph, at, graph)
     return picture
 

@@ -12,6 +12,7 @@ from bharatsim_graph.analysis.contact_counts import degrees
 from bharatsim_graph.analysis.contacts import Relations, contact_links, read_contacts
 from bharatsim_graph.analysis.meetings import Window, within
 from bharatsim_graph.analysis.reading import with_own_ids
+from bharatsim_graph.analysis.shown_graphs import Graph, MultiDiGraph
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.runs.reading.run_data import Relation, RunData
 from bharatsim_graph.runs.reading.sources import Run, read_run
@@ -59,7 +60,7 @@ def contact_network(
             nodes.setdefault(link.target, set()).update(rows["target"])
         return with_own_ids(data, _graph(data, nodes, found, tick))
 
-    graph = nx.Graph(_graph(data, nodes, {}, tick))
+    graph = Graph(_graph(data, nodes, {}, tick))
     names = (agents["type"] + ":" + agents["id"].astype(str)).to_numpy()
 
     def join(via: str, ends: Iterable[tuple[str, str]]) -> None:
@@ -138,9 +139,7 @@ def neighbourhood(
     size = sum(map(len, nodes.values())), sum(map(len, found.values()))
     require_size(*size, limit, "Take fewer members of each place or a lower depth")
     graph = _graph(data, nodes, found, tick)
-    machines = [own for each in data.outline["states"].values() for own in each.values()]
-    states = [state for own in machines for state in own]
-    graph.graph.update(centre=f"{label}:{agent}", states=list(dict.fromkeys(states)))
+    graph.graph["centre"] = f"{label}:{agent}"
     for place, count in pd.concat(attendance).drop_duplicates()["from"].value_counts().items():
         shown = len({*nx.all_neighbors(graph, place)})
         graph.nodes[place].update(members=int(count), omitted=int(count) - shown)
@@ -209,7 +208,9 @@ def _add_new(nodes: Nodes, found: pd.DataFrame) -> Nodes:
 def _graph(
     data: RunData, nodes: Nodes, found: dict[Relation, pd.DataFrame], tick: int | None
 ) -> Any:
-    graph = nx.MultiDiGraph(tick=tick)
+    machines = [own for each in data.outline["states"].values() for own in each.values()]
+    known = list(dict.fromkeys(state for own in machines for state in own))
+    graph = MultiDiGraph(tick=tick, states=known)
     for label, ids in nodes.items():
         frame = data.nodes(label, None, ids)
         attributes = list(data.outline["states"].get(label, []))

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bharatsim_graph.palette import COLOURS
+from bharatsim_graph.showing.figures import ShownFigure, given_axes
 
 _NOTE_SIZE, _LETTERS_PER_INCH = 9.5, 13
 _STYLE: dict[Any, Any] = {
@@ -51,14 +52,34 @@ class Picture:
     tips: list[Tip] = field(default_factory=list)
     chains: list[tuple[int, int]] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    given: list[Axes] = field(default_factory=list)  # by the user, to draw on
+
+    def panels(self, count: int, columns: int = 1) -> list[Axes]:
+        """Fewer, if the user has given fewer."""
+        rows = -(-count // columns)
+        return self.given or [self.figure.add_subplot(rows, columns, at + 1) for at in range(count)]
+
+    def only_panel(self) -> Axes:
+        if self.given:
+            self.given[0].set_title(self.title)
+        return self.panels(1)[0]
+
+    def legend(self, marks: dict[str, Any], **options: Any) -> None:
+        if self.given:
+            self.given[0].legend(marks.values(), marks, fontsize="small", **options)
+        else:
+            self.figure.legend(marks.values(), marks, loc="outside right center", **options)
 
 
-def blank_picture(title: str, note: str, width: float, height: float) -> Picture:
-    """With `height` inches of room below its heading."""
+def blank_picture(title: str, note: str, width: float, height: float, ax: Any) -> Picture:
+    """With `height` inches of room below its heading, unless it is to be drawn on `ax`."""
+    if ax is not None:
+        figure, given = given_axes(ax)
+        return Picture(title, note, figure, given=given)
     lines = fill(note, int(width * _LETTERS_PER_INCH))
     heading = 0.55 + 0.17 * len(lines.splitlines())
     whole = height + heading
-    figure = Figure(figsize=(width, whole))
+    figure = ShownFigure(figsize=(width, whole))
     margins = 0.1 / width, 0.05 / whole, 1 - 0.2 / width, (height - 0.05) / whole
     figure.set_layout_engine("constrained", rect=margins, w_pad=0.1, h_pad=0.08)
     left = 0.2 / width

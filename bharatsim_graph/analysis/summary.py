@@ -16,6 +16,7 @@ from bharatsim_graph.analysis.contacts import (
 )
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.runs.reading.sources import Run, read_run
+from bharatsim_graph.showing.small_tables import ShownAsTables
 
 _YEARS, _OLDEST = 5, 80  # the width of an age band, and the start of the last
 _BANDS = [*(f"{age}-{age + _YEARS - 1}" for age in range(0, _OLDEST, _YEARS)), f"{_OLDEST}+"]
@@ -23,7 +24,7 @@ _BANDS.append("unknown")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NetworkSummary:
+class NetworkSummary(ShownAsTables):
     """Two agents are contacts if they share a place or a link, and count once if they share more.
 
     `degrees` has `degree` and `agents`; `components` has `size` and `components`; `place_sizes`
@@ -39,6 +40,33 @@ class NetworkSummary:
     components: pd.DataFrame
     place_sizes: pd.DataFrame
     contact_matrices: dict[str, pd.DataFrame]
+
+    def _heading(self) -> str:
+        return f"Contact network of {self.agents:,} agents"
+
+    def _small_tables(self) -> dict[str, pd.DataFrame | str]:
+        figures = {
+            "Relations": ", ".join(self.relations),
+            "Not counted": ", ".join(self.relations_left_out) or None,
+            "Pairs of contacts": self.pairs,
+            "Mean contacts": 2 * self.pairs / self.agents if self.agents else None,
+            "Most contacts": self.degrees["degree"].max(),
+            "Components": self.components["components"].sum(),
+            "Agents in the largest": self.components["size"].max(),
+        }
+        places = [
+            (
+                name,
+                own["places"].sum(),
+                np.average(own["size"], weights=own["places"]),
+                own["size"].max(),
+            )
+            for name, own in self.place_sizes.groupby("place", sort=False)
+        ]
+        return {
+            "": pd.DataFrame(list(figures.items()), columns=["", "Value"]).dropna(),
+            "Places": pd.DataFrame(places, columns=["", "Number", "Mean size", "Largest"]),
+        }
 
 
 def network_summary(

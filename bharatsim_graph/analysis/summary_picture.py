@@ -1,5 +1,8 @@
 """Draws the summary of a contact network."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -18,18 +21,19 @@ from bharatsim_graph.analysis.summary import NetworkSummary
 _COLUMNS, _MOST_BARS = 3, 60
 
 
-def draw_summary(summary: NetworkSummary) -> Picture:
+def draw_summary(summary: NetworkSummary, ax: Any) -> Picture:
     rows = 1 + -(-len(summary.contact_matrices) // _COLUMNS)
-    picture = blank_picture("Contact network", " ".join(described(summary)), 13, 3.7 * rows)
+    picture = blank_picture("Contact network", " ".join(described(summary)), 13, 3.7 * rows, ax)
     picture.tables = summary_tables(summary)
-    grid = picture.figure.add_gridspec(rows, _COLUMNS)
-    panels = (picture.figure.add_subplot(grid[number]) for number in range(rows * _COLUMNS))
-    _degrees(picture, next(panels), summary.degrees)
-    _sizes(picture, next(panels), "component", {"": summary.components})
     places = {str(name): sizes for name, sizes in summary.place_sizes.groupby("place", sort=False)}
-    _sizes(picture, next(panels), "place", places)
-    for name, matrix in summary.contact_matrices.items():
-        _matrix(picture, next(panels), name, matrix)
+    parts = [
+        partial(_degrees, degrees=summary.degrees),
+        partial(_sizes, what="component", groups={"": summary.components}),
+        partial(_sizes, what="place", groups=places),
+        *(partial(_matrix, name=n, matrix=each) for n, each in summary.contact_matrices.items()),
+    ]
+    for axes, part in zip(picture.panels(len(parts), _COLUMNS), parts, strict=False):
+        part(picture, axes)
     return picture
 
 

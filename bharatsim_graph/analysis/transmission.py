@@ -10,19 +10,36 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.runs.reading.case_records import NO_PARENT, cases
 from bharatsim_graph.runs.reading.run_data import RunData
 from bharatsim_graph.runs.reading.sources import Run, read_run
+from bharatsim_graph.showing.small_tables import ShownAsTables
 from bharatsim_graph.timeline import Timeline
 
 DISEASE = ["type", "attribute"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TransmissionSummary:
+class TransmissionSummary(ShownAsTables):
     """The frames of the four functions of these names, for `draw` and `save`."""
 
     reproduction_numbers: pd.DataFrame
     generation_intervals: pd.DataFrame
     offspring_distribution: pd.DataFrame
     infections_by_place: pd.DataFrame
+
+    def _heading(self) -> str:
+        infections = self.infections_by_place["infections"].sum()
+        return f"Transmission: {infections:,} infections with a known source"
+
+    def _small_tables(self) -> dict[str, pd.DataFrame | str]:
+        cohorts, intervals = self.reproduction_numbers, self.generation_intervals
+        totals = cohorts.groupby(DISEASE)[["cases", "first_cases", "unfinished"]].sum()
+        days = intervals.assign(days=intervals["days"] * intervals["share"]).groupby(DISEASE)
+        totals = totals.join(days["days"].sum().rename("mean generation interval, days"))
+        is_cut = totals["unfinished"].any()
+        return {
+            "": totals.reset_index(),
+            "cut": "Some are still infected, so intervals are on the low side." if is_cut else "",
+            "Where infections happened": self.infections_by_place,
+        }
 
 
 def transmission_summary(run: Run, *, days: int = 1) -> TransmissionSummary:

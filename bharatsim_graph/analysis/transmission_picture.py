@@ -1,6 +1,7 @@
 """Draws Rt, generation intervals, offspring and the places of infection."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,22 +21,24 @@ from bharatsim_graph.analysis.transmission import DISEASE, TransmissionSummary
 from bharatsim_graph.deferred import text_dtype
 
 
-def draw_transmission(summary: TransmissionSummary) -> Picture:
-    picture = blank_picture("Transmission", " ".join(described(summary)), 12, 7.2)
-    picture.tables = dict(vars(summary))
-    rt, intervals, offspring, places = picture.figure.subplots(2, 2).flat
-    names = _names(summary)
-    rt.set(title="Reproduction number", xlabel="Day of infection", ylabel="Infections per case")
-    intervals.set(title="Generation interval", xlabel="Days", ylabel="Share of infections")
-    offspring.set(title="Offspring", xlabel="Infections caused", ylabel="Share of cases")
-    places.set(title="Where infections happened", xlabel="Share of infections")
-    _reproduction(picture, rt, summary.reproduction_numbers, names)
-    _shares(picture, intervals, summary.generation_intervals, names)
-    _shares(picture, offspring, summary.offspring_distribution, names)
-    _places(picture, places, summary.infections_by_place, names)
+def draw_transmission(summary: TransmissionSummary, ax: Any) -> Picture:
+    picture = blank_picture("Transmission", " ".join(described(summary)), 12, 7.2, ax)
+    picture.tables, names = dict(vars(summary)), _names(summary)
+    parts = [  # in the order of the summary's frames
+        (_reproduction, "Reproduction number", "Day of infection", "Infections per case"),
+        (_shares, "Generation interval", "Days", "Share of infections"),
+        (_shares, "Offspring", "Infections caused", "Share of cases"),
+        (_places, "Where infections happened", "Share of infections", ""),
+    ]
+    panels = picture.panels(len(parts), 2)
+    for axes, (part, *labels), frame in zip(panels, parts, picture.tables.values(), strict=False):
+        axes.set(title=labels[0], xlabel=labels[1], ylabel=labels[2])
+        part(picture, axes, frame, names)
     if len(names) > 1:
+        if len(panels) == 1 and (own := panels[0].get_legend()):
+            panels[0].add_artist(own)
         marks = [Line2D([], [], color=colour(number), lw=6) for number in range(len(names))]
-        intervals.legend(marks, names)
+        panels[:2][-1].legend(marks, names, loc="best" if len(panels) > 1 else "upper left")
     return picture
 
 

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 from bharatsim_graph.analysis.graphs import LIMIT, agent_label, known_values, require_size
 from bharatsim_graph.analysis.reading import with_own_ids
+from bharatsim_graph.analysis.shown_graphs import DiGraph
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j.naming import camel_case
@@ -65,7 +65,7 @@ def transmission_tree(
     advice = "Name an agent, take the first cases only"
     require_size(int(kept.sum()), int(has_parent.sum()), limit, advice)
 
-    graph = nx.DiGraph(omitted=int(wanted.sum() - kept.sum()), **about)
+    graph = DiGraph(omitted=int(wanted.sum() - kept.sum()), **about)
     if agent is not None:
         graph.graph["centre"] = f"{label}:{id_of(agent)}"
     shown = found[kept].assign(

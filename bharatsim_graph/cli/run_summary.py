@@ -5,12 +5,11 @@ from __future__ import annotations
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from bharatsim_graph.errors import BharatSimError
-from bharatsim_graph.timeline import Timeline
 
 if TYPE_CHECKING:
     from bharatsim_graph.runs.results import Result

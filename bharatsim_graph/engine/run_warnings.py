@@ -1,14 +1,13 @@
 """Slips that only show while a model runs."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from bharatsim_graph.errors import ModelWarning
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.failures import warn_of_model
 from bharatsim_graph.planning.transition_warnings import MOST_ROUNDING, rounded_duration
 
 _FEWEST_DURATIONS = 10  # from fewer, chance could not be told from rounding
@@ -33,7 +32,7 @@ class RunWarnings:
     def warn(self, message: str, about: str = "") -> None:
         if (about or message) not in self._given:
             self._given.add(about or message)
-            warnings.warn(message, ModelWarning, stacklevel=2)
+            warn_of_model(message)
 
     def of_lost_updates(self, target: Expression) -> None:
         self.warn(

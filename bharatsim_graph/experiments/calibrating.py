@@ -62,7 +62,7 @@ def calibrate(
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Calibration:
     """Finds the values within the ranges of `fit` whose runs come nearest to `data`.
 

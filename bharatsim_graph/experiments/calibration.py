@@ -12,6 +12,7 @@ import pandas as pd
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.experiments.stored_files import read_csv, read_record
 from bharatsim_graph.experiments.weighted import quantiles
+from bharatsim_graph.showing.small_tables import ShownAsTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +24,7 @@ _LATER_KEYS = ("status", "method", "source", "set", "data", "real_population", "
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration:
+class Calibration(ShownAsTables):
     """A fit. `record` is its `calibration.json`.
 
     `fit` has a row for each series and day, `trials` one for each set of values that was tried,
@@ -69,6 +70,18 @@ class Calibration:
         from bharatsim_graph.experiments.plots.fits import plot_pairs
 
         return plot_pairs(*self._weighted(), self.record, parameters, ax)
+
+    def _heading(self) -> str:
+        kind = "Best fit" if self.samples is None else "Posterior"
+        return f"{kind} of {self.record['model']}" + (f", in {self.folder}" if self.folder else "")
+
+    def _small_tables(self) -> dict[str, pd.DataFrame | str]:
+        notes = " ".join(self.record.get("notes", ()))
+        if self.samples is not None:
+            return {"Medians, with 90% intervals": self.intervals(), "notes": notes}
+        values = self.parameters | self.record.get("reporting", {})
+        rows = [(n, value, "fitted" if n in self.trials else "set") for n, value in values.items()]
+        return {"": pd.DataFrame(rows, None, ["parameter", "value", ""], object), "notes": notes}
 
     def _weighted(self) -> tuple[pd.DataFrame, Any]:
         if self.samples is None:

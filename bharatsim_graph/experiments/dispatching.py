@@ -15,8 +15,7 @@ from typing import Any
 from uuid import uuid4
 
 from distributed import KilledWorker, as_completed
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import Progress
 
 from bharatsim_graph.errors import BharatSimError, InputError
 from bharatsim_graph.experiments.cluster import dask_client
@@ -27,6 +26,7 @@ from bharatsim_graph.experiments.worker import (
     Workbench,
     run_jobs,
 )
+from bharatsim_graph.showing.progress import progress_bar
 
 _TASK_SECONDS, _TASKS_A_WORKER = 0.3, 3
 _NUMBER = re.compile(r"(?<![\w'])-?\d[\d.,]*(e[+-]?\d+)?")
@@ -130,21 +130,18 @@ class Dispatcher:
 
 @contextmanager
 def dispatcher(
-    setting: Setting, runs: int, workers: int | None, scheduler: Any, progress: bool
+    setting: Setting, runs: int, workers: int | None, scheduler: Any, progress: bool | None
 ) -> Iterator[Dispatcher]:
     """For `runs` jobs in all. Nothing of them stays on the workers afterwards."""
     if workers is None and scheduler is None:
         from dask.system import CPU_COUNT
 
         workers = min(CPU_COUNT, runs)
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    hidden = not (progress and (console.is_terminal or console.is_jupyter))
     with ExitStack() as stack:
         client = stack.enter_context(dask_client(workers, scheduler))
         if progress and not client.nthreads():
             print("The scheduler has no workers yet. Waiting for them.", file=sys.stderr)
-        bar = Progress(*columns, console=console, transient=True, disable=hidden)
+        bar = progress_bar(progress)
         stack.enter_context(bar).add_task("Runs", total=runs)
         opened = Dispatcher(client, setting, bar, stack)
         try:

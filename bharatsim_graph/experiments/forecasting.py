@@ -70,7 +70,7 @@ def forecast(
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Forecast:
     """Carries `runs` draws of the fitted runs on for `days` days after the last observed one.
 

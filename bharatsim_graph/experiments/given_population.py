@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.deferred import pd
-from bharatsim_graph.errors import InputError, whole_number
+from bharatsim_graph.errors import InputError, as_whole, whole_number
 from bharatsim_graph.experiments.remembered_files import recalled_file, remembered_file
 from bharatsim_graph.population.files import (
     FURTHER_FILES,
@@ -48,7 +48,7 @@ class GivenPopulation:
         if source is None and (columns or encoding):
             raise InputError("--column and --encoding need --population.")
         if agents is not None:
-            agents = whole_number("agents", agents, 1, 2**62)
+            agents = whole_number("agents", as_whole(agents), 1, 2**62)
         if isinstance(source, str | Path | PopulationFile):
             source = with_options(source, columns, encoding)
             columns = source.columns

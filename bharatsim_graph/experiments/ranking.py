@@ -57,7 +57,7 @@ def sensitivity(
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Sensitivity:
     """Ranks the parameters in `vary`, and the model's own chance, for each measure of a sweep.
 

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.experiments.saved_sweep import by_scenario
 from bharatsim_graph.experiments.stored_files import read_csv, read_record
+from bharatsim_graph.showing.small_tables import ShownAsTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +26,7 @@ _KEYS = ("status", "scenarios", "last_day", "last_date", "location", "holdout")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(ShownAsTables):
     """A forecast. `record` is its `forecast.json`.
 
     `quantiles` has a row for each scenario, target and day, and `averted` one for each scenario
@@ -73,6 +75,22 @@ class Forecast:
         if self.holdout is None:
             raise InputError("This forecast was made without --holdout.")
         return plot_holdout(self.holdout, self.history, targets, ax)
+
+    def _heading(self) -> str:
+        last = self.record["last_date"] or f"day {self.record['last_day']}"
+        return f"Forecast from {last}" + (f", in {self.folder}" if self.folder else "")
+
+    def _small_tables(self) -> dict[str, pd.DataFrame | str]:
+        last = self.quantiles.drop_duplicates(["scenario", "target"], keep="last")
+        when = "date" if "date" in last else "day"
+        last = last[["scenario", "target", when, "span", "50%", "5%", "95%"]]
+        last = last.rename(columns={"span": "days counted", "50%": "median"})
+        averted = by_scenario(self.averted, "median", "low", "high")
+        return {
+            "At its end": last,
+            "Averted: medians, with 90% intervals": averted,
+            "Scores on the held-out days": "" if self.scores is None else self.scores,
+        }
 
 
 def open_forecast(folder: str | Path) -> Forecast:

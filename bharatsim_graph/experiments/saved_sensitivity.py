@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bharatsim_graph.experiments.stored_files import read_csv, read_record
+from bharatsim_graph.showing.small_tables import ShownAsTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ RANKED_BY = {"morris": "mu_star", "sobol": "total"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity:
+class Sensitivity(ShownAsTables):
     """`indices` has a row for each measure and parameter, the most telling first, and `runs` one
     for each run. `record` is `sensitivity.json`."""
 
@@ -36,6 +37,13 @@ class Sensitivity:
         from bharatsim_graph.experiments.plots.rankings import plot_rankings
 
         return plot_rankings(self.indices, RANKED_BY[self.record["method"]], measures, ax)
+
+    def _heading(self) -> str:
+        method = self.record["method"].capitalize()
+        return f"Sensitivity by {method}'s method, from {len(self.runs):,} runs"
+
+    def _small_tables(self) -> dict[str, pd.DataFrame | str]:
+        return {"": self.indices, "notes": " ".join(self.record.get("notes", ()))}
 
 
 def open_sensitivity(folder: str | Path) -> Sensitivity:

@@ -14,6 +14,7 @@ import pyarrow.parquet
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.experiments.stored_files import read_csv, read_record
 from bharatsim_graph.runs.saved_run import over_time
+from bharatsim_graph.showing.small_tables import ShownAsTables, with_interval
 from bharatsim_graph.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ _QUANTILES |= {"upper_quartile": 0.75, "high": 0.975}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(ShownAsTables):
     """A sweep's folder. `record` is its `sweep.json`; each table is read when first asked for."""
 
     folder: Path
@@ -97,14 +98,34 @@ class Sweep:
     def plot(self, *series: str, ax: Any = None) -> Figure:
         """A panel for each of `series`, by default all, with each scenario's median and bands.
 
-        `ax` is a matplotlib Axes, or one for each panel.
+        `ax` is a matplotlib Axes for all of them, or one for each panel.
         """
         from bharatsim_graph.experiments.plots.sweeps import plot_bands
 
-        names = series or self.results["series"].unique()
-        return plot_bands(
-            {name: self.bands(name) for name in names}, list(self.record["scenarios"]), ax
-        )
+        known = list(self.results["series"].unique())
+        panels = {name: self.bands(name) for name in series or known}
+        return plot_bands(panels, list(self.record["scenarios"]), known, ax)
+
+    def _heading(self) -> str:
+        record, state = self.record, "" if self._is_finished else ", not finished"
+        size = f"{len(record['scenarios']):,} x {record['replicates']:,} runs"
+        return f"Sweep of {record['model']}, {size}{state}, in {self.folder}"
+
+    def _small_tables(self) -> dict[str, pd.DataFrame | str]:
+        if not self._is_finished:
+            return {"": "Start it again with the same options to carry on."}
+        is_posterior = self.record.get("draws")
+        ends = ["low", "high"] if is_posterior else ["mean_low", "mean_high"]
+        what = "the middle 95% of the runs" if is_posterior else "95% intervals of the mean"
+        first, pairs = next(iter(self.record["scenarios"])), self.comparison
+        pairs = pairs[
+            (pairs["baseline"] == first) & pairs["measure"].isin(["infections", "deaths"])
+        ]
+        return {
+            f"Means, with {what}": by_scenario(self.summary, "mean", *ends),
+            f"Averted against {first}": by_scenario(pairs, "averted", "low", "high"),
+            "notes": " ".join(self.record.get("notes", ())),
+        }
 
     @property
     def _is_finished(self) -> bool:
@@ -122,6 +143,14 @@ class Sweep:
 def open_sweep(folder: str | Path) -> Sweep:
     """The sweep in `folder`, finished or not."""
     return Sweep(Path(folder), read_record(Path(folder, RECORD), FORMAT_VERSION, _KEYS))
+
+
+def by_scenario(rows: pd.DataFrame, *figures: str) -> pd.DataFrame:
+    """A row for each scenario, and for each measure a column of a value with its interval."""
+    cells: dict[str, dict[str, str]] = {}
+    for scenario, measure, *values in rows[["scenario", "measure", *figures]].to_numpy():
+        cells.setdefault(scenario, {"scenario": scenario})[measure] = with_interval(*values)
+    return pd.DataFrame(list(cells.values()))
 
 
 def read_results(path: Path, filters: Any = None) -> pa.Table:

@@ -56,7 +56,7 @@ def sweep(
     measures: str | Sequence[str] = (),
     workers: int | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Sweep:
     """Runs each scenario, with each combination of `vary`, on the seeds `seed`, `seed + 1`, ...
 
@@ -139,7 +139,7 @@ def _make_runs(
     jobs: Mapping[Run, Job],
     workers: int | None,
     scheduler: Any,
-    progress: bool,
+    progress: bool | None,
 ) -> None:
     from bharatsim_graph.experiments.dispatching import dispatcher
 

@@ -19,7 +19,7 @@ def watched_states(
     definitions: Collection[Definition],
     infected: str | Sequence[str],
     dead: str | Sequence[str],
-    progress: bool,
+    progress: bool | None,
 ) -> dict[str, States]:
     """As they are given, else the model's own. A group that is not known is left out."""
     known = setting.infected_and_dead()

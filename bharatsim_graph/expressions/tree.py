@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from bharatsim_graph.errors import ModelError
+from bharatsim_graph.errors import ModelError, defined_twice
 from bharatsim_graph.expressions.misuse import is_look_up, warn_of_look_up
 from bharatsim_graph.expressions.native.code import Memory, Value
 from bharatsim_graph.expressions.types import (
@@ -230,6 +230,7 @@ class Operation(Expression):
             raise ModelError(
                 f"One expression cannot read both {first} and {second} directly. "
                 "Reach the other through a link, as in Person.home.get(House.size)."
+                + defined_twice(*subjects)
             )
         varies = any(operand.varies for operand in operands)
         subject = subjects.pop() if subjects else None
@@ -346,7 +347,7 @@ def common_base(operands: Sequence[Expression], purpose: str) -> type:
         return float
     if len(bases) > 1:
         described = " with ".join(f"{operand} ({operand.type})" for operand in operands)
-        raise ModelError(f"{purpose} cannot mix {described}.")
+        raise ModelError(f"{purpose} cannot mix {described}.{defined_twice(*bases)}")
     return bases.pop()
 
 

@@ -21,6 +21,7 @@ from bharatsim_graph.graph.store import Store
 from bharatsim_graph.graph.world import World
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.links import BaseLink, require_values
+from bharatsim_graph.modelling.namesakes import namesake
 from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.terms import require_subject
@@ -76,13 +77,14 @@ class GraphProvider(ABC):
 
     def fetch_count(self, kind: type[Node], where: Pattern = True) -> int:
         """How many nodes of `kind` meet `where`."""
+        kind, where = self._own(kind, where)
         if counter := self._counter_for(pattern := _pattern(where, kind), kind):
             return counter.count(kind, pattern)
         return len(self.world.evaluator.select(kind, pattern))
 
     def fetch_nodes(self, kind: type[Node], where: Pattern = True) -> pd.DataFrame:
         """The nodes that meet `where`: a column per attribute and any `key`, in order of id."""
-
+        kind, where = self._own(kind, where)
         columns = self._nodes(kind, _pattern(where, kind))
         frame = pd.DataFrame(
             {
@@ -97,6 +99,7 @@ class GraphProvider(ABC):
 
         With `ids`, of those that start there.
         """
+        (link,) = self._own(link)
         found = self._pairs(link, None if ids is None else np.unique(_id_column(ids)))
         order, store = np.lexsort((found["target"], found["source"])), self.world.store
         columns = {end: found[end][order] for end in ("source", "target")}
@@ -106,11 +109,12 @@ class GraphProvider(ABC):
 
     def fetch_neighbours(self, link: BaseLink[Any], node_id: int) -> list[int]:
         """The ids that `link` leads to from one node, in order."""
+        (link,) = self._own(link)
         return sorted(self._pairs(link, _id_column([node_id]))["target"].tolist())
 
     def neighbour_counts(self, link: BaseLink[Any], where: Pattern = True) -> pd.Series[int]:
         """For every node that `link` can start at, by id: how many linked nodes meet `where`."""
-
+        link, where = self._own(link, where)
         if counter := self._counter_for(pattern := _pattern(where, link.target), link.source):
             counts = counter.count_linked(link, pattern)
         else:
@@ -228,6 +232,9 @@ class GraphProvider(ABC):
                 f: column[edges[asked]] for f, column in store.link_columns[link.stored].items()
             }
         return found
+
+    def _own(self, *given: Any) -> list[Any]:
+        return [namesake(self.world.store.schema, each) for each in given]
 
     def _counter_for(self, pattern: Expression, *kinds: type) -> Counter | None:
         counter, held = self.counter(), self.world.store.columns

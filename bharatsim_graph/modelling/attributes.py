@@ -7,7 +7,7 @@ from functools import cached_property
 from types import NoneType, UnionType
 from typing import Any, Generic, Self, TypeVar, Union, get_args, get_origin, overload
 
-from bharatsim_graph.errors import ModelError
+from bharatsim_graph.errors import ModelError, defined_twice
 from bharatsim_graph.expressions.functions import maximum
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import ValueType, base_of
@@ -95,7 +95,8 @@ def checked_value(target: Expression, value: object) -> Any:
         raise ModelError(f"{target} cannot be missing. Declare it `| None` to allow that.")
     if base_of(value) is not None and expected.accepts((given := lift(value, expected)).type):
         return expected.base(given.value)  # type: ignore[attr-defined]
-    raise ModelError(f"{target} is {expected}, so it cannot be {value!r}.")
+    hint = defined_twice(expected.base, type(value))
+    raise ModelError(f"{target} is {expected}, so it cannot be {value!r}.{hint}")
 
 
 def annotated_type(annotation: Any, name: str) -> ValueType | None:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import copy
 from dataclasses import replace
 from itertools import count
+from types import CodeType
 from typing import Any
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.tree import Expression, rewrite
+from bharatsim_graph.failures import nearest_caller
 from bharatsim_graph.modelling.actions import Act, Action, Call, ForEach, Write
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.births import Create
@@ -37,6 +39,7 @@ class Binder:
         self.variables: dict[str, Variable] = {}
         self.openings: list[Action] = []  # the model's own bookkeeping, with which a tick opens
         self.queues: dict[int, Attr[Any]] = {}  # by a quota's id, the state that it rations
+        self.callers: set[CodeType] = set()  # the user's code that declared the rules
         self._streams: set[str] = set()
 
     def variable(self, name: str, initial: object) -> Variable:
@@ -57,6 +60,7 @@ class Binder:
 
     def check(self, root: Expression, scope: Scope, reader: str) -> Mentions:
         """Gives the schema what `root` reads."""
+        self.callers.add(nearest_caller()[0])
         self.mentions.append(mentions := Mentions(root, scope, reader))
         for each in mentions.stored:
             if isinstance(each, Attr):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from bharatsim_graph.errors import ModelError, did_you_mean
+from bharatsim_graph.errors import ModelError, defined_twice, did_you_mean
 from bharatsim_graph.modelling.attributes import Attr, UnknownFieldError
 from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink
@@ -30,7 +30,8 @@ class Schema:
         if kind in self.attributes:
             return
         if kind.__name__ in [known.__name__ for known in self.attributes]:
-            raise ModelError(f"Two different classes are both named {kind.__name__}.")
+            hint = defined_twice(kind, *self.attributes)
+            raise ModelError(f"Two different classes are both named {kind.__name__}.{hint}")
         self.attributes[kind] = dict(fields_of(kind).attributes)
         for link in fields_of(kind).links.values():
             for other in self.links:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from bharatsim_graph.errors import ModelError
+from bharatsim_graph.errors import ModelError, defined_twice
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.functions import where as choose
 from bharatsim_graph.expressions.tree import Constant, Expression, condition, lift, own_parts, walk
@@ -45,7 +45,8 @@ def term(value: Term, expected: ValueType, purpose: str) -> Expression:
     if expected == BOOLEAN:
         return condition(lifted)
     if not expected.accepts(lifted.type):
-        raise ModelError(f"{purpose} must be {expected}, but {lifted} is {lifted.type}.")
+        hint = defined_twice(expected.base, lifted.type.base)
+        raise ModelError(f"{purpose} must be {expected}, but {lifted} is {lifted.type}.{hint}")
     return lifted
 
 
@@ -119,6 +120,7 @@ def require_subject(
             f"{purpose} {about}, but {expression} has a value for each "
             f"{getattr(expression.subject, '__name__', '')}. "
             + (advice or ("Reach it through a link." if kind else "Use count() or total()."))
+            + defined_twice(kind, expression.subject)
         )
 
 

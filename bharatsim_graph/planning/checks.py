@@ -1,9 +1,8 @@
 """The checks that need the whole model."""
 
-import warnings
-
-from bharatsim_graph.errors import ModelError, ModelWarning
+from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.tree import walk
+from bharatsim_graph.failures import warn_of_model
 from bharatsim_graph.modelling.attributes import Attr, entry_of
 from bharatsim_graph.modelling.clock import ClockValue
 from bharatsim_graph.modelling.scopes import Mentions
@@ -21,7 +20,7 @@ def check(definition: Definition) -> None:
         )
     definition.timetables()
     definition.whereabouts()
-    refuse_identity_tests(definition.binder.schema)
+    refuse_identity_tests(definition.binder)
     for mentions in definition.mentions:
         _keep_entry_ticks(mentions, definition)
     for mentions in definition.mentions:
@@ -29,7 +28,7 @@ def check(definition: Definition) -> None:
     for message in model_warnings(definition):
         if message not in definition.warned:
             definition.warned.add(message)
-            warnings.warn(message, ModelWarning, stacklevel=2)
+            warn_of_model(message)
 
 
 def require_start(definition: Definition) -> None:

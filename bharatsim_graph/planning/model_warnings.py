@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from types import FunctionType
 
+from bharatsim_graph.errors import defined_twice
 from bharatsim_graph.expressions.tree import Constant
 from bharatsim_graph.expressions.types import base_of
 from bharatsim_graph.modelling.function_code import names_read
@@ -22,9 +23,10 @@ from bharatsim_graph.population.batches import mapping_of
 
 def model_warnings(definition: Definition) -> Iterator[str]:
     schema = definition.binder.schema
-    yield from doubtful_lines(schema)
+    yield from doubtful_lines(definition.binder)
     yield from forgotten_functions(definition.declared_in)
     yield from time_warnings(definition)
+    yield from _redefined_classes(definition)
     for kind in schema.kinds:
         yield from _bare_annotations(kind)
         for name in marked_methods(kind):
@@ -63,6 +65,23 @@ def unread_intervention(name: str) -> str:
         f"The intervention {name!r} changes nothing: it has no action, and nothing reads it. Give "
         f"it while_active=, or use active({name!r}) in a rule or a schedule."
     )
+
+
+def _redefined_classes(definition: Definition) -> Iterator[str]:
+    """A plain function looks its names up when it is called, and so finds the newer class."""
+    held = definition.binder.schema.attributes
+    own = {*held, *(each.type.base for fields in held.values() for each in fields.values())}
+    classes = [state for machine in definition.machines for state in machine.classes.values()]
+    functions = [function for function, _ in definition.binder.functions.values()]
+    for function in (*functions, *(each for state in classes for each in vars(state).values())):
+        for name in sorted(names_read(function) & {kind.__name__ for kind in own}):
+            found = getattr(function, "__globals__", {}).get(name)
+            if (
+                isinstance(found, type)
+                and found not in own
+                and (hint := defined_twice(found, *own))
+            ):
+                yield f"{function.__name__} uses another {name} than the model does.{hint}"
 
 
 def _bare_annotations(kind: type) -> Iterator[str]:

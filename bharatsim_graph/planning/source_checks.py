@@ -1,13 +1,12 @@
 """Finds slips in a model's source that leave no trace when Python has run it.
 
-It reads the files that define the kinds of node. A notebook has none, and is not checked.
+It reads the files that define the kinds of node, or the cells of a notebook that the model uses.
 """
 
 import ast
 import inspect
 import linecache
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
@@ -17,19 +16,27 @@ from typing import Any
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.failures import is_ours
-from bharatsim_graph.modelling.schema import Schema
+from bharatsim_graph.modelling.binding import Binder
+from bharatsim_graph.planning.notebook_cells import (
+    cell_name,
+    cell_of,
+    cells_run,
+    parsed,
+    statements_used,
+)
 
 _RANDOM = re.compile(r"((np|numpy)\.)?random\.(?!default_rng|seed)[a-z_]+")
 CONTEXT_NAMES = "context", "ctx", "c", ""  # of a plain function's last argument, less any _
 _INTERVENTION = re.compile(r"(|SingleInvocation|IntervalBased|OffsetBased)Intervention")
 
 
-def refuse_identity_tests(schema: Schema) -> None:
+def refuse_identity_tests(binder: Binder) -> None:
     """Such as `Person.state is Status.ILL`, which Python answers at once with False."""
+    schema = binder.schema
     attributes = {each.name: each for own in schema.attributes.values() for each in own.values()}
     names = {*attributes, *map(str, schema.links)}
     enums = {each.type.base.__name__ for each in attributes.values() if each.type.is_enum}
-    for file, tree in _sources(schema):
+    for file, tree in _sources(binder):
         for part in ast.walk(tree):
             match part:
                 case ast.Compare(left, [ast.Is() | ast.IsNot()], [right]) if _text(left) in names:
@@ -40,13 +47,13 @@ def refuse_identity_tests(schema: Schema) -> None:
                         )
 
 
-def doubtful_lines(schema: Schema) -> Iterator[str]:
-    attributes = [each for own in schema.attributes.values() for each in own.values()]
+def doubtful_lines(binder: Binder) -> Iterator[str]:
+    attributes = [each for own in binder.schema.attributes.values() for each in own.values()]
     writes = {f"{each.name}.{verb}" for each in attributes for verb in ("set", "add")}
     states = {each.field for each in attributes if each.type.is_enum}
     states -= {each.field for each in attributes if issubclass(each.type.base, str)}
     members = {f"{type(m).__name__}.{m.name}" for each in attributes for m in each.type.members}
-    for file, tree in _sources(schema):
+    for file, tree in _sources(binder):
         for part in ast.walk(tree):
             match part:
                 case ast.Expr(ast.Call(called)) if _text(called) in writes:
@@ -72,17 +79,20 @@ def calling_code() -> CodeType:
 def forgotten_functions(declaring: Iterable[CodeType]) -> Iterator[str]:
     """Functions of a context that nothing names, in the code that declares the model."""
     for code in sorted(declaring, key=lambda each: (each.co_filename, each.co_firstlineno)):
-        if not is_ours(code.co_filename):
-            yield from _forgotten_in(
-                "".join(linecache.getlines(code.co_filename)), code.co_filename, code
-            )
+        if cell := cell_of(code):  # the function may be given to a rule in any other cell
+            named = {_last_name(each) for other in cells_run() for each in ast.walk(parsed(other))}
+            yield from _forgotten_in(cell, cell_name(cell), code, frozenset(named))
+        elif not is_ours(file := code.co_filename):
+            yield from _forgotten_in("".join(linecache.getlines(file)), file, code)
 
 
 @lru_cache(maxsize=32)
-def _forgotten_in(source: str, file: str, code: CodeType) -> list[str]:
+def _forgotten_in(
+    source: str, file: str, code: CodeType, elsewhere: frozenset[str] = frozenset()
+) -> list[str]:
     messages = []
-    for body in _bodies(_parsed(source), code):
-        named = {_last_name(part) for part in ast.walk(body)}
+    for body in _bodies(parsed(source), code):
+        named = {_last_name(part) for part in ast.walk(body)} | elsewhere
         messages += [
             f"{file}, line {function.lineno}: no rule is given the function {function.name}. "
             "Is @sim.behaviour(Kind) missing above it?"
@@ -99,7 +109,8 @@ def _bodies(tree: ast.AST, code: CodeType) -> Iterator[ast.AST]:
             first = min([part.lineno, *(each.lineno for each in part.decorator_list)])
             if first == code.co_firstlineno:
                 yield part
-    if code.co_qualname in ("<module>", "define") and not code.co_filename.startswith("<"):
+    is_whole = code.co_qualname in ("<module>", "define")
+    if is_whole and (cell_of(code) or not code.co_filename.startswith("<")):
         yield tree
 
 
@@ -144,21 +155,16 @@ def _in_function(
                 )
 
 
-def _sources(schema: Schema) -> Iterator[tuple[str, ast.AST]]:
+def _sources(binder: Binder) -> Iterator[tuple[str, ast.AST]]:
+    for source, statement in statements_used(binder.callers):
+        yield cell_name(source), statement
     files = set()
-    for kind in schema.kinds:
+    for kind in binder.schema.kinds:
         with suppress(TypeError, OSError):
             files.add(inspect.getsourcefile(kind))
     for file in sorted(file for file in files if file and not is_ours(file)):
         linecache.checkcache(file)
-        yield file, _parsed("".join(linecache.getlines(file)))
-
-
-@lru_cache(maxsize=8)
-def _parsed(source: str) -> ast.AST:
-    with suppress(SyntaxError), warnings.catch_warnings(action="ignore"):
-        return ast.parse(source)
-    return ast.Pass()  # the file has changed since it was run
+        yield file, parsed("".join(linecache.getlines(file)))
 
 
 def _text(part: ast.expr) -> str:

@@ -9,38 +9,39 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.figure import Figure
 
-from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.palette import COLOURS, state_colours, states_by_name
-from bharatsim_graph.showing.figures import ShownFigure, given_axes, literal
+from bharatsim_graph.showing.figures import DASHES, ShownFigure, chosen, given_axes, literal
 from bharatsim_graph.timeline import Timeline
 
 _SMALL_SHARE = 0.1  # of the highest count
-_DASHES = "-", "--", ":", "-."
 
 
 def plot_counts(
-    counts: pd.DataFrame, record: Mapping[str, Any], series: str | Sequence[str] | None, ax: Any
-) -> Any:
+    counts: pd.DataFrame, record: Mapping[str, Any], series: Sequence[str], ax: Any
+) -> Figure:
     timeline, states = Timeline.of_run(record), record.get("outline", {}).get("states", {})
     first = date2num(timeline.start) if timeline.start else 0
     days = first + timeline.days_in(counts["Step"] - 1)
     curves = counts.drop(columns="Step").select_dtypes("number")
     colours = state_colours(curves.columns, states)
-    curves = _chosen(curves, series)
+    curves = curves[chosen(series, list(curves.columns), "count")]
     heights = curves.abs().max()
     small = curves.loc[:, (heights > 0) & (heights < _SMALL_SHARE * heights.max())]
     panels = [curves, small] if len(small.columns) else [curves]
     if ax is None:
-        figure = ShownFigure(figsize=(8, 2.5 + 2 * len(panels)), layout="constrained")
+        figure: Figure = ShownFigure(figsize=(8, 2.5 + 2 * len(panels)), layout="constrained")
         grid = figure.subplots(
             len(panels), sharex=True, squeeze=False, height_ratios=[3, 2][: len(panels)]
         )
-    column = list(grid[:, 0]) if ax is None else given_axes(ax, len(panels))
+        column = list(grid[:, 0])
+    else:
+        figure, column = given_axes(ax)
     # Another state, or another run on the same axes, may have had the colour.
     drawn, dashes = [line.get_color() for line in column[0].lines], {}
     for name in curves.columns:
-        dashes[name] = _DASHES[drawn.count(colours[name]) % len(_DASHES)]
+        dashes[name] = DASHES[drawn.count(colours[name]) % len(DASHES)]
         drawn.append(colours[name])
     are_states = {*curves.columns} <= {*states_by_name(states)}
     titles = _titles(record, are_states, are_people=[*states] == ["Person"])
@@ -68,16 +69,7 @@ def plot_counts(
             figure.legend(*entries, loc="outside right upper", frameon=False)
         else:
             column[0].legend(*entries, fontsize="small")
-    return figure if ax is None else ax
-
-
-def _chosen(curves: pd.DataFrame, series: str | Sequence[str] | None) -> pd.DataFrame:
-    if series is None:
-        return curves
-    names = [series] if isinstance(series, str) else list(dict.fromkeys(series))
-    for name in (name for name in names if name not in curves):
-        raise InputError(f"The counts have no {name!r}.{did_you_mean(str(name), curves.columns)}")
-    return curves[names]
+    return figure
 
 
 def _titles(record: Mapping[str, Any], are_states: bool, are_people: bool) -> list[str]:

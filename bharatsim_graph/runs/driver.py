@@ -13,9 +13,6 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
-
 from bharatsim_graph.engine.profiling import Profile
 from bharatsim_graph.engine.ticking import Ticker
 from bharatsim_graph.errors import BharatSimError, InputError, ModelError, whole_number

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bharatsim_graph.graph.provider import GraphProvider
-from bharatsim_graph.palette import COLOURS, repeats, state_colours
 from bharatsim_graph.runs.saved_run import SavedRun, over_time
 from bharatsim_graph.runs.shown_run import ShownRun
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 
 class LazyTables(Mapping[str, "pd.DataFrame"]):

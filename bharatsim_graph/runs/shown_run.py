@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.showing.small_tables import ShownAsTables
 from bharatsim_graph.timeline import Timeline
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class ShownRun(ShownAsTables):
@@ -18,11 +21,10 @@ class ShownRun(ShownAsTables):
     def counts(self) -> pd.DataFrame:
         raise NotImplementedError
 
-    def plot(self, series: str | Sequence[str] | None = None, *, ax: Any = None) -> Any:
-        """A Matplotlib figure of the counts by day or date, with interventions shaded.
+    def plot(self, *series: str, ax: Any = None) -> Figure:
+        """The counts in `series`, by default all, by day or date, with interventions shaded.
 
-        `series` names the columns to draw; by default all. Small ones get a second panel. With
-        `ax` it draws on those axes, one or one for each panel, and returns them.
+        Small ones are drawn again in a second panel. `ax` is a matplotlib Axes, or one for each.
         """
         from bharatsim_graph.runs.curves import plot_counts
 

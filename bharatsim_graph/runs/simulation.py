@@ -130,6 +130,7 @@ class Simulation:
         the condition nor the model leaves just one kind.
         """
         require_whole(schedule)
+        self._binder.callers.add(calling_code())
         pattern = term(when, BOOLEAN, "A schedule's condition")
         if priority is None:
             priority = math.inf if when is True else 0

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.engine.cypher_conditions import require_cypher
-from bharatsim_graph.errors import InputError, whole_number
+from bharatsim_graph.errors import InputError, as_whole, whole_number
 from bharatsim_graph.graph.memory import MemoryProvider
 from bharatsim_graph.planning.checks import check, require_start
 from bharatsim_graph.planning.definition import Definition
@@ -63,7 +63,7 @@ def _run(driver: Driver, population: Any) -> Result:
 
 
 def chosen_population(definition: Definition, population: Any, agents: int | None) -> Any:
-    whole_number("agents", agents or 0)
+    whole_number("agents", as_whole(agents) or 0)
     if population is not None and agents is not None:
         raise InputError("Give a population or a number of agents, not both.")
     if not populations.takes_population(definition):

@@ -1,5 +1,6 @@
 """What all plots share: a figure that a notebook shows, and the user's own axes."""
 
+from collections.abc import Collection, Sequence
 from io import BytesIO
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.errors import InputError, did_you_mean
+
+DASHES: tuple[Any, ...] = "-", "--", ":", "-."
 
 
 class ShownFigure(Figure):
@@ -18,12 +21,19 @@ class ShownFigure(Figure):
         return picture.getvalue()
 
 
-def given_axes(ax: Any, panels: int) -> list[Axes]:
-    """`ax` of a plot that has so many `panels`: one axes for the first, or several in order."""
+def given_axes(ax: Any) -> tuple[Figure, list[Any]]:
+    """The figure of `ax`, which is one Axes or several, and those in order."""
     given = list(np.ravel(np.array(ax, dtype=object)))
     if not given or not all(isinstance(each, Axes) for each in given):
-        raise InputError(f"ax must be Matplotlib axes, as from plt.subplots(), not {ax!r}.")
-    return given[:panels]
+        raise InputError(f"ax must be Matplotlib Axes, as from plt.subplots(), not {ax!r}.")
+    return given[0].get_figure(root=True), given
+
+
+def chosen(names: Sequence[str], known: Collection[str], what: str, ax: Any = None) -> list[str]:
+    """By default all, or the first, as many as `ax` has Axes."""
+    for name in (name for name in names if not isinstance(name, str) or name not in known):
+        raise InputError(f"There is no {what} {name!r}.{did_you_mean(str(name), known)}")
+    return list(dict.fromkeys(names)) or list(known)[: None if ax is None else np.size(ax)]
 
 
 def literal(text: object) -> str:

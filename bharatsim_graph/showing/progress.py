@@ -47,7 +47,8 @@ class _NotebookBar(Progress):
         self.update(task_id, advance=advance)
 
     def update(self, task_id: TaskID, **changes: Any) -> None:
-        super().update(task_id, **changes | {"refresh": True})
+        super().update(task_id, **changes)
+        self.refresh()
 
     def refresh(self) -> None:
         if time.monotonic() < self._due or not self.tasks:

@@ -28,7 +28,7 @@ class ShownAsTables:
         parts = [f"<p><strong>{escape(self._heading())}</strong></p>"]
         for caption, table in self._small_tables().items():
             if isinstance(table, str):
-                parts.append(f"<p>{escape(table)}</p>")
+                parts.append(f"<p>{escape(table)}</p>" * bool(table))
             elif len(table):
                 parts += [f"<p>{escape(caption)}</p>" * bool(caption), _html(table)]
         # The classes keep a name with dollar signs from being set as a formula.
@@ -44,6 +44,10 @@ def cell_text(value: object) -> str:
     if isinstance(value, Integral):
         return f"{int(value):,}"
     return f"{float(value):,.0f}" if 1000 <= abs(float(value)) < 1e15 else f"{float(value):.4g}"
+
+
+def with_interval(value: float, low: float, high: float) -> str:
+    return cell_text(value) + (f" ({cell_text(low)} to {cell_text(high)})" if low < high else "")
 
 
 def _html(table: pd.DataFrame) -> str:

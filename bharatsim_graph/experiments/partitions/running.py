@@ -21,7 +21,6 @@ from bharatsim_graph.experiments.partitions.recording import Recorder
 from bharatsim_graph.planning.checks import require_start
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.population.files import PopulationFile, moved, with_options
-from bharatsim_graph.showing.progress import progress_bar
 from bharatsim_graph.runs.model import Model
 from bharatsim_graph.runs.populations import MadeUpTown
 from bharatsim_graph.runs.results import Result
@@ -29,6 +28,7 @@ from bharatsim_graph.runs.resuming.atomic_files import DRAFT
 from bharatsim_graph.runs.resuming.signals import StopSignals
 from bharatsim_graph.runs.simulation import definition_of
 from bharatsim_graph.runs.starting import DEFAULT_TICKS, chosen_population
+from bharatsim_graph.showing.progress import progress_bar
 
 
 def run_partitioned(

@@ -9,16 +9,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bharatsim_graph.experiments.plots.panels import (
-    chosen,
     given_panels,
     label_times,
-    literal,
     panels_for,
     tidy,
     times,
 )
 from bharatsim_graph.experiments.weighted import quantiles, resampled
 from bharatsim_graph.palette import COLOURS
+from bharatsim_graph.showing.figures import ShownFigure, chosen, literal
 
 _BLUE = COLOURS[0]
 _MOST_DOTS = 600
@@ -34,21 +33,22 @@ def plot_fit(
     if "name" not in fit:  # a `Calibration` that a program has made as the first release did
         fit, record = fit.assign(name="", span=1), {**record, "data": [{**record, "name": ""}]}
     data = {each["name"]: each for each in record["data"]}
-    names, is_posterior = chosen(names, data, "series"), record.get("method") == "posterior"
+    names, is_posterior = chosen(names, data, "series", ax), record.get("method") == "posterior"
     best = record["parameters"] | record.get("reporting", {})
     free = [name for name in best if name in trials]
     if is_posterior or ax is not None:
         figure, panels = panels_for(ax, len(names))
     else:
         size = max(8, 2.6 * len(free)), 3 + 4 * len(names)
-        figure = Figure(figsize=size, layout="constrained")
+        figure = ShownFigure(figsize=size, layout="constrained")
         grid = figure.add_gridspec(len(names) + 1, len(free), height_ratios=[2] * len(names) + [1])
         panels = [figure.add_subplot(grid[row, :]) for row in range(len(names))]
         for position, name in enumerate(free):
             _draw_losses(figure.add_subplot(grid[-1, position]), trials, name, best[name])
         figure.axes[len(names)].set_ylabel("Loss of each trial")
     if not is_posterior:
-        panels[0].set_title(literal(", ".join(f"{n} = {best[n]:.4g}" for n in free)), wrap=True)
+        values = ", ".join(f"{name} = {best[name]:.4g}" for name in free)
+        panels[0].set_title(literal(f"Best fit: {values}"), wrap=True)
     labels = f"Mean of {len(record['seeds'])} runs", "Range of the runs"
     labels = ("Fitted", "90% of reports") if is_posterior else labels
     for axes, name in zip(panels, names, strict=True):
@@ -56,7 +56,7 @@ def plot_fit(
         draw_fit(axes, own, _BLUE, *labels)
         axes.set_ylabel(literal(f"{', '.join(about['series'])} ({about['kind']})"), wrap=True)
         if is_posterior:
-            axes.set_title(literal(name))
+            axes.set_title(literal(f"The fit to {name}"))
         axes.legend(frameon=False)
         tidy(axes)
     return figure
@@ -81,7 +81,10 @@ def plot_pairs(
     """Each parameter's histogram, with its median and 90% interval; below them each two."""
     names = chosen(names, list(values.columns), "parameter")
     if ax is None:
-        figure = Figure(figsize=(side := 1.5 + 1.9 * len(names), side), layout="constrained")
+        figure: Figure = ShownFigure(
+            figsize=(side := 1.5 + 1.9 * len(names), side), layout="constrained"
+        )
+        figure.suptitle("Posterior: medians and 90% intervals", wrap=True)
         ax = figure.subplots(len(names), len(names), sharex="col")
     figure, panels = given_panels(ax, len(names) ** 2)
     dots = values.iloc[resampled(weights, _MOST_DOTS, np.random.default_rng(0))[0]]
@@ -113,7 +116,7 @@ def _draw_histogram(axes: Any, values: Any, weights: Any, is_log: bool) -> None:
     for value, line in ((low, ":"), (median, "-"), (high, ":")):
         axes.axvline(value, color="black", linestyle=line, linewidth=1)
     axes.set_title(f"{median:.3g} ({low:.3g} to {high:.3g})", fontsize="small")
-    axes.set_yticks([])
+    axes.set(yticks=[], ylabel="Weight")
 
 
 def _draw_losses(axes: Any, trials: pd.DataFrame, name: str, best: float) -> None:

@@ -8,14 +8,13 @@ from matplotlib.figure import Figure
 
 from bharatsim_graph.experiments.plots.fits import draw_fit, draw_observed
 from bharatsim_graph.experiments.plots.panels import (
-    chosen,
     colours_of,
     label_times,
-    literal,
     panels_for,
     tidy,
     times,
 )
+from bharatsim_graph.showing.figures import chosen, literal
 
 _BANDS = "Median, with 50% and 90% bands"
 _PAST = 4  # times the length of the forecast, and at least as many weeks
@@ -30,7 +29,12 @@ def plot_forecast(
 ) -> Figure:
     known = list(quantiles["target"].unique())
     main = [*("reported " + history["name"].unique()), "new infections", "new deaths"]
-    targets = chosen(targets or [each for each in main if each in known], known, "target")
+    targets = chosen(
+        targets,
+        known if targets else [each for each in main if each in known] or known,
+        "target",
+        ax,
+    )
     figure, panels = panels_for(ax, len(targets))
     colours = colours_of(list(record["scenarios"]))
     for axes, target in zip(panels, targets, strict=True):
@@ -45,7 +49,7 @@ def plot_forecast(
 def plot_holdout(
     holdout: pd.DataFrame, history: pd.DataFrame, targets: Sequence[str], ax: Any
 ) -> Figure:
-    targets = chosen(targets, list(holdout["target"].unique()), "target")
+    targets = chosen(targets, list(holdout["target"].unique()), "target", ax)
     figure, panels = panels_for(ax, len(targets))
     colours = colours_of(list(holdout["forecaster"].unique()))
     for axes, target in zip(panels, targets, strict=True):
@@ -79,6 +83,7 @@ def _draw_fans(
         marker = "_" if len(fan) == 1 else ""
         axes.plot(when, fan["50%"], color=colour, marker=marker, label=literal(str(name)))
     span = rows["span"].max()
-    axes.set_title(literal(target) + f", by {span} days" * int(span > 1))
+    axes.set_title(literal(target[:1].upper() + target[1:]) + f", by {span} days" * int(span > 1))
+    axes.set_ylabel("Number")
     label_times(axes, rows)
     tidy(axes, rows["5%"].min())

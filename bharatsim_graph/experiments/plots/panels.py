@@ -1,7 +1,7 @@
 """What the pictures share: their panels, their time axis and their plain look."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,16 @@ from matplotlib import colormaps
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from bharatsim_graph.errors import InputError, did_you_mean
+from bharatsim_graph.errors import InputError
 from bharatsim_graph.palette import COLOURS
+from bharatsim_graph.showing.figures import ShownFigure, given_axes
 
 
 def given_panels(ax: Any, count: int) -> tuple[Figure, list[Any]]:
-    panels = list(np.ravel(ax))
+    figure, panels = given_axes(ax)
     if len(panels) != count:
         raise InputError(f"This picture has {count} panels, so ax needs {count} Axes.")
-    return panels[0].get_figure(root=True), panels
+    return figure, panels
 
 
 def panels_for(ax: Any, count: int) -> tuple[Figure, list[Any]]:
@@ -27,15 +28,8 @@ def panels_for(ax: Any, count: int) -> tuple[Figure, list[Any]]:
         return given_panels(ax, count)
     columns = 1 if count == 1 else 2
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(8 if count == 1 else 12, 0.8 + 3.4 * rows), layout="constrained")
+    figure = ShownFigure(figsize=(8 if count == 1 else 12, 0.8 + 3.4 * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
-
-
-def chosen(names: Sequence[str], known: Collection[str], what: str) -> list[str]:
-    """By default all."""
-    for name in (name for name in names if name not in known):
-        raise InputError(f"There is no {what} {name!r}.{did_you_mean(name, known)}")
-    return list(names or known)
 
 
 def colours_of(scenarios: Sequence[str]) -> dict[str, Any]:
@@ -49,17 +43,12 @@ def times(table: pd.DataFrame) -> Any:
 
 def label_times(axes: Any, table: pd.DataFrame) -> None:
     if "date" in table:
-        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=4, maxticks=9))
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    else:
-        axes.set_xlabel("Day")
+    axes.set_xlabel("Date" if "date" in table else "Day")
 
 
 def tidy(axes: Any, lowest: float = 0) -> None:
     axes.set_ylim(bottom=lowest if lowest < 0 else 0)
     axes.yaxis.set_major_formatter("{x:,.10g}")
     axes.spines[["top", "right"]].set_visible(False)
-
-
-def literal(text: str) -> str:
-    return text.replace("$", r"\$")

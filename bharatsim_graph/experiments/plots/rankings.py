@@ -6,14 +6,15 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bharatsim_graph.experiments.plots.panels import chosen, literal, panels_for
+from bharatsim_graph.experiments.plots.panels import panels_for
 from bharatsim_graph.palette import COLOURS
+from bharatsim_graph.showing.figures import chosen, literal
 
 _LABELS = {"mu_star": "Mean change over the range (mu*)", "total": "Share of the variance"}
 
 
 def plot_rankings(indices: pd.DataFrame, by: str, measures: Sequence[str], ax: Any) -> Figure:
-    measures = chosen(measures, list(indices["measure"].unique()), "measure")
+    measures = chosen(measures, list(indices["measure"].unique()), "measure", ax)
     figure, panels = panels_for(ax, len(measures))
     for axes, measure in zip(panels, measures, strict=True):
         rows = indices[indices["measure"] == measure].iloc[::-1]

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bharatsim_graph.errors import InputError
+from bharatsim_graph.errors import InputError, as_whole
 from bharatsim_graph.memory_limit import require_memory
 from bharatsim_graph.population.synthesis import occupations
 from bharatsim_graph.population.synthesis.assumptions import Assumptions
@@ -81,6 +81,7 @@ def synthesise(
     if agents is None:
         in_wards = round(town.people.sum()) if town else 0
         agents = in_wards if in_wards > 101 else targets.people or _DEFAULT_AGENTS  # not shares
+    agents = as_whole(agents)
     if not isinstance(agents, Integral) or not 1 <= agents <= _MOST_AGENTS:
         raise InputError(
             f"The number of agents must be a whole number from 1 to {_MOST_AGENTS:,}, "

@@ -1,5 +1,7 @@
 """The pictures of the fit report."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -8,6 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from bharatsim_graph.population.synthesis.marginals import OLDEST, SEXES, Marginals
 from bharatsim_graph.population.synthesis.wards import KM_PER_DEGREE
+from bharatsim_graph.showing.figures import ShownFigure, given_axes
 from bharatsim_graph.tables.boundaries import Boundaries
 
 _MOST_DRAWN = 30_000
@@ -19,21 +22,27 @@ _PLACES = {
 
 
 def draw_fit(
-    people: pd.DataFrame, fit: pd.DataFrame, targets: Marginals, boundaries: Boundaries
+    people: pd.DataFrame, fit: pd.DataFrame, targets: Marginals, boundaries: Boundaries, ax: Any
 ) -> Figure:
-    figure = Figure(figsize=(14, 8.5), layout="constrained")
-    ages, sizes, errors, homes, places, distances = figure.subplots(2, 3).flat
+    if ax is None:
+        own = ShownFigure(figsize=(14, 8.5), layout="constrained")
+        own.suptitle("The generated population, against its targets")
+        ax = own.subplots(2, 3)
+    figure, panels = given_axes(ax)
     sample = people.iloc[:: max(1, len(people) // _MOST_DRAWN)]
-    _ages(ages, people, targets)
-    _household_sizes(sizes, fit[fit["marginal"] == "household size"])
-    _errors(errors, fit)
-    _map(homes, sample, boundaries)
-    _place_sizes(places, people)
-    _distances(distances, sample)
-    for axes in figure.axes:
+    parts: list[tuple[Any, ...]] = [
+        (_ages, people, targets),
+        (_household_sizes, fit[fit["marginal"] == "household size"]),
+        (_errors, fit),
+        (_map, sample, boundaries),
+        (_place_sizes, people),
+        (_distances, sample),
+    ]
+    for axes, (part, *data) in zip(panels, parts, strict=False):
+        part(axes, *data)
         axes.spines[["top", "right"]].set_visible(False)
         if axes.get_legend_handles_labels()[0]:
-            axes.legend(frameon=False, fontsize="small", ncols=2 if axes is errors else 1)
+            axes.legend(frameon=False, fontsize="small", ncols=2 if part is _errors else 1)
     return figure
 
 

@@ -4,7 +4,7 @@ from base64 import b64encode
 from dataclasses import asdict, dataclass, field
 from html import escape
 from io import BytesIO
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from bharatsim_graph.population.synthesis.marginals import (
     Marginals,
 )
 from bharatsim_graph.population.synthesis.wards import Wards
+from bharatsim_graph.showing.small_tables import ShownAsTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,7 +92,7 @@ def measure_fit(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitReport:
+class FitReport(ShownAsTables):
     """`str()` gives a summary.
 
     `table` has a row for each category of each marginal: its `count`, its `target` share, the
@@ -107,18 +108,19 @@ class FitReport:
     _trait_notes: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
-        lines = [self._headline(), "", "Largest relative error of each marginal:"]
-        for name, rows in self.table.groupby("marginal", sort=False):
-            worst = rows.iloc[int(rows["error"].abs().argmax())]
-            error, category, count = worst[["error", "category", "count"]]
+        lines = [self._heading(), "", "Largest relative error of each marginal:"]
+        for name, error, category, count in self._worst().itertuples(index=False):
             lines.append(f"  {name:<20}{error:>+8.2%}  {category} (count {count:,})")
         return "\n".join([*lines, "", *self._notes()])
 
-    def figure(self) -> "Figure":
-        """Ages, household sizes, errors, a map, sizes of places and distances travelled."""
+    def figure(self, *, ax: Any = None) -> "Figure":
+        """Ages, household sizes, errors, a map, sizes of places and distances travelled.
+
+        `ax` is a matplotlib Axes, or one for each of those panels that is wanted.
+        """
         from bharatsim_graph.population.synthesis.pictures import draw_fit
 
-        return draw_fit(self._people, self.table, self._targets, self._wards.boundaries)
+        return draw_fit(self._people, self.table, self._targets, self._wards.boundaries, ax)
 
     def to_html(self) -> str:
         """One page that needs no other file: pictures, notes, the table and the assumptions."""
@@ -142,14 +144,21 @@ class FitReport:
         return (
             '<!doctype html><html lang="en"><meta charset="utf-8">'
             f"<title>Fit of a synthetic population</title><style>{_STYLE}</style>"
-            f"<h1>Fit of a synthetic population</h1><p>{self._headline()}</p>"
+            f"<h1>Fit of a synthetic population</h1><p>{self._heading()}</p>"
             '<img alt="Ages, household sizes, errors, a map, sizes of places and distances" '
             f'src="data:image/png;base64,{b64encode(picture.getvalue()).decode()}">'
             f"<h2>Inputs</h2><ul>{notes}</ul><h2>Marginals</h2>{table}"
             f"<h2>Assumptions</h2><p>These are not data.</p><table>{assumed}</table></html>\n"
         )
 
-    def _headline(self) -> str:
+    def _worst(self) -> pd.DataFrame:
+        rows = self.table["error"].abs().groupby(self.table["marginal"], sort=False).idxmax()
+        return self.table.loc[rows, ["marginal", "error", "category", "count"]]
+
+    def _small_tables(self) -> dict[str, pd.DataFrame | str]:
+        return {"Largest relative error of each marginal": self._worst()}
+
+    def _heading(self) -> str:
         kinds = {
             "Agent_ID": "People",
             "HHID": "households",

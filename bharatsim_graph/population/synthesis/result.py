@@ -14,6 +14,7 @@ import pandas as pd
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.synthesis.report import FitReport
+from bharatsim_graph.showing.small_tables import ShownAsTables
 from bharatsim_graph.tables.csv_text import csv_cell
 
 _ENDING = re.compile(r"\.(csv|csv\.gz|parquet)$", re.IGNORECASE)
@@ -21,7 +22,7 @@ _BATCH = 250_000  # rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SyntheticPopulation:
+class SyntheticPopulation(ShownAsTables):
     """People in BharatSim's columns, their wards as GeoJSON, and the report of the fit."""
 
     people: pd.DataFrame
@@ -49,6 +50,13 @@ class SyntheticPopulation:
             for target in reversed(paths):
                 Path(drafts, target.name).replace(target)
         return paths
+
+    def _heading(self) -> str:
+        return f"Synthetic population of {len(self.people):,} people"
+
+    def _small_tables(self) -> dict[str, pd.DataFrame | str]:
+        first = self.people.head(3).astype(object).T
+        return {"The first of them": first.rename_axis("column").reset_index()}
 
 
 def claim_paths(path: str | PathLike[str], *, report: bool, replace: bool) -> list[Path]:
