@@ -16,17 +16,18 @@ function addKey(name, style, className = "") {
 
 byId("title").textContent = drawing.title;
 byId("note").textContent = `${drawing.note} Drag a node, or click for its values.`;
+if (drawing.keyTitle) add(byId("legend"), "span", drawing.keyTitle);
 for (const [kind, background] of drawing.kinds) addKey(kind, { background });
 for (const [name, { color, dashes }] of looks) {
   const line = !dashes ? "solid" : dashes[0] > dashes[1] ? "dashed" : "dotted";
   if (name) addKey(name, { borderTopStyle: line, borderTopColor: color.color }, "edge");
 }
 
-const nodes = drawing.nodes.map(({ id, name, colour, isCentre, x, y }) => ({
+const nodes = drawing.nodes.map(({ id, name, label, colour, isCentre, x, y }) => ({
   id,
   x,
   y,
-  label: !colour || isCentre || drawing.nodes.length <= MOST_NAMED ? name : undefined,
+  label: !colour || isCentre ? name : drawing.nodes.length <= MOST_NAMED ? label : undefined,
   shape: colour ? "dot" : "box",
   size: isCentre ? 18 : 11,
   borderWidth: isCentre ? 3 : 1,
@@ -36,7 +37,7 @@ const edges = drawing.edges.map(({ from, to, name }, id) => ({ id, from, to, ...
 const network = new vis.Network(byId("graph"), { nodes, edges }, {
   layout: { randomSeed: 1, improvedLayout: false },
   physics: !drawing.isTree && { solver: "forceAtlas2Based", stabilization: { iterations: 300 } },
-  nodes: { chosen: false, font: { strokeWidth: 3, strokeColor: "#fff" } },
+  nodes: { chosen: false, font: { size: 16, vadjust: -2, strokeWidth: 3, strokeColor: "#fff" } },
   edges: {
     smooth: drawing.isTree && { type: "cubicBezier", forceDirection: "horizontal" },
     arrows: { to: { enabled: drawing.isTree, scaleFactor: 0.5 } },

@@ -13,7 +13,7 @@ from bharatsim_graph.analysis.vis_network import vis_network_script
 from bharatsim_graph.errors import InputError
 
 _MOST_NODES, _MOST_EDGES = 2000, 10_000  # more would hold up the browser
-_DAYS_WIDE, _ROW_HIGH = 2.0, 34  # times the height of a tree; pixels
+_DAYS_WIDE, _ROW_HIGH = 1.8, 48  # times the height of a tree; pixels
 _DASHES = False, [8, 5], [2, 4]
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
@@ -66,6 +66,7 @@ def _drawing(graph: Any, size: str) -> dict[str, Any]:
         {
             "id": numbers[node],
             "name": f"{values['type']} {values['id']}" if "type" in values else str(node),
+            "label": str(values.get("id", node)),
             "colour": colours.get(kinds.get(node, "")),  # a place has none
             "isCentre": f"{values.get('type')}:{values.get('id')}" == graph.graph.get("centre"),
             "values": _texts(values),
@@ -94,6 +95,7 @@ def _drawing(graph: Any, size: str) -> dict[str, Any]:
         "nodes": nodes,
         "edges": edges,
         "isTree": bool(is_tree),
+        "keyTitle": "Infected at:" if is_tree else "",
         "kinds": [[kind, shade] for kind, shade in colours.items() if kind in kinds.values()],
         "relations": [[name, *_edge_look(at)] for at, name in enumerate(relations)],
     }

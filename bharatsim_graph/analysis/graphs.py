@@ -13,6 +13,7 @@ from bharatsim_graph.analysis.contacts import Relations, contact_links, read_con
 from bharatsim_graph.analysis.meetings import Window, within
 from bharatsim_graph.analysis.reading import with_own_ids
 from bharatsim_graph.analysis.shown_graphs import Graph, MultiDiGraph
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.runs.reading.run_data import Relation, RunData
 from bharatsim_graph.runs.reading.sources import Run, read_run
@@ -61,7 +62,7 @@ def contact_network(
         return with_own_ids(data, _graph(data, nodes, found, tick))
 
     graph = Graph(_graph(data, nodes, {}, tick))
-    names = (agents["type"] + ":" + agents["id"].astype(str)).to_numpy()
+    names = (agents["type"] + ":" + agents["id"].astype(text_dtype())).to_numpy()
 
     def join(via: str, ends: Iterable[tuple[str, str]]) -> None:
         for one, other in ends:
@@ -179,14 +180,16 @@ def _reached(data: RunData, links: list[Relation], starts: Nodes) -> pd.DataFram
         for (near, near_label), (far, far_label) in (ends, ends[::-1]):
             if starts.get(near_label):
                 rows = data.relations(link, near, starts[near_label])
-                names = f"{near_label}:" + rows[near].astype(str)
+                names = f"{near_label}:" + rows[near].astype(text_dtype())
                 parts.append(pd.DataFrame({"from": names, "type": far_label, "id": rows[far]}))
     return pd.concat(parts).drop_duplicates().sort_values(["id", "type"], ignore_index=True)
 
 
 def _met(window: Window, visits: pd.DataFrame, inside: pd.DataFrame) -> pd.DataFrame:
     """Those `inside` a place who met there one of the agents whose `visits` led to it."""
-    visitors = visits.groupby(visits["type"] + ":" + visits["id"].astype(str))["from"].agg(list)
+    visitors = visits.groupby(visits["type"] + ":" + visits["id"].astype(text_dtype()))["from"].agg(
+        list
+    )
     has_met = [
         any(window.met(visitor, f"{label}:{agent}", place) for visitor in visitors[place])
         for place, label, agent in inside[["from", "type", "id"]].itertuples(index=False)

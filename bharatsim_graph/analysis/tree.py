@@ -8,6 +8,7 @@ import pandas as pd
 from bharatsim_graph.analysis.graphs import LIMIT, agent_label, known_values, require_size
 from bharatsim_graph.analysis.reading import with_own_ids
 from bharatsim_graph.analysis.shown_graphs import DiGraph
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import InputError, did_you_mean
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j.naming import camel_case
@@ -89,5 +90,5 @@ def _highest(parents: Array, *, stop_at: Array) -> Array:
 
 
 def _names(rows: pd.DataFrame) -> "pd.Series[str]":
-    who = rows["type"] + ":" + rows["id"].astype(str)
-    return who + ":" + rows["attribute"] + ":" + rows["tick"].astype(str)
+    who = rows["type"] + ":" + rows["id"].astype(text_dtype())
+    return who + ":" + rows["attribute"] + ":" + rows["tick"].astype(text_dtype())

@@ -49,13 +49,19 @@ def by_age(data: RunData) -> Content:
     ]
     found = found.merge(pd.concat(ages), how="left")
     found["Age"] = _bands(found["age"])
-    counts = found.groupby(["type", "attribute", "Age"], dropna=False).size().reset_index()
+    counts = (
+        found.groupby(["type", "attribute", "Age"], dropna=False, observed=True)
+        .size()
+        .reset_index()
+    )
     return Content(_with_disease(counts, {"Age": counts["Age"], "Infections": counts[0]}))
 
 
 def states_by_age(run: SavedRun, machine: dict[str, Any]) -> Content:
     people = run.graph.nodes(machine["type"], ["age", machine["attribute"]])
-    groups = people.groupby([_bands(people["age"]), machine["attribute"]], dropna=False)
+    groups = people.groupby(
+        [_bands(people["age"]), machine["attribute"]], dropna=False, observed=True
+    )
     counts = groups.size().rename_axis(["Age", "State"]).reset_index(name="People")
     return Content(counts.astype({"Age": "str", "State": "str"}))
 

@@ -8,7 +8,7 @@ from enum import Enum
 from itertools import count, islice
 from typing import Any, Literal, Protocol
 
-from bharatsim_graph.deferred import pd
+from bharatsim_graph.deferred import pd, text_dtype
 from bharatsim_graph.engine.context import Context
 from bharatsim_graph.engine.python_rules import rules_of
 from bharatsim_graph.errors import ModelError
@@ -108,6 +108,8 @@ class TableOutput(Listener):
             if column.dtype == float and column.hasnans and column.abs().max() >= 2**53:
                 exact = pd.array([row[position] for row in self.rows])  # a float would round ids
                 frame.isetitem(position, exact)
+            elif column.dtype == object and pd.api.types.infer_dtype(column) == "string":
+                frame.isetitem(position, pd.array(column, text_dtype()))  # as pandas 3 has it
         return frame
 
     def _add_rows(self, context: Context) -> None:

@@ -248,7 +248,10 @@ class SavedGraph:
     def _read(self, file: str, columns: list[str] | None) -> Any:
         try:
             with (self.folder / Path(file).name).open("rb") as opened:
-                return pq.ParquetFile(opened).read(columns)
+                if (parquet := pq.ParquetFile(opened)).num_row_groups:
+                    return parquet.read(columns)
+                empty = parquet.schema_arrow.empty_table()  # pyarrow 18 cannot read such a file
+                return empty if columns is None else empty.select(columns)
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{self.folder / file} is missing or damaged: {error}") from error
 

@@ -145,9 +145,8 @@ def keys(tree):
 
 
 def same(tree, wanted):
-    return nx.utils.edges_equal(
-        nx.relabel_nodes(tree, keys(tree)).edges, wanted.edges, directed=True
-    ) and set(keys(tree).values()) == set(wanted)
+    edges = sorted(nx.relabel_nodes(tree, keys(tree)).edges)
+    return edges == sorted(wanted.edges) and set(keys(tree).values()) == set(wanted)
 
 
 def test_a_tree_has_all_cases_one_strain_or_the_largest_outbreak(run, forest):

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from bharatsim_graph.deferred import pd
+from bharatsim_graph.deferred import pd, text_dtype
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.tables.known_columns import CONTACT_ROLES, fold, header_role
 from bharatsim_graph.tables.reading import Table
@@ -175,6 +175,6 @@ def _ascends(values: pd.Series[int]) -> bool:
 
 def _overlap(sample: pd.DataFrame, at: int) -> float:
     """The share of ids that a column shares with the next. Few are paired with themselves."""
-    one, other = (sample.iloc[:, each].astype("str") for each in (at, at + 1))
+    one, other = (sample.iloc[:, each].astype(text_dtype()) for each in (at, at + 1))
     ones, others = set(one), set(other)
     return len(ones & others) / len(ones | others) * float(np.mean(one != other))

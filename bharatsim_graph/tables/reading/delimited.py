@@ -151,7 +151,13 @@ def _gathered(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         waiting.append(batch)
         rows, size = rows + len(batch), size + batch.get_total_buffer_size()
         if 2 * rows >= BLOCK_ROWS or size >= _PACKED_BYTES:
-            yield pa.concat_batches(waiting)
+            yield _joined(waiting)
             waiting, rows, size = [], 0, 0
     if waiting:
-        yield pa.concat_batches(waiting)
+        yield _joined(waiting)
+
+
+def _joined(batches: list[pa.RecordBatch]) -> pa.RecordBatch:
+    """As `concat_batches`, which pyarrow 18 lacks."""
+    columns = zip(*(batch.columns for batch in batches), strict=True)
+    return pa.record_batch(list(map(pa.concat_arrays, columns)), schema=batches[0].schema)
