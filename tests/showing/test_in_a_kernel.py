@@ -19,7 +19,7 @@ class Person(Agent):
     status: Attr[Status] = Status.WELL
     days: Attr[int] = 0
 """
-DEFINE = """
+DEFINE = """\
 def define(sim):
     sim.ingest(Nodes(Person))
     sim.state_machine(Person.status).transition(Status.WELL, Status.ILL, rate=0.5)
@@ -79,7 +79,7 @@ def test_progress_is_one_bar_and_nothing_else(shown):
 @pytest.mark.parametrize(
     ("cell", "words"),
     [
-        ("dropped action", "Cell [5], line 5: `Person.days.add(1)` makes an action"),
+        ("dropped action", "Cell [5], line 4: `Person.days.add(1)` makes an action"),
         ("dropped again", "makes an action"),
         ("used name", "Cell [8], line 1: `Person.status is Status.ILL` asks about the class"),
         ("used function", "does not draw by the run's seed"),
