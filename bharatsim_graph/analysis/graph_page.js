@@ -43,7 +43,10 @@ const network = new vis.Network(byId("graph"), { nodes, edges }, {
     arrows: { to: { enabled: drawing.isTree, scaleFactor: 0.5 } },
   },
 });
-network.once("stabilizationIterationsDone", () => network.setOptions({ physics: false }));
+network.once("stabilizationIterationsDone", () => {
+  network.setOptions({ physics: false }); // so that a node stays where it is dropped
+  document.body.dataset.ready = true;
+});
 network.on("click", (clicked) => {
   const chosen = drawing.nodes[clicked.nodes[0]] ?? drawing.edges[clicked.edges[0]];
   const panel = byId("chosen");

@@ -13,7 +13,6 @@ from bharatsim_graph.cli.run_options import (
     given_parameters,
     graph_options,
     parameter_options,
-    provider,
 )
 from bharatsim_graph.cli.run_summary import summarise, telling_the_way_on
 from bharatsim_graph.errors import InputError
@@ -68,6 +67,7 @@ def resume(
         return
 
     from bharatsim_graph.models.catalogue import load_model
+    from bharatsim_graph.runs.providers import named_graph
 
     found = load_model(model or _recorded_model(record["source"]["model"]))
     graph = graph or (
@@ -75,7 +75,7 @@ def resume(
     )
     if graph == "neo4j":
         sync_every = sync_every or record["sync_every"]
-    with telling_the_way_on(), provider(graph, sync_every, replace) as opened:
+    with telling_the_way_on(), named_graph(graph, sync_every, replace) as opened:
         summarise(found.resume(folder, parameters=values, graph=opened, progress=True, **options))
 
 

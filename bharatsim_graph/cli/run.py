@@ -17,7 +17,6 @@ from bharatsim_graph.cli.run_options import (
     given_parameters,
     graph_options,
     parameter_options,
-    provider,
     time_options,
 )
 from bharatsim_graph.cli.run_summary import summarise, telling_the_way_on
@@ -68,6 +67,7 @@ def run(
 ) -> None:
     """Run MODEL: a built-in name, or your own .py file."""
     from bharatsim_graph.models.catalogue import load_model
+    from bharatsim_graph.runs.providers import named_graph
 
     options |= options_of_fit(model, parameters, options | {"population": population})
     population = options.pop("population", population)
@@ -95,5 +95,5 @@ def run(
         summarise(run_partitioned(model, population, **options))
         return
     simulation = load_model(model).simulation(values)
-    with telling_the_way_on(), provider(graph, sync_every, replace) as opened:
+    with telling_the_way_on(), named_graph(graph, sync_every, replace) as opened:
         summarise(simulation.run(population, graph=opened, **options))

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
 from bharatsim_graph.errors import InputError, read_whole_number
 from bharatsim_graph.tables.toml_text import read_toml
-
-if TYPE_CHECKING:
-    from bharatsim_graph.graph.provider import GraphProvider
 
 
 class WholeNumber(click.IntRange):
@@ -98,15 +95,3 @@ def given_parameters(file: Path | None, settings: tuple[str, ...]) -> dict[str, 
         if given.setdefault(name.strip(), value) != value:
             raise InputError(f"--set gives {name.strip()} two values.")
     return (read_toml(file) if file else {}) | given
-
-
-def provider(graph: str, sync_every: int | None, replace: bool) -> GraphProvider:
-    if graph == "memory":
-        from bharatsim_graph.graph.memory import MemoryProvider
-
-        if sync_every or replace:
-            raise InputError("--sync-every and --replace need --graph neo4j.")
-        return MemoryProvider()
-    from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
-
-    return Neo4jProvider(replace=replace, sync_every=sync_every or 1)

@@ -48,6 +48,6 @@ def _query_of(graph: Any, condition: Cypher) -> Any:
     if not hasattr(graph, "query"):
         raise InputError(
             f"The model asks {condition.name}, which only Neo4j can answer. Run it with "
-            "--graph neo4j (or graph=Neo4jProvider())."
+            '--graph neo4j (or graph="neo4j").'
         )
     return graph.query

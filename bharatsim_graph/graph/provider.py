@@ -25,6 +25,7 @@ from bharatsim_graph.modelling.namesakes import namesake
 from bharatsim_graph.modelling.nodes import Node, fields_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.terms import require_subject
+from bharatsim_graph.showing.small_tables import ShownAsTables
 
 Ids = Iterable[int]
 Pattern = Expression | bool
@@ -45,7 +46,7 @@ class Counter(Protocol):
         """For each row of `link.source`: how many linked nodes meet `pattern`."""
 
 
-class GraphProvider(ABC):
+class GraphProvider(ShownAsTables, ABC):
     """Reads see the last commit. Writes wait for `commit`, and then land all or not at all.
 
     Every provider has the graph's columns in `world`. A new one needs only `persist`. The methods
@@ -195,20 +196,20 @@ class GraphProvider(ABC):
         """Takes `store` as the whole graph; the next `persist` makes it last."""
         self.world = World(store)
 
-    def claim(self) -> None:  # noqa: B027
+    def claim(self) -> None:
         """Called before a population is read: refuses at once if no run can be stored."""
 
     def reopen(self, run_id: str, schema: Schema) -> Mapping[str, Any] | None:
         """In place of `claim`: attaches the stored run, if any, and gives its last `run`."""
         return None
 
-    def release(self) -> None:  # noqa: B027
+    def release(self) -> None:
         """Called when a run has ended, however it did: another may now claim the graph."""
 
-    def begin_tick(self, states: Sequence[Attr[Any]]) -> None:  # noqa: B027
+    def begin_tick(self, states: Sequence[Attr[Any]]) -> None:
         """Called before each output row, with the attributes that state machines keep."""
 
-    def record(self, records: Sequence[Record]) -> None:  # noqa: B027
+    def record(self, records: Sequence[Record]) -> None:
         """Takes a traced tick's records, to persist with the changes that they describe."""
 
     def counter(self) -> Counter | None:
@@ -232,6 +233,20 @@ class GraphProvider(ABC):
                 f: column[edges[asked]] for f, column in store.link_columns[link.stored].items()
             }
         return found
+
+    def _heading(self) -> str:
+        return type(self).__name__
+
+    def _small_tables(self) -> dict[str, pd.DataFrame | str]:
+        store = self.world.store
+        rows = [
+            (kind.__name__, store.size(kind), ", ".join(fields), ", ".join(fields_of(kind).links))
+            for kind, fields in store.schema.attributes.items()
+        ]
+        return {
+            "": pd.DataFrame(rows, columns=["", "Nodes", "Attributes", "Links"]),
+            "picture": "For a picture, see analysis.neighbourhood() and contact_network().",
+        }
 
     def _own(self, *given: Any) -> list[Any]:
         return [namesake(self.world.store.schema, each) for each in given]

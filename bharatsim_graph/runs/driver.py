@@ -58,7 +58,7 @@ class Options:
         if self.name is not None and not is_on_neo4j(self.graph):
             raise InputError(
                 "A name keeps the run as a scenario in Neo4j, so it needs --graph neo4j (or "
-                "graph=Neo4jProvider()). A traced run in memory is kept by `load DIR --name`."
+                'graph="neo4j"). A traced run in memory is kept by `load DIR --name`.'
             )
         if not isinstance(self.keep_checkpoints, Collection):
             raise InputError("keep_checkpoints must be a list of ticks.")

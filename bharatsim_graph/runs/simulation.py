@@ -32,6 +32,7 @@ from bharatsim_graph.planning.definition import BoundIntervention, Definition, S
 from bharatsim_graph.planning.source_checks import calling_code
 from bharatsim_graph.population.batches import Mapper, mapping_of
 from bharatsim_graph.runs.driver import Options
+from bharatsim_graph.runs.providers import chosen_graph
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.resuming.restoring import Resumption
 from bharatsim_graph.runs.saved_run import open_resumable
@@ -305,7 +306,7 @@ class Simulation:
         days: float | None = None,
         start: date | str | None = None,
         seed: int = 0,
-        graph: GraphProvider | None = None,
+        graph: GraphProvider | str | None = None,
         out: str | Path | None = None,
         trace: bool | None = None,
         checkpoint_every: float | None = None,
@@ -314,11 +315,14 @@ class Simulation:
         progress: bool | None = None,
         profile: bool = False,
         name: str | None = None,
+        replace: bool = False,
+        sync_every: int | None = None,
     ) -> Result:
         """Runs on `population`, a file or a frame, or on a made-up town.
 
         It lasts at most `ticks` ticks, by default 200, or `days` days, from the date `start`.
-        The graph is in memory unless one is given. `trace` records infections and history; by
+        `graph` is "memory", the default, a provider, or "neo4j", which takes `replace` and
+        `sync_every` as `Neo4jProvider` does. `trace` records infections and history; by
         default on Neo4j only. `out` is a new folder for the run's files. It gets a checkpoint
         every `checkpoint_every` seconds, by default 60, and keeps the last and those of the ticks
         in `keep_checkpoints`. With `profile`, `record["profile"]` has the seconds of each rule.
@@ -327,6 +331,7 @@ class Simulation:
         """
         definition = self._definition.starting(start)
         ticks = definition.timeline.ticks_to_run(ticks, days, DEFAULT_TICKS)
+        graph = chosen_graph(graph, sync_every, replace)
         options = Options(
             ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress, profile, name
         )
@@ -345,7 +350,7 @@ class Simulation:
         *,
         ticks: int | None = None,
         days: float | None = None,
-        graph: GraphProvider | None = None,
+        graph: GraphProvider | str | None = None,
         out: str | Path | None = None,
         from_tick: int | None = None,
         accept_changed_model: bool = False,
@@ -355,16 +360,22 @@ class Simulation:
         threads: int | None = None,
         progress: bool | None = None,
         name: str | None = None,
+        replace: bool = False,
+        sync_every: int | None = None,
     ) -> Result:
         """Carries on the run in `folder`, to its planned end, or to `ticks` or `days` in all.
 
         With `out` the run is left as it is, and forked there at `from_tick` or its last
         checkpoint. `population` is needed only if no tick was saved and it was no file. A run keeps
-        its `name`; a fork has only the one that it is given.
+        its `name`; a fork has only the one that it is given. The rest is as for `run`.
         """
-        start, original = open_resumable(folder).record.get("start"), self._definition.original
+        record = open_resumable(folder).record
+        start, original = record.get("start"), self._definition.original
         definition = self._definition.starting(start)
         ticks = definition.timeline.ticks_to_run(ticks, days)
+        if graph == "neo4j" and sync_every is None:
+            sync_every = record.get("sync_every")
+        graph = chosen_graph(graph, sync_every, replace)
         options = Options(
             ticks, graph, out, checkpoint_every, keep_checkpoints, threads, progress, name=name
         )

@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from bharatsim_graph.cli import main
+from bharatsim_graph.cli.run_options import POSITIVE
 
 
 @pytest.fixture(autouse=True)
@@ -76,3 +77,19 @@ def test_a_run_says_when_it_ends_with_people_still_infected(tmp_path, ticks, is_
     options = ["--agents", "500", "--ticks", str(ticks), "--out", str(tmp_path / "run")]
     told = CliRunner().invoke(main, ["run", "covid", *options]).stderr
     assert ("still infected" in told and "--ticks" in told) != is_over
+
+
+@pytest.mark.parametrize("text", ["20,000", "2e4", "2.0E+4", "20_000"])
+def test_a_number_of_agents_is_read_as_people_write_it(text):
+    assert POSITIVE.convert(text, None, None) == 20_000
+    assert POSITIVE.convert("12,34,567", None, None) == 1_234_567
+
+
+@pytest.mark.parametrize("text", ["20.000", "1,5", "0,500", "1.25e1", "1e999", "many"])
+def test_a_number_of_agents_that_is_in_doubt_is_refused(text):
+    assert "is not a whole number" in bharatsim(f"run sir --agents {text}").stderr
+
+
+@pytest.mark.parametrize("command", ["run", "sweep"])
+def test_a_parameter_given_as_an_option_points_to_set(command):
+    assert "--set lockdown_days=VALUE" in bharatsim(f"{command} covid --lockdown-days 3").stderr

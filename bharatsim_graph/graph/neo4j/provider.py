@@ -82,6 +82,11 @@ class Neo4jProvider(GraphProvider):
         """The result of read-only Cypher or a named query, with all that has been committed."""
         request, database = resolve(cypher, parameters or {}), self._run.database
         self._catch_up()
+        if self._has_ended and not self._run.is_stored():
+            warnings.warn(
+                "The database now holds another run than this one. The answer is about that.",
+                stacklevel=2,
+            )
         self._run.statements += 2 if request.named else 1
         frame = partial(database.frame, warn=None if request.named else warnings.warn)
         with refusals():
@@ -130,6 +135,7 @@ class Neo4jProvider(GraphProvider):
         self._records: list[Record] = []
         self._ticked = None
         self.persisted_tick: int | None = None
+        self._has_ended = False
         self._is_put_off, self._first_writes = False, list[writing.Write]()
         is_current = weakref.WeakMethod(self._is_current)  # so that dropping it disconnects at once
         self._counter = CypherCounter(self._run, self.world, lambda: bool(is_current()()))  # type: ignore[misc]
@@ -182,6 +188,7 @@ class Neo4jProvider(GraphProvider):
     def release(self) -> None:
         self._standing.reset()
         self._run.lease.release()
+        self._has_ended = self._snapshot is not None
 
     def record(self, records: Sequence[Record]) -> None:
         if records:

@@ -160,6 +160,11 @@ class StoredRun:
         self._commits = number
         return outcomes[0]
 
+    def is_stored(self) -> bool:
+        """False once another has taken its place."""
+        cypher, given = f"{OWN_RUN} RETURN 1", {"token": self._token}
+        return bool(self.patiently(lambda: self.database.read(cypher, given)))
+
     def require_own_node(self, send: Send) -> None:
         """Refuses a transaction that has removed the Run node or changed its bookkeeping."""
         found = send(Statement(f"{OWN_RUN} RETURN run.commits", {"token": self._token})).value()

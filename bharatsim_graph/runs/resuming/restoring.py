@@ -63,7 +63,7 @@ class Resumption:
             )
         if self.options.graph is None and record["provider"] == "neo4j":
             raise InputError(
-                "This run is on Neo4j. Give graph=Neo4jProvider(), or MemoryProvider() to go on "
+                'This run is on Neo4j. Give graph="neo4j", or graph="memory" to go on '
                 "from its last checkpoint in memory."
             )
         with RunFolder.held(self.source) as folder:
