@@ -33,6 +33,7 @@ from .graph.neo4j.querying import query
 from .graph.neo4j.study.scenarios import drop_scenario, list_scenarios
 from .graph.provider import GraphProvider
 from .inputs.lookups import lookup
+from .inputs.mixing import Mixing
 from .modelling.actions import Quota, delete, for_each
 from .modelling.attributes import Attr
 from .modelling.births import create, give_birth
@@ -52,6 +53,7 @@ from .modelling.picks import pick
 from .modelling.schedules import DAY, HOUR, WEEK, Schedule
 from .modelling.states import State, StateMachine, transition
 from .modelling.terms import active, count, own, step, total
+from .modelling.vectorised import vectorised
 from .models.catalogue import load_model
 from .neo4j_loading import load
 from .population.contacts.logs import read_contacts
@@ -91,6 +93,7 @@ __all__ = [
     "Links",
     "Listener",
     "MemoryProvider",
+    "Mixing",
     "Model",
     "ModelError",
     "ModelWarning",
@@ -157,5 +160,6 @@ __all__ = [
     "transition",
     "uniform",
     "values_table",
+    "vectorised",
     "where",
 ]

@@ -22,6 +22,7 @@ NAMES = {
         load_model log lognormal lookup maximum minimum nodes_table normal open_run own parameter
         pick query read_contact_matrix read_contacts read_table sqrt step synthesise total
         transition uniform values_table where
+        Mixing vectorised
     """,
     "bharatsim_graph.analysis": """
         NetworkSummary TransmissionSummary cases contact_network draw generation_intervals
@@ -75,6 +76,7 @@ MEMBERS = {
         splittable
     """,
     "MemoryProvider": PROVIDER,
+    "Mixing": "exposure",
     "Model": "resume run simulation",
     "Neo4jProvider": f"{PROVIDER} execute query statements",
     "Network": """
@@ -92,6 +94,7 @@ MEMBERS = {
     "Sensitivity": "folder indices plot record runs",
     "Simulation": """
         action_when at_start behaviour days_per_tick explain ingest intervention listen output pair
+        random_contacts
         report resume run schedule start state_machine stop_when ticks_per_day variable
     """,
     "SingleInvocationIntervention": "repeats ticks",

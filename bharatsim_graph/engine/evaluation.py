@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 
 from bharatsim_graph.engine.meetings import met_by
+from bharatsim_graph.engine.mixing import Mixer
 from bharatsim_graph.engine.picking import Picker
 from bharatsim_graph.engine.presence import Presence
+from bharatsim_graph.engine.random_contacts import contact_sum, seating
 from bharatsim_graph.engine.run_state import Inputs, RunState
 from bharatsim_graph.engine.run_warnings import RunWarnings
 from bharatsim_graph.engine.thinning import PLACES, Highest, is_of_the_place, thinned
+from bharatsim_graph.engine.vectorised import ArrayContext, called
 from bharatsim_graph.expressions.draws import Draw
 from bharatsim_graph.expressions.guards import Culprit, guards_in, spoiled
 from bharatsim_graph.expressions.randomness import stream_key
-from bharatsim_graph.expressions.tree import Expression, own_parts, walk
+from bharatsim_graph.expressions.tree import Expression, Slot, own_parts, walk
 from bharatsim_graph.expressions.types import INTEGER, NUMBER, Array, member_text
 from bharatsim_graph.graph.derived.adjacency import Reached
 from bharatsim_graph.graph.derived.evaluator import Evaluator, Filter, Lowering, Query, needs_a_rule
@@ -29,11 +32,14 @@ from bharatsim_graph.graph.store import ROW, Store
 from bharatsim_graph.modelling.attributes import checked_value
 from bharatsim_graph.modelling.clock import ClockValue
 from bharatsim_graph.modelling.cypher import Cypher
-from bharatsim_graph.modelling.links import BaseLink
+from bharatsim_graph.modelling.links import BaseLink, LinkSum
 from bharatsim_graph.modelling.meetings import Meeting
+from bharatsim_graph.modelling.mixing import Mixed
 from bharatsim_graph.modelling.picks import Pick
+from bharatsim_graph.modelling.random_contacts import RandomContacts
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Passed, Plain, step
 from bharatsim_graph.modelling.variables import Variable
+from bharatsim_graph.modelling.vectorised import Vectorised
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.transitions import MOMENT
 
@@ -96,6 +102,7 @@ class TickEvaluator(Evaluator):
         self.always = Fetched([], count().__next__, INTEGER)  # what reads it is never kept
         self.always.is_volatile = self.always.stays_stale = True
         self.slot(MOMENT.name, self.inputs.moment, INTEGER)
+        self._daily = set(map(str, definition.binder.random_contacts))  # streams
         self._reads_here: dict[str, bool] = {}
         self._is_complaining = False
         self.go_to(0)
@@ -122,7 +129,44 @@ class TickEvaluator(Evaluator):
         return self.values(expression if expression.type.base is float else expression * 1.0, nodes)
 
     def draw_key(self, stream: str, number: int) -> int:
-        return stream_key(self.state.seed, stream, self.state.step, number)
+        moment = self.state.step
+        if self._daily and stream.split("/")[0] in self._daily:
+            moment = math.floor(self.timeline.time(moment))
+        return stream_key(self.state.seed, stream, moment, number)
+
+    def relation(self, link: BaseLink[Any]) -> Source:
+        if not isinstance(link, RandomContacts):
+            return super().relation(link)
+        return self.kept(link, lambda: seating(self, link))
+
+    def mixer(self, total: Mixed) -> Mixer:
+        def make() -> Mixer:
+            if not isinstance(total, HereSum):
+                return Mixer(self, self.totals, total, None, self.fixed(1))
+            return Mixer(
+                self, self.totals, total, self._place(total.kind), self.presence.offset(None)
+            )
+
+        return self.kept(("mixer", total.key, self.phase_of(total)), make)
+
+    def _place(self, kind: Any) -> Slot:
+        name = f"{kind.__name__} places {self.presence.ways(kind)}"
+        return self.slot(name, self.presence.places(kind), INTEGER, kind)
+
+    def _vectorised(self, part: Vectorised, kind: Any) -> Source:
+        store, pairs = self.store, zip(part.operands, part.are_columns, strict=False)
+        given = [self.source(each, kind if is_column else None) for each, is_column in pairs]
+        own: Any = part.operands[-1]
+
+        def key(number: int) -> int:
+            return self.draw_key(f"{own.stream}/vectorised {own.number}", number)
+
+        def compute() -> Array:
+            context = ArrayContext(self.state.step, self.timeline.dt, store.ids(kind), key)
+            return called(part, [each.value for each in given], context, store, store.size(kind))
+
+        timed = [self.inputs.step] if part.takes_context else []
+        return Derived([store.shape, *given, *timed], compute, dtype=part.type.dtype)
 
     def query(self, root: Expression, kind: Any, pairing: Any = False) -> Query:
         if not isinstance(root, Plain):
@@ -187,10 +231,13 @@ class TickEvaluator(Evaluator):
             if part.weight is None and part.pattern.key == "True":
                 group = presence.place(part.kind)
             else:
-                name = f"{part.kind.__name__} places {presence.ways(part.kind)}"
-                group = self.slot(name, presence.places(part.kind), INTEGER, part.kind)
+                group = self._place(part.kind)
             return self.totals.by_group(self, part, group, presence.offset(None))
-        if isinstance(part, HerePlace | HereSum | Draw):
+        if isinstance(part, Vectorised):
+            return self._vectorised(part, kind)
+        if isinstance(part, LinkSum) and isinstance(part.link, RandomContacts):
+            return contact_sum(self, part)
+        if isinstance(part, HerePlace | HereSum | Mixed | Draw):
             return super().new_source(part.fill_missing(part), kind)  # as an operation
         if kind is None and isinstance(part, ClockValue):
             encode, read = (
@@ -213,6 +260,8 @@ class TickEvaluator(Evaluator):
         if isinstance(part, Pick):
             picker = Picker(self, part, kind)
             return into.computed(part, picker.sources, picker)
+        if isinstance(part, Mixed):
+            return self.mixer(part).line(into)
         if isinstance(part, HerePlace) and not part.operands and not self.presence.scales_contact:
             return formula.constant(1.0, NUMBER)
         if isinstance(part, HereSum | HerePlace) and kind is PLACES:

@@ -14,6 +14,7 @@ from bharatsim_graph.expressions.guards import guards_in
 from bharatsim_graph.expressions.tree import Expression, Operation, own_parts
 from bharatsim_graph.expressions.types import NUMBER
 from bharatsim_graph.graph.derived.sources import Source
+from bharatsim_graph.modelling.mixing import Mixed
 from bharatsim_graph.modelling.terms import HerePlace, HereSum
 
 PLACES = type("Place", (), {})  # stands for a kind whose rows are all places, and then nowhere
@@ -26,7 +27,9 @@ def is_of_the_place(part: Expression) -> bool:
     if not isinstance(part, Operation) or part.type.base is not float or not part.varies:
         return False
     return not guards_in(part) and all(
-        isinstance(each, HereSum | HerePlace | Operation) for each in own_parts(part) if each.varies
+        isinstance(each, HereSum | HerePlace | Operation) and not isinstance(each, Mixed)
+        for each in own_parts(part)
+        if each.varies
     )
 
 

@@ -34,6 +34,7 @@ class Cell(Custom):
         known = [part for each in axes for part in (each.form, each.keys, vars(each).get("ends"))]
         optional = any(each.type.optional or each.type.base is float for each in keys)
         super().__init__(f"cell[{_digest(*known)}]", ValueType(int, optional), keys)
+        self.title = "row"
         self.axes, self.form = axes, f"cell of {[each.form for each in axes]}"
 
     def tables(self, texts: Texts) -> Sequence[Array]:
@@ -58,7 +59,7 @@ class Entry(Custom):
     def __init__(self, position: Expression, values: Array, base: type) -> None:
         value_type = ValueType(base, position.type.optional and base is not bool)
         super().__init__(f"entry[{_digest(base.__name__, values)}]", value_type, [position])
-        self.values, self.form = values, "entry"
+        self.values, self.form, self.title = values, "entry", "entry"
 
     def tables(self, texts: Texts) -> Sequence[Array]:
         if not self.values.dtype.hasobject:

@@ -55,6 +55,7 @@ class Expression:
         varies: bool = True,
     ) -> None:
         self.name = name
+        self.title = name  # what a message calls it
         self.type = value_type
         self.subject = subject  # the kind of node it reads, if it names one
         self.varies = varies  # from node to node
@@ -421,7 +422,7 @@ def _text(part: Expression, depth: int) -> str:
     texts = [_text(operand, depth - 1) for operand in part.operands] if depth else ["..."]
     if part.name in _SIGNS:
         return f"({f' {_SIGNS[part.name]} '.join(texts)})"
-    return f"{part.name}({', '.join(texts)})"
+    return f"{part.title}({', '.join(texts)})"
 
 
 def with_operands(part: Expression, operands: Sequence[Expression]) -> Expression:

@@ -16,8 +16,8 @@ from bharatsim_graph.expressions.guards import Culprit, Guarded
 from bharatsim_graph.expressions.lookups import Cell, Entry, position_in, typed
 from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, ValueType, member_text
-from bharatsim_graph.modelling.attributes import REQUIRED
-from bharatsim_graph.modelling.links import as_key
+from bharatsim_graph.modelling.attributes import REQUIRED, Attr
+from bharatsim_graph.modelling.links import Follow, as_key
 from bharatsim_graph.tables.reading import Table, read_table
 from bharatsim_graph.timeline import as_date
 
@@ -63,13 +63,19 @@ def lookup(
     if default is not REQUIRED:
         return where(position >= 0, entry, default)
     found = where(position > -1, entry, None)  # whose key differs from that with default=None
+    return with_complaint(found, label)
+
+
+def with_complaint(found: Expression, label: str, advice: str | None = None) -> Expression:
+    """A look-up that stops the run, in these words, where it finds no entry."""
     guard = _Found(found.name, found.type, found.operands)
-    guard.label = label
+    guard.label, guard.advice = label, advice
     return guard
 
 
 class _Found(Guarded):
     label: str
+    advice: str | None
 
     @property
     def _cell(self) -> Cell:
@@ -94,10 +100,9 @@ class _Found(Guarded):
             and (isinstance(axis, Numbers) or key.type.base is float)
             for key, axis in zip(self.arguments, self._cell.axes, strict=True)
         )
-        advice = ", or bands= if the table's keys are lower ends" * is_exact
-        raise ModelError(
-            f"{self.label} has no entry for {asked}, {culprit}. Give default={advice}."
-        )
+        usual = "Give default=" + ", or bands= if the table's keys are lower ends" * is_exact + "."
+        advice = usual if self.advice is None else self.advice
+        raise ModelError(f"{self.label} has no entry for {asked}, {culprit}. {advice}".rstrip())
 
 
 def _shown(value: Any) -> str:
@@ -195,7 +200,7 @@ def _in_table(
     values, base, is_given = _entries(table, value, members)
     if not is_given.any():
         raise InputError(f"{table.name} has no entries in the column {value!r}.")
-    axes, rows = zip(*(_axis(table, n, k.type, n in banded) for n, k in keys.items()), strict=True)
+    axes, rows = zip(*(_axis(table, n, k, n in banded) for n, k in keys.items()), strict=True)
     order = np.lexsort(rows)
     is_repeated = np.all([np.diff(each[order]) == 0 for each in rows], axis=0)
     for at in np.flatnonzero(is_repeated)[:1]:
@@ -223,8 +228,12 @@ def _entries(table: Table, name: str, members: type | None) -> tuple[Array, type
     return values, base, values != MISSING_INTEGER if base is int else values == values
 
 
-def _axis(table: Table, name: str, key: ValueType, is_banded: bool) -> tuple[Axis, Array]:
+def _axis(table: Table, name: str, asked: Expression, is_banded: bool) -> tuple[Axis, Array]:
     """With the position of each row on it."""
+    key, read = asked.type, asked.operands[0] if isinstance(asked, Follow) else asked
+    if isinstance(read, Attr) and read.field == "id" and not is_banded and table.kind(name) is str:
+        distinct, rows = np.unique(table.keys(name), return_inverse=True)
+        return Numbers(distinct), rows
     if key.base is str:
         codes, texts = table.texts(name)
         return Labels(texts), codes

@@ -10,7 +10,7 @@ from typing import Any
 
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.draws import Draw
-from bharatsim_graph.expressions.tree import Expression, rewrite
+from bharatsim_graph.expressions.tree import Expression, rewrite, walk
 from bharatsim_graph.failures import nearest_caller
 from bharatsim_graph.modelling.actions import Act, Action, Call, ForEach, Write
 from bharatsim_graph.modelling.attributes import Attr
@@ -20,9 +20,10 @@ from bharatsim_graph.modelling.links import BaseLink, Relate, as_key
 from bharatsim_graph.modelling.meetings import EachMet, Meeting
 from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.pairing import Pair
+from bharatsim_graph.modelling.random_contacts import RandomContacts, stream_of
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.scopes import Mentions, Scope
-from bharatsim_graph.modelling.terms import Plain
+from bharatsim_graph.modelling.terms import HerePlace, HereSum, Plain
 from bharatsim_graph.modelling.variables import Variable
 
 
@@ -40,6 +41,7 @@ class Binder:
         self.openings: list[Action] = []  # the model's own bookkeeping, with which a tick opens
         self.queues: dict[int, Attr[Any]] = {}  # by a quota's id, the state that it rations
         self.callers: set[CodeType] = set()  # the user's code that declared the rules
+        self.random_contacts: list[RandomContacts] = []
         self._streams: set[str] = set()
 
     def variable(self, name: str, initial: object) -> Variable:
@@ -96,6 +98,16 @@ class Binder:
         if is_used:
             self.claim(stream, scope)
         return bound
+
+    def contacts(self, kind: Any, name: str, **reads: Expression) -> RandomContacts:
+        self.schema.add_kind(kind)
+        self.claim(stream := stream_of(name))
+        scope = Scope(kind)
+        bound = {r: self.expression(value, scope, f"{stream}/{r}") for r, value in reads.items()}
+        if any(isinstance(p, HereSum | HerePlace) for each in bound.values() for p in walk(each)):
+            raise ModelError(f"The {stream} last a day, so they cannot read `here`.")
+        self.random_contacts.append(contacts := RandomContacts(kind, name, **bound))
+        return contacts
 
     def rule(self, rule: ForEach, name: str, outer: Scope | None = None) -> ForEach:
         self.schema.add_kind(rule.kind)

@@ -41,6 +41,7 @@ class BaseLink(Generic[_Target]):
         self.attributes: dict[str, LinkAttr] = {}  # of the direction in which it is kept
         self.declared_target = target
         self.relation = relation
+        self.is_stored = True  # else it is worked out, and no database can follow it
         self.inverse_name = inverse
         self.stored: BaseLink[Any] = self  # the direction in which it is kept
 

@@ -17,6 +17,7 @@ from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.picks import Candidates
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, require_subject
 from bharatsim_graph.modelling.variables import Variable
+from bharatsim_graph.modelling.vectorised import Vectorised
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,10 @@ class Mentions:
             if scope.origin is None:
                 raise ModelError(f"{self.reader} uses own(), but follows no link there.")
             scope = scope.about(scope.origin)
+        elif isinstance(part, Vectorised):
+            if scope.kind is None:
+                raise ModelError(f"{self.reader} reads {part}, which has a value for each node.")
+            scope = scope.about(scope.kind)
         elif part.inner_kind:
             self.stored.append(part.inner_kind)
             if isinstance(part, LinkSum):

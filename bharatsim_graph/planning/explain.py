@@ -12,6 +12,7 @@ from bharatsim_graph.graph.neo4j.translation import translates
 from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import LinkSum
 from bharatsim_graph.modelling.terms import HerePlace, HereSum, Plain, Sum, is_true
+from bharatsim_graph.modelling.vectorised import Vectorised
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.planner import plan_of
 from bharatsim_graph.planning.steps import Step, Verb
@@ -47,6 +48,8 @@ class _Explainer:
         for function in (part for part in parts if isinstance(part, Plain)):
             each = f"for each {step.kind.__name__}" if step.kind else "once"
             yield f"plain function: {function}, which Python calls {each}"
+        for each in dict.fromkeys(part.title for part in parts if isinstance(part, Vectorised)):
+            yield f"vectorised function: {each}(), which Python calls once for all"
         leaves = (part for part in parts if not part.operands or hasattr(part, "link"))
         read = {_name(p): None for p in leaves if not isinstance(p, Constant | Plain | Slot)}
         if any(isinstance(part, HereSum | HerePlace) for part in parts):
@@ -63,6 +66,9 @@ class _Explainer:
     def _cypher(self, total: Sum) -> Iterator[str]:
         """Without the tests that the population makes needless."""
         pattern = _with_parameters(total.pattern)
+        if isinstance(total, LinkSum) and not total.link.is_stored:
+            yield "none, since the contacts are drawn in memory"
+            return
         if total.weight is not None or not isinstance(total, HereSum | LinkSum):
             if is_true(pattern) or not translates(pattern):
                 yield "none, since the columns in memory answer"

@@ -11,6 +11,7 @@ from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.modelling.links import Follow
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.terms import HerePlace, Sum, Total
+from bharatsim_graph.modelling.vectorised import Vectorised
 
 IsSource = Callable[[Sum], bool]  # whether a sum over agents counts the infectious
 Shares = dict[str, Array]  # by the key of each channel
@@ -37,18 +38,22 @@ def signed_channels(exposure: Expression, is_source: IsSource) -> list[tuple[Exp
     def within(part: Expression) -> Iterator[tuple[Expression, int]]:
         if counts_sources(part, is_source):
             yield part, 1
-        elif isinstance(part, Operation):
+        elif _passes_on(part):
             for position in _carriers(part, lambda each: [way for way, _ in of(each)]):
                 slope = _slope(part, position)
                 yield from ((way, sign * slope) for way, sign in of(part.operands[position]))
         elif isinstance(part, Sum | Follow | HerePlace):
-            onward = part.operands[1:] if isinstance(part, Sum) else part.operands
+            onward = part.operands[1:2] if isinstance(part, Sum) else part.operands
             yield from ((part, sign) for each in onward for _, sign in of(each))
 
     return of(exposure)
 
 
-def _carriers(part: Operation, ways_of: Callable[[Expression], list[Expression]]) -> list[int]:
+def _passes_on(part: Expression) -> bool:
+    return isinstance(part, Operation) or (isinstance(part, Vectorised) and not part.type.is_enum)
+
+
+def _carriers(part: Expression, ways_of: Callable[[Expression], list[Expression]]) -> list[int]:
     """The operands that have channels.
 
     Neither a divisor nor the test of a `where` infects anybody. Nor does a count of the whole
@@ -60,7 +65,7 @@ def _carriers(part: Operation, ways_of: Callable[[Expression], list[Expression]]
     return nearby if nearby and part.name == "*" else list(ways)
 
 
-def _slope(part: Operation, position: int) -> int:
+def _slope(part: Expression, position: int) -> int:
     """Whether `part` grows or falls with that operand."""
     if part.name in ("*", "/", "//"):
         return _sign(part.operands[1 - position])
@@ -108,7 +113,7 @@ class Apportioner:
         return channels(part, self._is_source)
 
     def _split(self, part: Expression) -> Shares:
-        if not isinstance(part, Operation):
+        if not _passes_on(part):
             return {part.key: np.nan_to_num(self.value(part))}
         carriers = _carriers(part, self._ways)
         inner = [self.shares(part.operands[at]) for at in carriers]
@@ -119,7 +124,7 @@ class Apportioner:
         ]
         return reduce(lambda a, b: {key: a.get(key, 0) + b.get(key, 0) for key in a | b}, scaled)
 
-    def _weights(self, part: Operation, carriers: list[int], inner: list[Shares]) -> list[Array]:
+    def _weights(self, part: Expression, carriers: list[int], inner: list[Shares]) -> list[Array]:
         """What the shares of each carrier are multiplied by."""
         name, operands = part.name, part.operands
         if name in ("+", "-", "fill_missing"):
@@ -144,7 +149,7 @@ class Apportioner:
         ]
 
     def _portions(
-        self, part: Operation, rises: list[Any], rise: Array, are_alike: bool
+        self, part: Expression, rises: list[Any], rise: Array, are_alike: bool
     ) -> list[Array]:
         """How much of the `rise` each of two operands makes."""
         left, right = map(self.value, part.operands)

@@ -134,7 +134,7 @@ def counts_in(exposure: Expression, is_source: IsSource) -> Iterator[Sum]:
         if isinstance(way, Sum) and counts_sources(way, is_source):
             yield way
         else:
-            yield from counts_in(way.operands[-1], is_source)
+            yield from counts_in(way.operands[isinstance(way, Sum)], is_source)
 
 
 def onward_states(

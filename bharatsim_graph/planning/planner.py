@@ -34,6 +34,10 @@ def plan_of(definition: Definition) -> Plan:
             _reading(f"a schedule of {kind.__name__}", kind, [table.when], table)
             for kind, timetables in definition.timetables().items()
             for table in timetables
+        ]
+        + [
+            _reading(f"the {each}", each.source, each.reads)
+            for each in definition.binder.random_contacts
         ],
         behaviours=[
             *map(planned, definition.behaviours),

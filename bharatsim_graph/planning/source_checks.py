@@ -138,7 +138,9 @@ def _last_name(part: ast.AST) -> str:
 def _in_function(
     file: str, function: ast.AST, arguments: list[str], states: set[str]
 ) -> Iterator[str]:
-    if arguments[-1].lstrip("_") not in CONTEXT_NAMES:
+    decorators = (getattr(each, "func", each) for each in getattr(function, "decorator_list", ()))
+    is_vectorised = "vectorised" in map(_last_name, decorators)
+    if arguments[-1].lstrip("_") not in CONTEXT_NAMES and not is_vectorised:
         return
     read = {f"{node}.{field}" for node in arguments[-2:-1] for field in states}
     for part in ast.walk(function):

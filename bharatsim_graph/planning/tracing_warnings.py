@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from enum import Enum
 from functools import partial
 
-from bharatsim_graph.expressions.tree import Expression, walk
+from bharatsim_graph.expressions.tree import Expression, own_parts, walk
 from bharatsim_graph.modelling.actions import ForEach, Write
 from bharatsim_graph.modelling.states import StateMachine
 from bharatsim_graph.modelling.terms import Sum
+from bharatsim_graph.modelling.vectorised import Vectorised
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.exposure_channels import IsSource, signed_channels
 from bharatsim_graph.planning.infection_routes import (
@@ -57,7 +58,17 @@ def _transitions(machine: StateMachine, definition: Definition) -> Iterator[str]
                 continue
             stored = _stored_in(chances, definition, set())
             is_relayed = any(_grows(value, entered, machine, source, the_ill) for value in stored)
-            if is_relayed or any(_is_the_rest(chance, counts_own) for chance in chances):
+            is_hidden = any(  # a function's own toss, or its choice of a state
+                _grows(argument, entered, machine, source, the_ill)
+                for part in (*own_parts(each.when), *own_parts(each.to))
+                if isinstance(part, Vectorised)
+                for argument in part.operands
+            )
+            if (
+                is_relayed
+                or is_hidden
+                or any(_is_the_rest(chance, counts_own) for chance in chances)
+            ):
                 yield each.name
 
 

@@ -12,14 +12,14 @@ from typing import Any, TypeVar, overload
 
 from bharatsim_graph.engine.listeners import CsvSpec, Listener, Moment
 from bharatsim_graph.errors import ModelError
-from bharatsim_graph.expressions.tree import Expression
-from bharatsim_graph.expressions.types import BOOLEAN, ValueType, base_of
+from bharatsim_graph.expressions.tree import Constant, Expression
+from bharatsim_graph.expressions.types import BOOLEAN, NUMBER, ValueType, base_of
 from bharatsim_graph.graph.provider import GraphProvider
 from bharatsim_graph.modelling.actions import Act, Action, ForEach, Quota, Write, as_actions
 from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.interventions import Intervention
 from bharatsim_graph.modelling.link_attributes import LinkAttr
-from bharatsim_graph.modelling.links import Links
+from bharatsim_graph.modelling.links import Links, as_key
 from bharatsim_graph.modelling.nodes import Agent, Node
 from bharatsim_graph.modelling.pairing import DUE, Pair
 from bharatsim_graph.modelling.schedules import Schedule, require_whole
@@ -137,6 +137,30 @@ class Simulation:
             priority = math.inf if when is True else 0
         rule = ScheduleRule(schedule, pattern, priority, agent or pattern.subject)
         self._definition.schedules.append(rule)
+
+    def random_contacts(
+        self,
+        kind: type[Agent],
+        daily: Term,
+        *,
+        when: Term = True,
+        per: Term = None,
+        name: str = "RANDOM",
+    ) -> Links[Any]:
+        """Mutual links that are drawn anew each day, to count over and to follow.
+
+        Each agent who meets `when` has `daily` contacts on average, among those who have the same
+        value or link `per`. `name` keys the draws, and is where a traced infection took place.
+        """
+        number = term(daily, NUMBER, "The number of contacts")
+        if isinstance(number, Constant) and not (number.value is not None and number.value >= 0):
+            raise ModelError(f"The number of contacts must be 0 or more, not {daily}.")
+        pattern, group = term(when, BOOLEAN, "The condition"), as_key(0 if per is None else per)
+        if per is not None and not group.varies:
+            raise ModelError(
+                f"per= must tell each agent's group, as Person.ward does, not {group}."
+            )
+        return self._binder.contacts(kind, name, daily=number, when=pattern, per=group)
 
     def state_machine(self, attribute: Attr[Any], *states: type[State]) -> StateMachine:
         """A state machine over an enum attribute; `counts.csv` gets a column for each state."""

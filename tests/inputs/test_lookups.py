@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from bharatsim_graph import (
     InputError,
     ModelError,
+    Nodes,
     Schedule,
+    Simulation,
     bands,
     clock,
     count,
@@ -78,6 +80,14 @@ def test_states_and_links_are_keys_and_states_are_entries():
     sim.at_start(Person, Person.state.set(lookup({1: Status.I, 2: Status.R}, Person.home)))
     sim.behaviour(Person, Person.level.set(lookup({Status.I: 0.5, Status.R: 2}, Person.state)))
     assert final(sim.run(ticks=1), "level") == [0.5] * 3 + [2] * 3
+
+
+def test_ids_of_text_are_keys():
+    sim = Simulation()
+    people = {"id": [1, 2], "age": [5, 6], "house": ["3-4", "A1"]}
+    sim.ingest(Nodes(Person, home="house"), source=people)
+    sim.at_start(Person, Person.score.set(lookup({"A1": 7, "3-4": 9}, Person.home)))
+    assert final(sim.run(ticks=0), "score") == [9, 7]
 
 
 @pytest.mark.parametrize("form", [str, date.fromisoformat, pd.Timestamp])
@@ -165,7 +175,7 @@ def test_bands_may_be_many():
         (lambda: lookup(LIFE, age=Item.id, value="rate"), "the same age as row 1"),
         (lambda: lookup(LIFE, Item.id, sex, bands="sex"), "cannot have bands"),
         (lambda: lookup(LIFE, aeg=Item.id, sex=sex), "no column 'aeg'"),
-        (lambda: lookup({"0-5": 1, "5-10": 2}, Item.id), "overlaps"),
+        (lambda: lookup({"0-5": 1, "5-10": 2}, Person.age), "overlaps"),
         (lambda: lookup({"Ill": 1}, Person.state), "has no value 'Ill'"),
         (lambda: lookup({"soon": 1}, clock.date), "such as 2020-03-25"),
         (lambda: lookup([1, 2], Item.id / 2), "whole numbers"),

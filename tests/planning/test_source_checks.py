@@ -117,3 +117,8 @@ def test_a_misspelt_hook_gets_a_warning(declare, classes, meant):
     with pytest.warns(ModelWarning) as told:
         declare(classes=classes)
     assert re.search(f"is no hook.*{meant}", str(told[0].message))
+
+
+def test_a_vectorised_function_must_not_draw_from_numpy(declare):
+    with pytest.warns(ModelWarning, match="line 14: .*cannot be repeated"):
+        declare(classes="@vectorised(Person.age)\ndef f(age): return np.random.rand(len(age))")

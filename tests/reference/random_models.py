@@ -11,6 +11,7 @@ from tests.reference.random_expressions import TO_ONE, Writer
 CLASSES = """\
 import random
 from enum import Enum
+import numpy as np
 from bharatsim_graph import *
 from bharatsim_graph.expressions.tree import lift as as_term
 
@@ -244,7 +245,13 @@ class Declarer(Writer):
             ),
         )
         how += self.pick(
-            "", "", "", ", quota=Quota(2, per=Person.office)", lambda: f", quota={self.quota()}"
+            " ",
+            " ",
+            " ",
+            " ",
+            " ",
+            ", quota=Quota(2, per=Person.office)",
+            lambda: f", quota={self.quota()}",
         )
         return f"{machine}.transition({source}, {to}, {how}, name={self.name})"
 
@@ -257,6 +264,41 @@ class Declarer(Writer):
             for source in (first, second)
         ]
         return "\n".join(["if 'beds' not in locals():", f"    beds = {self.quota()}", *lines])
+
+    def by_matrix(self):
+        """An infection by a contact matrix."""
+        by = self.pick("Person.age, ages=[0, 20, 60]", "Person.score % 3")
+        options = self.pick(" ", ", weight=Person.weight", ", density=True")
+        options += self.pick(" ", self.plain(", here=True"), self.plain(", here=True"))
+        mixing = f"Mixing([[3, 0.5, 0], [1, 2, 0.1], [0.2, 0, 1]], by={by})"
+        rate = f"0.3 * {mixing}.exposure({self.inner.pattern()}{options})"
+        return f"health.transition(S, E, rate={rate}, name={self.name})"
+
+    def strangers(self):
+        if self.splittable:
+            return self.by_matrix()
+        own, other = replace(self, here=False, depth=1), self.about("Person", origin="Person")
+        daily = self.pick("2", "6", "3", "step % 5", "draws.poisson(2)", "Person.age / 30")
+        per = self.pick("None", "None", "Person.office", "Person.home", "Person.job")
+        met = self.pick("count(ill)", "total(Person.weight, ill)", f"count({other.pattern()})")
+        return (
+            f"met = sim.random_contacts(Person, {daily}, when={self.pick('True', own.test)}, "
+            f"per={per}, name={self.name})\n"
+            f"health.transition(S, I, rate=0.2 * met.{met}, name={self.name})\n"
+            f"sim.behaviour(Person, met.each(Person.score.add(1), when=coin), when=ill, "
+            f"name={self.name} + ' tracing')"
+        )
+
+    def in_numpy(self):
+        if self.splittable:
+            return self.by_matrix()
+        return f"""\
+@vectorised(Person.health, Person.doses, Person.job, as_term({self.inner.share()}), step)
+def risk(health, doses, job, share, now, context):
+    dosed = np.nan_to_num(doses) * context.biased_coin_toss(0.5) + now % 2
+    return (health != R) * share * np.where(job == "nurse", context.uniform(), 0.5) + dosed / 9
+sim.behaviour(Person, Person.level.set(risk), dose.add(risk), when=risk > 0.3, name={self.name})
+health.transition(S, E, rate=risk * here.exposure(ill), name={self.name} + ' risk')"""
 
     def infection(self):
         return f"health.transition(S, {self.pick('E', 'I')}, rate={self.rate()}, name={self.name})"
@@ -476,8 +518,8 @@ DECLARATIONS = (
     ),
     *("behaviour", "behaviour", "behaviour", "ration", "hazard", "hazard", "life", "schedule"),
     *("intervention", "after_commit", "listener", "report", "friendship"),
-    "capacity",
     *("picking", "tracing", "partnership"),
+    *("capacity", "by_matrix", "strangers", "in_numpy"),
 )
 
 
@@ -509,6 +551,8 @@ def random_model(seed, splittable, declarations):
         chooser = random.Random(f"{seed} {own}")
         declarer = Declarer(chooser, "Person", splittable, name=repr(f"rule {own} {position}"))
         source += textwrap.indent(getattr(declarer, chooser.choice(DECLARATIONS))(), "    ") + "\n"
+    if "days_in_state" in source:  # which is not kept for plain functions alone
+        source += "    sim.report('days', total(Person.health.days_in_state))\n"
     return RandomModel(source, splittable, seed)
 
 

@@ -15,12 +15,17 @@ from bharatsim_graph.modelling.clock import ClockValue
 from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import Follow, Linked, LinkSum
 from bharatsim_graph.modelling.meetings import Meeting
+from bharatsim_graph.modelling.mixing import Mixed
 from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.picks import Pick
+from bharatsim_graph.modelling.random_contacts import RandomContacts
 from bharatsim_graph.modelling.terms import Active, HerePlace, HereSum, Own, Plain, Total
 from bharatsim_graph.modelling.variables import Variable
+from bharatsim_graph.modelling.vectorised import Vectorised
 from tests.reference import chance
 from tests.reference.calendar import clock_value
+from tests.reference.mixing import contacts_of_the_day, mixed_sum
+from tests.reference.vectorised import vectorised_value
 
 # A node, or the simulation. `drawer` keys its draws; `origin` is where a link was followed from,
 # and `pair` the ends of the last relation on the way.
@@ -140,6 +145,12 @@ class World:
     def linked(self, link, id):
         if isinstance(link, Meeting):
             return self.met(link, id)
+        if isinstance(link, RandomContacts):
+            if link not in self.sums:
+                self.sums[link] = contacts_of_the_day(
+                    self, link, [node(link.source, each) for each in self.ids(link.source)]
+                )
+            return sorted(self.sums[link][id])
         pairs = self.relations[link.stored]
         forward = {target for source, target in pairs if source == id}
         backward = {source for source, target in pairs if target == id}
@@ -198,7 +209,16 @@ class World:
             return part.intervention in self.active
         if isinstance(part, Draw):
             drawer = at.parent if part.of_parent else at.drawer
-            return chance.draw(self.seed, part.stream, self.step, part.number, drawer)
+            return chance.draw(
+                self.seed, part.stream, self.moment(part.stream), part.number, drawer
+            )
+        if isinstance(part, Vectorised):
+            return vectorised_value(self, part, node(at.kind, at.id))
+        if isinstance(part, Mixed):
+            place = isinstance(part, HereSum) and self.place(at.kind, at.id)
+            everyone = [node(part.kind, id) for id in self.ids(part.kind)]
+            met = self.present(part.kind, place) if isinstance(part, HereSum) else everyone
+            return mixed_sum(self, part, node(at.kind, at.id), place, met)
         if isinstance(part, Plain):
             return self.call(part.function, part.stream, at)
         if isinstance(part, Own):
@@ -237,6 +257,11 @@ class World:
             if (left := left - share) < 0:
                 return id
         return None
+
+    def moment(self, stream):
+        """What keys a draw: the step, or for random contacts the day."""
+        is_daily = stream.startswith("random contacts ")
+        return math.floor(max(self.step - 1, 0) * self.definition.tick) if is_daily else self.step
 
     def of_place(self, part, place):
         if part.operands:

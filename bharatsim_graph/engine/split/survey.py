@@ -8,10 +8,12 @@ from bharatsim_graph.expressions.tree import Expression, own_parts, walk
 from bharatsim_graph.modelling.cypher import Cypher
 from bharatsim_graph.modelling.links import LinkSum
 from bharatsim_graph.modelling.meetings import Meeting
+from bharatsim_graph.modelling.mixing import MixedHere
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.picks import Pick
 from bharatsim_graph.modelling.terms import Own, Plain, Sum, is_pairwise
 from bharatsim_graph.modelling.variables import Variable
+from bharatsim_graph.modelling.vectorised import Vectorised
 from bharatsim_graph.planning.definition import Definition
 from bharatsim_graph.planning.planner import plan_of
 from bharatsim_graph.planning.steps import Step, Verb, flat
@@ -54,6 +56,7 @@ class Survey:
             raise ModelError(f"This model cannot be split into partitions. It has:{features}")
 
     def _population(self, definition: Definition) -> None:
+        self._refused += map(str, definition.binder.random_contacts)
         for link in definition.binder.schema.links:
             if is_agent(link.target):
                 self._refused.append(f"a link that leads to agents, {link}")
@@ -85,7 +88,15 @@ class Survey:
                 yield f"the plain function {str(part).removesuffix('()')}"
             elif isinstance(part, Cypher):
                 yield "a cypher() condition"
-            elif isinstance(part, LinkSum) and (feature := unsplittable_sum(part)):
+            elif isinstance(part, Vectorised):
+                yield f"the vectorised function {part.title}"
+            elif isinstance(part, MixedHere):
+                yield "a contact matrix with here=True"
+            elif (
+                isinstance(part, LinkSum)
+                and part.link.is_stored
+                and (feature := unsplittable_sum(part))
+            ):
                 yield feature
             elif isinstance(part, Pick) and is_agent(part.kind):
                 yield f"pick({part.kind.__name__})"

@@ -10,9 +10,11 @@ from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.expressions.randomness import pair_ids, uniforms_of
 from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import Array
+from bharatsim_graph.graph.derived.adjacency import ranges
 from bharatsim_graph.graph.derived.selection import Selection
 from bharatsim_graph.graph.store import NO_ROW, ROW
 from bharatsim_graph.modelling.links import Follow, LinkSum
+from bharatsim_graph.modelling.mixing import Mixed
 from bharatsim_graph.modelling.nodes import Agent
 from bharatsim_graph.modelling.terms import HereSum, Sum, is_pairwise
 from bharatsim_graph.planning.exposure_channels import (
@@ -141,6 +143,8 @@ class Attribution:
         wanted, groups, members = self._candidates(total, cases.nodes)
         weights = self._weights(total, members)
         self.is_doubtful |= bool((weights < 0).any())
+        if isinstance(total, Mixed):
+            wanted, groups = self._cells_met(total, cases, wanted, groups, members, weights, depth)
         picks = _weighted_picks(groups, weights, wanted, self._draws(cases.ids, depth))
         if not len(found := np.flatnonzero(picks >= 0)):
             return
@@ -151,6 +155,29 @@ class Attribution:
         rows = picked.listed(self._store)
         for taken, place_type, ids in self._places(total, cases.nodes):
             yield Culprits(cases.positions[taken], total.kind, rows[taken], place_type, ids)
+
+    def _cells_met(
+        self,
+        total: Mixed,
+        cases: _Cases,
+        wanted: Array,
+        places: Array,
+        members: Selection,
+        weights: Array,
+        depth: int,
+    ) -> tuple[Array, Array]:
+        """Of the matrix's groups in each place: the one that each case picks, and each member's."""
+        mixer = self._evaluator.mixer(total)
+        groups, width = mixer.groups.get(), mixer.width
+        cells = places.astype(np.int64) * width + groups[members.rows]
+        filled, at = np.unique(cells, return_inverse=True)
+        sums = np.bincount(at, np.fmax(weights, 0), len(filled)) / mixer.divisors(filled)
+        first = wanted.astype(np.int64) * width
+        owners, options = ranges(filled.searchsorted(first), filled.searchsorted(first + width))
+        contacts = total.matrix[groups[cases.nodes.rows[owners]], filled[options] % width]
+        draws = self._draws(pair_ids(cases.ids, np.array([-1])), depth)
+        picks = _weighted_picks(owners, contacts * sums[options], np.arange(len(wanted)), draws)
+        return np.append(filled[options], -1)[picks], cells
 
     def _weights(self, total: Sum, members: Selection) -> Array:
         if total.weight is None:
@@ -218,6 +245,8 @@ class Attribution:
         if isinstance(way, Sum) and is_source:
             is_culprit = (members.rows == culprits.rows[positions]) & (way.kind is culprits.kind)
             made = self._weights(way, members) * is_culprit
+            if isinstance(way, Mixed):
+                made *= evaluator.mixer(way).contacts(nodes.rows[positions], members.rows)
         else:
             ways, shares, _ = self._shares(way.operands[-1], members)
             made = self._parts_of(culprits.at(positions), ways, shares, members).sum(axis=0)

@@ -109,7 +109,7 @@ class Totals:
         link, weight, store = total.link, _weight_of(total), evaluator.store
         pairs = evaluator.derived(
             ("pairs", link),
-            [store.shape],
+            [evaluator.relation(link)],
             lambda: evaluator.follow(link, Selection(link.source))[0],
         )
         meeting, weigh = (

@@ -28,7 +28,7 @@ def _has_translation(part: Expression) -> bool:
     if isinstance(part, Attr):
         return not part.is_variable
     if isinstance(part, LinkSum):
-        return part.weight is None
+        return part.weight is None and part.link.is_stored
     if isinstance(part, Constant | IsIn | Linked | Follow):
         return True
     return isinstance(part, Operation) and part.name in _OPERATIONS

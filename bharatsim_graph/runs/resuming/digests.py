@@ -39,6 +39,7 @@ from bharatsim_graph.modelling.nodes import Node
 from bharatsim_graph.modelling.schedules import Schedule
 from bharatsim_graph.modelling.states import Transition
 from bharatsim_graph.modelling.terms import Plain
+from bharatsim_graph.modelling.vectorised import Vectorised
 from bharatsim_graph.planning.definition import BoundIntervention
 from bharatsim_graph.population.batches import Mapper, mapping_of
 from bharatsim_graph.population.mappers import Column
@@ -148,6 +149,8 @@ class Digests:
             own: object = part.name
             if isinstance(part, Plain):
                 own = part.stream, self.of(part.function)
+            elif isinstance(part, Vectorised):
+                own = str(part.type), self.of(part.function)
             elif isinstance(part, Attr | LinkAttr):
                 own = part.name, str(part.type), part.type.optional, self.of(part.default)
             done[id(part)] = _digest((own, [done[id(operand)] for operand in part.operands]))

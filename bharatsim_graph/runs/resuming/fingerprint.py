@@ -83,6 +83,7 @@ def _rules(definition: Definition, digests: Digests) -> Iterator[tuple[str, str]
                 parts.append((f"the rule {rule.name!r}", rule))
     for kind, tables in definition.timetables().items():
         parts.append((f"a schedule of {kind.__name__}", [(t.when, t.links) for t in tables]))
+    parts += [(f"the draw of the {c}", c.reads) for c in definition.binder.random_contacts]
     parts += [(f"the intervention {n!r}", each) for n, each in definition.interventions.items()]
     parts += [(f"the variable {given_name(v)!r}", v.initial) for v in definition.variables.values()]
     parts += [(f"the column {name!r}", each) for name, each in definition.reports.items()]

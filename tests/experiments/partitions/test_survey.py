@@ -10,6 +10,7 @@ from bharatsim_graph import (
     Link,
     Links,
     Listener,
+    Mixing,
     ModelError,
     Network,
     Nodes,
@@ -27,6 +28,7 @@ from bharatsim_graph import (
     nodes_table,
     own,
     pick,
+    vectorised,
 )
 from bharatsim_graph.engine.split.survey import Survey
 from bharatsim_graph.runs.simulation import definition_of
@@ -108,6 +110,14 @@ REFUSED = {
     ),
     r"pair\(\), in the rule 'pair Friend.friends'": lambda sim: sim.pair(
         Friend.friends, mean=1, lasts=1
+    ),
+    "random contacts RANDOM": lambda sim: sim.random_contacts(Person, 2),
+    "vectorised function decide": by_people(grow, when=vectorised(Person.age)(decide) > 0),
+    "matrix with here=True": lambda sim: (
+        sim.schedule(Schedule(1).add(House, 0, 0)),
+        sim.behaviour(
+            Person, grow, when=Mixing([[1]], by=Person.age).exposure(Person, here=True) > 0
+        ),
     ),
     "table 'x'": lambda sim: sim.output("x", CsvSpec([], decide)),
     "table 'y'": lambda sim: sim.output("y", nodes_table(Person, {"Age": Person.age})),
