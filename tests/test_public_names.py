@@ -108,13 +108,14 @@ MEMBERS = {
     "draws": "beta binomial empirical negative_binomial poisson weibull",
     "here": "count exposure fraction get is_a met total",
     "PopulationFile": """
-        columns encoding file header households none schools sheet sheets workplaces
+        columns contacts encoding file header households none schools sheet sheets workplaces
     """,
 }
 
 FLAGS = {
     "bharatsim": "--version",
     "bharatsim run": """
+        --contacts
         --agents --checkpoint-every --column --days --encoding --graph --header --households
         --keep-checkpoint --name --no-header --no-trace --none --out --parameters --partitions
         --population --profile --replace --scheduler --schools --seed --set --sheet --start
@@ -137,6 +138,7 @@ FLAGS = {
         --set --survey --ward-population --ward-property --wards
     """,
     "bharatsim check": """
+        --contacts
         --column --encoding --format --header --households --no-header --none --schools --sheet
         --workplaces
     """,
@@ -146,24 +148,37 @@ FLAGS = {
         --ticks
     """,
     "bharatsim load": """
+        --contacts
         --column --encoding --header --households --keep --name --no-header --none --replace
         --schools --sheet --workplaces
     """,
     "bharatsim network": "",
-    "bharatsim network export": "--limit --out --pairs --relation --replace --since --tick --until",
+    "bharatsim network export": """
+        --limit --out --pairs --relation --replace --since --tick --until
+        --column --contacts --encoding --header --households --no-header --none --schools --sheet
+        --workplaces
+    """,
     "bharatsim network neighbourhood": """
         --agent --depth --label --limit --members --out --relation --replace --since --tick --until
+        --column --contacts --encoding --header --households --no-header --none --schools --sheet
+        --workplaces
     """,
-    "bharatsim network summary": "--age --out --relation --replace",
+    "bharatsim network summary": """
+        --age --out --relation --replace
+        --column --contacts --encoding --header --households --no-header --none --schools --sheet
+        --workplaces
+    """,
     "bharatsim network transmission": "--days --out --replace",
     "bharatsim network tree": "--agent --attribute --first --label --limit --out --replace",
     "bharatsim sweep": """
+        --contacts
         --header --households --no-header --none --schools --sheet --workplaces
         --agents --column --days --dead --encoding --infected --measure --model --out --parameters
         --population --replicates --scenarios --scheduler --seed --set --start --ticks --vary
         --workers
     """,
     "bharatsim calibrate": """
+        --contacts
         --header --households --no-header --none --schools --sheet --workplaces
         --agents --column --count-column --daily --data --data-encoding --date-order --delay
         --dispersion --encoding --first-date --fit --kind --last-date --max-runs --out --parameters
@@ -176,6 +191,7 @@ FLAGS = {
         --samples --scenarios --scheduler --workers
     """,
     "bharatsim sensitivity": """
+        --contacts
         --header --households --no-header --none --schools --sheet --workplaces
         --agents --column --days --dead --encoding --infected --measure --method --model --out
         --parameters --population --samples --scheduler --seed --set --start --ticks --vary

@@ -66,7 +66,7 @@ def _for_xml(graph: Any) -> Any:
             types.setdefault(name, set()).add(type(value))
 
     def written(name: str, value: Any) -> Any:
-        is_text = isinstance(value, str) or len(types[name]) > 1
+        is_text = isinstance(value, str) or len(types.get(name, ())) > 1
         return _NOT_IN_XML.sub("\ufffd", str(value)) if is_text else value
 
     copy = type(graph)()
@@ -76,9 +76,13 @@ def _for_xml(graph: Any) -> Any:
             for name, value in values.items()
         }
         copy.add_nodes_from([(node, renamed | {"label": f"{values['type']} {values['id']}"})])
-    if graph.is_multigraph():  # each key becomes an edge's id, which must be unique in the file
-        numbered = enumerate(graph.edges(data=True))
-        copy.add_edges_from((one, other, key, values) for key, (one, other, values) in numbered)
-    else:
-        copy.add_edges_from(graph.edges(data=True))
+    for number, (one, other, values) in enumerate(graph.edges(data=True)):
+        own = {
+            f"edge_{name}" if name in (*_RESERVED, "type") else name: written("", value)
+            for name, value in values.items()
+        }
+        # A multigraph's key becomes the edge's id, which must be unique in the file.
+        copy.add_edges_from(
+            [(one, other, number, own) if copy.is_multigraph() else (one, other, own)]
+        )
     return copy

@@ -1,7 +1,7 @@
 """Agents and places as NetworkX graphs, in which a node is named like "Person:12"."""
 
-from collections.abc import Iterable
-from itertools import combinations
+from collections.abc import Iterable, Iterator
+from itertools import combinations, repeat
 from typing import Any
 
 import networkx as nx
@@ -81,6 +81,7 @@ def contact_network(
         join(relation, zip(names[one], names[other], strict=True))
     for *_, values in graph.edges(data=True):
         values["via"] = ", ".join(values["via"])
+    _add_link_attributes(graph, data, links)
     return with_own_ids(data, graph)
 
 
@@ -230,11 +231,29 @@ def _graph(
             frame["state"] = [state or None for state in states]
         graph.add_nodes_from((f"{label}:{row['id']}", row) for row in known_values(frame))
     for link, rows in found.items():
+        edges = _edges(link, rows)
         graph.add_edges_from(
-            (
-                (f"{link.source}:{source}", f"{link.target}:{target}")
-                for source, target in zip(rows["source"], rows["target"], strict=True)
-            ),
-            relation=link.relation,
+            (*ends, values | {"relation": link.relation}) for *ends, values in edges
         )
     return graph
+
+
+def _edges(link: Relation, rows: pd.DataFrame) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """The names of each relation's two nodes, and its attributes."""
+    values: Iterable[dict[str, Any]] = known_values(
+        rows.drop(columns=["source", "target"])
+    ) or repeat({})
+    for source, target, own in zip(rows["source"], rows["target"], values, strict=False):
+        yield f"{link.source}:{source}", f"{link.target}:{target}", own
+
+
+def _add_link_attributes(graph: Any, data: RunData, links: list[Relation]) -> None:
+    """To a graph of pairs. One on which the links of a pair differ is left out."""
+    stated: dict[tuple[str, str, str], set[Any]] = {}
+    for link in (link for link in links if {link.source, link.target} <= {*data.agents}):
+        for one, other, values in _edges(link, data.relations(link)):
+            for name, value in values.items():
+                stated.setdefault((min(one, other), max(one, other), name), set()).add(value)
+    for (one, other, name), (value, *others) in stated.items():
+        if not others and graph.has_edge(one, other):
+            graph.edges[one, other].setdefault(name, value)

@@ -19,14 +19,18 @@ if TYPE_CHECKING:
 
 
 @click.command(context_settings={"show_default": True})
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument(
+    "file", required=False, type=click.Path(exists=True, dir_okay=False, path_type=Path)
+)
 @click.option("--format", "form", type=click.Choice(["table", "json"]), default="table")
 @population_options("file")
 def check(file: Any, form: str) -> None:
-    """Show what a population FILE holds, and what is wrong with it."""
+    """Show what a FILE of people or of contacts holds, and what is wrong with it."""
     from bharatsim_graph.population.checking import check_population
     from bharatsim_graph.population.files import read_population, with_options
 
+    if file is None:
+        raise click.UsageError("Missing argument 'FILE'.")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
@@ -38,12 +42,16 @@ def check(file: Any, form: str) -> None:
     guesses = list(dict.fromkeys(str(warning.message) for warning in caught))
     findings = replace(findings, warnings=guesses + findings.warnings)
     if form == "json":
-        click.echo(json.dumps(asdict(findings), indent=2))
+        click.echo(
+            json.dumps({k: v for k, v in asdict(findings).items() if v is not None}, indent=2)
+        )
     else:
         _show(findings)
 
 
 def _show(findings: Findings) -> None:
+    from bharatsim_graph.population.contacts.pairs import described
+
     _show_figures(["Node", "Count"], ((label, [n]) for label, n in findings.nodes.items()))
     _show_figures(["Relation", "Count"], ((name, [n]) for name, n in findings.relations.items()))
     _show_figures(
@@ -53,6 +61,8 @@ def _show(findings: Findings) -> None:
     _show_rows(["Role", "Column"], list(map(list, findings.columns.items())), are_figures=False)
     if findings.other_columns:
         click.echo(f"Other columns: {', '.join(findings.other_columns)}")
+    if findings.contacts:
+        click.echo(described(findings.contacts))
     for warning in findings.warnings:
         click.echo(f"Warning: {warning}")
 

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
+from bharatsim_graph.cli.population_options import population_options
 from bharatsim_graph.cli.run_options import POSITIVE
 
 _DRAWN_MEMBERS, _DRAWN_CASES = 30, 1500
@@ -23,7 +24,10 @@ _relations = click.option(
 )
 _tick = click.option("--tick", type=int, help="Give the states at this tick. Default: the last.")
 _since = click.option(
-    "--since", type=int, metavar="TICK", help="Only who really met, from this tick on."
+    "--since",
+    type=int,
+    metavar="TICK",
+    help="Only who really met, from this tick, or time of a log, on.",
 )
 _until = click.option("--until", type=int, metavar="TICK", help="Likewise, up to this tick.")
 _label = click.option("--label", help="The agent's label, if there are several kinds.")
@@ -45,12 +49,47 @@ def _own_id(text: str) -> int | str:
 def network() -> None:
     """Contact networks, and who infected whom.
 
-    Each command reads the run in the folder DIR, or without one the run in Neo4j.
+    Each command reads the run in the folder DIR, or without one the run in Neo4j. Those of
+    contacts also read a FILE: an edge list, a timed log or GraphML.
     """
 
 
-def _command(endings: str) -> Callable[[Callable[..., None]], click.Command]:
+def _reading_files(command: Callable[..., None]) -> Callable[..., None]:
+    """A file of contacts arrives as a run of no ticks."""
+
+    @wraps(command)
+    def with_run(folder: Any, **options: Any) -> None:
+        if folder is not None and not (isinstance(folder, Path) and folder.is_dir()):
+            window = {name: options.pop(name) for name in ("since", "until") if name in options}
+            folder = _run_of(folder, window)
+        command(folder, **options)
+
+    return with_run
+
+
+def _run_of(file: Any, window: dict[Any, Any]) -> Any:
+    from dataclasses import replace
+
+    from bharatsim_graph.models.contact_network import simulation_of
+    from bharatsim_graph.population.contacts.networks import network_in
+    from bharatsim_graph.population.contacts.pairs import described
+    from bharatsim_graph.population.files import read_population, with_options
+
+    given = with_options(file)
+    found = network_in(
+        read_population(replace(given, contacts=given.contacts or given.file)), **window
+    )
+    assert found is not None
+    click.echo(described(found.pairs.counts()), err=True)
+    return simulation_of(found).run(found.people, ticks=0, trace=False)
+
+
+def _command(
+    endings: str, *, takes_files: bool = False
+) -> Callable[[Callable[..., None]], click.Command]:
     def declare(function: Callable[..., None]) -> click.Command:
+        if takes_files:
+            function = population_options("folder")(_reading_files(function))
         for decorate in (
             click.option("--replace", is_flag=True, help="Write over existing files."),
             click.option(
@@ -61,9 +100,9 @@ def _command(endings: str) -> Callable[[Callable[..., None]], click.Command]:
             ),
             click.argument(
                 "folder",
-                metavar="[DIR]",
+                metavar="[DIR|FILE]" if takes_files else "[DIR]",
                 required=False,
-                type=click.Path(exists=True, file_okay=False, path_type=Path),
+                type=click.Path(exists=True, file_okay=takes_files, path_type=Path),
             ),
         ):
             function = decorate(function)
@@ -72,7 +111,7 @@ def _command(endings: str) -> Callable[[Callable[..., None]], click.Command]:
     return declare
 
 
-@_command(".png, .svg, .html or .json")
+@_command(".png, .svg, .html or .json", takes_files=True)
 @_relations
 @click.option("--age", metavar="NAME", help="The attribute that holds the age. Default: age.")
 def summary(folder: Path | None, out: tuple[Path, ...], replace: bool, **options: Any) -> None:
@@ -102,7 +141,7 @@ def transmission(folder: Path | None, out: tuple[Path, ...], replace: bool, days
                 click.echo(f"\n{text}")
 
 
-@_command(".png, .svg, .html, .graphml, .gexf or .csv")
+@_command(".png, .svg, .html, .graphml, .gexf or .csv", takes_files=True)
 @click.option("--agent", type=_own_id, required=True, metavar="ID", help="Whose contacts.")
 @_label
 @click.option("--depth", type=POSITIVE, default=1, help="2 adds the contacts of contacts.")
@@ -168,7 +207,7 @@ def tree(
     _deliver(graph, out, replace)
 
 
-@_command(".graphml, .gexf or .csv")
+@_command(".graphml, .gexf or .csv", takes_files=True)
 @click.option("--pairs", is_flag=True, help="Join each two contacts, and leave the places out.")
 @_relations
 @_tick

@@ -11,7 +11,7 @@ from bharatsim_graph.cli.run_options import FILE
 from bharatsim_graph.errors import InputError
 
 _Command = Callable[..., Any]
-_FURTHER = ("households", "schools", "workplaces")
+_FURTHER = ("households", "schools", "workplaces", "contacts")
 _FLAGS = {"columns": "column", "sheets": "sheet"}
 
 
@@ -95,7 +95,7 @@ def _file(path: Any, given: dict[str, Any]) -> Any:
     from bharatsim_graph.population.files import PopulationFile
 
     flag = "--" + _FLAGS.get(name := next(iter(given)), name)
-    if path is None:
+    if (path := path or given.get("contacts")) is None:
         raise InputError(f"{flag} needs --population.")
     if not Path(path).is_file():
         raise InputError(f"{flag} is for a file, which {path} is not.")

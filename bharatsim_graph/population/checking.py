@@ -1,7 +1,7 @@
 """What a population file holds, and what looks wrong with it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.contacts.networks import RELATION, ContactNetwork, network_in
 from bharatsim_graph.population.evident_roles import OLDEST_AGE
 from bharatsim_graph.population.lookalikes import area_columns, unread_place
 from bharatsim_graph.tables.known_columns import SPELLINGS, fold
@@ -44,6 +45,7 @@ class Findings:
     other_columns: list[str]
     sizes: dict[str, dict[str, float]]  # people in a place, by label
     warnings: list[str]
+    contacts: dict[str, Any] | None = None  # as `Pairs.counts`
 
 
 class _Members(NamedTuple):
@@ -54,6 +56,8 @@ class _Members(NamedTuple):
 
 def check_population(table: Table) -> Findings:
     """Count a population's nodes and relations. Raises InputError at the first wrong cell."""
+    if network := network_in(table):
+        return _check_network(network)
     columns = {role: column for role in SPELLINGS if (column := table.find(role))}
     people = len(table.unique_keys("id"))
     if not people:
@@ -81,6 +85,26 @@ def check_population(table: Table) -> Findings:
             *_two_addresses(table, columns),
             *_shared_ids(table, places),
         ],
+    )
+
+
+def _check_network(network: ContactNetwork) -> Findings:
+    people, log, pairs = network.people, network.pairs.log, network.pairs.table()
+    found = check_population(people)
+    known = people.keys("id")
+    for end in ("source", "target"):
+        for row in np.flatnonzero(~np.isin(pairs.keys(end), known))[:1].tolist():
+            who = pairs.shared_keys(end, optional=False).own(row)
+            raise pairs.error(row, None, f"{who} is nobody in {people.name}.")
+    needless = list(_absent_columns(people))
+    has_file = people.columns != ["id"]
+    return replace(
+        found,
+        relations=found.relations | {RELATION: len(pairs)},
+        columns=(found.columns if has_file else {}) | log.columns,
+        other_columns=found.other_columns + log.other_columns,
+        warnings=[each for each in found.warnings if each not in needless],
+        contacts=network.pairs.counts(),
     )
 
 

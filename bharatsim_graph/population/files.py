@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.contacts.columns import as_contacts, is_of_contacts
 from bharatsim_graph.population.evident_roles import with_evident_roles
 from bharatsim_graph.population.joining import joined
-from bharatsim_graph.tables.known_columns import role_of
+from bharatsim_graph.tables.known_columns import CONTACT_ROLES, role_of
 from bharatsim_graph.tables.reading import Table, read_table
 from bharatsim_graph.tables.reading.formats import Reading, file_cells
 from bharatsim_graph.tables.reading.member_lists import member_cells
 
 PLACE_TABLES = {"households": "house", "schools": "school", "workplaces": "office"}
-FURTHER_FILES = (*PLACE_TABLES,)
+FURTHER_FILES = (*PLACE_TABLES, "contacts")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class PopulationFile:
     `schools` and `workplaces` are further files, each with a row for each place, a row for each
     member, or a line of members for each place. A role in one of them is written
     `"schools.id"` in `columns`, and `sheets` gives their sheets, as in `{"schools": "Sheet2"}`.
+
+    `contacts` is a file as for `read_contacts`, which `Relations(link)` reads. It may be `file`
+    itself, if the people have none.
     """
 
     file: str | Path
@@ -39,6 +43,7 @@ class PopulationFile:
     households: str | Path | None = None
     schools: str | Path | None = None
     workplaces: str | Path | None = None
+    contacts: str | Path | None = None
     sheets: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -76,34 +81,51 @@ def with_options(
 
 def read_population(population: PopulationFile, *, is_for_parts: bool = False) -> Table:
     """One table with a row for each person, which has the further files' columns too."""
-    further = {name: path for name, path in paths_of(population).items() if name in PLACE_TABLES}
-    columns = _columns_by_table(population, further)
+    paths = paths_of(population)
+    further = {name: path for name, path in paths.items() if name in PLACE_TABLES}
+    columns = _columns_by_table(population, paths)
+    of_contacts = columns.get("contacts", {})
     reading = Reading(population.encoding, population.sheet, population.header, is_for_parts)
     people = read_table(Table(file_cells(population.file, reading)), none=population.none)
+    if paths.get("contacts") == paths["file"]:
+        return as_contacts(people.with_roles(columns[""] | of_contacts))
     for name in further:  # a place's column that the people lack is in the table of its members
         for role, column in list(columns[""].items()):
             if role_of(role) == PLACE_TABLES[name] and people.names.written(column) is None:
                 columns[name][role] = columns[""].pop(role)
     later = {r: c for r, c in columns[""].items() if further and people.names.written(c) is None}
     own = {role: column for role, column in columns[""].items() if role not in later}
-    people = with_evident_roles(people.with_roles(own))
+    people = people.with_roles(own)
+    if len(paths) == 1 and is_of_contacts(people):
+        return people
+    people = with_evident_roles(people)
     for name, path in further.items():
         reading = Reading(population.encoding, population.sheets.get(name))
         is_list = not columns[name] and not people.find(PLACE_TABLES[name])
         cells = (is_list and member_cells(path, reading)) or file_cells(path, reading)
         other = read_table(Table(cells), columns=columns[name], none=population.none)
         people = joined(people, other, PLACE_TABLES[name], name)
-    return people.with_roles(later)
+    people = people.with_roles(later)
+    if "contacts" in paths:
+        reading = Reading(population.encoding, population.sheets.get("contacts"))
+        other = read_table(Table(file_cells(paths["contacts"], reading)), none=population.none)
+        people.contacts = (other if other.contacts is None else other.contacts).with_roles(
+            of_contacts
+        )
+    return people
 
 
 def _columns_by_table(
-    population: PopulationFile, further: Mapping[str, str]
+    population: PopulationFile, paths: Mapping[str, str]
 ) -> dict[str, dict[str, str]]:
     """The people's own are under the empty name."""
+    further = [name for name in paths if name in FURTHER_FILES]
     columns: dict[str, dict[str, str]] = {name: {} for name in ("", *further)}
     for name, column in population.columns.items():
         table, _, role = name.partition(".")
-        table, role = (table, role) if table in PLACE_TABLES else ("", name)
+        table, role = (table, role) if table in FURTHER_FILES else ("", name)
+        if not table and role in CONTACT_ROLES and "contacts" in further:
+            table = "contacts"
         columns.setdefault(table, {})[role] = column
     for name in {*columns, *population.sheets} - {"", *further}:
         raise InputError(f"A column or a sheet is given for {name}, but no file. Give --{name}.")

@@ -272,6 +272,8 @@ def _add_relations(
             claims.append(Claims(batch, sources, values, _no_losses(values), once))
         else:
             entries = slice(None) if given is None else given
+            if link.source is link.target and issubclass(link.source, Agent):
+                _report_odd_contacts(batch, sources, targets)
             ids = [end.array[entries].astype(np.int64) for end in (batch.sources, batch.targets)]
             stated = {field: each.array[entries] for field, each in batch.attributes.items()}
             store.relate(link, ids[0], ids[1], stated)
@@ -282,6 +284,25 @@ def _add_relations(
     _lay_out_link(store, link)
     known, subject = store.ids(link.target), _of_node(store, link.source, link.field)
     _settle(subject, store.relations[link], claims, lambda row: store.keys.own_id(known[row[0]]))
+
+
+def _report_odd_contacts(batch: RelationBatch, sources: Array, targets: Array) -> None:
+    """Of an edge list between agents: rows that repeat a pair, and self-loops."""
+    if batch.rows is not None or not (batch.sources.column and batch.targets.column):
+        return
+    given = True if batch.given is None else batch.given
+    repeats = pd.Index(sources.astype(np.int64) << 32 | targets).duplicated()
+    for is_odd, cause in (
+        (repeats, "this pair is given again. Such rows are merged, and their number is lost"),
+        (sources == targets, "an agent is paired with themselves. Such self-loops are kept"),
+    ):
+        if len(found := np.flatnonzero(is_odd & given)):
+            advice = (
+                f"Relations({batch.link}), without columns, sums a pair's rows as `weight` and "
+                "leaves self-loops out."
+            )
+            told = f"{cause} (rows like it: {len(found):,}). {advice}"
+            warnings.warn(str(batch.error(found[0], None, told)), stacklevel=2)
 
 
 def _add_link_attributes(

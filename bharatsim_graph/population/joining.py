@@ -52,6 +52,7 @@ def joined(people: Table, other: Table, role: str, option: str) -> Table:
             columns[name] = partial(_values, other, header, roles.get(header))
     table = Table(_JoinedCells(people.cells, rows, columns))
     table.names = replace(table.names, overrides=people.names.overrides)
+    table.contacts = people.contacts
     return table
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.errors import ModelError, ModelWarning, did_you_mean
+from bharatsim_graph.errors import InputError, ModelError, ModelWarning, did_you_mean
 from bharatsim_graph.expressions.types import MISSING_CODE, Array, ValueType
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr, declare_attribute
@@ -25,6 +25,8 @@ from bharatsim_graph.population.batches import (
     TableMapping,
     Values,
 )
+from bharatsim_graph.population.contacts.logs import contact_log
+from bharatsim_graph.population.contacts.pairs import Pairs
 from bharatsim_graph.population.lookalikes import unread_place
 from bharatsim_graph.tables.blocks import blocks, first_where
 from bharatsim_graph.tables.known_columns import fold, role_of
@@ -181,19 +183,25 @@ class Relations(Mapper):
 
     `fields` map the link's attributes to columns; one without a default is read from the column
     of its own name unless it is named here. The rows of one pair must agree, but see `Column`.
+
+    Without `source` and `target` the table is read as by `read_contacts`, and the rows of a pair
+    are merged. The attribute `weight` gets their sum, and `first` and `last` their times.
     """
 
     def __init__(
         self,
         link: BaseLink[Any],
-        source: str | Column | int,
-        target: str | Column | int,
+        source: str | Column | int | None = None,
+        target: str | Column | int | None = None,
         **fields: str | Column,
     ) -> None:
         if not isinstance(link, BaseLink):
             raise ModelError(f"Relations needs a link, such as Person.home, not {link!r}.")
-        ends = [_id_source(end, f"An end of {link}") for end in (source, target)]
-        super().__init__(RelationMapping(link, ends, fields))
+        if source is None and target is None:
+            super().__init__(ContactMapping(link, [Column("source"), Column("target")], fields))
+        else:
+            ends = [_id_source(end, f"An end of {link}") for end in (source, target)]
+            super().__init__(RelationMapping(link, ends, fields))
 
 
 class RelationMapping(TableMapping):
@@ -244,6 +252,33 @@ class RelationMapping(TableMapping):
             yield batch
 
 
+class ContactMapping(RelationMapping):
+    def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
+        log = contact_log(table, directed=not self.link.symmetric)
+        pairs = Pairs(log, directed=not self.link.symmetric)
+        own_name = log.columns.get("weight", "weight")
+        merged = pairs.table(**{own_name: pairs.frame["weight"]})
+        complete = copy.copy(self)
+        present = (name for name in self.link.stored.attributes if merged.find(name))
+        complete.attributes = {**{name: Column(name) for name in present}, **self.attributes}
+        names = [column.name for column in complete.attributes.values()]
+        for name in names:
+            if not merged.find(name) and (header := log.table.find(name)):
+                raise InputError(
+                    f"{log.table.name}: {header!r} has no one value for each pair. A pair has the "
+                    f"`first` and `last` time, and a sum as `weight`: --column weight={header}."
+                )
+        is_kept = {"weight", own_name} & {*map(merged.find, names)}
+        if not is_kept and (pairs.frame["weight"] != 1).any():
+            warnings.warn(
+                f"{log.table.name}: its {len(log.rows):,} rows give {len(merged):,} pairs, whose "
+                f"weights are lost. To keep them, declare {self.link} with weight=Attr[float].",
+                ModelWarning,
+                stacklevel=2,
+            )
+        yield from RelationMapping.batches(complete, merged, store, seed)
+
+
 def completed(
     mapped: Sequence[tuple[Table, TableMapping]], written: Collection[str] = ()
 ) -> list[tuple[Table, TableMapping]]:
@@ -252,6 +287,14 @@ def completed(
     `written` names the attributes and links that the model sets before step 1.
     """
     mapped = [(t, m.completed(t, mapped) if isinstance(m, NodeMapping) else m) for t, m in mapped]
+    with_contacts = {table for table, _ in mapped if table.contacts is not None}
+    for table in with_contacts - {t for t, m in mapped if isinstance(m, ContactMapping)}:
+        warnings.warn(
+            f"The model does not read the contacts that come with {table.name}. To read them, "
+            "give it a link and ingest Relations(link).",
+            ModelWarning,
+            stacklevel=2,
+        )
     for table, mapping in mapped:
         if not isinstance(mapping, NodeMapping) or mapping.kind.__module__.startswith(
             "bharatsim_graph."
@@ -296,7 +339,7 @@ def _kept_columns(
     else:
         listed = [keep] if isinstance(keep, str | Column) else keep
         columns = dict.fromkeys(_column(given, "keep") for given in listed)
-        named = [(_snake_case(column.name), column) for column in columns]
+        named = [(snake_case(column.name), column) for column in columns]
     taken = list(fields_of(kind).members)
     for name, column in named:
         if not name or name in taken:
@@ -308,7 +351,7 @@ def _kept_columns(
     return dict(named)
 
 
-def _snake_case(header: str) -> str:
+def snake_case(header: str) -> str:
     parted = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", header)
     return re.sub(r"[\x00-/:-@\[-`{-\x7f]+", "_", parted).strip("_").lower()  # ASCII punctuation
 

@@ -64,6 +64,7 @@ def _description(schema: Schema) -> dict[str, object]:
             "target": link.target.__name__,
             "symmetric": link.symmetric,
         }
+        | ({"attributes": list(names)} if (names := schema.link_attributes[link]) else {})
         for link in schema.links
     ]
     agents = [kind.__name__ for kind in schema.kinds if issubclass(kind, Agent)]

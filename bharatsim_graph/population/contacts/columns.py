@@ -68,6 +68,15 @@ def contact_columns(table: Table) -> dict[str, str]:
     return {role: header for role, header in found.items() if header} | chosen
 
 
+def as_contacts(table: Table) -> Table:
+    """The table, or a graph's edges, known from now on to be of contacts."""
+    if table.contacts is not None:
+        return table
+    found = contact_columns(table)
+    roles = ("source", "target") if table.cells.has_header else found
+    return table.with_roles({role: found[role] for role in roles})
+
+
 def twins(headers: Iterable[str]) -> dict[tuple[str, str], str]:
     """Each two headers that say one thing of either person, with what they have in common."""
     by_words = {_words(header): header for header in headers}
@@ -116,10 +125,9 @@ def _first(headers: Iterable[str], *names: str) -> str | None:
 def _cannot_be_people(table: Table) -> bool:
     """Nobody has two rows, and the columns of a person do not hold each other's ids."""
     sample = _sample(table)
-    first = sample.iloc[:, 0]
-    if first.is_unique:
+    if sample.iloc[:, 0].is_unique:
         return sample.shape[1] > 2 and _is_surely_a_log(sample)
-    return True
+    return any(_overlap(sample, at) >= 0.2 for at in range(min(sample.shape[1] - 1, 2)))
 
 
 def _by_values(table: Table, chosen: dict[str, str]) -> dict[str, str]:

@@ -35,11 +35,11 @@ class FromDatabase(RunData):
                 "fill it with `bharatsim run --graph neo4j` or `bharatsim load`."
             )
         super().__init__(json.loads(run.get("outline", "null")))
-        self._symmetric = {
-            Relation(link["relation"], link["source"], link["target"]): link["symmetric"]
+        self._links = {
+            Relation(link["relation"], link["source"], link["target"]): link
             for link in json.loads(run["links"])
         }
-        self.agents, self.links = run["agents"], list(self._symmetric)
+        self.agents, self.links = run["agents"], list(self._links)
         self.ticks = self.saved_tick = run.get("tick", 0)
         self.ticks_per_day, self.is_traced = run.get("ticksPerDay", 1), run.get("traced", False)
         self.schedules, self.places_since = _schedules(run), run.get("linksSince", 1)
@@ -67,8 +67,12 @@ class FromDatabase(RunData):
             return self.derived[link]
         start = _start(end, getattr(link, end), ids)
         ends = {"source": "source.id", "target": "target.id"}
-        found = self._frame(f"{start} {self._match(link)}", ends, ids).astype("int64")
-        found = found.sort_values(list(ends), ignore_index=True)
+        fields = self._links[link].get("attributes", ())
+        values = ends | {field: f"r.{quoted(camel_case(field))}" for field in fields}
+        found = self._frame(f"{start} {self._match(link)}", values, ids)
+        found = found.astype(dict.fromkeys(ends, "int64")).sort_values(
+            list(ends), ignore_index=True
+        )
         if ids is None:
             self.derived[link] = found
         return found
@@ -77,8 +81,8 @@ class FromDatabase(RunData):
         return int(self._frame(f"{self._match(link)} WITH count(*) AS n", {"n": "n"})["n"][0])
 
     def _match(self, link: Relation) -> str:
-        start = f"MATCH {_node('source', link.source)}-[:{quoted(link.relation)}]-"
-        if self._symmetric[link]:
+        start = f"MATCH {_node('source', link.source)}-[r:{quoted(link.relation)}]-"
+        if self._links[link]["symmetric"]:
             return f"{start}{_node('target', link.target)} WHERE source.id <= target.id"
         return f"{start}>{_node('target', link.target)}"
 

@@ -87,7 +87,7 @@ class RunData(ABC):
 
     @abstractmethod
     def relations(self, link: Relation, end: str = "source", ids: Ids = None) -> pd.DataFrame:
-        """`source` and `target`, ascending, of all or of those whose `end` is among `ids`.
+        """`source`, `target` and attributes, ascending, of all or those with `end` among `ids`.
 
         A symmetric relation is there once, from the lower id.
         """

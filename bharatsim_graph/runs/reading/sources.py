@@ -134,6 +134,10 @@ class _FromResult(_FromFrames):
                 "target": self._store.ids(stored.target)[targets],
             }
         )
+        store, edges = self._store, self._store.edges(stored)
+        for field, attribute in store.schema.link_attributes[stored].items():
+            values = store.link_columns[stored][field][edges]
+            frame[field] = frame_column(store, attribute.type, values)
         return frame[frame["source"] <= frame["target"]] if stored.symmetric else frame
 
     def _table(self, name: str) -> pd.DataFrame:
