@@ -6,11 +6,15 @@ from typing import Any
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.graph.neo4j.connection import Connection
-from bharatsim_graph.graph.neo4j.provider import Neo4jProvider
+from bharatsim_graph.graph.neo4j.database import Database
+from bharatsim_graph.graph.neo4j.link_lists import write_lists
+from bharatsim_graph.graph.neo4j.provider import Neo4jProvider, standing_of
+from bharatsim_graph.models.contact_network import simulation_of
 from bharatsim_graph.models.town import Resident, TownParameters, settle
+from bharatsim_graph.population.contacts.networks import RELATION, ContactNetwork, network_in
 from bharatsim_graph.runs import on_neo4j
 from bharatsim_graph.runs.driver import announce, require_name
-from bharatsim_graph.runs.populations import opened
+from bharatsim_graph.runs.populations import as_population, opened
 from bharatsim_graph.runs.resuming.checkpoints import Checkpoint, saved_ticks
 from bharatsim_graph.runs.run_record import as_json
 from bharatsim_graph.runs.saved_run import SavedRun, open_run
@@ -37,6 +41,7 @@ def load(
 
     A run comes with its records, as if it had been made there. A population, given as to
     `Simulation.run`, becomes people and places without states; `keep` names further columns.
+    A table of contacts, as for `read_contacts`, becomes people and a `MET` for each pair.
     `connection` and `replace` are those of `Neo4jProvider`. With a `name`, a traced run is also
     kept as a scenario.
     """
@@ -61,15 +66,38 @@ def load(
         if run:
             _load_run(run, graph, name)
         else:
-            simulation, table = Simulation(), read_table(opened(None, source, None, connection))
-            taken = set(map(table.find, keep))
-            keep = [*keep, *(each for each in _OF_COVID if table.find(each) not in (None, *taken))]
-            settle(simulation, Person, TownParameters(keep=",".join(keep)))
-            simulation.run(table, ticks=0, graph=graph, trace=False)
+            _load_population(source, keep, graph, connection)
         sizes = {
             kind.__name__: graph.world.store.size(kind) for kind in graph.world.store.schema.kinds
         }
     return {label: size for label, size in sizes.items() if size}
+
+
+def _load_population(
+    source: Any, keep: Sequence[str], graph: Neo4jProvider, connection: Connection | None
+) -> None:
+    network = source if isinstance(source, ContactNetwork) else None
+    if network is None:
+        table = read_table(opened(None, as_population(source), None, connection))
+        network = network_in(table)
+    table = network.people if network else table
+    taken = set(map(table.find, keep))
+    keep = [*keep, *(each for each in _OF_COVID if table.find(each) not in (None, *taken))]
+    if network:
+        simulation = simulation_of(network, keep)
+    else:
+        settle(simulation := Simulation(), Person, TownParameters(keep=",".join(keep)))
+    simulation.run(table, ticks=0, graph=graph, trace=False)
+    if network and network.pairs.log.is_timed:
+        pairs, is_weighed = network.pairs.table(), (network.pairs.log.rows["weight"] != 1).any()
+        lists = {
+            f"{each}s": network.pairs.lists(each)
+            for each in ("time", *["weight"] * bool(is_weighed))
+        }
+        with Database(standing_of(graph).connection) as database:
+            write_lists(
+                database, "Person", RELATION, (pairs.keys("source"), pairs.keys("target")), lists
+            )
 
 
 def _require_unchanged_records(run: SavedRun) -> None:

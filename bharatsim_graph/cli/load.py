@@ -11,16 +11,28 @@ from bharatsim_graph.errors import InputError
 
 
 @click.command()
-@click.argument("source", metavar="DIR|FILE", type=click.Path(exists=True, path_type=Path))
+@click.argument(
+    "source", metavar="DIR|FILE", required=False, type=click.Path(exists=True, path_type=Path)
+)
 @click.option("--replace", is_flag=True, help="Remove the earlier run from Neo4j.")
 @name_option
 @click.option("--keep", multiple=True, metavar="NAME", help="A further column of FILE to store.")
 @population_options("source")
 def load(source: Any, replace: bool, name: str | None, keep: tuple[str, ...]) -> None:
-    """Put the run in DIR, or the population in FILE, into Neo4j."""
+    """Put the run in DIR, or the people or contacts in FILE, into Neo4j."""
     from bharatsim_graph import neo4j_loading
+    from bharatsim_graph.population.contacts.networks import network_in
+    from bharatsim_graph.population.contacts.pairs import described
+    from bharatsim_graph.population.files import read_population, with_options
 
-    if keep and isinstance(source, Path) and source.is_dir():
+    if source is None:
+        raise click.UsageError("Missing argument 'DIR|FILE'.")
+    if not (isinstance(source, Path) and source.is_dir()):
+        source = read_population(with_options(source))
+        if network := network_in(source):
+            click.echo(described(network.pairs.counts()), err=True)
+            source = network
+    elif keep:
         raise InputError("--keep and the options of reading are for a file, not a run's folder.")
     nodes = neo4j_loading.load(source, keep=keep, replace=replace, name=name)
     listed = ", ".join(f"{size:,} {label}" for label, size in nodes.items())

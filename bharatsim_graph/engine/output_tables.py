@@ -120,7 +120,7 @@ def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
             numbers, examples = _numbered(columns := [query(Selection(kind)) for query in queries])
             store = evaluator.store  # of a split run, only this partition knows its own keys
             decoded = (
-                store.keys.own_ids(store.decode(g.type, c[examples]))
+                store.keys.own_column(store.decode(g.type, c[examples]))
                 for g, c in zip(groups, columns, strict=True)
             )
             return list(zip(*decoded, strict=True)), numbers

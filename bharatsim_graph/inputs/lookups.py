@@ -243,7 +243,9 @@ def _axis(table: Table, name: str, asked: Expression, is_banded: bool) -> tuple[
         and any(re.search(r"\d\s*(\+|-|\u2013|to)", text) for text in table.texts(name)[1])
     ):
         return _ranges(table, name)
-    if key.is_number:
+    if key.base is int and not is_banded and table.kind(name) is str:
+        cells: Array = table.keys(name)  # ids that are text
+    elif key.is_number:
         cells = (table.numbers if is_banded or key.base is float else table.integers)(name)
     elif key.base is bool:
         cells = table.booleans(name).astype(np.int64)

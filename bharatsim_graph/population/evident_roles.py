@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.population.contacts.columns import is_of_contacts
 from bharatsim_graph.tables.reading import Table
 
 OLDEST_AGE = 120
@@ -14,6 +15,8 @@ OLDEST_AGE = 120
 def with_evident_roles(table: Table) -> Table:
     """A role that the user has given stays. Each guess comes with a warning."""
     with suppress(InputError):  # a wrong cell is refused when a model reads it
+        if is_of_contacts(table):
+            return table
         if not table.cells.has_header and not table.names.overrides:
             return _by_position(table)
         if table.find("member") and table.find("house"):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.population.contacts.columns import as_contacts, is_of_contacts
+from bharatsim_graph.population.contacts.columns import as_contacts
 from bharatsim_graph.population.evident_roles import with_evident_roles
 from bharatsim_graph.population.joining import joined
 from bharatsim_graph.tables.known_columns import CONTACT_ROLES, role_of
@@ -95,10 +95,7 @@ def read_population(population: PopulationFile, *, is_for_parts: bool = False) -
                 columns[name][role] = columns[""].pop(role)
     later = {r: c for r, c in columns[""].items() if further and people.names.written(c) is None}
     own = {role: column for role, column in columns[""].items() if role not in later}
-    people = people.with_roles(own)
-    if len(paths) == 1 and is_of_contacts(people):
-        return people
-    people = with_evident_roles(people)
+    people = with_evident_roles(people.with_roles(own))
     for name, path in further.items():
         reading = Reading(population.encoding, population.sheets.get(name))
         is_list = not columns[name] and not people.find(PLACE_TABLES[name])

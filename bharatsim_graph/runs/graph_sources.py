@@ -4,6 +4,8 @@ from typing import Any
 
 from bharatsim_graph.errors import InputError, ModelError
 from bharatsim_graph.graph.neo4j.connection import Connection
+from bharatsim_graph.graph.neo4j.database import Database
+from bharatsim_graph.graph.neo4j.own_ids import stored_keys
 from bharatsim_graph.graph.neo4j.querying import query
 from bharatsim_graph.graph.neo4j.server import connect
 from bharatsim_graph.graph.neo4j.study.layout import column_key
@@ -45,4 +47,8 @@ def answer_table(question: Cypher, connection: Connection | None) -> Any:
         prefix = f"{name}." if len(answer.columns) > 1 else ""
         for key in dict.fromkeys(key for cell in cells if cell is not None for key in cell):
             columns[prefix + key] = [None if cell is None else cell.get(key) for cell in cells]
-    return columns
+    with Database(connection) as database:
+        keys = stored_keys(database, (cell for cells in columns.values() for cell in cells))
+    return {
+        name: keys.own_column(list(cells)) if keys else cells for name, cells in columns.items()
+    }

@@ -35,9 +35,9 @@ def scenario_of(name: str, data: RunData, record: Mapping[str, Any]) -> Scenario
     attended = attendance(data, data.places_since, data.ticks)
     visits = [Visits(link.source, link.target, rows) for link, rows in attended.items()]
     cases = _cases(data, record.get("start"))
-    return Scenario(
-        name, properties, cases, visits, list(_states(data)), _absent(data, cases, visits)
-    )
+    absent = _absent(data, cases, visits)
+    keys = data.keys_for(each for ids in absent.values() for each in ids)
+    return Scenario(name, properties, cases, visits, list(_states(data)), absent, keys)
 
 
 def _storable(value: Any) -> Any:

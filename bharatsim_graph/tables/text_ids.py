@@ -171,16 +171,32 @@ class Keys:
         return own
 
     def in_rows(self, rows: Sequence[Sequence[Any]]) -> list[list[Any]]:
-        """As `own_ids`, for rows of one length."""
-        return list(map(list, zip(*map(self.own_ids, zip(*rows, strict=True)), strict=True)))
+        """As `own_column`, for rows of one length."""
+        return list(map(list, zip(*map(self.own_column, zip(*rows, strict=True)), strict=True)))
+
+    def own_column(self, values: Sequence[Any]) -> list[Any]:
+        """As `own_ids`; but if any has a key, the other ids become text too."""
+        own = self.own_ids(values)
+        if all(new is old for new, old in zip(own, values, strict=True)):
+            return own
+        return [str(each) if isinstance(each, Integral) else each for each in own]
+
+    def in_column(self, ids: pa.Array) -> pa.Array:
+        """Whole numbers as they are, or if any has a key, all as text."""
+        keys = self.of(ids.fill_null(0).cast(pa.int64()).to_numpy())
+        return ids if keys.null_count == len(keys) else pc.coalesce(keys, ids.cast(keys.type))
+
+    def texts(self, ids: Array) -> pa.Array:
+        """The key of each id, or else its digits."""
+        keys = self.of(ids)
+        return pc.coalesce(keys, pa.array(ids).cast(keys.type)) if keys.null_count else keys
 
     def in_frame(self, frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
         """Each of those columns of whole numbers that has any derived id becomes text."""
         for name in names if self else ():
             if frame[name].dtype.kind == "i":
-                keys = self.of(frame[name].fillna(0).to_numpy(np.int64))
-                if keys.null_count < len(keys):
-                    own = pc.coalesce(keys, pa.array(frame[name]).cast(keys.type))
+                own = self.in_column(numbers := pa.array(frame[name]))
+                if own is not numbers:
                     frame = frame.assign(**{name: own.to_pandas().set_axis(frame.index)})
         return frame
 

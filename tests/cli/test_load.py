@@ -3,7 +3,8 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from bharatsim_graph import query
+from bharatsim_graph import Neo4jProvider, load_model, query
+from bharatsim_graph.analysis import contact_network
 from bharatsim_graph.cli import main
 from tests.support.swamp import swamp
 
@@ -63,3 +64,35 @@ def test_a_damaged_folder_is_refused_and_the_earlier_run_stays(
 
 def test_options_of_a_file_are_refused_for_a_folder(tmp_path):
     assert "are for a file" in load(tmp_path, "--keep", "job").stderr
+
+
+WEIGHTS = (
+    "MATCH (a:Person)-[m:MET]-(b:Person) WHERE a.key < b.key "
+    "RETURN a.key AS a, b.key AS b, m.weight AS weight, m.times AS times ORDER BY a, b"
+)
+
+
+def test_contacts_are_loaded_with_weights_and_times_and_outlast_a_run(neo4j_env, tmp_path):
+    (tmp_path / "people").write_text("id,age,house\nA1,30,1\nB2,5,1\nC3,9,2\nD4,9,2\n")
+    (tmp_path / "log").write_text("time,a,b\n20,B2,A1\n0,A1,B2\n40,A1,C3\n")
+    pairs = [["A1", "B2", 2, [0, 20]], ["A1", "C3", 1, [40]]]
+    told = load(tmp_path / "log").stderr
+    assert "3 rows give 2 pairs" in told
+    assert "Loaded 3 Person." in told
+    assert query(WEIGHTS).values.tolist() == pairs
+    assert contact_network(None, pairs=True).edges["Person:A1", "Person:B2"]["weight"] == 2
+
+    told = load(tmp_path / "people", "--contacts", tmp_path / "log", "--replace").stderr
+    assert "Loaded 4 Person, 2 House." in told
+    for name in ("one", "other"):
+        with Neo4jProvider() as graph:
+            load_model("sir").simulation({"well_mixed": True}).run(
+                "neo4j", ticks=1, graph=graph, name=name
+            )
+    assert query(WEIGHTS).values.tolist() == pairs
+
+
+def test_the_primary_school_is_loaded_as_published(neo4j_env, real_data):
+    assert "Loaded 242 Person." in load(real_data / "contacts" / "primary_school.csv.gz").stderr
+    asked = "RETURN count(m), sum(m.weight), max(m.weight), sum(size(m.times))"
+    assert query(f"MATCH ()-[m:MET]->() {asked}").values.tolist() == [[8317, 125773, 764, 125773]]

@@ -9,13 +9,17 @@ from bharatsim_graph import (
     InputError,
     Model,
     Neo4jProvider,
+    Nodes,
     Rows,
     Simulation,
     analysis,
     counts_table,
+    cypher,
     delete,
     id_of,
     load,
+    load_model,
+    lookup,
     nodes_table,
     open_run,
     query,
@@ -144,11 +148,51 @@ def test_neo4j_has_the_own_ids_as_keys_and_named_queries_use_them(run, neo4j_env
             resumed = simulation().resume(tmp_path / "run", ticks=12, graph=graph)
             assert resumed.tables["history"].equals(run.tables["history"])
             assert "=1" in {*graph.query("contacts", {"id": "007"})["id"]}
-    homes = query("MATCH (:Person {key: '007'})-[:STAYS_AT]->(h) RETURN h.key AS house")
-    assert homes["house"].tolist() == ["H0"]
+    homes = query("MATCH (p)-[:STAYS_AT]->(h) WHERE p.key IN ['007', '7'] RETURN h.key AS house")
+    assert sorted(homes["house"]) == ["H0", "H1"]
     contacts = query("contacts", {"id": "007", "relations": ["STAYS_AT"]})
     assert ({*contacts["id"]}, {*contacts["placeId"]}) == ({*NAMES[:2]}, {"H0"})
     assert query("infection_chain", {"id": "P9"})["target"].iloc[-1] == "P9"
     with pytest.raises(InputError, match="no node with id P99"):
         query("contacts", {"id": "P99"})
     assert_analysis_has_own_ids(None)
+
+
+def test_scenarios_give_the_own_ids_and_a_run_from_neo4j_keeps_them(run, neo4j_env):
+    def on_neo4j(model, population, name):
+        with Neo4jProvider() as graph:
+            return model.run(population, ticks=12, graph=graph, name=name)
+
+    load(run.folder, name="loaded")
+    cases = analysis.cases(run)
+    assert "P9" in {*cases["id"]}  # who is gone by the end
+    on_neo4j(load_model("sir").simulation({"well_mixed": True}), PEOPLE, "mixed")
+    listed = query("line_list", {"scenario": "loaded"})
+    assert sorted(listed["id"]) == sorted(cases["id"])
+    assert {*listed["source"].dropna()} <= {*NAMES}
+    assert {*listed.query("placeType == 'House'")["placeId"]} <= {*PEOPLE["house"]}
+    met = query("met", {"scenario": "loaded", "id": "P9"})
+    assert {"P7", "P8"} <= {*met["id"]} <= {*NAMES}
+
+    on_neo4j(simulation(), PEOPLE, "file")
+    again = on_neo4j(simulation(), "neo4j", "stored")
+    assert again.tables["transmissions"].equals(run.tables["transmissions"])
+    assert again.tables["houses"].equals(run.tables["houses"])
+    assert query("infection_chain", {"id": "P9"})["target"].iloc[-1] == "P9"
+    assert query("line_list").equals(query("line_list", {"scenario": "loaded"}))
+
+
+def test_a_loaded_population_keeps_its_own_ids_for_a_run_and_for_a_query(neo4j_env):
+    load(PEOPLE)
+    assert sorted(simulation().run("neo4j", ticks=0).tables["people"]["id"]) == sorted(NAMES)
+    sim = Simulation()
+    sim.ingest(Nodes(Person), source=cypher("MATCH (p:Person) RETURN p"))
+    assert {*sim.run(ticks=0).graph.fetch_nodes(Person)["key"]} == {*NAMES}
+
+
+def test_a_table_is_looked_up_by_text_ids():
+    sim, risks = Simulation(), {f"H{number}": number for number in range(20)}
+    sim.ingest(Nodes(Person, home="house"))
+    sim.output("risks", nodes_table(Person, {"id": Person.id, "risk": lookup(risks, Person.home)}))
+    found = sim.run(PEOPLE, ticks=0).tables["risks"].set_index("id")["risk"]
+    assert found[NAMES].tolist() == [number // 3 for number in range(60)]

@@ -58,7 +58,7 @@ def write_import_files(store: Store, run: Mapping[str, Any], folder: Path) -> li
                 header = _header(property_name(each), each.type.base)
                 columns[header] = _cells(store, each.type, store.column(each)[rows])
             if has_keys(store, kind):
-                columns[_header(KEY, str)] = store.keys.of(store.ids(kind)[rows])
+                columns[_header(KEY, str)] = store.keys.texts(store.ids(kind)[rows])
             write(f"--nodes={kind.__name__}:{MARKER}", columns)
         first += size
     cells = {_header(name, type(value)): [value] for name, value in run.items()}

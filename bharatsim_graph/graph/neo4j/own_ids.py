@@ -7,7 +7,15 @@ import neo4j
 
 from bharatsim_graph.errors import InputError, ModelError
 from bharatsim_graph.graph.neo4j.database import Database
-from bharatsim_graph.graph.neo4j.naming import FORMER, MARKER, RUNS, property_name, quoted
+from bharatsim_graph.graph.neo4j.naming import (
+    ABSENT,
+    FORMER,
+    KEPT,
+    MARKER,
+    RUNS,
+    property_name,
+    quoted,
+)
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.tables.text_ids import DERIVED_BELOW, Keys, id_of, is_derived
 
@@ -25,15 +33,21 @@ def has_keys(store: Store, kind: Any) -> bool:
     return True
 
 
-def stored_keys(database: Database, values: Iterable[Any]) -> Keys:
-    """The keys of those of `values` that are derived ids. Without any, nothing is asked."""
+def stored_keys(database: Database, values: Iterable[Any], labels: Iterable[str] = ()) -> Keys:
+    """The keys of those of `values` that are derived ids. Without any, nothing is asked.
+
+    `labels` are searched besides those of the run and of the scenarios.
+    """
     keys = Keys()
     if ids := list({int(value) for value in values if is_derived(value)}):
-        for (labels,) in database.read(f"{RUNS} RETURN run.labels"):
+        named = (
+            f"{RUNS} RETURN run.labels AS l UNION MATCH (s:Scenario:{KEPT}) RETURN s.labels AS l"
+        )
+        if labels := {*labels, *(one for (some,) in database.read(named) for one in some or ())}:
             cypher = " UNION ".join(
-                f"MATCH (n:{quoted(label)}:{MARKER}) WHERE n.id IN $ids AND n.{KEY} IS :: STRING "
-                f"NOT NULL RETURN n.{KEY} AS key"
-                for label in (*labels, FORMER)
+                f"MATCH (n:{quoted(label)}) WHERE n.id IN $ids AND (n:{MARKER} OR n:{ABSENT}) "
+                f"AND n.{KEY} IS :: STRING NOT NULL RETURN n.{KEY} AS key"
+                for label in (*sorted(labels), FORMER)
             )
             keys.add_texts([key for (key,) in database.read(cypher, {"ids": ids})])
     return keys

@@ -233,7 +233,7 @@ def new_nodes(store: Store, kind: type[Node], rows: Array) -> tuple[str, dict[st
     }
     if has_keys(store, kind):
         properties += f", {KEY}: $keys[i]"
-        columns["keys"] = store.keys.of(store.ids(kind)[rows]).to_pylist()
+        columns["keys"] = store.keys.texts(store.ids(kind)[rows]).to_pylist()
     return f"{{{properties}}}", columns
 
 

@@ -17,6 +17,7 @@ from bharatsim_graph.graph.neo4j.naming import (
     property_name,
     quoted,
 )
+from bharatsim_graph.graph.neo4j.own_ids import KEY
 from bharatsim_graph.graph.neo4j.writing import EACH_NEW, Turnover, Write, chunks, new_nodes
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.modelling.nodes import Node
@@ -51,7 +52,7 @@ def departures(store: Store, kind: type[Node], ids: Array, chunk: int) -> Iterat
     past = (
         f"CALL (n) {{ WITH n WHERE true IN COLLECT {{ {RUNS} RETURN run.traced }} AND "
         f"(any(name IN $lists WHERE n[name] IS NOT NULL) OR EXISTS {{ (n)-[:{INFECTED}]-() }}) "
-        f"CREATE (former:{FORMER}:{MARKER}) SET former = n {{.id, label: $label, "
+        f"CREATE (former:{FORMER}:{MARKER}) SET former = n {{.id, .{KEY}, label: $label, "
         f"{', '.join('.' + quoted(each) for each in lists)}}} WITH n, former {' '.join(moves)} }}"
     )
     dropped = [*lists, *map(property_name, states)]

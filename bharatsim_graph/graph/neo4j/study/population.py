@@ -2,7 +2,8 @@
 
 A run changes the graph that it stands on. So a study keeps two tables beside it: the population as
 the run began with it, and the graph as the run left it. Whatever now differs from the second is an
-edit, however it was made, and is laid over the first.
+edit, however it was made, and is laid over the first. A third table has the text ids, which
+would else go with the nodes that a run removes.
 """
 
 import io
@@ -25,6 +26,7 @@ from bharatsim_graph.graph.neo4j.naming import (
     property_name,
     stored_values,
 )
+from bharatsim_graph.graph.neo4j.own_ids import HAS_KEYS, KEY, stored_keys
 from bharatsim_graph.graph.neo4j.stored_run import Send, Statement
 from bharatsim_graph.graph.neo4j.study.frames import (
     Read,
@@ -38,9 +40,10 @@ from bharatsim_graph.graph.neo4j.study.frames import (
 from bharatsim_graph.graph.neo4j.study.layout import Layout, Location, column_key
 from bharatsim_graph.graph.neo4j.whole_graph import whole_graph
 from bharatsim_graph.graph.store import NO_ROW, Store
+from bharatsim_graph.tables.text_ids import Keys
 
 FORMAT_VERSION = 1
-BEGAN, LEFT = "began", "left"
+BEGAN, LEFT, KEYS = "began", "left", "keys"
 _PARTS = f"MATCH (part:Population:{KEPT} {{table: $table}})"
 _PART_BYTES = 4 << 20
 
@@ -58,7 +61,12 @@ def stored_population(connection: Connection) -> StoredPopulation:
                 frame = edited_population(database.read, run := run_properties(database.read))
         else:  # a run stands on it that has not ended
             frame = edited_population(database.read, run)
-    layout = Layout.of_node(run)
+        layout = Layout.of_node(run)
+        table = _as_arrow(frame)
+        if run.get(HAS_KEYS):
+            table = _with_own_ids(
+                database, table, {layout.agent, *(at.place for at in layout.columns)} - {""}
+            )
     if frame.empty and not len(frame.index):
         raise InputError(
             f"The database at {connection.uri} holds no population. Put one there with "
@@ -70,7 +78,30 @@ def stored_population(connection: Connection) -> StoredPopulation:
             "as it left it. To start from the file's, `bharatsim load` that first.",
             stacklevel=2,
         )
-    return StoredPopulation(_as_arrow(frame), layout)
+    return StoredPopulation(table, layout)
+
+
+def _with_own_ids(database: Database, table: Any, labels: set[str]) -> Any:
+    numbers = {n: table[n] for n in table.column_names if pa.types.is_integer(table[n].type)}
+    ids = pd.Index(
+        pa.chunked_array([c for each in numbers.values() for c in each.chunks], pa.int64())
+        .unique()
+        .drop_null()
+    )
+    kept = read_table(database.read, KEYS)
+    keys = stored_keys(database, ids if kept is None else ids.difference(kept.index), labels)
+    keys.add_texts(() if kept is None else kept[KEY])
+    for name, column in numbers.items():
+        table = table.set_column(table.column_names.index(name), name, keys.in_column(column))
+    return table
+
+
+def more_keys(read: Read, keys: Keys) -> pd.DataFrame | None:
+    """The third table with these too; None if it has them all."""
+    given: pd.DataFrame = keys.table().to_pandas().set_index("id")
+    if (kept := read_table(read, KEYS)) is None:
+        return given
+    return None if given.index.isin(kept.index).all() else given.combine_first(kept)
 
 
 def run_properties(read: Read) -> dict[str, Any]:
@@ -109,6 +140,8 @@ def graph_table(read: Read, run: Mapping[str, Any]) -> pd.DataFrame:
         return pd.DataFrame()
     states = outline_of(run, "states").get(label, ())
     lists = {"id", *SCHEDULE_LISTS, *(each + end for each in states for end in ("Ticks", "Before"))}
+    unread = {KEY} if run.get(HAS_KEYS) else set()
+    lists |= unread
     own = node_frame(read, label, [n for n in property_names(read, label) if n not in lists])
     _require_once(own.index, f"Two {label} nodes have the id {{}}.")
     columns = {Location(str(name)): column for name, column in own.items()}
@@ -119,7 +152,9 @@ def graph_table(read: Read, run: Mapping[str, Any]) -> pd.DataFrame:
         if ids.empty or (ids.index.has_duplicates and (relation, place) not in known):
             continue
         _require_once(ids.index, f"The {label} with id {{}} has two {relation} relationships.")
-        places = node_frame(read, place, property_names(read, place))
+        places = node_frame(
+            read, place, [n for n in property_names(read, place) if n not in unread]
+        )
         _require_once(places.index, f"Two {place} nodes have the id {{}}.")
         for name, column in places.reindex(ids.astype("int64")).set_axis(ids.index).items():
             columns[Location(str(name), relation, place)] = column

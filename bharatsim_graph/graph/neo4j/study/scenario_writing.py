@@ -11,8 +11,10 @@ import pandas as pd
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j.naming import ABSENT, KEPT, MARKER, RUNS, quoted
+from bharatsim_graph.graph.neo4j.own_ids import KEY
 from bharatsim_graph.graph.neo4j.stored_run import Send, Statement
 from bharatsim_graph.graph.neo4j.writing import chunks, grouped
+from bharatsim_graph.tables.text_ids import Keys
 
 FORMAT_VERSION = 1
 RELATIONS = ("HAD", "CAUSED", "CAUGHT_AT", "ATTENDED")
@@ -46,6 +48,7 @@ class Scenario:
     visits: Sequence[Visits]
     states: Sequence[tuple[Mapping[str, Any], Array]]  # a change, and the ids of those who made it
     absent: Mapping[str, Array]  # by label, the ids that it names and that the run ended without
+    keys: Keys  # of at least those
 
     @property
     def size(self) -> int:
@@ -57,11 +60,13 @@ def scenario_steps(scenario: Scenario, position: int, chunk: int) -> Iterator[St
     """Each may be repeated if its transaction fails. The Scenario node comes last."""
     for label, ids in scenario.absent.items():
         cypher = (
-            f"UNWIND $ids AS id WITH id WHERE NOT EXISTS {{ {_match('n', label, 'id')} }} "
-            f"CREATE (:{quoted(label)}:{ABSENT}:{KEPT} {{id: id}})"
+            "UNWIND range(0, size($ids) - 1) AS i WITH $ids[i] AS id, $keys[i] AS key "
+            f"WHERE NOT EXISTS {{ {_match('n', label, 'id')} }} "
+            f"CREATE (:{quoted(label)}:{ABSENT}:{KEPT} {{id: id, {KEY}: key}})"
         )
         for part in chunks(len(ids), chunk):
-            yield partial(_send, cypher, {"ids": ids[part].tolist()}, None)
+            keys = scenario.keys.of(ids[part]).to_pylist() if scenario.keys else []
+            yield partial(_send, cypher, {"ids": ids[part].tolist(), "keys": keys}, None)
     yield from _cases(scenario, chunk)
     for visits in scenario.visits:
         yield from _attended(scenario.name, visits, chunk)

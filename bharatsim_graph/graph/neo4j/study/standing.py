@@ -11,11 +11,12 @@ import pandas as pd
 from bharatsim_graph.errors import GraphError, ModelError
 from bharatsim_graph.graph.neo4j.initial_load import describe, fill
 from bharatsim_graph.graph.neo4j.naming import INFECTED, KEPT
+from bharatsim_graph.graph.neo4j.own_ids import HAS_KEYS
 from bharatsim_graph.graph.neo4j.stored_run import Send, StoredRun
 from bharatsim_graph.graph.neo4j.study import population
 from bharatsim_graph.graph.neo4j.study.frames import outline_of
 from bharatsim_graph.graph.neo4j.study.layout import Layout, column_key
-from bharatsim_graph.graph.neo4j.study.population import BEGAN, LEFT, run_properties
+from bharatsim_graph.graph.neo4j.study.population import BEGAN, KEYS, LEFT, run_properties
 from bharatsim_graph.graph.neo4j.study.refitting import leftovers_of, refit
 from bharatsim_graph.graph.neo4j.study.scenario_writing import RELATIONS, Scenario
 from bharatsim_graph.graph.neo4j.study.scenarios import (
@@ -120,20 +121,30 @@ class Standing:
             fill(run, store, records, chunk)
             if self.is_study:
                 run.commit(lambda send: _begin_with(send, self._table), {})
+                self._keep_keys(store)
             return
+        properties[HAS_KEYS] = stored.get(HAS_KEYS)  # also of places that this model does not read
         table = population.edited_population(self._read, stored)
         table = table if self._table is None else population.overridden(table, self._table)
         earlier = json.loads(stored.get("leftovers", "{}"))
         filled = set(map(column_key, table.columns))
         columns = {at: n for at, n in self._layout.columns.items() if column_key(n) in filled}
         layout = replace(self._layout, columns=columns)
-        leftovers = leftovers_of(stored, layout, earlier)
+        loaded: dict[str, Any] = (
+            {"relationshipTypes": ()} if _is_bare(stored) else {}
+        )  # such as contacts
+        leftovers = leftovers_of({**stored, **loaded}, layout, earlier)
         with run.borrowed():
             run.commit(lambda send: _begin_with(send, table), {})
+            self._keep_keys(store)
         run.begin(store.schema, properties | {"leftovers": json.dumps(leftovers)})
         refit(run, self._read, store, layout, leftovers, chunk)
         describe(run, store, records, chunk)
         run.commit(lambda _: None, {"leftovers": None})
+
+    def _keep_keys(self, store: Store) -> None:
+        if store.keys and (table := population.more_keys(self._read, store.keys)) is not None:
+            self._run.commit(lambda send: population.write_table(send, KEYS, table), {})
 
     def take_up(self, stored: Mapping[str, Any]) -> None:
         """For a run that goes on in the database. What it changes from here on is no edit."""
