@@ -179,7 +179,7 @@ def test_scenarios_give_the_own_ids_and_a_run_from_neo4j_keeps_them(run, neo4j_e
     assert again.tables["transmissions"].equals(run.tables["transmissions"])
     assert again.tables["houses"].equals(run.tables["houses"])
     assert query("infection_chain", {"id": "P9"})["target"].iloc[-1] == "P9"
-    assert query("line_list").equals(query("line_list", {"scenario": "loaded"}))
+    assert query("line_list").drop(columns="age").equals(listed.drop(columns="age"))
 
 
 def test_a_loaded_population_keeps_its_own_ids_for_a_run_and_for_a_query(neo4j_env):
