@@ -54,7 +54,7 @@ def plot_counts(
         keys = keys or lines
         bands = _shade(axes, record, first, days.max() - first)
         axes.set(ylabel=label, xmargin=0)
-        axes.set_ylim(bottom=min(0, axes.dataLim.ymin), auto=None)
+        axes.set_ylim(bottom=min(0, axes.dataLim.ymin) if lines else 0, auto=None)
         axes.yaxis.set_major_formatter("{x:,.10g}")
         axes.spines[["top", "right"]].set_visible(False)
         if timeline.start:
