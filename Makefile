@@ -1,16 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := --numprocesses 2 --dist worksteal -m "not (neo4j or server or browser or slow)"
 
 # Without bytecode, each process that a test starts would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run quick test test-neo4j-2026 lint wheel-check
+.PHONY: run quick lowest test test-neo4j-2026 lint wheel-check
 
 run: .venv/installed
 	$(BIN)/bharatsim run sir
 
 quick: lint
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not (neo4j or server or browser or slow)"
+	$(BIN)/pytest $(QUICK)
+
+# The quick tests, with each library at its lower bound.
+lowest: .venv/installed
+	$(BIN)/python -m validation.lowest .venv-lowest
+	.venv-lowest/bin/pytest $(QUICK)
 
 test: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

@@ -7,6 +7,8 @@ from difflib import get_close_matches
 from importlib.util import find_spec
 from typing import Any
 
+from bharatsim_graph.installing import install_command
+
 
 class BharatSimError(Exception):
     """Base of every error whose message is meant for the user."""
@@ -62,7 +64,7 @@ def require_extra(extra: str, *modules: str) -> None:
     for module in (module for module in modules if find_spec(module) is None):
         raise InputError(
             f"This needs {module}, which comes with the extra {extra!r}. "
-            f'Install it with: pip install "bharatsim-graph[{extra}]"'
+            f"Install it with: {install_command(extra, modules)}"
         )
 
 

@@ -23,7 +23,7 @@ def code_of(page):
 
 def with_marks(page):
     calls = {
-        "neo4j": r"Neo4jProvider|\b(query|load)\(",
+        "neo4j": r"Neo4jProvider|graph=.neo4j|\b(query|load)\(",
         "server": r"\b(sweep|calibrate|run_partitioned)\(",
     }
     marks = [getattr(pytest.mark, name) for name in calls if re.search(calls[name], code_of(page))]

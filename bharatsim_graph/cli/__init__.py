@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from bharatsim_graph.errors import BharatSimError
+from bharatsim_graph.systems import write_utf8
 
 _COMMANDS = [
     "run",
@@ -33,6 +34,11 @@ _COMMANDS = [
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        write_utf8()
+        # On Windows click would expand the $parameters and asterisks of Cypher.
+        return super().main(*arguments, **{"windows_expand_args": False, **options})
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return _COMMANDS
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -20,6 +19,7 @@ from bharatsim_graph.cli.experiment_options import (
 )
 from bharatsim_graph.cli.run_options import FILE, POSITIVE
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.systems import shell_word
 from bharatsim_graph.tables.toml_text import parameters_toml
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def calibrate(model: str, fit: dict[str, str], **options: Any) -> None:
     options = completed(model, "fit", options, fit)
     with telling_how_to_carry_on(options["out"], is_possible=is_posterior):
         result = experiments.calibrate(model, data=data, fit=ranges_of("--fit", fit), **options)
-    _summarise(result, shlex.quote(str(options["out"])))
+    _summarise(result, shell_word(options["out"]))
 
 
 def _series(given: dict[str, tuple[Any, ...]]) -> list[CaseSeries]:

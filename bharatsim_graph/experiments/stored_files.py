@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bharatsim_graph.errors import InputError, require_readable
+from bharatsim_graph.systems import once_free
 from bharatsim_graph.tables.own_tables import read_own_table
 
 _TEXTS = ("baseline", "scenario", "measure", "name", "date", "target", "parameter", "forecaster")
@@ -18,7 +19,7 @@ def read_record(path: Path, newest: int, keys: Collection[str]) -> dict[str, Any
     if not path.is_file():
         raise InputError(f"{path.parent} is not a {path.stem}'s folder: it has no {path.name}.")
     try:
-        record: dict[str, Any] = json.loads(path.read_bytes())
+        record: dict[str, Any] = json.loads(once_free(path.read_bytes))
         require_readable(str(path), record["format_version"], newest)
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"{path} is damaged: {error}") from error

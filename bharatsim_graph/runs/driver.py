@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import shlex
 import time
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -34,6 +33,7 @@ from bharatsim_graph.runs.run_record import RunRecord, is_on_neo4j
 from bharatsim_graph.runs.saved_run import SavedRun
 from bharatsim_graph.showing.notebooks import in_notebook
 from bharatsim_graph.showing.progress import progress_bar
+from bharatsim_graph.systems import shell_word
 from bharatsim_graph.tables.reading import read_table
 
 CHECKPOINT_SECONDS = 60
@@ -249,7 +249,7 @@ class Driver:
             raise told from error
 
     def _way_on(self, folder: RunFolder, *, must_mend: bool) -> str:
-        command = f"bharatsim resume {shlex.quote(str(folder.path))}"
+        command = f"bharatsim resume {shell_word(folder.path)}"
         tick = max(self._record["ticks"], getattr(self.graph, "persisted_tick", None) or 0)
         saved = f"Tick {tick} is saved." if self._record["graph"] else "No tick is saved yet."
         if must_mend:

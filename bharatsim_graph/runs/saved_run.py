@@ -12,6 +12,7 @@ from bharatsim_graph.deferred import pd
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 from bharatsim_graph.runs.shown_run import ShownRun
 from bharatsim_graph.runs.trace_files import TRACE_TABLES, TRACE_TYPES, read_trace
+from bharatsim_graph.systems import once_free
 from bharatsim_graph.tables.own_tables import read_own_table
 from bharatsim_graph.timeline import Timeline
 
@@ -92,7 +93,7 @@ def over_time(table: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
 def open_run(folder: str | Path) -> SavedRun:
     """The run whose files are in `folder`."""
     try:
-        record = json.loads(Path(folder, "run.json").read_text(encoding="utf-8"))
+        record = json.loads(once_free(Path(folder, "run.json").read_bytes))
         require_readable(f"The run in {folder}", record["format_version"], FORMAT_VERSION)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder} is not a run's folder: it has no run.json.") from None

@@ -129,7 +129,7 @@ def _town_file(town: MadeUpTown, within: Path | None) -> Iterator[str]:
         path = str(Path(scratch, "town.parquet").absolute())
         command = [sys.executable, "-m", "bharatsim_graph", "synth", "--no-report", "--seed=0"]
         command += [f"--agents={town.agents}", f"--out={path}"]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
         if done.returncode:
             cause = done.stderr.strip().removeprefix("Error: ") or "its process was killed."
             raise InputError(f"A town of {town.agents:,} people cannot be made here: {cause}")

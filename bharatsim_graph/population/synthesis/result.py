@@ -15,6 +15,7 @@ import pandas as pd
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.population.synthesis.report import FitReport
 from bharatsim_graph.showing.small_tables import ShownAsTables
+from bharatsim_graph.systems import move
 from bharatsim_graph.tables.csv_text import csv_cell
 
 _ENDING = re.compile(r"\.(csv|csv\.gz|parquet)$", re.IGNORECASE)
@@ -48,7 +49,7 @@ class SyntheticPopulation(ShownAsTables):
             for target, write in zip(paths, writers, strict=False):
                 write(Path(drafts, target.name))
             for target in reversed(paths):
-                Path(drafts, target.name).replace(target)
+                move(Path(drafts, target.name), target)
         return paths
 
     def _heading(self) -> str:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from bharatsim_graph.systems import move
+
 DRAFT = ".draft-"
 
 
@@ -20,7 +22,7 @@ def replacing(path: Path) -> Iterator[Path]:
             _sync(each)
         if draft.is_dir():
             remove(path)
-        draft.replace(path)
+        move(draft, path)
         _sync(path.parent)
     except OSError as error:
         if error.errno is None:
@@ -32,15 +34,21 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def replace_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
 
 
-def remove(folder: Path) -> None:
+def remove(folder: Path, *, waits: bool = True) -> None:
     """It loses its name first, so that a part of it is never taken for the whole."""
     if folder.exists():
         doomed = folder.with_name(f"{DRAFT}old-{folder.name}")
         _erase(doomed)
-        _erase(folder.rename(doomed))
+        _erase(move(folder, doomed) if waits else folder.replace(doomed))
+
+
+def remove_unless_held(folder: Path) -> None:
+    """For one that is only outdated. Windows refuses while a file of it is being read."""
+    with suppress(PermissionError):
+        remove(folder, waits=False)
 
 
 def remove_drafts(folder: Path) -> None:

@@ -15,7 +15,7 @@ from bharatsim_graph.graph.saving import save_graph
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.runs import run_record
 from bharatsim_graph.runs.outputs import Outputs
-from bharatsim_graph.runs.resuming.atomic_files import remove, replacing
+from bharatsim_graph.runs.resuming.atomic_files import remove_unless_held, replacing
 from bharatsim_graph.runs.resuming.changes import warn_of_undeclared_state
 from bharatsim_graph.runs.resuming.checkpoints import (
     TickState,
@@ -153,7 +153,7 @@ class Checkpointer:
         self._folder.write(record)
         remove_earlier(folder, record["plan"]["keep"])
         for final in folder.glob(f"{_FINAL_GRAPH}*/graph.json"):
-            remove(final.parent)
+            remove_unless_held(final.parent)
 
     def _tell_news(self, tick: int) -> None:
         now, is_news = time.monotonic(), False

@@ -17,7 +17,7 @@ from bharatsim_graph.graph.saving import SavedGraph, save_graph
 from bharatsim_graph.graph.store import Store
 from bharatsim_graph.memory_limit import require_memory
 from bharatsim_graph.modelling.schema import Schema
-from bharatsim_graph.runs.resuming.atomic_files import remove, replacing
+from bharatsim_graph.runs.resuming.atomic_files import remove_unless_held, replacing
 from bharatsim_graph.tables.table_files import Mark
 
 FORMAT_VERSION = 1
@@ -133,7 +133,7 @@ def save_checkpoint(folder: Path, store: Store, state: TickState) -> Path:
 def remove_earlier(folder: Path, keep: list[int]) -> None:
     for tick in saved_ticks(folder)[:-1]:
         if tick not in keep:
-            remove(checkpoint_path(folder, tick))
+            remove_unless_held(checkpoint_path(folder, tick))
 
 
 def _describe(path: Path, state: TickState, files: dict[str, Mark]) -> None:

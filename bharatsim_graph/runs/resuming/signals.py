@@ -1,4 +1,4 @@
-"""Turns Ctrl-C and SIGTERM into a stop at the end of a tick."""
+"""Turns Ctrl-C, SIGTERM and the Ctrl-Break of Windows into a stop at the end of a tick."""
 
 import os
 import signal
@@ -6,6 +6,7 @@ import threading
 from contextlib import suppress
 from typing import Any, NoReturn, Self
 
+_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGBREAK")]
 _NOTICE = b"\nStopping after this tick, with a checkpoint. Once more stops at once.\n"
 
 
@@ -23,7 +24,7 @@ class StopSignals:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in _SIGNALS:
                 if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
                     self._before[number] = signal.signal(number, self._handle)
         return self

@@ -11,6 +11,7 @@ import platformdirs
 from filelock import FileLock
 
 from bharatsim_graph.errors import GraphError
+from bharatsim_graph.systems import move
 
 _POM = """<project>
   <modelVersion>4.0.0</modelVersion>
@@ -60,7 +61,7 @@ class Jars:
             with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
                 resolved = self._resolve(Path(scratch))
                 shutil.rmtree(self.folder, ignore_errors=True)  # what a cache cleaner left of it
-                resolved.rename(self.folder)
+                move(resolved, self.folder)
 
     def _resolve(self, project: Path) -> Path:
         failure = f"Maven could not fetch {self.title} {self.version}"

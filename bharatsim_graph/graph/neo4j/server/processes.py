@@ -1,5 +1,6 @@
 """Programs that outlive their terminal: starting, finding and stopping them on each system."""
 
+import ctypes
 import subprocess
 import sys
 import time
@@ -22,6 +23,8 @@ sys.exit(not (is_attached and kernel.GenerateConsoleCtrlEvent(0, 0)))
 def launch(command: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
     """As `Popen`, but neither Ctrl-C nor the closing of this terminal reaches the program."""
     if sys.platform == "win32":
+        # The program would inherit a deafness to Ctrl-C, such as a notebook's kernel has.
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
         hidden = subprocess.CREATE_NO_WINDOW  # a console of its own
         with suppress(PermissionError):  # a job, such as an SSH session's, may forbid leaving it
             flags = hidden | subprocess.CREATE_BREAKAWAY_FROM_JOB

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from bharatsim_graph.systems import move
+
 _STAGING, _ACCEPTED = "importing-", "imported"
 _STORE, _LOG = Path("data/databases/neo4j"), Path("data/transactions/neo4j")
 
@@ -31,7 +33,7 @@ def commit_stamp(home: Path) -> dict[str, tuple[int, int]]:
 
 
 def accept(staged: Path) -> None:
-    staged.rename(staged.with_name(_ACCEPTED))
+    move(staged, staged.with_name(_ACCEPTED))
 
 
 def settle_imports(home: Path) -> None:
@@ -41,7 +43,7 @@ def settle_imports(home: Path) -> None:
         if (accepted / part).exists():
             if (home / part).exists():
                 shutil.rmtree(home / part)
-            (accepted / part).rename(home / part)
+            move(accepted / part, home / part)
     shutil.rmtree(accepted, ignore_errors=True)
     _remove_unfinished(home)
 
@@ -51,7 +53,7 @@ def discard_data(home: Path) -> None:
     with staging_folder(home) as discarded:
         for name in (_ACCEPTED, "data"):
             if (home / name).exists():
-                (home / name).rename(discarded / name)
+                move(home / name, discarded / name)
 
 
 def _remove_unfinished(home: Path) -> None:

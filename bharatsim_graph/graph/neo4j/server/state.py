@@ -3,14 +3,13 @@
 import json
 import os
 import tempfile
-import time
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self
 
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.server.settings import LOOPBACK
+from bharatsim_graph.systems import move, once_free
 
 RUNNERS = ("docker", "java")
 _VERSION = 1
@@ -32,7 +31,7 @@ class ServerState:
     @classmethod
     def load(cls, path: Path) -> Self | None:
         try:
-            stored = json.loads(path.read_bytes())
+            stored = json.loads(once_free(path.read_bytes))
             version = stored.pop("version")
             if version != _VERSION:
                 raise GraphError(
@@ -64,11 +63,6 @@ def write_private(path: Path, text: str) -> None:
             file.write(text)
             file.flush()
             os.fsync(descriptor)
-        for _ in range(20):  # Windows refuses while another command is reading the old one
-            with suppress(PermissionError):
-                Path(name).replace(path)
-                return
-            time.sleep(0.05)
-        Path(name).replace(path)
+        move(Path(name), path)
     finally:
         Path(name).unlink(missing_ok=True)
