@@ -31,7 +31,9 @@ def refuse(monkeypatch):
 def test_a_run_waits_for_a_reader_and_leaves_a_checkpoint_that_stays_open(refuse, tmp_path):
     looks = iter([True, True, False] * 100)
     refuse(lambda source, target: source.name == "tick-1" or (target.exists() and next(looks)))
-    load_model("sir").run(agents=50, ticks=3, checkpoint_every=0, out=tmp_path)
+    load_model("sir").run(
+        agents=50, ticks=3, parameters={"initial_infected": 0.5}, checkpoint_every=0, out=tmp_path
+    )
     assert open_run(tmp_path).record["status"] == "finished"
     assert saved_ticks(tmp_path) == [1, 3]
 
