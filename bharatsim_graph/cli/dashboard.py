@@ -4,7 +4,9 @@ from pathlib import Path
 
 import click
 
-from bharatsim_graph.errors import require_extra
+from bharatsim_graph.cli.population_options import population_options
+from bharatsim_graph.cli.run_options import FILE
+from bharatsim_graph.errors import InputError, require_extra
 
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 wards_option = click.option(
@@ -23,12 +25,33 @@ wards_option = click.option(
     help="0 takes any free port.  [default: 8050, or a free one]",
 )
 @wards_option
-def dashboard(folder: Path, port: int | None, wards: Path | None) -> None:
-    """Show a run, a sweep or your own files in a browser."""
-    require_extra("dashboard", "flask", "plotly")
+@click.option("--model", type=FILE, help="Your own .py file, which the page may then run.")
+@click.option("--population", type=FILE, help="A file of people, for the page's runs.")
+@population_options
+def dashboard(
+    folder: Path,
+    port: int | None,
+    wards: Path | None,
+    model: Path | None,
+    population: Path | None,
+    columns: dict[str, str],
+    encoding: str | None,
+) -> None:
+    """Show, compare and start runs in a browser; or chart your own files."""
+    require_extra("dashboard", "flask", "plotly", "pyvis")
+    from bharatsim_graph.dashboard.running.orders import Offer
     from bharatsim_graph.dashboard.server import serve
 
-    serve(folder, wards, port, _announce)
+    if population is None and (columns or encoding):
+        raise InputError("--column and --encoding need --population.")
+    if model and model.suffix != ".py":
+        raise InputError(f"--model takes a .py file, not {model}.")
+    file = None
+    if population:
+        from bharatsim_graph.runs.populations import PopulationFile
+
+        file = PopulationFile(str(population.resolve()), columns, encoding)
+    serve(Offer(folder, model, file), wards, port, _announce)
 
 
 def _announce(address: str) -> None:

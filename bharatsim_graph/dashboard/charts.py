@@ -1,4 +1,4 @@
-"""Line charts, bar charts, histograms and tables."""
+"""Line charts, bar charts, histograms, tables and totals."""
 
 import re
 from collections.abc import Sequence
@@ -11,14 +11,23 @@ from bharatsim_graph.dashboard import figures
 from bharatsim_graph.dashboard.figures import View, json_numbers, label, literal
 from bharatsim_graph.dashboard.projects import Annotation, Widget
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.palette import States
 
 MOST_SERIES, MOST_POINTS, MOST_BARS, MOST_TABLE_ROWS = 60, 200_000, 5_000, 500
+MOST_TOTALS = 24
 _ID = re.compile(r"(^id|_id|Id|ID)$")
 
 
-def line_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation] = ()) -> View:
+def line_chart(
+    table: pd.DataFrame,
+    widget: Widget,
+    periods: Sequence[Annotation] = (),
+    states: States | None = None,
+) -> View:
     series, notes = _series(table, widget, MOST_POINTS)
-    colours = figures.colours_for(list(series), widget.colours)
+    colours = figures.colours_for(list(series), widget.colours, states)
+    if hidden := [name for name in series if name in widget.hidden]:
+        notes.append(f"Hidden until clicked in the legend: {', '.join(hidden)}.")
     bands, lines = [], []
     for name, points in series.items():
         colour = colours[name]
@@ -26,6 +35,7 @@ def line_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation
             "type": "scatter",
             "x": _positions(points),
             "legendgroup": literal(name),
+            "visible": "legendonly" if name in hidden else True,
         }
         if "low" in points:
             band = {"mode": "none", "showlegend": False, "hoverinfo": "skip", "fill": "toself"}
@@ -40,6 +50,11 @@ def line_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation
             | {"mode": "lines+markers" if is_alone.any() or len(points) < 25 else "lines"}
             | {"line": {"color": colour, "width": 2}, "marker": {"size": 4}}
         )
+    if widget.dots:
+        seen = table[figures.numbers(table, widget.dots, "the dots").notna()]
+        dots = {"type": "scatter", "mode": "markers", "name": literal(widget.dots)}
+        dots_at = {"x": _positions(seen.set_index(widget.x)), "y": json_numbers(seen[widget.dots])}
+        lines.append(dots | dots_at | {"marker": {"color": figures.INK, "size": 5}})
     x = table[widget.x]
     kind = "date" if figures.is_dates(x) else "category"
     if figures.is_numeric(x):
@@ -54,11 +69,16 @@ def line_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation
     return _view([*bands, *lines], layout, colours, notes)
 
 
-def bar_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation] = ()) -> View:
+def bar_chart(
+    table: pd.DataFrame,
+    widget: Widget,
+    periods: Sequence[Annotation] = (),
+    states: States | None = None,
+) -> View:
     if _ID.search(widget.x) and widget.x in table:  # ids are names, with no scale between them
         table = table.assign(**{widget.x: table[widget.x].astype("str")})
     series, notes = _series(table, widget, MOST_BARS)
-    colours = figures.colours_for(list(series), widget.colours)
+    colours = figures.colours_for(list(series), widget.colours, states)
     bars = []
     for name, points in series.items():
         bar = {"type": "bar", "name": literal(name), "marker": {"color": colours[name]}}
@@ -81,7 +101,7 @@ def bar_chart(table: pd.DataFrame, widget: Widget, periods: Sequence[Annotation]
     return _view(bars, layout, colours, notes)
 
 
-def histogram(table: pd.DataFrame, widget: Widget) -> View:
+def histogram(table: pd.DataFrame, widget: Widget, states: States | None = None) -> View:
     values = figures.numbers(table, widget.x, "the values")
     notes = figures.left_out(int(values.isna().sum()), f"without {widget.x}")
     if widget.log_x:
@@ -91,7 +111,7 @@ def histogram(table: pd.DataFrame, widget: Widget) -> View:
         raise InputError(f"The column {widget.x!r} has no value to draw.")
     edges, ranges = _bins(values.dropna().to_numpy(), widget)
     groups = {name: values[rows].dropna() for name, rows in _groups(table, widget).items()}
-    colours = figures.colours_for([name or widget.x for name in groups], widget.colours)
+    colours = figures.colours_for([name or widget.x for name in groups], widget.colours, states)
     bars = [
         {
             "type": "bar",
@@ -123,6 +143,18 @@ def table_view(table: pd.DataFrame) -> View:
         },
         "notes": [f"The first {len(shown)} of {len(table):,} rows."] * (len(table) > len(shown)),
     }
+
+
+def totals_view(table: pd.DataFrame, widget: Widget) -> View:
+    """A large figure for each row, named by `x`, with the words of `y` beneath it."""
+    names = figures.column(table, widget.x, "the names")
+    values = figures.numbers(table, widget.value, "the values")
+    words = figures.column(table, widget.y[0], "the words") if widget.y else [""] * len(table)
+    if len(table) > MOST_TOTALS:
+        raise InputError(f"There are {len(table):,} rows, and totals show at most {MOST_TOTALS}.")
+    rows = zip(names, values, words, strict=True)
+    tiles = [[label(name), figures.grouped(value), label(about)] for name, value, about in rows]
+    return {"totals": tiles, "notes": []}
 
 
 def _groups(table: pd.DataFrame, widget: Widget) -> dict[str, Any]:
@@ -219,7 +251,8 @@ def _layout(
     return figures.layout(
         xaxis=across,
         yaxis=up | {"hoverformat": ",.8~r"},
-        showlegend=len(colours) > 1 and (widget.group != widget.x or len(widget.y) > 1),
+        showlegend=bool(widget.dots or widget.hidden)
+        or (len(colours) > 1 and (widget.group != widget.x or len(widget.y) > 1)),
         hovermode="x unified",
     )
 

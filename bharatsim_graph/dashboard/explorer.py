@@ -12,7 +12,8 @@ import pandas as pd
 from bharatsim_graph import analysis
 from bharatsim_graph.dashboard.figures import View, label
 from bharatsim_graph.dashboard.networks import Mark, network_view
-from bharatsim_graph.dashboard.run_results import ILL, RunResults
+from bharatsim_graph.dashboard.outbreaks import ILL
+from bharatsim_graph.dashboard.run_results import RunResults
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.runs.reading.states import states_at
 from bharatsim_graph.tables.text_ids import id_of

@@ -35,10 +35,18 @@ def label(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def grouped(value: float, sign: str = "") -> str:
+    """With commas between the thousands."""
+    return "" if value != value else f"{value:{sign if value else ''},.10g}"
+
+
 def colours_for(
     names: Sequence[str], chosen: Mapping[str, str], states: States | None = None
 ) -> dict[str, str]:
     """A state has the same colour in every view, unless the user has chosen another."""
+    known = (state for label in (states or {}).values() for own in label.values() for state in own)
+    if not any(name.endswith(state) for state in known for name in names):
+        states = None  # a picture without states may use their colours
     return {name: chosen.get(name) or own for name, own in state_colours(names, states).items()}
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 
@@ -30,6 +31,9 @@ class Content:
     table: pd.DataFrame
     geography: Geography | None = None
     notes: tuple[str, ...] = ()  # shown beneath every view of it
+    graph: Any = None  # of the nodes, relationships and paths in a query's answer
+    origin: str = ""  # the run or scenario that a query's answer is of
+    warning: str = ""  # shown above every view of it
 
 
 def is_inside(path: Path, folder: Path) -> bool:

@@ -12,6 +12,7 @@ from bharatsim_graph.dashboard.figures import View, label
 from bharatsim_graph.dashboard.networks import Mark, network_view
 from bharatsim_graph.dashboard.projects import Widget
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.palette import States
 
 MOST_NODES = 450
 _MOST_HOVER_LINES, _MOST_CAPTIONS = 12, 40
@@ -37,7 +38,7 @@ def graph_of_columns(table: pd.DataFrame, widget: Widget) -> Any:
     return graph
 
 
-def graph_view(graph: Any) -> View:
+def graph_view(graph: Any, states: States | None = None) -> View:
     """Each node has a `name`, a `group` and `facts`."""
     if len(graph) > MOST_NODES:
         raise InputError(

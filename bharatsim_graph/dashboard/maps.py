@@ -1,6 +1,6 @@
 """Heat maps and choropleths, with a frame for each time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ _SCALES = {
     "Greens": ["#e2f3d0", "#b5deaa", "#62b56f", "#1e8043", "#06401f"],
     "Purples": ["#ecdff7", "#cdbbe3", "#9c7fc6", "#6b409f", "#38106b"],
     "Viridis": ["#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"],
+    "Diverging": ["#1b64a8", "#8fbfe0", "#f4f1ec", "#f5a673", "#b5281b"],
 }
 
 
@@ -90,8 +91,32 @@ def choropleth(table: pd.DataFrame, widget: Widget, maps: Sequence[Geography]) -
     value = literal(widget.value or "Rows")
     hover = {"hovertemplate": f"%{{customdata}}<br>{value}: %{{text}}<extra></extra>"}
     geo = {"visible": False, "fitbounds": "locations", "projection": {"type": "mercator"}}
-    figure = {"data": [blank, areas | colouring | hover], "layout": figures.layout(geo=geo)}
+    named = [_names(boundaries.polygons)] * widget.names
+    figure = {"data": [blank, *named, areas | colouring | hover], "layout": figures.layout(geo=geo)}
     return {"figure": figure, "frames": frames, "notes": notes}
+
+
+def _names(polygons: Mapping[str, Any]) -> dict[str, Any]:
+    """Each in the middle of its area's largest part, the large areas first."""
+    middles = {name: max(_middle(part[0]) for part in parts) for name, parts in polygons.items()}
+    names = sorted(middles, key=lambda name: middles[name], reverse=True)
+    font = {"size": 11, "color": figures.INK, "shadow": "0 0 2px #fff," * 3 + "0 0 3px #fff"}
+    return {
+        **{"type": "scattergeo", "mode": "text", "hoverinfo": "skip", "showlegend": False},
+        **{
+            "lon": [middles[name][1] for name in names],
+            "lat": [middles[name][2] for name in names],
+        },
+        **{"text": [literal(name) for name in names], "textfont": font},
+    }
+
+
+def _middle(ring: Any) -> tuple[float, float, float]:
+    """The area within an outline, and its centre of gravity."""
+    points = ring - ring[0]
+    slices = points[:-1, 0] * points[1:, 1] - points[1:, 0] * points[:-1, 1]
+    x, y = ring[0] + slices @ (points[:-1] + points[1:]) / (3 * slices.sum() or 1)
+    return abs(float(slices.sum())) / 2, float(x), float(y)
 
 
 def _some(names: list[Any]) -> str:
@@ -151,6 +176,7 @@ def _frames(
         notes.append(f"The {widget.combine} of the rows in one place.")
     moment, cell = np.divmod(totals.index.to_numpy(), size)
     cuts = np.searchsorted(moment, np.arange(1, len(times)))
+    sizes = totals.abs() if widget.scale == "Diverging" else totals
     frames = {
         "name": widget.time,
         "times": [label(time) for time in times],
@@ -158,7 +184,7 @@ def _frames(
         "values": [json_numbers(part) for part in np.split(totals.to_numpy(), cuts)],
         "size": size,
         "log": widget.log_colour,
-        "first": int(np.bincount(moment, totals.to_numpy()).argmax()),
+        "first": int(np.bincount(moment, sizes.to_numpy()).argmax()),
     }
     if widget.log_colour and (totals <= 0).any():
         notes.append("A log scale cannot show values at or below 0.")
@@ -173,6 +199,8 @@ def _colouring(values: "pd.Series[float]", widget: Widget) -> dict[str, Any]:
         low, high = float(np.floor(np.log10(values[values > 0].min()))), float(np.log10(high))
         powers = list(range(int(low), int(high) + 2))
         bar |= {"tickvals": powers, "ticktext": [f"{10.0**power:,.10g}" for power in powers]}
+    if widget.scale == "Diverging" and not widget.log_colour:
+        low = -(high := float(values.abs().max()) or 1)
     steps = _SCALES[widget.scale]
     scale = [[at / (len(steps) - 1), colour] for at, colour in enumerate(steps)]
     high = high if high > low else low + 1

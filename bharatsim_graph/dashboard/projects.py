@@ -13,12 +13,12 @@ from filelock import FileLock
 from bharatsim_graph.errors import InputError, did_you_mean, require_readable
 from bharatsim_graph.runs.resuming.atomic_files import replace_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 COLUMNS, MOST_ROWS, MOST_BINS = 12, 16, 1000
 
 T = TypeVar("T")
-Kind = Literal["line", "bar", "histogram", "heatmap", "choropleth", "table", "graph"]
-Scale = Literal["Reds", "Blues", "Greens", "Purples", "Viridis"]
+Kind = Literal["line", "bar", "histogram", "heatmap", "choropleth", "table", "graph", "totals"]
+Scale = Literal["Reds", "Blues", "Greens", "Purples", "Viridis", "Diverging"]
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class Widget:
     group: str = ""
     low: str = ""
     high: str = ""
+    dots: str = ""
+    hidden: list[str] = field(default_factory=list)  # series, until they are clicked
     value: str = ""
     time: str = ""
     region: str = ""
@@ -53,6 +55,7 @@ class Widget:
     combine: Literal["sum", "mean", "median", "min", "max"] = "sum"
     bins: int = 0
     stacked: bool = False
+    names: bool = False  # of a map's areas
     log_x: bool = False
     log_y: bool = False
     log_colour: bool = False

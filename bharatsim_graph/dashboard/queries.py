@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
@@ -24,12 +23,6 @@ from bharatsim_graph.tables.text_ids import is_derived
 MOST_ROWS = 10_000
 
 
-@dataclass(frozen=True)
-class Answer:
-    content: Content
-    graph: Any  # of the nodes, relationships and paths in it
-
-
 def listing() -> list[dict[str, Any]]:
     return [
         vars(named) | {"parameters": {name: vars(p) for name, p in named.parameters.items()}}
@@ -37,7 +30,7 @@ def listing() -> list[dict[str, Any]]:
     ]
 
 
-def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Answer:
+def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Content:
     """The server holds the query read-only, and stops it at the usual timeout."""
     request = resolve(cypher_or_name, {name: typed_value(typed[name]) for name in typed})
     notes: list[str] = []
@@ -55,7 +48,7 @@ def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Answer:
             [v if v is None else value_text(v) for v in table[name]], dtype=text_dtype()
         )
     entities = [entity for record in records for value in record for entity in _entities(value)]
-    return Answer(Content(table, notes=tuple(notes)), _graph(entities))
+    return Content(table, notes=tuple(notes), graph=_graph(entities))
 
 
 def _graph(entities: Iterable[Node | Relationship]) -> Any:

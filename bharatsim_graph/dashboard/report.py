@@ -7,11 +7,11 @@ from typing import Any
 
 from bharatsim_graph.dashboard.assets import STATIC, plotly_script
 from bharatsim_graph.dashboard.figures import label
-from bharatsim_graph.dashboard.projects import Widget
+from bharatsim_graph.dashboard.views import card
 from bharatsim_graph.dashboard.workspace import Workspace
-from bharatsim_graph.errors import BharatSimError, InputError
+from bharatsim_graph.errors import InputError
 
-_SCRIPTS = ("elements.js", "drawing.js", "report.js")
+_SCRIPTS = ("elements.js", "sheets.js", "network.js", "drawing.js", "cards.js", "report.js")
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
 _POLICY += "img-src data: blob:"
 _PAGE = """<!doctype html>
@@ -39,20 +39,11 @@ _PAGE = """<!doctype html>
 
 def report_page(workspace: Workspace) -> tuple[str, list[str]]:
     """The page, and why any widget on it shows a message in place of a picture."""
-    projects, problems = workspace.projects().projects, []
-
-    def drawn(widget: Widget) -> dict[str, Any]:
-        try:
-            view = workspace.view(widget)
-        except BharatSimError as error:
-            view = {"error": str(error)}
-            problems.append(f"{widget.title}: {error}")
-        return {"title": widget.title, "width": widget.width, "height": widget.height, "view": view}
-
-    sections = [
+    projects = workspace.projects().projects
+    sections: list[dict[str, Any]] = [
         {
             "name": f"{project.name}: {dashboard.name}" if len(projects) > 1 else dashboard.name,
-            "widgets": [drawn(widget) for widget in dashboard.widgets],
+            "widgets": [card(widget, workspace.view) for widget in dashboard.widgets],
         }
         for project in projects
         for dashboard in project.dashboards
@@ -60,6 +51,8 @@ def report_page(workspace: Workspace) -> tuple[str, list[str]]:
     ]
     if not sections:
         raise InputError(f"{workspace.folder} holds no run, no sweep and no saved dashboard.")
+    cards = [each for section in sections for each in section["widgets"]]
+    problems = [f"{c['title']}: {c['view']['error']}" for c in cards if "error" in c["view"]]
     if workspace.results:
         sections.append({"name": "Settings", "widgets": [_settings(workspace.results.settings)]})
     state = workspace.state()

@@ -1,12 +1,15 @@
-"""What the dashboard needs of a run or a sweep."""
+"""What the dashboard needs of a run, a sweep or the like."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from enum import Enum
 from typing import Any
 
 from bharatsim_graph.dashboard.files import Content
 from bharatsim_graph.dashboard.projects import COLUMNS, Annotation, Widget
+from bharatsim_graph.expressions.types import member_text
+from bharatsim_graph.palette import States
 
 
 class Results(ABC):
@@ -18,6 +21,7 @@ class Results(ABC):
     settings: dict[str, Any]  # the parameters
     own_files: set[str]  # those that `tables` already offers
     tables: dict[str, Callable[[], Content]]
+    states: States | None = None
 
     @abstractmethod
     def overview(self) -> list[Widget]:
@@ -28,6 +32,15 @@ class Results(ABC):
         return []
 
 
+def parameter_text(value: object) -> str:
+    """As `--set` takes it."""
+    if isinstance(value, Enum):
+        return member_text(value)
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
 def filled(widgets: list[Widget]) -> list[Widget]:
     """With the widgets of each row widened to fill it."""
     rows: list[list[Widget]] = []
@@ -36,8 +49,8 @@ def filled(widgets: list[Widget]) -> list[Widget]:
             rows.append([])
         rows[-1].append(widget)
     return [
-        replace(widget, width=widget.width + spare // len(row), height=row[0].height)
+        replace(widget, width=widget.width + len(range(at, spare, len(row))), height=row[0].height)
         for row in rows
         for spare in [COLUMNS - sum(each.width for each in row)]
-        for widget in row
+        for at, widget in enumerate(row)
     ]

@@ -14,6 +14,9 @@ from bharatsim_graph.runs.reading.states import states_at
 from bharatsim_graph.runs.saved_run import SavedRun
 from bharatsim_graph.timeline import Timeline
 
+RT, BY_PLACE, BY_AGE = "Rt", "infections by place", "infections by age"
+STATES_BY_AGE, WARDS, ILL_SHARE = "states by age", "wards", "Currently infected (%)"
+TOTALS, NEW_CASES = "totals", "new cases"
 _AGE_BANDS = [*(f"{age}\u2013{age + 9}" for age in range(0, 80, 10)), "80+"]
 _Z_95 = 1.96
 
@@ -33,6 +36,17 @@ def reproduction(data: RunData) -> Content:
     return Content(_with_disease(found, columns), notes=tuple(notes))
 
 
+def infections_so_far(data: RunData) -> Content:
+    """`Step`, and for each disease the cases before it, the first ones too."""
+    found, steps = case_records.cases(data), np.arange(1, data.ticks + 2)
+    table = pd.DataFrame({"Step": steps})
+    for disease in data.outline["diseases"]:
+        is_own = (found["type"] == disease["type"]) & (found["attribute"] == disease["attribute"])
+        name = f"{disease['type']}.{disease['attribute']}"
+        table[name] = np.searchsorted(found.loc[is_own, "tick"], steps)
+    return Content(table)
+
+
 def by_place(data: RunData) -> Content:
     found = analysis.infections_by_place(data).sort_values("infections", ascending=False)
     columns = {"Place": found["place"], "Infections": found["infections"], "Share": found["share"]}
@@ -48,7 +62,7 @@ def by_age(data: RunData) -> Content:
         if "age" in data.attributes(label)
     ]
     found = found.merge(pd.concat(ages), how="left")
-    found["Age"] = _bands(found["age"])
+    found["Age"] = age_bands(found["age"])
     counts = (
         found.groupby(["type", "attribute", "Age"], dropna=False, observed=True)
         .size()
@@ -60,7 +74,7 @@ def by_age(data: RunData) -> Content:
 def states_by_age(run: SavedRun, machine: dict[str, Any]) -> Content:
     people = run.graph.nodes(machine["type"], ["age", machine["attribute"]])
     groups = people.groupby(
-        [_bands(people["age"]), machine["attribute"]], dropna=False, observed=True
+        [age_bands(people["age"]), machine["attribute"]], dropna=False, observed=True
     )
     counts = groups.size().rename_axis(["Age", "State"]).reset_index(name="People")
     return Content(counts.astype({"Age": "str", "State": "str"}))
@@ -74,15 +88,18 @@ def ward_holder(graph: SavedGraph, label: str) -> Any:
     return next((link for link in links if "ward" in graph.attributes(link.target)), None)
 
 
+def wards_of(run: SavedRun, data: RunData, label: str) -> "pd.Series[Any]":
+    """By the agent's id. The label must have a `ward_holder`."""
+    if (holder := ward_holder(run.graph, label)) == label:
+        return data.nodes(label, ["ward"]).set_index("id")["ward"]
+    homes = run.graph.relations(holder).set_index("source")["target"]
+    return homes.map(data.nodes(holder.target, ["ward"]).set_index("id")["ward"])
+
+
 def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) -> Content:
     """`Step`, `ward` and a count for each state, at the start, once a day and at the end."""
     label, attribute, states = machine["type"], machine["attribute"], pd.Index(machine["members"])
-    holder = ward_holder(run.graph, label)
-    if holder == label:
-        ward_of = data.nodes(label, ["ward"]).set_index("id")["ward"]
-    else:
-        homes = run.graph.relations(holder).set_index("source")["target"]
-        ward_of = homes.map(data.nodes(holder.target, ["ward"]).set_index("id")["ward"])
+    ward_of = wards_of(run, data, label)
     codes, wards = pd.factorize(ward_of, sort=True)
     every = Timeline.of(data.ticks_per_day).ticks_in(1)
     daily = range(every, data.ticks + 1, every)
@@ -116,7 +133,7 @@ def wards_from_history(run: SavedRun, data: RunData, machine: dict[str, Any]) ->
     return Content(table, notes=tuple(notes))
 
 
-def _bands(ages: "pd.Series[Any]") -> "pd.Series[Any]":
+def age_bands(ages: "pd.Series[Any]") -> "pd.Series[Any]":
     """A negative age is unknown, as in the contact matrices."""
     decades = (ages.astype("float64") // 10).clip(-1, len(_AGE_BANDS) - 1).fillna(-1).astype(int)
     bands = pd.Categorical.from_codes(decades, pd.Index(_AGE_BANDS))

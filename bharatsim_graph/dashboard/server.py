@@ -4,7 +4,7 @@ import logging
 import re
 import socket
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,13 @@ from flask import Flask, Response, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from werkzeug.serving import BaseWSGIServer, make_server
 
+from bharatsim_graph.analysis.vis_network import vis_network_script
 from bharatsim_graph.dashboard.assets import STATIC, plotly_script
+from bharatsim_graph.dashboard.folders import results_beneath
 from bharatsim_graph.dashboard.projects import Projects, Widget, parse
+from bharatsim_graph.dashboard.running.orders import Offer
+from bharatsim_graph.dashboard.running.routes import TOKEN_PREFIX, add_routes
+from bharatsim_graph.dashboard.running.runner import Runner
 from bharatsim_graph.dashboard.workspace import Workspace
 from bharatsim_graph.errors import BharatSimError, InputError
 
@@ -36,15 +41,20 @@ Json = dict[str, Any]
 
 
 def serve(
-    folder: Path, wards: Path | None, port: int | None, announce: Callable[[str], None]
+    offer: Offer, wards: Path | None, port: int | None, announce: Callable[[str], None]
 ) -> None:
     """Until Ctrl-C. The address is announced only once the folder has been opened."""
-    with suppress(KeyboardInterrupt), listen(Workspace(folder, wards), port) as server:
-        announce(f"http://{server.host}:{server.port}/")
+    workspace = Workspace(offer.root, wards)
+    with (
+        suppress(KeyboardInterrupt),
+        closing(Runner(offer)) as runner,
+        listen(workspace, port, runner) as server,
+    ):
+        announce(f"http://{server.host}:{server.port}/{TOKEN_PREFIX}{runner.token}/")
         server.serve_forever()
 
 
-def listen(workspace: Workspace, port: int | None) -> BaseWSGIServer:
+def listen(workspace: Workspace, port: int | None, runner: Runner | None = None) -> BaseWSGIServer:
     """A server on loopback, ready for `serve_forever`. With no port: the usual or any free one."""
     try:
         listener = socket.create_server((_ADDRESS, USUAL_PORT if port is None else port))
@@ -57,64 +67,98 @@ def listen(workspace: Workspace, port: int | None) -> BaseWSGIServer:
     logging.getLogger("werkzeug").setLevel(logging.WARNING)
     with listener:
         port = listener.getsockname()[1]
-        return make_server(_ADDRESS, port, application(workspace), True, fd=listener.fileno())
+        return make_server(
+            _ADDRESS, port, application(workspace, runner), True, fd=listener.fileno()
+        )
 
 
-def application(workspace: Workspace) -> Flask:
+def application(workspace: Workspace, runner: Runner | None = None) -> Flask:
+    """With `?run=PATH`, a route is of the results at that path beneath the folder."""
+    runner = runner or Runner(Offer(workspace.folder))
     app = Flask(__name__, static_folder=STATIC)
     app.config["MAX_CONTENT_LENGTH"] = MOST_UPLOAD_BYTES
     app.json.sort_keys = False  # type: ignore[attr-defined]
     _guard(app)
+    add_routes(app, runner)
+
+    def shown() -> Workspace:
+        return workspace.within(request.args.get("run", ""))
 
     @app.get("/")
     def page() -> Response:
         return app.send_static_file("index.html")
 
-    @app.get("/plotly.js")
-    def plotly() -> Response:
+    @app.get("/<any(plotly, graphs):library>.js")
+    def script(library: str) -> Response:
+        path = plotly_script() if library == "plotly" else vis_network_script()
         # In one piece: block by block, it would wait for Python's lock behind the other threads.
-        response = Response(plotly_script().read_bytes())
-        response.set_etag(str(plotly_script().stat().st_mtime_ns))
+        response = Response(path.read_bytes())
+        response.set_etag(str(path.stat().st_mtime_ns))
         response.make_conditional(request)
         return response
 
     @app.get("/api/state")
     def state() -> Json:
-        return workspace.state()
+        return shown().state()
+
+    @app.get("/api/home")
+    def home() -> Json:
+        """The page to open on."""
+        if shown().results or shown().projects_file.read():
+            return {"page": "dashboards"}
+        if results_beneath(workspace.folder):
+            return {"page": "runs"}
+        return {"page": "new" if runner.offer.own_model else "dashboards"}
+
+    @app.get("/api/runs")
+    def runs() -> Json:
+        from bharatsim_graph.dashboard.scenarios.listing import listing
+
+        return {"runs": listing(workspace.folder), "models": runner.offer.models}
+
+    @app.get("/api/comparison")
+    def compare() -> Json:
+        from bharatsim_graph.dashboard.scenarios.comparison import comparison
+
+        names = request.args["first"], request.args["second"]
+        pair = [workspace.within(name) for name in names]
+        is_alike = pair[0].folder.name == pair[1].folder.name
+        short = names if is_alike else [each.folder.name for each in pair]
+        return {"cards": comparison(dict(zip(short, pair, strict=True)))}
 
     @app.get("/api/projects")
     def projects() -> Json:
-        overview = [asdict(widget) for widget in workspace.overview()]
-        return {"file": asdict(workspace.projects()), "overview": overview}
+        overview = [asdict(widget) for widget in shown().overview()]
+        return {"file": asdict(shown().projects()), "overview": overview}
 
     @app.put("/api/projects")
     def save_projects() -> Json:
         given = parse(Projects, request.json, "file")
-        return {"revision": workspace.projects_file.write(given)}
+        return {"revision": shown().projects_file.write(given)}
 
     @app.get("/api/sources")
     def sources() -> Json:
-        return {"sources": workspace.sources(), "most_bytes": MOST_UPLOAD_BYTES}
+        return {"sources": shown().sources(), "most_bytes": MOST_UPLOAD_BYTES}
 
     @app.put("/api/imports")
     def add_file() -> Json:
         name, encoding = request.args["name"], request.args.get("encoding", "")
         replace = "replace" in request.args
-        read = workspace.files.add(name, request.get_data(), replace=replace, encoding=encoding)
+        read = shown().files.add(name, request.get_data(), replace=replace, encoding=encoding)
         return {"rows": len(read.table), "warnings": read.notes}
 
     @app.delete("/api/imports")
     def remove_file() -> Json:
-        workspace.files.remove(request.args["name"])
+        shown().files.remove(request.args["name"])
         return {}
 
     @app.post("/api/columns")
     def columns() -> Json:
-        return workspace.columns(_widget(), fresh="fresh" in request.args)
+        return shown().columns(_widget(), fresh="fresh" in request.args)
 
     @app.post("/api/view")
     def view() -> Json:
-        return workspace.view(_widget(), fresh="fresh" in request.args)
+        return shown().view(_widget(), fresh="fresh" in request.args)
 
     @app.get("/api/queries")
     def queries() -> Json:
@@ -128,8 +172,8 @@ def application(workspace: Workspace) -> Flask:
         from bharatsim_graph.dashboard import explorer
         from bharatsim_graph.dashboard.run_results import RunResults
 
-        if not isinstance(results := workspace.results, RunResults):
-            raise InputError("Open the dashboard on a run's folder to explore its network.")
+        if not isinstance(results := shown().results, RunResults):
+            raise InputError("Open a run's folder, under Runs, to explore its network.")
         with results.lock:
             if shape is None:
                 return explorer.starting_point(results)

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import hashlib
 import threading
-from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from bharatsim_graph.dashboard import charts, maps
 from bharatsim_graph.dashboard.figures import View, is_numeric
-from bharatsim_graph.dashboard.files import Content, Files, is_inside, is_map, read_file
+from bharatsim_graph.dashboard.files import Content, Files, is_map, read_file
+from bharatsim_graph.dashboard.folders import (
+    beneath,
+    files_stamp,
+    kind_of,
+    require_own_folder,
+    results_stamp,
+)
 from bharatsim_graph.dashboard.geography import Geography
 from bharatsim_graph.dashboard.projects import Dashboard, Project, Projects, ProjectsFile, Widget
 from bharatsim_graph.dashboard.results import Results
-from bharatsim_graph.dashboard.table_cache import TableCache
+from bharatsim_graph.dashboard.views import draw
 from bharatsim_graph.errors import InputError
 
-if TYPE_CHECKING:
-    from bharatsim_graph.dashboard.queries import Answer
-
-_OWN_FOLDER = "dashboard"
-_ANSWERS_KEPT = 8
+_ANSWERS_KEPT, _FOLDERS_KEPT = 8, 4
 
 
 class Workspace:
@@ -29,10 +30,7 @@ class Workspace:
 
     def __init__(self, folder: Path, wards: Path | None = None) -> None:
         self.folder = folder.resolve()
-        self._own = own = self.folder / _OWN_FOLDER
-        for path in (own, *own.glob("*"), *own.glob("cache/*"), *self._records()):
-            if not is_inside(path, self.folder):
-                raise InputError(f"{path} is a link that leaves {folder}. Put a copy in its place.")
+        own = require_own_folder(self.folder)
         self.projects_file = ProjectsFile(own / "projects.json")
         self.projects_file.read()
         if wards and not (is_map(wards) and (found := read_file(wards).geography) and found.names):
@@ -41,21 +39,25 @@ class Workspace:
         self.results: Results | None = None
         self._stamp = ""
         self._lock = threading.Lock()
-        self._answers: dict[object, Answer] = {}
+        self._answers: dict[object, Content] = {}
+        self._opened = lru_cache(_FOLDERS_KEPT)(lambda path: Workspace(path, wards))
         self.state()
+
+    def within(self, name: str) -> Workspace:
+        """That of the results at this path beneath the folder; with no name, this one."""
+        return self if name in ("", ".") else self._opened(beneath(self.folder, name))
 
     def state(self) -> dict[str, str]:
         """Looks at the folder again. The stamp changes whenever a view might."""
         with self._lock:
-            own = [self.folder / "unfinished", *self._records(), *self.folder.glob("*.csv")]
-            if (stamp := _stamp(own)) != self._stamp:
-                self.results, self._stamp = self._open_results(stamp), stamp
+            if (stamp := results_stamp(self.folder)) != self._stamp:
+                self.results, self._stamp = open_results(self.folder), stamp
         results = self.results
         return {
             "title": self.folder.name,
             "about": results.about if results else "",
             "status": results.status if results and results.status != "finished" else "",
-            "stamp": stamp + _stamp(list(self.files.paths().values())),
+            "stamp": stamp + files_stamp(self.files.paths().values()),
         }
 
     def overview(self) -> list[Widget]:
@@ -84,61 +86,26 @@ class Workspace:
 
     def columns(self, widget: Widget, *, fresh: bool = False) -> dict[str, Any]:
         """What the editor can offer for a widget's data."""
-        table = self._content(widget, fresh).table
-        maps_ = self._maps(widget) if widget.kind == "choropleth" else []
+        table = (content := self._content(widget, fresh)).table
+        maps_ = self.maps(widget) if widget.kind == "choropleth" else []
         return {
             "columns": [{"name": name, "numeric": is_numeric(table[name])} for name in table],
             "properties": list(dict.fromkeys(name for each in maps_ for name in each.names)),
-            "graph": bool(widget.query and self._answer(widget, False).graph),
+            "graph": bool(content.graph),
         }
 
     def view(self, widget: Widget, *, fresh: bool = False) -> View:
         """Unless `fresh`, a query that ran lately is not sent again."""
         content, results = self._content(widget, fresh), self.results
-        table = content.table
-        if table.empty and widget.kind != "table":
-            raise InputError("There are no rows to draw.")
         is_of_results = results and widget.source.startswith(f"{results.origin}/")
         is_shaded = is_of_results and widget.interventions
         periods = results.periods(widget.x) if results and is_shaded else []
-        match widget.kind:
-            case "line":
-                view = charts.line_chart(table, widget, periods)
-            case "bar":
-                view = charts.bar_chart(table, widget, periods)
-            case "histogram":
-                view = charts.histogram(table, widget)
-            case "heatmap":
-                view = maps.heat_map(table, widget)
-            case "choropleth":
-                view = maps.choropleth(table, widget, self._maps(widget))
-            case "table":
-                view = charts.table_view(table)
-            case "graph":
-                from bharatsim_graph.dashboard.graphs import graph_of_columns, graph_view
-
-                returned = widget.query and not widget.x and self._answer(widget, False).graph
-                view = graph_view(returned or graph_of_columns(table, widget))
-        return view | {"notes": [*view["notes"], *content.notes]}
-
-    def _records(self) -> list[Path]:
-        return [self.folder / "run.json", self.folder / "sweep.json"]
-
-    def _open_results(self, stamp: str) -> Results | None:
-        run, sweep = (path.is_file() and is_inside(path, self.folder) for path in self._records())
-        if run:
-            from bharatsim_graph.dashboard.run_results import RunResults
-
-            return RunResults(self.folder, TableCache(self._own / "cache", stamp))
-        if sweep:
-            from bharatsim_graph.dashboard.sweep_results import SweepResults
-
-            return SweepResults(self.folder)
-        return None
+        areas = self.maps(widget) if widget.kind == "choropleth" else []
+        return draw(widget, content, periods, areas, results.states if results else None)
 
     def _content(self, widget: Widget, fresh: bool) -> Content:
         if widget.query:
-            return self._answer(widget, fresh).content
+            return self._answer(widget, fresh)
         origin, _, name = widget.source.partition("/")
         if (results := self.results) and origin == results.origin and name in results.tables:
             return results.tables[name]()
@@ -151,7 +118,7 @@ class Workspace:
             raise InputError("There is no data yet. Import a file under Data.")
         raise InputError(f"There is no data named {source.partition('/')[2] or source!r}.")
 
-    def _maps(self, widget: Widget) -> list[Geography]:
+    def maps(self, widget: Widget) -> list[Geography]:
         if widget.boundaries:
             return [each for each in [self._file(widget.boundaries).geography] if each]
         found, refusal = [], None
@@ -164,7 +131,7 @@ class Workspace:
             raise refusal
         return [each for each in found if each]
 
-    def _answer(self, widget: Widget, fresh: bool) -> Answer:
+    def _answer(self, widget: Widget, fresh: bool) -> Content:
         from bharatsim_graph.dashboard.queries import ask  # the driver is slow to import
 
         key = widget.query, *widget.parameters.items()
@@ -174,10 +141,19 @@ class Workspace:
         return answer
 
 
-def _stamp(paths: list[Path]) -> str:
-    seen = []
-    for path in sorted(paths):
-        with suppress(FileNotFoundError):
-            status = path.stat()
-            seen.append((path.name, status.st_size, status.st_mtime_ns))
-    return hashlib.sha256(repr(seen).encode()).hexdigest()[:16]
+def open_results(folder: Path) -> Results | None:
+    """Each kind's libraries are imported only for a folder of that kind."""
+    match kind_of(folder):
+        case "run":
+            from bharatsim_graph.dashboard.run_results import RunResults
+
+            return RunResults(folder)
+        case "seeds":
+            from bharatsim_graph.dashboard.scenarios.bands import SeedResults
+
+            return SeedResults(folder)
+        case "sweep":
+            from bharatsim_graph.dashboard.sweep_results import SweepResults
+
+            return SweepResults(folder)
+    return None

@@ -35,7 +35,7 @@ class ModelFiles:
         if model in BUILT_IN:
             return cls(str(model))
         folder = Path(model).resolve().parent
-        with _own_imports(folder):
+        with own_imports(folder):
             load_model(model)
             files = [Path(model).resolve(), *_imported_from(folder).values()]
         return cls(str(model), {f.relative_to(folder).as_posix(): f.read_bytes() for f in files})
@@ -57,7 +57,7 @@ class ModelFiles:
             yield load_model(self.name)
         else:
             path = Path(self.name) if self._is_in_place() else self._copied_to(scratch)
-            with _own_imports(path.resolve().parent):
+            with own_imports(path.resolve().parent):
                 yield load_model(path)
 
     def _is_in_place(self) -> bool:
@@ -87,7 +87,7 @@ def _imported_from(folder: Path) -> dict[str, Path]:
 
 
 @contextmanager
-def _own_imports(folder: Path) -> Iterator[None]:
+def own_imports(folder: Path) -> Iterator[None]:
     """What is imported from `folder` within is imported anew, and is then forgotten."""
 
     def packages() -> list[str]:

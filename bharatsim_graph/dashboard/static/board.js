@@ -4,7 +4,7 @@ import { Canvas, setSize } from "./drawing.js";
 import { editWidget } from "./editor.js";
 import { button, element, iconButton } from "./elements.js";
 import { ask, askName, checkbox, complain, hint, select, toast } from "./forms.js";
-import { request, viewOf } from "./requests.js";
+import { request, shownRun, viewOf } from "./requests.js";
 
 const page = document.getElementById("dashboards-page");
 const toolbar = element("div", { class: "toolbar" });
@@ -112,7 +112,7 @@ function actions(noun, list, item, create, afterDeleting) {
 function render() {
   const { projects } = file;
   const place = [projects.indexOf(project), project.dashboards.indexOf(dashboard)];
-  sessionStorage.setItem("place", JSON.stringify(place));
+  sessionStorage.setItem(`place ${shownRun}`, JSON.stringify(place));
   const chooser = select(projects.map(({ name }, at) => [String(at), name]), String(place[0]),
     (at) => (choose(projects[at]), render()));
   chooser.setAttribute("aria-label", "Project");
@@ -140,7 +140,7 @@ async function load() {
   overview = answer.overview;
   if (file && (isSame || edits || file.revision || document.querySelector("dialog"))) return false;
   file = answer.file;
-  const [projectAt, dashboardAt] = JSON.parse(sessionStorage.getItem("place")) ?? [0, 0];
+  const [projectAt, dashboardAt] = JSON.parse(sessionStorage.getItem(`place ${shownRun}`)) ?? [0, 0];
   const chosen = file.projects[projectAt] ?? file.projects[0];
   choose(chosen, chosen.dashboards[dashboardAt]);
   render();

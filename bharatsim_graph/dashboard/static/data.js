@@ -7,7 +7,7 @@ import { request, viewOf } from "./requests.js";
 
 const ORIGINS = {
   imported: "Imported", attached: "Attached", run: "From the run", sweep: "From the sweep",
-  folder: "In the folder",
+  seeds: "From the seeds", fit: "From the fit", forecast: "From the forecast", folder: "In the folder",
 };
 const ENCODINGS = [
   ["", "As the file marks it"], ["cp1252", "Western (Windows-1252)"],

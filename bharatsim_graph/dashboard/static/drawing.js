@@ -1,5 +1,7 @@
 // Draws the views that Python makes, in the dashboard and in the report.
 import { button, element, icon } from "./elements.js";
+import { NetworkPicture, graphsLoaded } from "./network.js";
+import { sheet, tiles } from "./sheets.js";
 
 const FRAME_MILLISECONDS = 140;
 const PLOT_SETTINGS = { displayModeBar: false, showTips: false, doubleClick: "reset", typesetMath: false };
@@ -15,6 +17,8 @@ export class Canvas {
     this.root = element("div", { class: "view", "aria-busy": "true" });
     this.plot = element("div", { class: "plot" });
     this.notes = element("p", { class: "notes" });
+    this.origin = element("p", { class: "origin" });
+    this.warning = element("p", { class: "warning", role: "note" });
     this.slider = element("input", { type: "range", min: 0, "aria-label": "Time" });
     this.slider.oninput = () => this.showFrame(this.slider.valueAsNumber);
     this.clock = element("output");
@@ -37,22 +41,33 @@ export class Canvas {
     const turn = ++this.turn;
     this.root.setAttribute("aria-busy", "true");
     const view = await Promise.resolve(coming).catch((error) => ({ error: error.message }));
-    if (view.figure) await plotlyLoaded;
+    if (view.figure) await Promise.all([plotlyLoaded, view.network && graphsLoaded()]);
     if (turn !== this.turn) return null;
     this.view = view;
     if (!view.frames) this.play(false);
     this.notes.textContent = (view.notes ?? []).join(" ");
+    [this.origin.textContent, this.warning.textContent] = [view.origin ?? "", view.warning ?? ""];
     if (view.error) this.say(view.error);
-    else if (view.table) this.root.replaceChildren(sheet(view.table), this.notes);
+    else if (view.table) this.place(sheet(view.table));
+    else if (view.totals) this.place(tiles(view.totals));
+    else if (view.network) this.drawNetwork(view, revision);
     else await this.draw(view, revision);
     if (turn === this.turn) this.root.setAttribute("aria-busy", "false");
     return view;
   }
 
+  place(first, ...more) {
+    if (first.parentNode !== this.root) this.root.replaceChildren(this.warning, this.origin, first, ...more, this.notes);
+  }
+
+  drawNetwork({ network, root }, revision) {
+    this.graph ??= new NetworkPicture(this.onPick);
+    this.place(this.graph.root);
+    this.graph.show(network, root ?? revision);
+  }
+
   async draw({ figure, frames }, revision) {
-    if (this.plot.parentNode !== this.root) {
-      this.root.replaceChildren(this.plot, this.player, this.notes);
-    }
+    this.place(this.plot, this.player);
     this.player.hidden = !frames?.name;
     if (frames) {
       const kept = frames.times.indexOf(this.time);
@@ -64,7 +79,8 @@ export class Canvas {
     const isNew = !this.plot.data;
     const layout = { ...figure.layout, ...this.size(), uirevision: revision };
     await Plotly.react(this.plot, figure.data, layout, PLOT_SETTINGS);
-    if (isNew && this.onPick) this.plot.on("plotly_click", ({ points }) => this.onPick(points[0]));
+    if (isNew) this.plot.on("plotly_afterplot", () => thinNames(this.plot));
+    thinNames(this.plot);
   }
 
   size() {
@@ -123,14 +139,16 @@ export class Canvas {
 
   // The picture carries its title, its time and its notes, which the page shows around it.
   save(format, title) {
-    const { data, layout } = this.plot;
-    const time = this.player.hidden ? "" : this.clock.textContent;
+    const { figure, frames, network, notes = [], origin, warning } = this.view;
+    const { data, layout } = network ? this.graph.arranged(figure) : this.plot;
+    const time = frames?.name ? this.clock.textContent : "";
+    const lines = [warning, origin, notes.join(" ")].filter(Boolean).map(literal);
     const heading = {
       text: literal([title, time].filter(Boolean).join(", ")),
-      subtitle: { text: literal(this.notes.textContent), font: { size: 11 } },
+      subtitle: { text: lines.join("<br>"), font: { size: 11 } },
       x: 0.01, xanchor: "left", y: 0.96, yanchor: "top", font: { size: 16 },
     };
-    const margin = { ...layout.margin, t: layout.showlegend ? 116 : 70, b: 16 };
+    const margin = { ...layout.margin, t: (layout.showlegend ? 102 : 56) + 14 * Math.max(lines.length, 1), b: 16 };
     const filename = title.replace(/[^\p{L}\p{M}\p{N}]+/gu, "-").replace(/^-|-$/g, "") || "chart";
     const picture = { format, filename, width: 1000, height: 600, scale: format === "png" ? 2 : 1 };
     return Plotly.downloadImage({ data, layout: { ...layout, title: heading, margin } }, picture);
@@ -140,16 +158,21 @@ export class Canvas {
     this.turn++;
     this.play(false);
     this.watcher.disconnect();
+    this.graph?.close();
     if (this.plot.data) Plotly.purge(this.plot);
   }
 }
 
-function sheet({ columns, numeric, rows }) {
-  const line = (tag, cells) => element("tr", {},
-    cells.map((cell, at) => element(tag, { class: numeric[at] && "number" }, cell)));
-  return element("div", { class: "sheet", tabindex: 0 }, element("table", {},
-    element("thead", {}, line("th", columns)),
-    element("tbody", {}, rows.map((row) => line("td", row)))));
+// A map's names come with the largest area first. One that would cover another is left to the hover.
+function thinNames(plot) {
+  const taken = [];
+  for (const name of plot.querySelectorAll(".scattergeo text")) {
+    const box = name.getBoundingClientRect();
+    const covers = taken.some((other) =>
+      box.left < other.right + 2 && other.left < box.right + 2 && box.top < other.bottom && other.top < box.bottom);
+    name.style.visibility = covers ? "hidden" : "";
+    if (!covers) taken.push(box);
+  }
 }
 
 export function setSize(card, { width, height }) {

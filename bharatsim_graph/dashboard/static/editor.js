@@ -7,9 +7,10 @@ import { request, viewOf } from "./requests.js";
 const KINDS = [
   ["line", "Line chart"], ["bar", "Bar chart"], ["histogram", "Histogram"],
   ["heatmap", "Heat map"], ["choropleth", "Choropleth"], ["graph", "Graph"], ["table", "Table"],
+  ["totals", "Totals"],
 ];
 const NO_COLUMNS = {
-  x: "", y: [], group: "", low: "", high: "", value: "", time: "", region: "", bins: 0,
+  x: "", y: [], group: "", low: "", high: "", dots: "", hidden: [], value: "", time: "", region: "", bins: 0,
 };
 
 // A first choice of columns, so that a new widget shows something at once.
@@ -24,6 +25,7 @@ export function guessColumns(kind, { columns, graph }) {
   const guesses = {
     line: (x = time || first) => ({ x, y: besides(x).slice(0, 9) }),
     bar: (x = named(/^(id|placeId)$/) ?? text ?? (time || first)) => ({ x, y: besides(x).slice(0, 1) }),
+    totals: () => ({ x: text ?? first, value: numbers[0] ?? "" }),
     histogram: () => ({ x: numbers[0] ?? first }),
     heatmap: (x = named(/^(x$|lon)/i) ?? numbers[0] ?? first, y = named(/^(y$|lat)/i) ?? besides(x)[0]) =>
       ({ x, y: y ? [y] : [], value: besides(x, y)[0] ?? "", time }),
@@ -46,11 +48,15 @@ export async function editWidget(original, heading) {
   const canvas = new Canvas();
   const form = element("div", { class: "panel" });
   const swatches = element("div", { class: "wrap" });
+  const hiddenSeries = element("fieldset");
   let columns = [], properties = [], previews = 0;
 
   async function preview() {
     const view = await canvas.show(viewOf(widget), ++previews);
     if (!view) return;
+    const hide = (name) => (on) => set("hidden")([...widget.hidden.filter((each) => each !== name), ...(on ? [name] : [])]);
+    hiddenSeries.replaceChildren(element("legend", {}, "Hidden at first"), ticks(Object.keys(view.colours ?? {})
+      .map((name) => checkbox(`Hide ${name}`, widget.hidden.includes(name), hide(name)))));
     swatches.replaceChildren(...Object.entries(view.colours ?? {}).map(([name, value]) => {
       const onchange = (event) => set("colours")({ ...widget.colours, [name]: event.target.value });
       const input = element("input", { type: "color", value, "aria-label": `Colour of ${name}`, onchange });
@@ -126,12 +132,14 @@ export async function editWidget(original, heading) {
     ];
     const map = () => [
       row(column("Value", "value", "Count the rows", true), column("Time slider", "time", "None")),
-      row(combine(), choice("Colours", "scale", ["Reds", "Blues", "Greens", "Purples", "Viridis"])),
+      row(combine(), choice("Colours", "scale", ["Reds", "Blues", "Greens", "Purples", "Viridis", "Diverging"])),
       ticks(tick("Log colour scale", "log_colour")),
     ];
     const maps = sources.filter((each) => each.map).map(({ id, name }) => [id, name]);
     const ofKind = {
-      line: chart,
+      line: () => [...chart(), row(column("Dots", "dots", "None", true)), hiddenSeries],
+      totals: () => row(column("Names", "x"), column("Values", "value", "", true),
+        field("Words", select([["", "None"], ...names()], widget.y[0] ?? "", (name) => set("y")(name ? [name] : [])))),
       bar: () => chart(tick("Stack", "stacked")),
       histogram: () => [
         row(column("Values", "x", "", true), column("Split by", "group", "Nothing"), bins()),
@@ -146,7 +154,7 @@ export async function editWidget(original, heading) {
         column("Regions", "region"),
         row(field("Boundaries", select([["", "Best match"], ...maps], widget.boundaries ?? "", reset("boundaries"))),
           field("Named by", select([["", "Best match"], ...properties], widget.name_property ?? "", set("name_property")))),
-        ...map(),
+        ...map(), ticks(tick("Name the areas", "names")),
       ],
     };
     const source = widget.query

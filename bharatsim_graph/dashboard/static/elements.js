@@ -38,6 +38,9 @@ export function iconButton(name, label, onclick) {
   return element("button", { ...settings, onclick }, icon(name));
 }
 
+export const facts = (pairs) => element("dl", { class: "facts" }, pairs.map(([name, value]) =>
+  [element("dt", {}, name), element("dd", {}, value)]));
+
 export function button(text, onclick, style) {
   return element("button", { type: "button", class: style, onclick }, text);
 }

@@ -34,14 +34,20 @@ export function segments(options, value, onchange) {
   return group;
 }
 
-// Resolves to whether the user agreed.
+// A command, with a button that copies it.
+export function commandBox(command) {
+  const copy = button("Copy", () => navigator.clipboard.writeText(command).then(() => toast("Copied."), complain), "quiet");
+  return element("div", { class: "command" }, element("code", {}, command), copy);
+}
+
+// Resolves to whether the user agreed. Without an action it only tells.
 export function ask(title, action, ...content) {
   const dialog = element("dialog", { class: "question", "aria-label": title });
   dialog.append(element("form", { method: "dialog", class: "stack" },
     element("h2", {}, title), content,
     element("footer", {},
-      button("Cancel", () => dialog.close()),
-      element("button", { class: "primary", value: "yes" }, action))));
+      button(action ? "Cancel" : "Close", () => dialog.close()),
+      action && element("button", { class: "primary", value: "yes" }, action))));
   document.body.append(dialog);
   dialog.showModal();
   return new Promise((resolve) => dialog.addEventListener("close", () => {
