@@ -1,6 +1,7 @@
 """`bharatsim dashboard`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -27,30 +28,22 @@ wards_option = click.option(
 @wards_option
 @click.option("--model", type=FILE, help="Your own .py file, which the page may then run.")
 @click.option("--population", type=FILE, help="A file of people, for the page's runs.")
-@population_options
+@population_options()
 def dashboard(
-    folder: Path,
-    port: int | None,
-    wards: Path | None,
-    model: Path | None,
-    population: Path | None,
-    columns: dict[str, str],
-    encoding: str | None,
+    folder: Path, port: int | None, wards: Path | None, model: Path | None, population: Any
 ) -> None:
     """Show, compare and start runs in a browser; or chart your own files."""
     require_extra("dashboard", "flask", "plotly", "pyvis")
     from bharatsim_graph.dashboard.running.orders import Offer
     from bharatsim_graph.dashboard.server import serve
 
-    if population is None and (columns or encoding):
-        raise InputError("--column and --encoding need --population.")
     if model and model.suffix != ".py":
         raise InputError(f"--model takes a .py file, not {model}.")
     file = None
     if population:
-        from bharatsim_graph.runs.populations import PopulationFile
+        from bharatsim_graph.population.files import as_record, moved, with_options
 
-        file = PopulationFile(str(population.resolve()), columns, encoding)
+        file = as_record(moved(with_options(population), lambda path: Path(path).resolve()))
     serve(Offer(folder, model, file), wards, port, _announce)
 
 

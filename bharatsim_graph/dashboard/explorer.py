@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -10,11 +10,14 @@ import networkx as nx
 import pandas as pd
 
 from bharatsim_graph import analysis
+from bharatsim_graph.analysis.meetings import within
 from bharatsim_graph.dashboard.figures import View, label
-from bharatsim_graph.dashboard.networks import Mark, network_view
+from bharatsim_graph.dashboard.networks import Edge, Mark, network_view
 from bharatsim_graph.dashboard.outbreaks import ILL
 from bharatsim_graph.dashboard.run_results import RunResults
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.graph.neo4j.naming import INFECTED
+from bharatsim_graph.runs.reading.run_data import RunData
 from bharatsim_graph.runs.reading.states import states_at
 from bharatsim_graph.tables.text_ids import id_of
 from bharatsim_graph.timeline import Timeline
@@ -24,16 +27,22 @@ _LATELY = 5  # days
 _UNLISTED = ("type", "id", "role", "state", "omitted")
 
 Children = dict[str, list[str]]
+Window = tuple[int, int] | None  # inclusive ticks
 
 
 @dataclass(frozen=True)
 class Question:
-    """`toggled` names the nodes that were clicked. An id is text, to keep all its digits."""
+    """`toggled` names the nodes that were clicked. An id is text, to keep all its digits.
+
+    With `since` and `until`, which are inclusive days, only those who really met then count.
+    """
 
     label: str
     id: str
     tick: int
     toggled: list[str] = field(default_factory=list)
+    since: int | None = None
+    until: int | None = None
 
 
 def starting_point(results: RunResults) -> dict[str, Any]:
@@ -56,14 +65,16 @@ def starting_point(results: RunResults) -> dict[str, Any]:
             number = sources.mode().iloc[0]
     own = data.keys_for([number]).own_id(number)
     start = {"labels": agents, "label": kind, "id": str(own), "tick": tick}
+    start |= {"last_day": _last_day(results) if data.is_traced else -1}
     return start | {"first_tick": first, "last_tick": last, "ticks_per_day": data.ticks_per_day}
 
 
 def contacts(results: RunResults, asked: Question) -> View:
-    own = _neighbourhood(results, asked.label, _asked_id(results, asked))
+    window = _window(results, asked)
+    own = _neighbourhood(results, asked.label, _asked_id(results, asked), window)
     around = {(root := own.graph["centre"]): own}
     nodes, children = {root: around[root].nodes[root]}, Children()
-    waiting, edges, opened, notes = deque([root]), set(), set(), []
+    waiting, edges, opened, notes = deque([root]), set[Edge](), set(), []
     while waiting:
         node = waiting.popleft()
         values, children[node] = nodes[node], []
@@ -75,9 +86,11 @@ def contacts(results: RunResults, asked: Question) -> View:
             continue
         opened.add(node)
         if values["role"] == "agent":
-            around[node] = _neighbourhood(results, values["type"], values["id"])
+            around[node] = _neighbourhood(results, values["type"], values["id"], window)
         for other in dict.fromkeys(nx.all_neighbors(around[node], node)):
-            edges.add((min(node, other), max(node, other)))
+            for ends in ((node, other), (other, node)):
+                links = around[node].get_edge_data(*ends, default={}).values()
+                edges.update(Edge(*ends, link["relation"]) for link in links)
             if other not in nodes:
                 nodes[other], around[other] = around[node].nodes[other], around[node]
                 children[node].append(other)
@@ -87,21 +100,82 @@ def contacts(results: RunResults, asked: Question) -> View:
     for node, (x, y) in _radial(children, root).items():
         values, name = nodes[node], _name(nodes[node])
         if is_place := values["role"] == "place":
-            members, shown = values.get("members", 0), sum(node in edge for edge in edges)
+            members = values.get("members", 0)
+            shown = len(
+                {
+                    edge.source if edge.target == node else edge.target
+                    for edge in edges
+                    if node in (edge.source, edge.target)
+                }
+            )
             part = f"{shown} of " if node in opened and shown < members else ""
             name += f" ({part}{members:,})"
         group = "Place" if is_place else states[node]
         hover = [name] if is_place else [name, group]
         caption = name if is_place or node == root else ""
         marks[node] = Mark(x, y, group, hover, caption, is_place, node in opened and not is_place)
-    if asked.tick < results.record.get("links_since", 1):
+    if not window and asked.tick < results.record.get("links_since", 1):
         notes.append(f"The links are those that held from tick {results.record['links_since']}.")
     if not results.data.is_traced:
         notes.append("The states are the last saved ones. Run with --trace to see earlier ticks.")
     facts = {node: _facts(results, nodes[node], states.get(node), asked.tick) for node in nodes}
-    view = network_view(marks, sorted(edges), _all_states(results), reach=1.9)
-    title = f"Contacts of {_name(nodes[root])} at tick {asked.tick}"
-    return view | {"title": title, "root": root, "nodes": facts, "notes": notes}
+    facts = {node: about | {"is_open": node in opened} for node, about in facts.items()}
+    view = network_view(
+        marks,
+        sorted(edges, key=astuple),
+        _all_states(results),
+        states=results.states,
+        kinds=[link.relation for link in results.data.links],
+        root=root,
+    )
+    if window:
+        days = (
+            f"day {asked.since}"
+            if asked.since == asked.until
+            else f"days {asked.since} to {asked.until}"
+        )
+        view["title"] = f"Whom {_name(nodes[root])} really met on {days}"
+        notes += [f"{_name(nodes[root])} was nowhere on those days."] * (not own.edges)
+        if any(all(nodes[end]["role"] == "agent" for end in (e.source, e.target)) for e in edges):
+            notes.append("Links between agents follow no schedule, so they count on every day.")
+    else:
+        view["title"] = f"Contacts of {_name(nodes[root])} at tick {asked.tick}"
+        view["warning"] = (
+            _unattended(results, asked.tick) if "Place" in view["network"]["groups"] else ""
+        )
+    return view | {"root": root, "nodes": facts, "notes": notes}
+
+
+def _window(results: RunResults, asked: Question) -> Window:
+    """The first and the last of the ticks that touch those days."""
+    if asked.since is None and asked.until is None:
+        return None
+    if (
+        asked.since is None
+        or asked.until is None
+        or not 0 <= asked.since <= asked.until <= _last_day(results)
+    ):
+        raise InputError(f"Give two days from 0 to {_last_day(results)}, the earlier first.")
+    timeline = Timeline.of_run(results.record)
+    until = min(timeline.ticks_in(asked.until + 1), results.data.saved_tick)
+    return asked.since // timeline.tick + 1, until
+
+
+def _last_day(results: RunResults) -> int:
+    return math.ceil(Timeline.of_run(results.record).tick * results.data.saved_tick) - 1
+
+
+def _unattended(results: RunResults, tick: int) -> str:
+    """Says that a link to a place is no visit, and what may have kept people away."""
+    periods = results.record.get("interventions", [])
+    active = dict.fromkeys(each["name"] for each in periods if each["start"] <= tick < each["end"])
+    return " ".join(
+        [
+            "These are the places that people belong to, whether or not they went there.",
+            *[f"In force at this tick: {', '.join(active)}."] * bool(active),
+            *["Run with --trace to see who really met."] * (not results.data.is_traced),
+        ]
+    )
 
 
 def tree(results: RunResults, asked: Question) -> View:
@@ -142,7 +216,12 @@ def tree(results: RunResults, asked: Question) -> View:
             bool(caption),
         )
     places = [place for place, _ in Counter(mark.group for mark in marks.values()).most_common()]
-    view = network_view(marks, graph.edges, places, x_title="Day of infection")
+    view = network_view(
+        marks,
+        [Edge(one, other, INFECTED) for one, other in graph.edges],
+        places,
+        x_title="Day of infection",
+    )
     if omitted := graph.graph["omitted"]:
         view["notes"] = [f"The first {len(nodes):,} of {len(nodes) + omitted:,} cases."]
     title = f"Transmission tree of {_name(nodes[centres[0]])}"
@@ -158,11 +237,18 @@ def _asked_id(results: RunResults, asked: Question) -> int | str:
         raise InputError(f"An id is a whole number, not {asked.id!r}.") from None
 
 
-def _neighbourhood(results: RunResults, kind: str, own_id: int | str) -> Any:
-    if (key := (kind, id_of(own_id))) not in results.neighbourhoods:
-        found = analysis.neighbourhood(results.data, own_id, label=kind, members=MOST_MEMBERS)
+def _neighbourhood(results: RunResults, kind: str, own_id: int | str, window: Window) -> Any:
+    if (key := (kind, id_of(own_id), window)) not in results.neighbourhoods:
+        found = analysis.neighbourhood(
+            _seen(results, window), own_id, label=kind, members=MOST_MEMBERS
+        )
         results.neighbourhoods[key] = found
     return results.neighbourhoods[key]
+
+
+@lru_cache(maxsize=1)
+def _seen(results: RunResults, window: Window) -> RunData:
+    return within(results.data, *window) if window else results.data
 
 
 @lru_cache(maxsize=1)

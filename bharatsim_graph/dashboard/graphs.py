@@ -9,7 +9,7 @@ import pandas as pd
 
 from bharatsim_graph.dashboard import figures
 from bharatsim_graph.dashboard.figures import View, label
-from bharatsim_graph.dashboard.networks import Mark, network_view
+from bharatsim_graph.dashboard.networks import Edge, Mark, network_view
 from bharatsim_graph.dashboard.projects import Widget
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.palette import States
@@ -24,7 +24,7 @@ def graph_of_columns(table: pd.DataFrame, widget: Widget) -> Any:
         raise InputError(
             "A graph needs nodes, relationships or paths, or two columns such as source and target."
         )
-    graph, ends = nx.DiGraph(), []
+    graph, ends = nx.MultiDiGraph(), []
     for name in (widget.x, widget.y[0]):
         ids = figures.column(table, name, "the ends").astype(object).map(label)
         kinds: Iterable[Any] = table.get(f"{name}Type", [""] * len(table))
@@ -34,24 +34,34 @@ def graph_of_columns(table: pd.DataFrame, widget: Widget) -> Any:
                 shown = f"{kind} {each}".strip()
                 graph.add_node((kind, each), name=shown, group=kind or "Node", facts=[])
         ends.append(nodes)
-    graph.add_edges_from(edge for edge in zip(*ends, strict=True) if edge[0][1] and edge[1][1])
+    pairs = dict.fromkeys(zip(*ends, strict=True))
+    graph.add_edges_from(edge for edge in pairs if edge[0][1] and edge[1][1])
     return graph
 
 
 def graph_view(graph: Any, states: States | None = None) -> View:
-    """Each node has a `name`, a `group` and `facts`."""
+    """Each node has a `name`, a `group` and `facts`; an edge may have a `kind` and `facts`."""
     if len(graph) > MOST_NODES:
         raise InputError(
             f"This graph has {len(graph):,} nodes, and at most {MOST_NODES} are drawn. "
             "Take fewer rows, or look at the table."
         )
     marks, graph = {}, nx.convert_node_labels_to_integers(graph)
-    for key, (x, y) in _positions(graph.to_undirected()).items():
+    for key, (x, y) in _positions(nx.Graph(graph)).items():
         node = graph.nodes[key]
-        hover = [node["name"], *node["facts"][:_MOST_HOVER_LINES]]
+        hover = [node["name"], *map(": ".join, node["facts"][:_MOST_HOVER_LINES])]
         caption = node["name"] * (len(graph) <= _MOST_CAPTIONS or graph.degree[key] > 4)
-        marks[str(key)] = Mark(float(x), float(y), node["group"], hover, caption)
-    return network_view(marks, [(str(a), str(b)) for a, b in graph.edges], arrows=True)
+        marks[str(key)] = Mark(
+            float(x),
+            float(y),
+            node["group"],
+            hover,
+            caption,
+            node.get("is_place", False),
+            facts=node["facts"],
+        )
+    edges = [Edge(str(one), str(other), **about) for one, other, about in graph.edges(data=True)]
+    return network_view(marks, edges, states=states, arrows=True)
 
 
 def _positions(graph: Any) -> dict[int, Any]:

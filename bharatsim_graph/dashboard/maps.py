@@ -100,14 +100,14 @@ def _names(polygons: Mapping[str, Any]) -> dict[str, Any]:
     """Each in the middle of its area's largest part, the large areas first."""
     middles = {name: max(_middle(part[0]) for part in parts) for name, parts in polygons.items()}
     names = sorted(middles, key=lambda name: middles[name], reverse=True)
-    font = {"size": 11, "color": figures.INK, "shadow": "0 0 2px #fff," * 3 + "0 0 3px #fff"}
+    # The map is fitted to these points, so two without a name stand at its corners.
+    outlines = np.concatenate([part[0] for parts in polygons.values() for part in parts])
+    points = np.array([*(middles[name][1:] for name in names), outlines.min(0), outlines.max(0)])
     return {
         **{"type": "scattergeo", "mode": "text", "hoverinfo": "skip", "showlegend": False},
-        **{
-            "lon": [middles[name][1] for name in names],
-            "lat": [middles[name][2] for name in names],
-        },
-        **{"text": [literal(name) for name in names], "textfont": font},
+        **{"lon": points[:, 0].tolist(), "lat": points[:, 1].tolist()},
+        "text": [*map(literal, names), "", ""],
+        "textfont": {"size": 11, "color": figures.INK, "shadow": ",".join(["0 0 2px #fff"] * 4)},
     }
 
 

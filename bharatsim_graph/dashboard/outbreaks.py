@@ -112,7 +112,7 @@ class Outbreak:
             words = f"{float(f'{share:.3g}'):,g} per 100, by {self._day(so_far.index[-1])}"
             yield f"Infections{self.suffix}", so_far.iloc[-1], words
         for name, measure in (
-            (NEW, "Most new cases in a day"),
+            (NEW, "Most cases in a day"),
             (ILL, "Most infected at once"),
             (HOSPITAL, "Most in hospital"),
         ):

@@ -21,6 +21,7 @@ from bharatsim_graph.graph.neo4j.whole_graph import whole_table
 from bharatsim_graph.tables.text_ids import is_derived
 
 MOST_ROWS = 10_000
+_LONGEST_FACT = 200  # characters
 
 
 def listing() -> list[dict[str, Any]]:
@@ -52,7 +53,7 @@ def ask(cypher_or_name: str, typed: Mapping[str, str]) -> Content:
 
 
 def _graph(entities: Iterable[Node | Relationship]) -> Any:
-    graph = nx.DiGraph()
+    graph = nx.MultiDiGraph()
     for entity in entities:
         ends = [entity] if isinstance(entity, Node) else [n for n in entity.nodes if n is not None]
         for node in (end for end in ends if end.element_id not in graph):
@@ -64,11 +65,19 @@ def _graph(entities: Iterable[Node | Relationship]) -> Any:
                 node.element_id,
                 name=f"{kind} {values.pop('id', '')}".strip(),
                 group=next((values[name] for name in values if name.endswith("State")), kind),
-                facts=[f"{name}: {value[:60]}" for name, value in values.items()],
+                facts=_facts(node),
             )
         if isinstance(entity, Relationship):
-            graph.add_edge(*(end.element_id for end in ends))
+            one, other = (end.element_id for end in ends)
+            graph.add_edge(one, other, entity.element_id, kind=entity.type, facts=_facts(entity))
     return graph
+
+
+def _facts(entity: Node | Relationship) -> list[tuple[str, str]]:
+    texts = ((name, value_text(entity[name])) for name in sorted(entity))
+    return [
+        (name, text[:_LONGEST_FACT] + "…" * (len(text) > _LONGEST_FACT)) for name, text in texts
+    ]
 
 
 def _entities(value: Any) -> Iterator[Node | Relationship]:

@@ -5,6 +5,7 @@ import json
 import re
 from typing import Any
 
+from bharatsim_graph.analysis.vis_network import vis_network_script
 from bharatsim_graph.dashboard.assets import STATIC, plotly_script
 from bharatsim_graph.dashboard.figures import label
 from bharatsim_graph.dashboard.views import card
@@ -26,11 +27,13 @@ _PAGE = """<!doctype html>
 </head>
 <body class="report">
 <header class="masthead">
-<strong class="brand">BharatSim</strong><h1>{title}</h1><span id="about">{about}</span>
+<strong class="brand">BharatSim</strong>
+<span id="shown"><h1>{title}</h1><span id="about">{about}</span></span>
 </header>
 <main><noscript><p class="message">This report needs JavaScript.</p></noscript></main>
 <script id="views" type="application/json">{views}</script>
 <script>{plotly}</script>
+<script>{graphs}</script>
 <script type="module">{script}</script>
 </body>
 </html>
@@ -64,6 +67,9 @@ def report_page(workspace: Workspace) -> tuple[str, list[str]]:
         style=(STATIC / "cards.css").read_text("utf-8"),
         views=json.dumps(sections, separators=(",", ":")).replace("<", "\\u003c"),
         plotly=plotly_script().read_text("utf-8"),
+        graphs=vis_network_script().read_text("utf-8")
+        if any("network" in c["view"] for c in cards)
+        else "",
         script=re.sub(r"(?m)^import .*\n", "", script),  # the modules become one
     )
     return page, problems

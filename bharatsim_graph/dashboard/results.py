@@ -1,5 +1,6 @@
 """What the dashboard needs of a run, a sweep or the like."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -54,3 +55,22 @@ def filled(widgets: list[Widget]) -> list[Widget]:
         for spare in [COLUMNS - sum(each.width for each in row)]
         for at, widget in enumerate(row)
     ]
+
+
+def scenario_settings(scenarios: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """What differs between the scenarios, and then once what they share."""
+    first, *others = scenarios.values()
+    shared = {n: value for n, value in first.items() if all(o.get(n) == value for o in others)}
+    return {
+        f"{scenario}: {name}": value
+        for scenario, parameters in scenarios.items()
+        for name, value in parameters.items()
+        if name not in shared
+    } | shared
+
+
+def rounded(cell: object) -> object:
+    """To four digits, but never within the whole part: an estimate's later ones are noise."""
+    if not isinstance(cell, float) or not cell or not math.isfinite(cell):
+        return cell
+    return round(cell, max(3 - math.floor(math.log10(abs(cell))), 0))

@@ -73,10 +73,15 @@ def _breakdowns(results: RunSources) -> list[Widget]:
             x_title=day_title(results.record),
             annotations=[Annotation(1, axis="y")],
         ),
-        BY_PLACE: bar("Infections by place", x="Place"),
+        BY_PLACE: bar("Infections by place", x="Place", width=3),
         BY_AGE: bar("Infections by age", x="Age"),
         STATES_BY_AGE: bar(
-            "States by age, as last saved", x="Age", y=["People"], group="State", stacked=True
+            "States by age, as last saved",
+            x="Age",
+            y=["People"],
+            group="State",
+            stacked=True,
+            width=5,
         ),
     }
     return [

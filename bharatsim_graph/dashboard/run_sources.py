@@ -61,7 +61,7 @@ class RunSources(Results):
             if is_read and not is_inside(path, folder):
                 raise InputError(f"{path.name} lies outside {folder}, so the run is not shown.")
         self.lock = threading.RLock()  # so that the records are read and joined once
-        self.neighbourhoods: dict[tuple[str, int], Any] = {}  # those that the explorer has opened
+        self.neighbourhoods: dict[object, Any] = {}  # those that the explorer has opened
         self.graph: SavedGraph | None = None
         with suppress(InputError):
             self.graph = self.run.graph

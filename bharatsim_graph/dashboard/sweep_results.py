@@ -1,15 +1,13 @@
 """A sweep's folder as sources, and its overview."""
 
-import math
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from bharatsim_graph.dashboard.files import Content, is_inside
 from bharatsim_graph.dashboard.projects import Widget
-from bharatsim_graph.dashboard.results import Results, filled
+from bharatsim_graph.dashboard.results import Results, filled, rounded, scenario_settings
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.experiments import open_sweep
 
@@ -41,7 +39,7 @@ class SweepResults(Results):
             f"{Path(record['model'] or 'A model').name}, {len(record['scenarios'])} scenarios "
             f"\u00d7 {record['replicates']} replicates"
         )
-        self.settings = _settings(record["scenarios"])
+        self.settings = scenario_settings(record["scenarios"])
         self._series = list(sweep.results["series"].unique())
         is_finished = self.status == "finished"
         self._measures = list(sweep.summary["measure"].unique()) if is_finished else []
@@ -98,7 +96,7 @@ class SweepResults(Results):
     def _table(self, name: str) -> Content:
         notes = self._sweep.record.get("notes", [])
         table = getattr(self._sweep, name)
-        return Content(table if name == "measures" else table.map(_rounded), notes=tuple(notes))
+        return Content(table if name == "measures" else table.map(rounded), notes=tuple(notes))
 
     def _bands(self, series: str) -> Content:
         note = "The median and the middle 95% of the replicates"
@@ -118,27 +116,8 @@ class SweepResults(Results):
         rows = []
         for baseline, scenario, measure, *figures in self._sweep.comparison.itertuples(index=False):
             words, factor = _DIFFERENCES.get(measure, (f"{measure} lowered by", 1))
-            mean, *ends = (_rounded(factor * figure + 0.0) for figure in figures)
+            mean, *ends = (rounded(factor * figure + 0.0) for figure in figures)
             rows.append([scenario, baseline, words, mean, *(ends[::-1] if factor < 0 else ends)])
         headers = ["Scenario", "Against", "Measure", "Mean", "95% interval from", "to"]
         notes = tuple(self._sweep.record.get("notes", []))
         return Content(pd.DataFrame(rows, columns=headers), notes=notes)
-
-
-def _settings(scenarios: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """What differs between the scenarios, and then once what they share."""
-    first, *others = scenarios.values()
-    shared = {n: value for n, value in first.items() if all(o.get(n) == value for o in others)}
-    return {
-        f"{scenario}: {name}": value
-        for scenario, parameters in scenarios.items()
-        for name, value in parameters.items()
-        if name not in shared
-    } | shared
-
-
-def _rounded(cell: object) -> object:
-    """To four digits, but never within the whole part: an estimate's later ones are noise."""
-    if not isinstance(cell, float) or not cell or not math.isfinite(cell):
-        return cell
-    return round(cell, max(3 - math.floor(math.log10(abs(cell))), 0))

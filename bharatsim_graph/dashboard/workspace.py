@@ -156,4 +156,8 @@ def open_results(folder: Path) -> Results | None:
             from bharatsim_graph.dashboard.sweep_results import SweepResults
 
             return SweepResults(folder)
+        case "fit" | "forecast" as kind:
+            from bharatsim_graph.dashboard.fit_results import FitResults, ForecastResults
+
+            return (FitResults if kind == "fit" else ForecastResults)(folder)
     return None

@@ -1,28 +1,22 @@
 """What the page asks for, as commands that a terminal would take too."""
 
-from __future__ import annotations
-
 import os
 import re
-import shlex
-import subprocess
 import threading
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bharatsim_graph.dashboard import folders
 from bharatsim_graph.dashboard.files import is_inside
+from bharatsim_graph.dashboard.running.typed import population_words, typed_command, typed_path
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.runs.saved_run import open_resumable, open_run
 from bharatsim_graph.timeline import Timeline
-
-if TYPE_CHECKING:  # the engine is slow to import, and a dashboard should open without it
-    from bharatsim_graph.runs.populations import PopulationFile
 
 MOST_SEEDS = 100
 _NAME = re.compile(r"\w[\w .=-]{0,79}")
@@ -59,22 +53,21 @@ class Command:
     def repeated(self, folder: Path) -> str:
         """As typed in a terminal. A run overwrites nothing, so it goes beside `folder`."""
         out = folder.with_name(f"{folder.name}-again") / self.out.relative_to(folder)
-        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-        return join(["bharatsim", *self.arguments, "--out", typed_path(out)])
+        return typed_command(["bharatsim", *self.arguments, "--out", typed_path(out)])
 
 
 class Offer:
     """The models and populations that the page may use, and where its runs go."""
 
     def __init__(
-        self, root: Path, model: Path | None = None, population: PopulationFile | None = None
+        self, root: Path, model: Path | None = None, population: Mapping[str, Any] | None = None
     ) -> None:
         self.root, self.population = root.resolve(), population
         self.own_model = str(model.resolve()) if model else None
 
     @cached_property
     def models(self) -> list[str]:
-        from bharatsim_graph.models.catalogue import BUILT_IN
+        from bharatsim_graph.models.catalogue import BUILT_IN  # the engine is slow to import
 
         own = [self.own_model] if self.own_model else []
         return [*own, *sorted(BUILT_IN, key=lambda name: name != "covid")]
@@ -91,17 +84,14 @@ class Offer:
         ):
             return form_of(load_model(model))
 
-    def populations(self) -> dict[str, PopulationFile]:
-        """The file that was named, and those of the folder's runs."""
-        from bharatsim_graph.runs.populations import PopulationFile
-
-        found = [self.population] if self.population else []
-        for name in folders.results_beneath(self.root):
-            with suppress(InputError, KeyError, TypeError):
-                found.append(
-                    PopulationFile(**open_run(self.root / name).record["source"]["population"])
-                )
-        return {each.file: each for each in reversed(found)}
+    def populations(self) -> dict[str, list[str]]:
+        """As typed, and word by word: the file that was named, and those of the folder's runs."""
+        found = [population_words(self.population)] if self.population else []
+        for name, kind in folders.results_beneath(self.root).items():
+            with suppress(InputError, KeyError, TypeError, AttributeError):
+                file = kind == "run" and open_run(self.root / name).record["source"]["population"]
+                found += [population_words(file)] if file and "file" in file else []
+        return {typed_command(words): words for words in found}
 
     def new_folder(self, order: Order, taken: Collection[Path]) -> Path:
         found = folders.results_beneath(self.root)
@@ -122,7 +112,7 @@ class Offer:
     def commands(self, order: Order, folder: Path) -> list[Command]:
         """One for each seed."""
         self._require_model(order.model)
-        model = typed_path(Path(order.model)) if order.model == self.own_model else order.model
+        model = typed_path(order.model) if order.model == self.own_model else order.model
         shared = ["--days", order.days] * bool(order.days)
         for name, value in order.parameters.items():
             shared += ["--set", f"{name}={value}"]
@@ -142,11 +132,7 @@ class Offer:
         if order.population:
             if not (file := self.populations().get(order.population)):
                 raise NotAllowedError("Name that file with --population when the dashboard starts.")
-            start += ["--population", typed_path(Path(file.file))]
-            start += [
-                each for pair in file.columns.items() for each in ("--column", "=".join(pair))
-            ]
-            start += ["--encoding", file.encoding] if file.encoding else []
+            start += ["--population", *file]
         start += ["--start", order.start] * bool(order.start) + ["--trace"] * order.trace
         seeds = range(order.seed, order.seed + order.seeds)
         return {seed: [*start, "--seed", str(seed)] for seed in seeds}
@@ -175,9 +161,3 @@ class Offer:
                 "The page runs only the built-in models, and the file that --model named when "
                 "the dashboard was started."
             )
-
-
-def typed_path(path: Path) -> str:
-    """From the folder in which the dashboard was started, if it lies beneath that."""
-    near = str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else "-"
-    return str(path.absolute()) if near.startswith("-") else near

@@ -42,7 +42,7 @@ def add_routes(app: Flask, runner: Runner) -> None:
         return {
             "models": runner.offer.models,
             "populations": list(runner.offer.populations()),
-            "population": runner.offer.population.file if runner.offer.population else "",
+            "is_population_named": bool(runner.offer.population),
             "refusal": "" if has_token() else _NO_TOKEN,
         }
 

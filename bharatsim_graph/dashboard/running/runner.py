@@ -2,8 +2,10 @@
 
 import re
 import secrets
+import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +13,7 @@ from tempfile import TemporaryDirectory
 from bharatsim_graph.dashboard import folders
 from bharatsim_graph.dashboard.running.orders import Command, Offer, Order
 from bharatsim_graph.dashboard.running.worker_process import WorkerProcess
+from bharatsim_graph.runs.saved_run import open_run
 
 _WARM_UP = ["run", "covid", "--agents=500", "--ticks=2", "--trace", "--out"]
 _MESSAGE = re.compile(r"^Warning: .*(?:\n\s.*)*|^Error: (?s:.*)", re.MULTILINE)
@@ -26,6 +29,7 @@ class Launch:
     earlier: Path | None
     status: str = "running"  # until it is finished, stopped or failed
     is_stopping: bool = False
+    is_replaced: bool = False  # by a later one, before it had ended
     messages: dict[str, None] = field(default_factory=dict)
 
     def repeated(self) -> str:
@@ -59,6 +63,7 @@ class Runner:
             if order.base:
                 earlier = folders.beneath(self.offer.root, order.base)
             if self.launches and not self.launches[-1].is_stopping:
+                self.launches[-1].is_replaced = True
                 self._stop(self.launches[-1])
             self._is_warm = True
             self.launches.append(launch := Launch(order, folder, commands, earlier))
@@ -109,7 +114,12 @@ class Runner:
         with self._lock:
             self._active.clear()
         launch.messages |= dict.fromkeys(each.strip() for each in _MESSAGE.findall(said))
-        if (command.out / "run.json").exists():
+        if not (command.out / "run.json").exists():
+            with suppress(OSError):
+                launch.folder.rmdir()  # that of a set of seeds, if its first was refused
+        elif launch.is_replaced and not open_run(command.out).record["graph"]:
+            shutil.rmtree(command.out)  # no tick was saved, and each slider's move would leave one
+        else:
             _keep(launch.folder, launch.repeated())
             _keep(command.out, command.repeated(launch.folder))
         return is_done

@@ -49,7 +49,7 @@ def comparison(folders: Mapping[str, Workspace]) -> list[Card]:
         return draw(widget, content, areas=second.maps(widget) or first.maps(widget))
 
     periods = [
-        replace(period, text=f"{period.text} in {name}")
+        replace(period, text=name if name == period.text else f"{name}: {period.text}")
         for name, course in courses.items()
         for period in course.periods
     ]

@@ -9,6 +9,7 @@ from bharatsim_graph.dashboard.figures import label
 from bharatsim_graph.dashboard.files import is_inside
 from bharatsim_graph.dashboard.folders import COMMAND_FILE, RECORDS, results_beneath, results_stamp
 from bharatsim_graph.dashboard.results import parameter_text
+from bharatsim_graph.dashboard.running.typed import population_words, typed_command
 from bharatsim_graph.dashboard.scenarios.bands import counted, totals
 from bharatsim_graph.dashboard.scenarios.courses import courses_in
 from bharatsim_graph.dashboard.workspace import open_results
@@ -44,13 +45,15 @@ def _of_runs(folder: Path) -> Row:
     courses = courses_in(folder, is_quick=True)
     record, statuses = courses[0].record, [each.record["status"] for each in courses]
     source, timeline = record.get("source", {}), Timeline.of_run(record)
+    people = source.get("population") or {}
     values = {name: parameter_text(value) for name, value in record["parameters"].items()}
     row = {
         "model": Path(record["model"] or "A model").name,
         "source": source.get("model"),
         "status": next((each for each in statuses if each != "finished"), "finished"),
         "seeds": [each.record["seed"] for each in courses],
-        "population": source.get("population") or {},
+        "agents": people.get("agents"),
+        "population": typed_command(population_words(people)) if "file" in people else "",
         "people": max((each.people for each in courses[0].outbreaks), default=None),
         "days": max(each.last_day for each in courses),
         "planned_days": timeline.days_in(record.get("plan", record)["ticks"]),

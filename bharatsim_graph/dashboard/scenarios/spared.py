@@ -67,6 +67,7 @@ class Fates:
         where = f"in {self._names[0]}"
         names = {"day": f"Day infected {where}", "place": "Where", "age": "Age", "ward": "Ward"}
         table = table.rename(columns=names).rename_axis(self._label).reset_index()
+        table = self._data.keys_for(table[self._label]).in_frame(table, [self._label])
         return Content(table, notes=tuple(self._notes))
 
     def by_ward(self) -> Content:

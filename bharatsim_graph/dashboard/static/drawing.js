@@ -63,7 +63,7 @@ export class Canvas {
   drawNetwork({ network, root }, revision) {
     this.graph ??= new NetworkPicture(this.onPick);
     this.place(this.graph.root);
-    this.graph.show(network, root ?? revision);
+    this.graph.show(network, root ? `${root} ${network.axis}` : revision);
   }
 
   async draw({ figure, frames }, revision) {

@@ -45,10 +45,10 @@ async function chooseModel(model) {
 }
 
 function adopt(run, isFork) {
-  const { planned_days, population, start, seeds, trace } = run;
+  const { planned_days, agents, population, start, seeds, trace } = run;
   [base, values] = isFork ? [run, {}] : [undefined, { ...run.parameters }];
   Object.assign(order, {
-    days: String(planned_days), agents: String(population.agents ?? order.agents), population: population.file ?? "",
+    days: String(planned_days), agents: String(agents ?? order.agents), population,
     start, seed: seeds[0], seeds: seeds.length, trace, from_day: Math.floor(run.days / 4),
   });
   return chooseModel(run.source);
@@ -65,7 +65,7 @@ function render() {
     (id) => (id ? adopt(bases.find((each) => each.id === id), true) : adopt(base, false)));
   const models = select(offer.models.map((each) => [each, fileName(each)]), order.model,
     (model) => ((values = {}), chooseModel(model)));
-  const populations = select([["", "A made-up town"], ...offer.populations.map((each) => [each, fileName(each)])],
+  const populations = select([["", "A made-up town"], ...offer.populations],
     order.population, (file) => ((order.population = file), render()));
   const fork = () => [
     parameterControl(
@@ -95,7 +95,7 @@ async function lookAtRuns() {
 export async function showLauncher() {
   [offer] = await Promise.all([request("GET", "models"), lookAtRuns()]);
   if (!page.children.length) {
-    order.population = offer.population;
+    order.population = offer.is_population_named ? offer.populations[0] : "";
     const buttons = element("div", { class: "row buttons" }, runButton, stopButton,
       checkbox("Run at each change", isAutomatic, (on) => (isAutomatic = on)));
     page.append(

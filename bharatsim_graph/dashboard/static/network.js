@@ -6,13 +6,13 @@ const FACE = "system-ui, sans-serif";
 const DASHES = { solid: false, dash: [7, 4], dot: [2, 3] };
 const BORDERS = { solid: "solid", dash: "dashed", dot: "dotted" };
 const ROOM = 700; // square pixels for each node; with less, the picture is zoomed out
-const [MARGIN_X, MARGIN_Y, MOST_STRETCH] = [52, 34, 1.5];
+const [MARGIN_X, MARGIN_Y, MOST_STRETCH] = [44, 30, 1.5];
 const OPTIONS = {
   physics: false,
   layout: { improvedLayout: false },
   interaction: { hover: true, selectConnectedEdges: false, hoverConnectedEdges: false },
   nodes: { font: { size: 12, color: INK, face: FACE, strokeWidth: 3 }, labelHighlightBold: false },
-  edges: { font: { size: 10, face: FACE, align: "middle", strokeWidth: 4 }, width: 1.2 },
+  edges: { font: { size: 10, face: FACE, align: "horizontal", strokeWidth: 4 }, width: 1.2 },
 };
 let loading;
 
@@ -88,17 +88,18 @@ export class NetworkPicture {
     if (!this.shown || !width) return;
     const { nodes, axis } = this.shown;
     const zoom = Math.min(1, Math.sqrt(width * height / (ROOM * nodes.length)));
-    const [x, y] = [["x", width - 2 * MARGIN_X], ["y", height - (axis ? 3 : 2) * MARGIN_Y]].map(([side, room]) => {
+    const [across, up] = height > width && !axis ? ["y", "x"] : ["x", "y"]; // upright on a phone
+    const [x, y] = [[across, width - 2 * MARGIN_X], [up, height - (axis ? 3 : 2) * MARGIN_Y]].map(([side, room]) => {
       const all = nodes.map((node) => node[side]);
       const [low, high] = [Math.min(...all), Math.max(...all)];
-      return { low, high, middle: (low + high) / 2, scale: Math.max(room, 40) / zoom / Math.max(high - low, 1) };
+      return { side, low, high, middle: (low + high) / 2, scale: Math.max(room, 40) / zoom / Math.max(high - low, 1) };
     });
     const most = axis ? Infinity : Math.min(MOST_STRETCH * Math.min(x.scale, y.scale), 260);
     [x.scale, y.scale] = [Math.min(x.scale, most), -Math.min(y.scale, most)];
     this.frame = { x, y };
     this.nodes.update(nodes.map((node) => {
       const at = this.dragged.get(node.id) ?? node;
-      return { id: node.id, x: (at.x - x.middle) * x.scale, y: (at.y - y.middle) * y.scale };
+      return { id: node.id, x: (at[across] - x.middle) * x.scale, y: (at[up] - y.middle) * y.scale };
     }));
     this.network.setSize();
     this.network.moveTo({ position: { x: 0, y: (axis ? MARGIN_Y / 2 : 4) / zoom }, scale: zoom });
@@ -107,7 +108,7 @@ export class NetworkPicture {
   // In the units of the layout.
   positionOf(id) {
     const [at, { x, y }] = [this.network.getPosition(id), this.frame];
-    return { x: at.x / x.scale + x.middle, y: at.y / y.scale + y.middle };
+    return { [x.side]: at.x / x.scale + x.middle, [y.side]: at.y / y.scale + y.middle };
   }
 
   drawAxis(pen) {
