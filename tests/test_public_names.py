@@ -197,7 +197,8 @@ FLAGS = {
         --parameters --population --samples --scheduler --seed --set --start --ticks --vary
         --workers
     """,
-    "bharatsim dashboard": "--port --wards",
+    "bharatsim dashboard": "--port --wards --model --population --column --encoding --sheet "
+    "--header --no-header --none --households --schools --workplaces",
     "bharatsim report": "--out --replace --wards",
 }
 

@@ -7,6 +7,8 @@ from click.testing import CliRunner
 from playwright.sync_api import expect
 
 from bharatsim_graph.cli import main
+from bharatsim_graph.dashboard.running.orders import Offer
+from bharatsim_graph.dashboard.running.runner import Runner
 from bharatsim_graph.dashboard.server import listen
 from bharatsim_graph.dashboard.workspace import Workspace
 from tests.support.browser import LAPTOP, PATIENCE, chromium, chromium_path
@@ -63,18 +65,36 @@ def traced_run(_traced_run, tmp_path):
 
 
 @pytest.fixture
+def study(traced_run, _open_town):
+    """A folder with the runs town, which has a lockdown, and open, which has none."""
+    shutil.copytree(_open_town, traced_run.with_name("open"))
+    return traced_run.parent
+
+
+@pytest.fixture(scope="session")
+def _open_town(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("traced") / "open"
+    settings = ["--agents=2000", "--ticks=120", "--set=beta=1", "--trace"]
+    _bharatsim("run", "covid", *settings, "--out", folder)
+    return folder
+
+
+@pytest.fixture
 def serve():
     """Starts a dashboard on a folder, and gives its address."""
-    servers = []
+    started = []
 
-    def start(folder, wards=None):
-        servers.append(server := listen(Workspace(folder, wards), 0))
+    def start(folder, wards=None, model=None):
+        runner = Runner(Offer(folder, model))
+        server = listen(Workspace(folder, wards), 0, runner)
+        started.append((server, runner))
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
-        return f"http://127.0.0.1:{server.port}/"
+        return f"http://127.0.0.1:{server.port}/token-{runner.token}/"
 
     yield start
-    for server in servers:
+    for server, runner in started:
         server.shutdown()
+        runner.close()
 
 
 @pytest.fixture(scope="module")  # Playwright's event loop must not outlive these tests

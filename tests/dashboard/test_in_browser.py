@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from bharatsim_graph.dashboard import server
 from bharatsim_graph.dashboard.projects import Dashboard, Project, Projects, Widget
 from bharatsim_graph.dashboard.workspace import Workspace
-from tests.support.browser import card, settle, traces
+from tests.support.browser import card, graph_nodes, press, settle, traces
 
 
 @contextmanager
@@ -23,10 +23,6 @@ def command(folder):
             yield process.stdout.readline().strip()
         finally:
             process.kill()
-
-
-def press(scope, name):
-    scope.get_by_role("button", name=name, exact=True).click()
 
 
 def upload(page, button, *files):
@@ -127,7 +123,13 @@ def test_every_kind_of_widget_is_made_from_imports_and_found_after_a_restart(
         assert traces(card(page, "Spread"))[0]["y"] == [5, 1]
         assert traces(card(page, "Heat"))[0]["z"] == [[None, 20], [None, 6]]
         assert traces(card(page, "Areas"))[-1]["z"] == [6, 20]
-        assert traces(card(page, "Links"))[-1]["text"] == ["North", "South", "1", "2", "3"]
+        assert [node["label"] for node in graph_nodes(card(page, "Links")).values()] == [
+            "North",
+            "South",
+            "1",
+            "2",
+            "3",
+        ]
         expect(card(page, "Rows").get_by_role("row")).to_have_count(7)
         page.goto("about:blank")
 

@@ -30,6 +30,21 @@ def test_a_file_of_the_first_version_opens_and_draws(file, samples):
     assert project.dashboards[1].widgets[0].parameters == {"id": "7"}
 
 
+def test_a_file_of_the_second_version_opens_and_draws(file, samples):
+    file.path.write_bytes((Path(__file__).parent / "fixtures/projects-2.json").read_bytes())
+    workspace = Workspace(samples)
+    line, areas, totals = map(
+        workspace.view, workspace.projects().projects[0].dashboards[0].widgets
+    )
+    north, south, dots = line["figure"]["data"]
+    assert (north["visible"], south["visible"]) == ("legendonly", True)
+    assert dots["y"] == [40, 30, 50, 35, 45, 90]
+    _, names, values = areas["figure"]["data"]
+    assert dict(zip(names["text"], names["lat"], strict=True))["North"] == 19.5
+    assert (values["zmin"], values["zmax"]) == (-20, 20)
+    assert totals["totals"][-1] == ["South", "20", "3"]
+
+
 def test_what_is_saved_is_read_back_and_a_stale_window_is_refused(file):
     opened = file.read()
     assert file.write(opened) == 4
@@ -51,7 +66,7 @@ def test_a_save_that_fails_leaves_the_file_whole(file, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2, "more": 1', "format 2.*Upgrade"),
+        ('"format_version": 1', '"format_version": 3, "more": 1', "format 3.*Upgrade"),
         ('"format_version": 1,', "", "not a projects file"),
         ('"revision": 3', '"revision": ', "not valid JSON"),
         ('"kind": "line"', '"kind": "pie"', r'widgets\[0\].kind cannot be "pie"'),

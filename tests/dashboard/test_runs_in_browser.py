@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from bharatsim_graph import analysis
 from bharatsim_graph.dashboard.workspace import Workspace
 from bharatsim_graph.experiments import open_sweep
-from tests.support.browser import card, settle, traces
+from tests.support.browser import card, graph_nodes, node_point, press, settle, traces
 
 INFECTED = ["Exposed", "Asymptomatic", "Presymptomatic", "Mild", "Severe", "Hospitalised"]
 
@@ -37,28 +37,14 @@ def define(sim, p):
 """
 
 
-def press(scope, name):
-    scope.get_by_role("button", name=name, exact=True).click()
-
-
 def drawn_nodes(page):
     """The group of each node in the explorer."""
-    drawn = traces(page.locator("#network-page"))
-    return {node: trace["name"] for trace in drawn for node in trace.get("customdata", [])}
+    return {name: node["key"] for name, node in graph_nodes(page.locator("#network-page")).items()}
 
 
 def click_node(page, node):
-    where = page.locator("#network-page .plot").evaluate(
-        """(plot, node) => [...plot.querySelectorAll(".point")]
-            .find((point) => point.__data__.data === node).getBoundingClientRect().toJSON()""",
-        node,
-    )
-    middle = where["x"] + where["width"] / 2, where["y"] + where["height"] / 2
-    page.mouse.move(*middle, steps=2)
-    expect(page.locator("#network-page .hovertext")).to_contain_text(node.replace(":", " "))
-    page.wait_for_timeout(350)  # any sooner after the last, it would be a double click
-    with page.expect_response(lambda response: "/api/contacts" in response.url):
-        page.mouse.click(*middle)
+    page.mouse.click(*node_point(page.locator("#network-page"), node))
+    expect(page.locator("#network-page .panel h2")).to_have_text(node.replace(":", " "))
     settle(page)
 
 
@@ -168,7 +154,9 @@ def test_a_sweep_opens_on_bands_and_a_comparison(page, serve, bharatsim, tmp_pat
 def test_it_follows_a_run_that_is_still_going(page, serve, tmp_path):
     def wait_for_points(count):
         page.wait_for_function(
-            "count => document.querySelector('.plot')?.data?.[0].x.length === count", arg=count
+            """count => document.querySelector('[aria-label="Epidemic curves"] .plot')
+                ?.data?.[0].x.length === count""",
+            arg=count,
         )
 
     (tmp_path / "pausing.py").write_text(PAUSING_MODEL)
@@ -196,6 +184,7 @@ def test_an_agent_is_found_and_expanded_with_the_states_of_the_chosen_tick(page,
     page.get_by_label("Id", exact=True).fill(str(at_work["id"]))
     press(page, "Find")
     settle(page)
+    click_node(page, office)  # to read about it
     click_node(page, office)
     folded = drawn_nodes(page)
     click_node(page, office)
@@ -204,7 +193,6 @@ def test_an_agent_is_found_and_expanded_with_the_states_of_the_chosen_tick(page,
     assert opened.keys() == set(analysis.neighbourhood(run, at_work["id"], members=30))
 
     click_node(page, colleague := min(opened.keys() - folded.keys()))
-    expect(page.locator("#network-page .panel h2")).to_have_text(colleague.replace(":", " "))
     theirs = analysis.neighbourhood(run, int(colleague.partition(":")[2]), members=0)
     assert drawn_nodes(page).keys() == opened.keys() | set(theirs)
 
@@ -238,7 +226,8 @@ def test_queries_run_read_only_on_neo4j_and_can_be_pinned(
     expect(console.get_by_role("cell").first).to_have_text("9007199254740993")
     expect(console.locator(".notes")).to_contain_text("Only the first 10,000 rows")
     run("MATCH path = (:Person {id: 1})-[:STAYS_AT]->() RETURN path")
-    expect(console.locator(".plot").get_by_text("Person 1")).to_be_visible()
+    expect(console.locator(".key")).to_contain_text("STAYS_AT")
+    assert "Person 1" in [node["label"] for node in graph_nodes(console).values()]
 
     page.get_by_label("Named query").select_option("contacts")
     page.get_by_label("id", exact=True).fill("999")

@@ -1,6 +1,7 @@
 import gzip
 import json
 import socket
+from urllib.parse import urlsplit
 
 import pandas as pd
 import psutil
@@ -28,7 +29,7 @@ def rows(client, source):
 
 
 def test_it_listens_on_loopback_only(serve, samples):
-    port = int(serve(samples).rstrip("/").rpartition(":")[2])
+    port = urlsplit(serve(samples)).port
     own = [each.laddr for each in psutil.Process().net_connections() if each.status == "LISTEN"]
     assert [address.ip for address in own if address.port == port] == ["127.0.0.1"]
 

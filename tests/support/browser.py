@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from playwright.sync_api import sync_playwright
 
 LAPTOP = {"width": 1440, "height": 820}
+WIDTHS = {"laptop": {"width": 1366, "height": 768}, "phone": {"width": 390, "height": 844}}
 PATIENCE = 90_000  # milliseconds
 
 
@@ -34,6 +35,29 @@ def settle(page):
 
 def card(page, title):
     return page.get_by_role("article", name=title, exact=True)
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def graph_nodes(scope):
+    """The nodes that vis-network was given to draw there, by id."""
+    nodes = scope.locator(".network").evaluate("box => box.graph.nodes.get()")
+    return {node["id"]: node for node in nodes}
+
+
+def node_point(scope, node):
+    """Where in the window that node is drawn."""
+    scope.locator(".network .picture").scroll_into_view_if_needed()
+    return scope.locator(".network").evaluate(
+        """({ graph }, node) => {
+            const { x, y } = graph.network.canvasToDOM(graph.network.getPosition(node));
+            const { left, top } = graph.picture.getBoundingClientRect();
+            return [left + x, top + y];
+        }""",
+        node,
+    )
 
 
 def traces(scope):
