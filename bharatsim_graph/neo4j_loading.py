@@ -119,6 +119,7 @@ def _load_run(run: SavedRun, graph: Neo4jProvider, name: str | None) -> None:
         "ticksPerDay": record["ticks_per_day"],
         "tick": record["ticks"],
         "linksSince": record["links_since"],
+        "loadedFrom": record.get("id"),
     }
     if "start" in record:
         properties["start"] = record["start"]

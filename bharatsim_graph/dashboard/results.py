@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import Enum
 from typing import Any
@@ -23,6 +23,7 @@ class Results(ABC):
     own_files: set[str]  # those that `tables` already offers
     tables: dict[str, Callable[[], Content]]
     states: States | None = None
+    runs: Mapping[str | None, int | None] = {}  # the ticks of each by its id; None while it goes on
 
     @abstractmethod
     def overview(self) -> list[Widget]:
@@ -31,6 +32,13 @@ class Results(ABC):
     def periods(self, x: str) -> list[Annotation]:
         """The interventions, along the column `x` if that tells the time."""
         return []
+
+
+def ticks_by_id(*records: Mapping[str, Any]) -> dict[str | None, int | None]:
+    """For `Results.runs`. A run that was split into partitions has no id, and no graph to store."""
+    return {
+        e["id"]: e["ticks"] if e["status"] == "finished" else None for e in records if "id" in e
+    }
 
 
 def parameter_text(value: object) -> str:

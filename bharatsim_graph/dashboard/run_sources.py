@@ -28,7 +28,7 @@ from bharatsim_graph.dashboard.outbreaks import (
     unfinished,
 )
 from bharatsim_graph.dashboard.projects import Annotation
-from bharatsim_graph.dashboard.results import Results
+from bharatsim_graph.dashboard.results import Results, ticks_by_id
 from bharatsim_graph.dashboard.run_tables import (
     BY_AGE,
     BY_PLACE,
@@ -67,6 +67,7 @@ class RunSources(Results):
             self.graph = self.run.graph
         self.diseases = record.get("outline", {}).get("diseases", [])
         self.states = record.get("outline", {}).get("states")
+        self.runs = ticks_by_id(record)
         self.status, self.settings = record["status"], record["parameters"]
         self.about = f"{Path(record['model'] or 'A model').name}, seed {record['seed']}"
         if self.graph:

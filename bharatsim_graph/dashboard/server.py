@@ -166,6 +166,12 @@ def application(workspace: Workspace, runner: Runner | None = None) -> Flask:
 
         return {"queries": listing()}
 
+    @app.get("/api/schema")
+    def schema() -> Json:
+        from bharatsim_graph.dashboard.stored_schema import stored_schema
+
+        return stored_schema(shown().results)
+
     @app.get("/api/agents", defaults={"shape": None})
     @app.post("/api/<any(contacts, tree):shape>")
     def network(shape: str | None) -> Json:

@@ -136,7 +136,7 @@ class Workspace:
 
         key = widget.query, *widget.parameters.items()
         if fresh or not (answer := self._answers.get(key)):
-            answer = ask(widget.query, widget.parameters)
+            answer = ask(widget.query, widget.parameters, self.results, self.folder.name)
             self._answers = dict([*self._answers.items(), (key, answer)][-_ANSWERS_KEPT:])
         return answer
 

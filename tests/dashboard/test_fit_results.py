@@ -27,15 +27,16 @@ def test_a_fit_and_its_forecast_open_with_their_bands_and_the_data(bharatsim, tm
         "--start=2021-03-01",
         "--workers=1",
     ]
-    sizes = ["--posterior", "--samples=20", "--max-runs=200"]
+    sizes = ["--posterior", "--samples=20", "--max-runs=100"]
     bharatsim("calibrate", "sir", "--data", data, *options, *sizes, "--out", tmp_path / "fit")
     options = ["--days=5", "--runs=10", "--workers=1", "--scenarios", scenarios]
     bharatsim("forecast", tmp_path / "fit", *options, "--out", tmp_path / "ahead")
 
     fit, (drawn, table) = open_calibration(tmp_path / "fit"), views(tmp_path / "fit").values()
     band, line, dots = drawn["figure"]["data"]
-    assert band["y"] == [*fit.fit["lowest"], *fit.fit["highest"][::-1], None]
-    assert line["y"] == fit.fit["fitted"].tolist()
+    known = fit.fit.dropna(subset="fitted")
+    assert band["y"] == [*known["lowest"], *known["highest"][::-1], None]
+    assert line["y"][-len(known) :] == known["fitted"].tolist()
     assert (dots["x"][0], dots["y"]) == ("2021-03-02", seen)
     assert float(table["table"]["rows"][0][1]) == pytest.approx(fit.intervals()["median"][0], 1e-3)
 

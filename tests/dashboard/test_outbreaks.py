@@ -42,7 +42,13 @@ def test_the_overview_leads_with_totals_new_cases_and_hospitals(traced_run):
 
 def test_where_immunity_wanes_only_the_records_count_the_infections(bharatsim, tmp_path):
     for trace in ("trace", "no-trace"):
-        options = ["--agents=300", "--days=150", f"--{trace}", "--start=2020-03-01"]
+        options = [
+            "--agents=300",
+            "--days=150",
+            f"--{trace}",
+            "--start=2020-03-01",
+            "--set=initial_infected=0.05",
+        ]
         bharatsim("run", "sirs", *options, "--out", tmp_path / trace)
     shown, cases = views(tmp_path / "trace"), analysis.cases(tmp_path / "trace")
     assert cases["id"].duplicated().any()

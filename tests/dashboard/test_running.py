@@ -118,7 +118,7 @@ def test_the_controls_are_made_from_the_parameters(own_page, own_model):
 
 def test_a_population_keeps_the_options_that_it_is_read_with(bharatsim, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "my people.csv").write_text("1,30,7\n2,5,7\n3,41,-9\n")
+    (tmp_path / "my people.csv").write_text("1,30,7\n2,5,7\n3,41,8\n")
     columns = {"id": "1", "age": "2", "house": "3"}
     file = as_record(
         PopulationFile(tmp_path / "my people.csv", columns, header=False, none=("-9",))

@@ -86,7 +86,9 @@ def test_runs_of_other_lengths_and_people_are_compared_as_far_as_they_can_be(bha
         "untraced": "--agents=300 --days=30 --set=beta=0.2",
         "larger": "--agents=400 --days=10",
     }.items():
-        bharatsim("run", "sir", *options.split(), "--out", tmp_path / name)
+        bharatsim(
+            "run", "sir", *options.split(), "--set=initial_infected=0.05", "--out", tmp_path / name
+        )
     shown = compared(tmp_path, "long", "short")
     assert {row[2] for row in rows(shown["Totals"]).values()} == {"0"}
     assert "up to day 10" in shown["Totals"]["notes"][0]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from bharatsim_graph import analysis, open_run
+from bharatsim_graph import analysis, load, open_run
 from tests.support.browser import WIDTHS, card, graph_nodes, node_point, press, settle, traces
 
 
@@ -36,8 +36,8 @@ def test_a_run_is_changed_started_forked_compared_and_stopped(window, serve, tmp
         settle(page)
 
     page.goto(serve(tmp_path) + "#new")
-    page.get_by_label("People").fill("1000")
-    page.get_by_label("Days").fill("30")
+    page.get_by_label("People", exact=True).fill("1000")
+    page.get_by_label("Days", exact=True).fill("30")
     expect(page.get_by_role("button", name="Run", exact=True)).to_be_in_viewport(ratio=1)
     page.get_by_label("beta slider").fill("0.9")
     ended("runs/covid-1: Finished")
@@ -73,7 +73,7 @@ def test_a_run_is_changed_started_forked_compared_and_stopped(window, serve, tmp
     page.get_by_label("Start from").select_option("")
     page.get_by_label("Model").select_option("sirs")
     expect(page.get_by_label("school_closure")).to_have_count(0)
-    page.get_by_label("Days").fill("10000000")
+    page.get_by_label("Days", exact=True).fill("10000000")
     press(page, "Run")
     expect(page.get_by_role("status").filter(has_text="runs/sirs-1: Day")).to_be_visible()
     expect(page.get_by_role("progressbar")).to_be_visible()
@@ -156,7 +156,60 @@ def test_no_table_hides_a_column(window, serve, traced_run):
     names = [f"a_rather_long_name_{number}" for number in range(30)]
     pd.DataFrame([range(10**6, 10**6 + 30)], columns=names).to_csv(traced_run / "wide.csv")
     window.goto(serve(traced_run) + "#data")
-    for name, column in [("wards", "Currently infected (%)"), ("wide.csv", names[-1])]:
+    for name, column in [("outcomes", "Dead"), ("wide.csv", names[-1])]:
         press(window, name)
         expect(window.locator(f'td[data-column="{column}"]').first).to_be_visible()
         require_nothing_out_of_sight(window)
+
+
+def test_cypher_says_which_run_or_scenario_answers_and_warns_if_it_is_not_the_pages(
+    page, serve, bharatsim, neo4j_env, tmp_path
+):
+    def run(cypher=None):
+        if cypher:
+            page.get_by_label("Cypher", exact=True).fill(cypher)
+        press(page, "Run")
+        settle(page)
+
+    for name, beta in {"mild": 0.2, "fierce": 0.9}.items():
+        options = ["--agents=150", "--days=8", "--set=initial_infected=0.05", f"--set=beta={beta}"]
+        bharatsim("run", "sir", *options, "--trace", "--out", tmp_path / name)
+        load(tmp_path / name, name=name)
+    final = open_run(tmp_path / "mild").counts.iloc[-1]
+    address, console = serve(tmp_path), page.locator("#cypher-page")
+    origin, warning = console.locator(".origin"), console.locator(".warning")
+    for size in WIDTHS.values():
+        page.set_viewport_size(size)
+        page.goto(f"{address}?run=fierce#cypher")
+        run("MATCH (p:Person) RETURN p.infectionState, count(*)")
+        expect(origin).to_have_text("From Neo4j: the current run (fierce: sir, seed 0, 16 ticks).")
+        expect(warning).to_be_hidden()
+        expect(console.locator(".code .keyword")).to_have_text(["MATCH", "RETURN", "count"])
+
+        page.goto(f"{address}?run=mild#cypher")
+        expect(console.locator(".schema")).to_contain_text("Person150")
+        expect(page.get_by_role("button", name="Run", exact=True)).to_be_in_viewport(ratio=1)
+        run("MATCH path = (:Person {id: 1})-[:STAYS_AT]->() RETURN path")
+        expect(warning).to_contain_text("not of mild (sir, seed 0, 150 agents)")
+        expect(warning).to_contain_text("That one is the scenario mild.")
+        person = next(
+            key for key, node in graph_nodes(console).items() if node["name"] == "Person 1"
+        )
+        page.mouse.click(*node_point(console, person))
+        expect(page.get_by_label("Properties")).to_contain_text("infectionState")
+        run("MATCH (c:Case) RETURN count(c)")
+        expect(warning).to_have_text("The query names no scenario, so it counts them all together.")
+        run("MATCH (c:Case {scenario: 'fierce'}) RETURN count(c) // and not 'mild'")
+        expect(warning).to_contain_text("not of mild")
+
+        page.get_by_label("Named query").select_option("state_counts")
+        run()
+        expect(origin).to_have_text("From Neo4j: the scenario mild (sir, seed 0, 16 ticks).")
+        expect(warning).to_be_hidden()
+        expect(console.get_by_role("row").filter(has_text="Susceptible")).to_contain_text(
+            str(final["Susceptible"])
+        )
+        page.get_by_label("scenario", exact=True).select_option("fierce")
+        run()
+        expect(warning).to_contain_text("not of mild")
+        require_nothing_out_of_sight(page)

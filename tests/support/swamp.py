@@ -79,7 +79,7 @@ def whole_graph(connection):
         "properties(r) AS p, labels(b) AS lb, b {.id, .label} AS b",
         connection=connection,
     )
-    own = {"token", "commits", "lastCommit", "runId", "state"}
+    own = {"token", "commits", "lastCommit", "runId", "loadedFrom", "state"}
 
     def text(value):
         if isinstance(value, dict):

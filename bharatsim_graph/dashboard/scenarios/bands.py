@@ -17,7 +17,7 @@ from bharatsim_graph.dashboard.outbreaks import (
     unfinished,
 )
 from bharatsim_graph.dashboard.projects import COLUMNS, Annotation, Widget
-from bharatsim_graph.dashboard.results import Results
+from bharatsim_graph.dashboard.results import Results, ticks_by_id
 from bharatsim_graph.dashboard.scenarios.courses import Course, courses_in
 from bharatsim_graph.dashboard.views import Card, card, draw
 
@@ -38,6 +38,7 @@ class SeedResults(Results):
         record, statuses = every[0].record, [each.record["status"] for each in every]
         self.about = f"{Path(record['model'] or 'A model').name}, {len(every)} seeds"
         self.status = next((each for each in statuses if each != "finished"), "finished")
+        self.runs = ticks_by_id(*(each.record for each in every))
         self.settings, self.own_files = record["parameters"], set()
         self.tables = {"totals": partial(totals, counted(every))}
         self.tables |= {name: partial(band, scenarios, name) for name in _curve_names(scenarios)}

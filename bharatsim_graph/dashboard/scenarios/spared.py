@@ -53,7 +53,7 @@ class Fates:
         ages = pd.Series("All", table.index, name="Age")
         if "age" in self._people:
             ages = run_tables.age_bands(self._people["age"])
-        sums = table.groupby(ages, dropna=False).sum().reset_index()
+        sums = table.groupby(ages, dropna=False, observed=True).sum().reset_index()
         note = (
             f"{table[spared].sum():,} were infected in {self._names[0]} and spared in "
             f"{self._names[1]}; for {table[added].sum():,} it was the other way round."
@@ -72,7 +72,7 @@ class Fates:
 
     def by_ward(self) -> Content:
         change = self._after["infected"].astype(int) - self._before["infected"].astype(int)
-        shares = (100 * change.groupby(self._people["ward"]).mean()).round(2)
+        shares = (100 * change.groupby(self._people["ward"], observed=True).mean()).round(2)
         note = f"Ever infected in {self._names[1]}, less those in {self._names[0]}."
         return Content(shares.reset_index(name=DIFFERENCE), notes=(note, *self._notes))
 
