@@ -37,7 +37,7 @@ def open_once(browser, folder):
             address = server.stdout.readline().decode().strip()
             times.append(perf_counter() - started)
             page.goto(address, wait_until="commit")
-            for titles in (["Epidemic curves", "Wards"], None):
+            for titles in (["Totals", "New cases a day", "Epidemic curves", "Wards"], None):
                 page.wait_for_function(ARE_DRAWN, arg=titles, polling=20)
                 times.append(perf_counter() - started)
             if problems := page.locator("article .message").all_inner_texts():

@@ -99,7 +99,8 @@ def _not_the_page(held: Held, sources: list[Properties], results: Results, title
     page = f"{title} ({results.about})"
     for each in sources:
         if (own := _id(each)) in results.runs:
-            return f"Neo4j has {title} at tick {_tick(each)}, and the page at tick {results.runs[own]}."
+            ticks = results.runs[own]
+            return f"Neo4j has {title} at tick {_tick(each)}, and the page at tick {ticks}."
     if sources[0] and _id(sources[0]) is None and "model" in sources[0]:
         return f"Neo4j does not say which folder its run came from, so it may not be {page}."
     if own := held.scenario_of(results):
@@ -122,5 +123,6 @@ def _tick(stored: Properties) -> Any:
 
 def _facts(stored: Properties) -> str:
     tick = _tick(stored)
-    facts = [Path(stored.get("model") or "").name, "seed" in stored and f"seed {stored['seed']}"]
-    return ", ".join(filter(None, [*facts, tick is not None and f"{tick:,} ticks"])) or "loading"
+    facts = [Path(stored.get("model") or "A model").name]
+    facts += [f"seed {stored['seed']}"] if "seed" in stored else []
+    return ", ".join(facts + ([] if tick is None else [f"{tick:,} ticks"]))
