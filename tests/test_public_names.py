@@ -198,7 +198,7 @@ FLAGS = {
         --workers
     """,
     "bharatsim dashboard": "--port --wards --model --population --column --encoding --sheet "
-    "--header --no-header --none --households --schools --workplaces",
+    "--header --no-header --none --households --schools --workplaces --contacts",
     "bharatsim report": "--out --replace --wards",
 }
 
