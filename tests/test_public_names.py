@@ -134,6 +134,7 @@ FLAGS = {
     "bharatsim db up": "",
     "bharatsim query": "--format --list --param --timeout --write",
     "bharatsim synth": """
+        --area --population-property --residence --sheet --ward-crs --ward-layer
         --agents --encoding --marginals --no-report --out --prevalence --replace --report --seed
         --set --survey --ward-population --ward-property --wards
     """,

@@ -13,7 +13,7 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 wards_option = click.option(
     "--wards",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="Ward boundaries in GeoJSON, if the folder has none.",
+    help="Ward boundaries, as for `synth`, if the folder has none.",
 )
 
 

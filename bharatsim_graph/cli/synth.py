@@ -30,11 +30,24 @@ from bharatsim_graph.errors import InputError, did_you_mean
     help="A table of household sizes, ages, sexes or work participation; repeat for each. "
     "Default: the Census of India 2011.",
 )
-@click.option("--wards", type=FILE, help="Ward boundaries in GeoJSON. Default: a made-up town.")
-@click.option("--ward-population", type=FILE, help="A table of each ward's name and population.")
+@click.option("--area", metavar="NAME", help="The state or district, of marginals that have many.")
 @click.option(
-    "--ward-property", default="name", show_default=True, help="What names a ward in the GeoJSON."
+    "--residence",
+    type=click.Choice(["total", "rural", "urban"], case_sensitive=False),
+    default="total",
+    help="Whose ages, of a Census table. Default: total.",
 )
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook of marginals.")
+@click.option(
+    "--wards",
+    type=FILE,
+    help="Ward boundaries: GeoJSON, a shapefile, GeoPackage or KML. Default: a made-up town.",
+)
+@click.option("--ward-population", type=FILE, help="A table of each ward's name and population.")
+@click.option("--population-property", metavar="NAME", help="Or the property that holds it.")
+@click.option("--ward-property", metavar="NAME", help="The property that names a ward.")
+@click.option("--ward-layer", metavar="NAME", help="The layer, if the map has several.")
+@click.option("--ward-crs", metavar="CODE", help="The map's projection, as in EPSG:32643.")
 @click.option("--survey", type=FILE, help="Respondents' age and sex, and columns to draw.")
 @click.option("--prevalence", type=FILE, help="Shares with each condition, by age and sex.")
 @click.option("--encoding", help="Of tables that do not mark their own, such as cp1252.")

@@ -16,11 +16,13 @@ import pandas as pd
 
 from bharatsim_graph.dashboard.geography import Geography
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.tables.map_files import ENDINGS
 from bharatsim_graph.tables.reading import read_table
 from bharatsim_graph.tables.reading.encodings import MARKS
 
-_TABLES = (".csv", ".tsv", ".txt", ".csv.gz", ".parquet", ".xlsx")
-_MAPS = (".geojson", ".json")
+_TABLES = (".csv", ".tsv", ".txt", ".csv.gz", ".parquet", ".xlsx", ".xls")
+_MAPS = tuple(each for each in ENDINGS if each != ".shp")  # whose parts are imported as a zip
+_BINARY = (".parquet", ".xlsx", ".xls", ".gpkg", ".kmz", ".zip")
 _NAME = re.compile(r'[^./\\:*?"<>|\x00-\x1f][^/\\:*?"<>|\x00-\x1f]*')
 _TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 _ONE_READER = threading.Lock()  # the filters of `warnings` belong to all threads
@@ -42,7 +44,7 @@ def is_inside(path: Path, folder: Path) -> bool:
 
 
 def is_map(path: Path) -> bool:
-    return path.name.lower().endswith(_MAPS)
+    return path.name.lower().endswith(ENDINGS)
 
 
 def read_file(path: Path) -> Content:
@@ -111,7 +113,7 @@ class Files:
         target = self._imports / name
         if target.exists() and not replace:
             raise InputError(f"{name} is already imported. Use its Replace button, or rename it.")
-        if encoding and not name.lower().endswith((".parquet", ".xlsx")):
+        if encoding and not name.lower().endswith(_BINARY):
             content = _in_utf8(name, content, encoding)
         self._imports.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=self._imports, prefix=".") as staging:

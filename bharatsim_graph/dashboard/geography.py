@@ -1,7 +1,6 @@
-"""A GeoJSON file as a table of its features and, if they are areas, as boundaries."""
+"""A map file as a table of its features and, if they are areas, as boundaries."""
 
 import json
-import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -12,34 +11,19 @@ import pandas as pd
 
 from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import InputError, did_you_mean
-from bharatsim_graph.tables.boundaries import Boundaries, Points, read_boundaries
+from bharatsim_graph.tables.boundaries import Areas, Boundaries, Points, ward_key
+from bharatsim_graph.tables.map_files import Feature, read_features
 from bharatsim_graph.tables.reading import read_table
 
 _NUMBER = "feature number"  # the property that we add, as a file may have none
-_AREAS = ("Polygon", "MultiPolygon")
-
-
-def region_key(name: object) -> str:
-    """What a table's and a map's spellings of one name have in common."""
-    if isinstance(name, float) and name.is_integer():
-        name = int(name)
-    text = " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
-    return (text.lstrip("0") or "0") if text.isdecimal() else text
+_AREAS = ("Polygon", "MultiPolygon", "GeometryCollection")
 
 
 class Geography:
     def __init__(self, path: Path) -> None:
         self.name = path.name
-        try:
-            document = json.loads(path.read_bytes())
-            features = [document] if document["type"] == "Feature" else document["features"]
-            self._features = [_numbered(each, at) for at, each in enumerate(features, 1)]
-            self._areas = [f for f in self._features if f["geometry"].get("type") in _AREAS]
-            self._features[0]
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            if not isinstance(error, RecursionError):
-                read_boundaries(path)  # it names the cause
-            raise InputError(f"{self.name} is not a GeoJSON FeatureCollection.") from error
+        self._features = [_numbered(each, at) for at, each in enumerate(read_features(path), 1)]
+        self._areas = [f for f in self._features if f["geometry"].get("type") in _AREAS]
         if self._areas:
             self.boundaries(_NUMBER)
 
@@ -54,19 +38,19 @@ class Geography:
 
     @cached_property
     def names(self) -> dict[str, list[str]]:
-        """For each property that every area has, the keys of its values. Empty without areas."""
+        """For each property that areas have, the keys of its values. Empty without areas."""
         properties = [area["properties"] for area in self._areas]
-        return {
-            name: [region_key(each[name]) for each in properties]
-            for name in (properties[0] if properties else ())
-            if all(_cell(each.get(name)).strip() for each in properties)
+        found = {
+            name: [ward_key(_cell(each.get(name))) for each in properties]
+            for name in dict.fromkeys(name for each in properties for name in each)
         }
+        return {name: keys for name, keys in found.items() if any(keys)}
 
     def match(self, keys: Iterable[str], column: str, name_property: str = "") -> tuple[int, str]:
         """How many of a column's regions it has, and under which property: the best, or that."""
         if name_property and name_property not in self.names:
             hint = did_you_mean(name_property, self.names)
-            raise InputError(f"Not every area of {self.name} has {name_property!r}.{hint}")
+            raise InputError(f"No area of {self.name} has {name_property!r}.{hint}")
         wanted = set(keys)
         # Numbers in a table need not be the order of the file, so that is never assumed.
         choices = [
@@ -75,7 +59,7 @@ class Geography:
         scores = {
             name: (
                 len(wanted.intersection(self.names[name])),
-                region_key(name) == region_key(column),
+                ward_key(name) == ward_key(column),
             )
             for name in ([name_property] if name_property else choices)
         }
@@ -92,10 +76,10 @@ class Geography:
 
     def boundaries(self, name_property: str) -> Boundaries:
         """With outlines clockwise and holes anticlockwise, as Plotly needs them."""
-        try:
-            read = read_boundaries({"features": self._areas}, name_property)
-        except InputError as error:
-            raise InputError(str(error).replace("The boundaries", self.name, 1)) from error
+        named = [
+            each for each in self._areas if _cell(each["properties"].get(name_property)).strip()
+        ]
+        read = Areas(self.name, named).boundaries(name_property)
         return Boundaries(
             {
                 name: [[_wound(ring, at == 0) for at, ring in enumerate(part)] for part in parts]
@@ -104,11 +88,12 @@ class Geography:
         )
 
 
-def _numbered(feature: dict[str, Any], number: int) -> dict[str, Any]:
-    properties = dict(feature.get("properties") or {})
+def _numbered(feature: Feature, number: int) -> dict[str, Any]:
+    parts = (feature.get(each) for each in ("properties", "geometry"))
+    properties, geometry = (dict(each) if isinstance(each, dict) else {} for each in parts)
     if feature.get("id") is not None:
         properties.setdefault("id", feature["id"])
-    return {"geometry": feature["geometry"] or {}, "properties": properties | {_NUMBER: number}}
+    return {"geometry": geometry, "properties": properties | {_NUMBER: number}}
 
 
 def _position(feature: dict[str, Any]) -> dict[str, Any]:
@@ -119,7 +104,9 @@ def _position(feature: dict[str, Any]) -> dict[str, Any]:
 
 
 def _cell(value: Any) -> str:
-    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
+    return (
+        "" if value is None else value if isinstance(value, str) else json.dumps(value, default=str)
+    )
 
 
 def _wound(ring: Points, clockwise: bool) -> Points:

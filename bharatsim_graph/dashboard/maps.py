@@ -8,9 +8,10 @@ import pandas as pd
 
 from bharatsim_graph.dashboard import figures
 from bharatsim_graph.dashboard.figures import View, json_numbers, label, literal
-from bharatsim_graph.dashboard.geography import Geography, region_key
+from bharatsim_graph.dashboard.geography import Geography
 from bharatsim_graph.dashboard.projects import Widget
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.tables.boundaries import ward_key
 
 MOST_CELLS, MOST_SIDE, MOST_FRAMES = 2_000_000, 200, 5_000
 _USUAL_BINS = 50
@@ -53,11 +54,11 @@ def heat_map(table: pd.DataFrame, widget: Widget) -> View:
 def choropleth(table: pd.DataFrame, widget: Widget, maps: Sequence[Geography]) -> View:
     """Over whichever of `maps` has most of the table's regions."""
     codes, regions = pd.factorize(figures.column(table, widget.region, "the regions"))
-    keys = [region_key(region) for region in regions]
+    keys = [ward_key(region) for region in regions]
     usable = [m for m in maps if widget.name_property in m.names] or [m for m in maps if m.names]
     if not usable:
         raise InputError(
-            "This map needs boundaries. Import a GeoJSON file under Data, put one in the folder, "
+            "This map needs boundaries. Import a map file under Data, put one in the folder, "
             "or give --wards FILE."
         )
     matches = [(*each.match(keys, widget.region, widget.name_property), each) for each in usable]
@@ -69,7 +70,7 @@ def choropleth(table: pd.DataFrame, widget: Widget, maps: Sequence[Geography]) -
         )
     boundaries = geography.boundaries(name_property)
     names = list(boundaries.polygons)
-    position = {region_key(name): at for at, name in enumerate(names)}
+    position = {ward_key(name): at for at, name in enumerate(names)}
     if len(position) < len(names):
         raise InputError(f"{geography.name} has names that differ only in case, spaces or zeros.")
     cells = np.array([*(position.get(key, -1) for key in keys), -1])[codes]
@@ -77,6 +78,8 @@ def choropleth(table: pd.DataFrame, widget: Widget, maps: Sequence[Geography]) -
     notes += figures.left_out(int((codes < 0).sum()), f"without {widget.region}")
     if absent := [region for region, key in zip(regions, keys, strict=True) if key not in position]:
         notes.append(f"Not in {geography.name}, so left out: {_some(absent)}.")
+    if unnamed := geography.names[name_property].count(""):
+        notes.append(f"Areas of {geography.name} without a name, so left out: {unnamed:,}.")
     if len(usable) > 1:
         notes.append(f"The boundaries are those of {geography.name}.")
     outlines = boundaries.to_geojson()

@@ -34,7 +34,7 @@ class Workspace:
         self.projects_file = ProjectsFile(own / "projects.json")
         self.projects_file.read()
         if wards and not (is_map(wards) and (found := read_file(wards).geography) and found.names):
-            raise InputError(f"{wards} is not a .geojson or .json file of polygons.")
+            raise InputError(f"{wards} is not a map of polygons, such as a .geojson file.")
         self.files = Files(self.folder, own / "data", wards and wards.resolve())
         self.results: Results | None = None
         self._stamp = ""

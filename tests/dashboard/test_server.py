@@ -49,7 +49,7 @@ def test_the_command_stops_with_the_cause_if_its_folder_cannot_be_opened(samples
     arguments = ["dashboard", str(samples), "--port=0", "--wards", str(samples / "cases.csv")]
     result = CliRunner().invoke(main, arguments)
     assert (result.exit_code, result.stdout) == (1, "")
-    assert "cases.csv is not a .geojson or .json file of polygons." in result.stderr
+    assert "cases.csv is not a map of polygons, such as a .geojson file." in result.stderr
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,12 @@ import xlwt
 
 def xls(**sheets):
     book, buffer = xlwt.Workbook(), io.BytesIO()
+    plain, of_date = xlwt.easyxf(""), xlwt.easyxf("", "YYYY-MM-DD")
     for title, rows in sheets.items():
         sheet = book.add_sheet(title)
         for line, row in enumerate(rows):
             for place, cell in enumerate(row):
-                is_date = hasattr(cell, "year")
-                sheet.write(line, place, cell, xlwt.easyxf("", "YYYY-MM-DD" if is_date else None))
+                sheet.write(line, place, cell, of_date if hasattr(cell, "year") else plain)
     book.save(buffer)
     return buffer.getvalue()
 

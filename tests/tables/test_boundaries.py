@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.tables.boundaries import area, contains, read_boundaries
+from bharatsim_graph.tables.boundaries import area, contains, read_areas
 
 SQUARE = [[0, 0], [4, 0], [4, 4], [0, 4], [0, 0]]
 HOLE = [[1, 1], [2, 1], [2, 2], [1, 2], [1, 1]]
+
+
+def read_boundaries(source, **options):
+    return read_areas(source, **options).boundaries("name")
 
 
 def collection(coordinates=(SQUARE,), kind="Polygon", properties=None):

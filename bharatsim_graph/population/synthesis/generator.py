@@ -16,6 +16,7 @@ from bharatsim_graph.errors import InputError, as_whole
 from bharatsim_graph.memory_limit import require_memory
 from bharatsim_graph.population.synthesis import occupations
 from bharatsim_graph.population.synthesis.assumptions import Assumptions
+from bharatsim_graph.population.synthesis.census_areas import of_area
 from bharatsim_graph.population.synthesis.families import ADULT
 from bharatsim_graph.population.synthesis.households import Households, fit_households
 from bharatsim_graph.population.synthesis.marginal_tables import read_marginals
@@ -25,14 +26,15 @@ from bharatsim_graph.population.synthesis.report import FitReport, measure_fit
 from bharatsim_graph.population.synthesis.result import SyntheticPopulation
 from bharatsim_graph.population.synthesis.trait_tables import read_prevalence, read_survey
 from bharatsim_graph.population.synthesis.traits import Prevalence, Survey
-from bharatsim_graph.population.synthesis.ward_tables import read_wards
+from bharatsim_graph.population.synthesis.ward_tables import own_wards, read_wards
 from bharatsim_graph.population.synthesis.wards import Wards, make_up_town
-from bharatsim_graph.tables.boundaries import read_boundaries
+from bharatsim_graph.tables.boundaries import read_areas
 from bharatsim_graph.tables.known_columns import fold, role_of
 from bharatsim_graph.tables.reading import read_table
 
 Source = str | Path | pd.DataFrame
 
+_BOOKS = (".xls", ".xlsx", ".zip")  # which have sheets
 _DEFAULT_AGENTS = 10_000
 _MOST_AGENTS = 2**31 - 1  # ids are 32-bit
 _LEAST_BYTES_FOR_AN_AGENT = 130
@@ -45,36 +47,55 @@ def synthesise(
     marginals: Source | Sequence[Source] = (),
     wards: str | Path | Mapping[str, Any] | None = None,
     ward_population: Source | None = None,
-    ward_property: str = "name",
+    ward_property: str | None = None,
     survey: Source | None = None,
     prevalence: Source | None = None,
     assumptions: Assumptions | None = None,
     encoding: str | None = None,
+    area: str | None = None,
+    residence: str = "total",
+    sheet: str | int | None = None,
+    population_property: str | None = None,
+    ward_layer: str | None = None,
+    ward_crs: str | None = None,
 ) -> SyntheticPopulation:
     """Make exactly `agents` people, the same ones for the same arguments.
 
     `agents` defaults to the total of `ward_population`, else to that of the ages in `marginals`,
-    else to 10,000. Whatever `marginals` leaves out comes from the Census of India 2011. `wards`
-    (GeoJSON, named by `ward_property`) and `ward_population` come together; without them the town
-    is made up. `survey` and `prevalence` add columns. A table is a file or a frame;
-    `encoding` is for text tables that do not mark their own.
+    else to 10,000. Whatever `marginals` leaves out comes from the Census of India 2011. Of a
+    Census table, `area`, `residence` (total, rural or urban) and `sheet` choose the figures.
+
+    `wards` is a map file or GeoJSON; without it the town is made up. Its people are those of the
+    table `ward_population`, or of its `population_property`. `ward_property` names the wards,
+    `ward_layer` chooses a layer and `ward_crs` gives the projection, where the file leaves it open.
+
+    `survey` and `prevalence` add columns. A table is a file or a frame; `encoding` is for text
+    that does not mark its own.
 
     Raises `InputError` for a wrong input, and for marginals that no plausible families can meet.
     """
     if not isinstance(seed, Integral):
         raise InputError(f"The seed must be a whole number, not {seed!r}.")
-    if (wards is None) != (ward_population is None):
+    if population_property and ward_population is not None:
+        raise InputError("Give the wards' populations in a table or as a property, not both.")
+    if wards is None and (ward_population is not None or population_property):
         raise InputError(
             "Ward boundaries and ward populations come together: give both or neither."
         )
     assumed = assumptions or Assumptions()
     tables = [marginals] if isinstance(marginals, str | Path | pd.DataFrame) else marginals
     read = partial(read_table, encoding=encoding)
-    targets = read_marginals(map(read, tables))
+    opened = (
+        read(each, sheet=sheet if str(each).lower().endswith(_BOOKS) else None) for each in tables
+    )
+    targets = read_marginals(of_area(opened, area), residence)
     town = None
-    if wards is not None and ward_population is not None:
-        boundaries = read_boundaries(wards, ward_property)
-        town = read_wards(boundaries, read(ward_population), ward_property)
+    if wards is not None:
+        areas = read_areas(wards, layer=ward_layer, crs=ward_crs, encoding=encoding)
+        if ward_population is None:
+            town = own_wards(areas, ward_property, population_property)
+        else:
+            town = read_wards(areas, read(ward_population), ward_property)
     respondents = None if survey is None else read_survey(read(survey))
     conditions = None if prevalence is None else read_prevalence(read(prevalence))
 

@@ -13,7 +13,7 @@ from bharatsim_graph.tables.reading import Table
 
 _T = TypeVar("_T")
 
-AGE_COLUMNS = ("age", "age group", "age band")
+AGE_COLUMNS = ("age", "age group", "age band", "age in years", "single year age")
 SEX_WORDS = (
     ("male", "males", "m", "man", "men", "पुरुष"),
     ("female", "females", "f", "woman", "women", "महिला", "स्त्री"),

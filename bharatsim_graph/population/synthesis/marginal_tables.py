@@ -32,6 +32,7 @@ from bharatsim_graph.tables.known_columns import fold, role_of
 from bharatsim_graph.tables.reading import Table
 from bharatsim_graph.tables.reading.columnar import frame_cells
 
+RESIDENCES = ("total", "rural", "urban")
 _SIZE_COLUMNS = ("size", "household size", "hhsize")
 _COUNT_COLUMNS = ("count", "people", "persons", "population", "share", "percent", "total")
 _WORK_COLUMNS = ("work_participation", "work participation rate")
@@ -46,15 +47,20 @@ class _Entry(NamedTuple):
     error: Callable[[str], InputError]  # names the entry's place in its file
 
 
-def read_marginals(tables: Iterable[Table]) -> Marginals:
+def read_marginals(tables: Iterable[Table], residence: str = "total") -> Marginals:
     """The Census's marginals, with those that the tables give in their place."""
+    if (residence := str(residence).casefold()) not in RESIDENCES:
+        raise InputError(f"The residence is one of {', '.join(RESIDENCES)}, not {residence!r}.")
     given: dict[str, Marginal] = {}
-    notes: list[str] = []
+    notes, is_split = list[str](), False
     for table in tables:
-        for kind, entries in _two_header_entries(table, notes) or _simple_entries(table):
+        for kind, entries in _two_header_entries(table, notes) or _simple_entries(table, residence):
             if kind in given:
                 raise _given_twice(given[kind].source, table.name, kind)
             given[kind] = _assemble(table.name, kind, entries)
+        is_split |= bool(find_column(table, _of(residence, (*SEX_WORDS[0], *_COUNT_COLUMNS))))
+    if residence != "total" and not is_split:
+        raise InputError(f"No table of marginals has columns for the {residence} people.")
     census = Marginals()
     ages, sexes = given.get("ages", census.ages), given.get("sexes")
     if sexes and ages.counts.shape[1] == 2:
@@ -71,7 +77,7 @@ def _given_twice(first: str, second: str, kind: str) -> InputError:
     return InputError(f"{first} and {second} both give the {_CALLED[kind]}. Leave one out.")
 
 
-def _simple_entries(table: Table) -> list[tuple[str, list[_Entry]]]:
+def _simple_entries(table: Table, residence: str) -> list[tuple[str, list[_Entry]]]:
     size, age = find_column(table, _SIZE_COLUMNS), find_column(table, AGE_COLUMNS)
     sex, work = table.find("sex"), find_column(table, _WORK_COLUMNS)
     banded = size or age
@@ -95,10 +101,17 @@ def _simple_entries(table: Table) -> list[tuple[str, list[_Entry]]]:
         return [("sizes", [*entries(require_column(table, ("households", *_COUNT_COLUMNS)))])]
     if work:
         return [("work", [*entries(work)])]
-    if not sex and any(find_column(table, words) for words in SEX_WORDS):
-        males, females = (require_column(table, words) for words in SEX_WORDS)
+    by_sex, counted = [_of(residence, words) for words in SEX_WORDS], _of(residence, _COUNT_COLUMNS)
+    if not sex and any(find_column(table, words) for words in by_sex):
+        males, females = (require_column(table, words) for words in by_sex)
         return [("ages", [*entries(males, 0), *entries(females, 1)])]
-    return [("ages" if age else "sexes", [*entries(require_column(table, _COUNT_COLUMNS))])]
+    return [("ages" if age else "sexes", [*entries(require_column(table, counted))])]
+
+
+def _of(residence: str, words: tuple[str, ...]) -> tuple[str, ...]:
+    """Such as `Rural Males`. A column of the total need not say so."""
+    both = (name for word in words for name in (f"{residence} {word}", f"{word} {residence}"))
+    return (*words * (residence == "total"), *both)
 
 
 def _two_header_entries(table: Table, notes: list[str]) -> list[tuple[str, list[_Entry]]]:

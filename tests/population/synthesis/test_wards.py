@@ -110,3 +110,35 @@ def test_pune_at_full_size_meets_its_marginals_with_every_home_in_its_ward(real_
     assert homes_inside(people, boundaries) == people.HHID.max()
     assert "total 815,868" in str(city.report)
     assert "Religion, Caste" in str(city.report)
+
+
+def with_properties(*properties):
+    both = zip(WARDS["features"], properties, strict=True)
+    return {"features": [each | {"properties": own} for each, own in both]}
+
+
+@pytest.mark.parametrize("column", ["ward", "Prabhag"])
+def test_the_property_that_names_the_wards_is_the_one_that_fits_the_table(column):
+    wards = with_properties(*({"OBJECTID": 3 - n, "Name": "", "WNO": float(n)} for n in (1, 2)))
+    table = pd.DataFrame({column: ["1.0", "02"], "population": [200, 0]})
+    people = synthesise(wards=wards, ward_population=table).people
+    assert {*people.AdminUnitName} == {"1"}
+    assert (people.H_Lon < 73.1).all()
+
+
+def test_two_properties_that_fit_the_table_are_refused():
+    wards = with_properties({"old": 1, "new": 2}, {"old": 2, "new": 1})
+    with pytest.raises(InputError, match="both 'old' and 'new'"):
+        synthesise(wards=wards, ward_population=populations((1, 50), (2, 80)))
+
+
+@pytest.mark.parametrize(
+    ("counts", "people"), [((150, 150), 150), ((150, "1,20,0"), None), ((150, 60), 210)]
+)
+def test_the_parts_of_a_ward_add_up_unless_each_has_the_whole(counts, people):
+    wards = with_properties(*({"ward": "A", "folk": count} for count in counts))
+    if people:
+        assert len(synthesise(wards=wards, population_property="folk").people) == people
+    else:
+        with pytest.raises(InputError, match="area 2, column 'folk': '1,20,0' is not a number"):
+            synthesise(wards=wards, population_property="folk")
