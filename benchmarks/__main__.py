@@ -104,6 +104,27 @@ def ingestion(options, folder):
             sys.exit("The readers found different numbers of people.")
 
 
+def ids(options, folder):
+    """A town with text for every id, beside the same with whole numbers; and how both scale."""
+    contenders = {}
+    for people in options.people:
+        town = _town(folder, people, options.seed)
+        if not (named := town.with_suffix(".text.csv")).exists():
+            call("ingestion.write_with_text_ids", town, named)
+        for kind, path in {"numbers": town, "text": named}.items():
+            contenders[kind, people] = partial(call, "ingestion.by_mappers", path)
+    runs = _compete(contenders, options.repeats, "load")
+    for (kind, people), run in runs.items():
+        numbers, fewest = runs["numbers", people], runs[kind, options.people[0]]
+        print(
+            f"{people:,} people, {kind}: {run['load']:.2f} s, {run['megabytes']:,.0f} MB; "
+            f"{run['load'] / numbers['load']:.2f} times whole numbers, "
+            f"{run['load'] / fewest['load']:.1f} times the first size"
+        )
+        if run["nodes"] != numbers["nodes"]:
+            sys.exit("The two files gave different numbers of nodes.")
+
+
 def _positive(text):
     if int(text) < 1:
         raise argparse.ArgumentTypeError("it must be 1 or more")
@@ -119,6 +140,7 @@ def main():
         edit: [10**5],
         command: [10**4],
         ingestion: [10**6],
+        ids: [10**6, 10**7],
     }.items():
         own = commands.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
         own.set_defaults(run=run)
@@ -126,7 +148,9 @@ def main():
             "--people", type=_positive, nargs="+", default=sizes, help=f"default: {sizes}"
         )
         ticks = 1200 if run is edit else 200
-        numbers = {"--repeats": 5, "--seed": 1} | ({} if run is ingestion else {"--ticks": ticks})
+        numbers = {"--repeats": 5, "--seed": 1} | (
+            {} if run in (ingestion, ids) else {"--ticks": ticks}
+        )
         for name, default in numbers.items():
             own.add_argument(name, type=_positive, default=default, help=f"default: {default}")
         own.add_argument("--towns", type=Path, help="a folder that keeps the towns' files")

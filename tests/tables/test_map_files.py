@@ -110,7 +110,7 @@ def test_one_of_several_layers_is_chosen():
 def test_without_the_extra_the_message_names_the_format_and_the_extra(monkeypatch, form, called):
     file = FORMS[form]()
     monkeypatch.setattr(errors, "find_spec", lambda module: None)
-    with pytest.raises(InputError, match=rf"{called}.*bharatsim-graph\[maps\]"):
+    with pytest.raises(InputError, match=f"{called}.*the extra 'maps'"):
         read_areas(file)
     assert read_areas(FORMS["a feature a line"]()).values("name") == list(WARDS)
 
