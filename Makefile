@@ -5,7 +5,7 @@ QUICK := --numprocesses 2 --dist worksteal -m "not (neo4j or server or browser o
 # Without bytecode, each process that a test starts would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run quick lowest test test-neo4j-2026 lint wheel-check
+.PHONY: run quick lowest test test-neo4j-2026 lint docs wheel-check
 
 run: .venv/installed
 	$(BIN)/bharatsim run sir
@@ -30,6 +30,11 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict bharatsim_graph
 	$(BIN)/lint-imports --no-cache --no-logo
+
+# The site, in site/index.html. A broken link or any other warning is a failure.
+docs: .venv/installed
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs site
 
 wheel-check: .venv/installed
 	$(BIN)/python -m validation.installed wheel

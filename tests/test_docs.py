@@ -49,13 +49,6 @@ def test_the_tutorial_is_a_model_file(tmp_path, monkeypatch):
     assert files >= {"counts.csv", "by_age.csv", "curves.png", "run.json"}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
-def test_links_lead_somewhere(page):
-    prose = re.sub(r"`[^`]*`", "", page.read_text())
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
 def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs/api.md").read_text()
     assert [n for n in bharatsim_graph.__all__ if not re.search(rf"[`@]{n}\b", reference)] == []
