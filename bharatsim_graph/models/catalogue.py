@@ -9,7 +9,18 @@ from bharatsim_graph.errors import InputError, ModelError, did_you_mean
 from bharatsim_graph.failures import described
 from bharatsim_graph.runs.model import LoadedModel, Model
 
-BUILT_IN = ("sir", "well_mixed", "seir", "sair", "sirs", "sird", "lattice", "covid")
+BUILT_IN = (
+    "sir",
+    "well_mixed",
+    "seir",
+    "sair",
+    "sirs",
+    "sird",
+    "lattice",
+    "covid",
+    "measles",
+    "sti",
+)
 
 
 def load_model(model: str | Path) -> Model:
