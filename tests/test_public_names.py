@@ -94,8 +94,8 @@ MEMBERS = {
     "Sensitivity": "folder indices plot record runs",
     "Simulation": """
         action_when at_start behaviour days_per_tick explain ingest intervention listen output pair
-        random_contacts
-        report resume run schedule start state_machine stop_when ticks_per_day variable
+        random_contacts replay report resume run schedule start state_machine stop_when
+        ticks_per_day variable
     """,
     "SingleInvocationIntervention": "repeats ticks",
     "State": "enter_action per_tick_action update_param",

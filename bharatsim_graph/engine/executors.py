@@ -12,6 +12,7 @@ from bharatsim_graph.engine.pairing import Pairer
 from bharatsim_graph.engine.profiling import Profile
 from bharatsim_graph.engine.python_rules import PythonRules
 from bharatsim_graph.engine.quotas import Rationer
+from bharatsim_graph.engine.replaying import Replayer
 from bharatsim_graph.engine.write_watching import WriteWatch
 from bharatsim_graph.engine.writing import Writer, storable
 from bharatsim_graph.errors import ModelError
@@ -266,6 +267,11 @@ class Executors:
         }
         pairer = Pairer(self._evaluator, step.detail, step.rule, values)
         return lambda _: self._world.pending.rewirings.extend(pairer.rewirings())
+
+    def _replay(self, step: Step, pairing: Any) -> Executor:
+        replayer = Replayer(self._store, step.detail, self._evaluator.timeline)
+        state = self._evaluator.state
+        return lambda _: self._world.pending.rewirings.extend(replayer.rewirings(state.step))
 
     def _remember(self, step: Step, pairing: Any) -> Executor:
         store, presence, state = self._store, self._evaluator.presence, self._evaluator.state

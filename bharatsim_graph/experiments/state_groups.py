@@ -27,6 +27,8 @@ _INFECTED_AND_DEAD: dict[str, tuple[States, States]] = {
     "sird": (("Infected",), ("Dead",)),
     "seir": (("Exposed", "Infected"), ()),
     "sair": (("Asymptomatic", "Infected"), ()),
+    "measles": (("Exposed", "Infectious"), ()),
+    "sti": (("Asymptomatic", "Symptomatic"), ()),
     "covid": (_COVID, ("Dead",)),
 }
 

@@ -156,12 +156,16 @@ class Changes:
         Like changes are joined first: each costs a pass over the graph, and a plain function
         makes them one by one.
         """
-        draft = store.copy()
+        draft = store.draft()
+        for each in {update.attribute.name: update.attribute for update in self.updates}.values():
+            draft.columns[each.owner][each.field] = store.column(each).copy()
         for update in self.updates:
             update.apply_to(draft.column(update.attribute))
         for (kind, fields), births in _grouped(self.births, lambda b: (b[0], frozenset(b[1]))):
             draft.add_nodes(kind, {f: np.concatenate([b[1][f] for b in births]) for f in fields})
-        for _, rewirings in _grouped(self.rewirings, lambda each: each.link.stored):
+        for link, rewirings in _grouped(self.rewirings, lambda each: each.link.stored):
+            if link.to_one:
+                draft.relations[link] = draft.relations[link].copy()
             for _, alike in groupby(rewirings, lambda each: each.sort):
                 Rewiring.joined(list(alike)).apply_to(draft)
         for kind, deaths in _grouped(self.deaths, lambda death: death[0]):

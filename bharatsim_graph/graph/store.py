@@ -75,18 +75,24 @@ class Store:
             known[1].changed(np.ascontiguousarray(rows, ROW))
 
     def copy(self) -> Store:
-        twin = Store(self.schema, self.texts)
-        for kind, columns in self.columns.items():
-            twin.columns[kind] = {field: column.copy() for field, column in columns.items()}
+        twin = self.draft()
+        for arrays in (*twin.columns.values(), *twin.link_columns.values()):
+            arrays.update({field: column.copy() for field, column in arrays.items()})
         twin.relations = {link: rows.copy() for link, rows in self.relations.items()}
-        for link, columns in self.link_columns.items():
-            twin.link_columns[link] = {field: column.copy() for field, column in columns.items()}
-        twin.next_ids, twin.keys = dict(self.next_ids), self.keys
         return twin
 
     def view(self) -> Store:
         """Shares the columns, and keeps them when this store adopts others."""
         return copy.copy(self)
+
+    def draft(self) -> Store:
+        """A twin that shares the arrays. Copy a column, or a `Link`'s rows, before writing it."""
+        twin = Store(self.schema, self.texts)
+        twin.columns = {kind: dict(columns) for kind, columns in self.columns.items()}
+        twin.link_columns = {link: dict(columns) for link, columns in self.link_columns.items()}
+        twin.relations, twin.next_ids = dict(self.relations), dict(self.next_ids)
+        twin.keys = self.keys
+        return twin
 
     def has_structure_of(self, other: Store) -> bool:
         """Whether it has the same nodes and relations."""
@@ -193,25 +199,36 @@ class Store:
 
     def add_nodes(self, kind: type[Node], columns: Mapping[str, Array]) -> None:
         """Adds nodes in any order. An attribute that `columns` lacks gets its default."""
-        added, before = len(columns["id"]), self.size(kind)
-        if not added:
+        ids, known = columns["id"], self.ids(kind)
+        if not len(ids):
             return
-        ids = np.append(self.ids(kind), columns["id"])
         order: Any = slice(None) if (ids[1:] > ids[:-1]).all() else np.argsort(ids)
         ids = ids[order]
-        if len(twice := ids[1:][ids[1:] == ids[:-1]]):
-            raise GraphError(f"There is already a {kind.__name__} with id {twice[0]}.")
-        if len(ids) > np.iinfo(ROW).max:
+        is_last = not len(known) or ids[0] > known[-1]
+        taken = ids[:0] if is_last else ids[self.find(kind, ids) != NO_ROW]
+        if len(twice := np.append(ids[1:][ids[1:] == ids[:-1]], taken)):
+            raise GraphError(f"There is already a {kind.__name__} with id {twice.min()}.")
+        if len(known) + len(ids) > np.iinfo(ROW).max:
             raise GraphError(f"A graph holds at most {np.iinfo(ROW).max:,} nodes of one kind.")
-        merged = {"id": ids}
-        for field, attribute in self.schema.attributes[kind].items():
-            if field != "id":
-                new = columns[field] if field in columns else self._defaults(attribute, added)
-                both = np.append(self.columns[kind][field], new) if before else new
-                merged[field] = np.require(both[order], attribute.type.dtype, ["C", "W", "O"])
-        old_ids, self.columns[kind] = self.ids(kind), merged
+        places = None if is_last else known.searchsorted(ids)
+
+        def merged(old: Array, new: Array) -> Array:
+            new = np.require(new, old.dtype)
+            return np.concatenate([old, new]) if places is None else np.insert(old, places, new)
+
+        self.columns[kind] = {
+            field: merged(
+                self.columns[kind][field],
+                columns[field][order] if field in columns else self._defaults(attribute, len(ids)),
+            )
+            for field, attribute in self.schema.attributes[kind].items()
+        }
         self.next_ids[kind] = max(self.next_ids[kind], int(ids[-1]) + 1)
-        self._renumber(kind, self.find(kind, old_ids))
+        for link in self._single_links_of(kind):
+            self.relations[link] = merged(self.relations[link], np.full(len(ids), NO_ROW))
+        if places is not None:
+            self._renumber(kind, self.find(kind, known))
+        self._restructured()
 
     def _defaults(self, attribute: Attr[Any] | LinkAttr, size: int) -> Array:
         if attribute.default is REQUIRED:
@@ -224,25 +241,35 @@ class Store:
         kept = np.ones(self.size(kind), bool)
         kept[rows] = False
         self.columns[kind] = {field: column[kept] for field, column in self.columns[kind].items()}
-        self._renumber(kind, np.where(kept, np.cumsum(kept) - 1, NO_ROW).astype(ROW))
+        for link in self._single_links_of(kind):
+            self.relations[link] = self.relations[link][kept]
+        if self._links_with_rows_of(kind):
+            new_rows = np.full(len(kept), NO_ROW, ROW)
+            new_rows[kept] = np.arange(self.size(kind), dtype=ROW)
+            self._renumber(kind, new_rows)
+        self._restructured()
+
+    def _single_links_of(self, kind: type[Node]) -> list[BaseLink[Any]]:
+        return [link for link in self.relations if link.to_one and link.source is kind]
+
+    def _links_with_rows_of(self, kind: type[Node]) -> list[BaseLink[Any]]:
+        return [
+            link
+            for link in self.relations
+            if link.target is kind or (link.source is kind and not link.to_one)
+        ]
 
     def _renumber(self, kind: type[Node], new_rows: Array) -> None:
         """Moves the relations along with the rows of `kind`, whose order is kept."""
         moved = np.append(new_rows, ROW(NO_ROW))
-        for link, stored in self.relations.items():
-            if not link.to_one:
-                ends = zip((link.source, link.target), stored, strict=True)
-                stored = np.stack([moved[rows] if end is kind else rows for end, rows in ends])
-                self.relations[link] = stored
-                self._keep_edges(link, (stored != NO_ROW).all(axis=0))
+        for link in self._links_with_rows_of(kind):
+            if link.to_one:
+                self.relations[link] = moved.take(self.relations[link])
                 continue
-            if link.to_one and link.target is kind:
-                stored = moved[stored]
-            if link.to_one and link.source is kind:
-                targets, stored = stored, np.full(self.size(kind), NO_ROW, ROW)
-                stored[new_rows[new_rows != NO_ROW]] = targets[new_rows != NO_ROW]
-            self.relations[link] = stored
-        self._restructured()
+            ends = zip((link.source, link.target), self.relations[link], strict=True)
+            sources, targets = (moved.take(rows) if end is kind else rows for end, rows in ends)
+            self.relations[link] = np.stack([sources, targets])
+            self._keep_edges(link, (sources != NO_ROW) & (targets != NO_ROW))
 
     def relate(
         self,

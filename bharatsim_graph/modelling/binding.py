@@ -21,6 +21,7 @@ from bharatsim_graph.modelling.meetings import EachMet, Meeting
 from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.pairing import Pair
 from bharatsim_graph.modelling.random_contacts import RandomContacts, stream_of
+from bharatsim_graph.modelling.replays import Replay
 from bharatsim_graph.modelling.schema import Schema
 from bharatsim_graph.modelling.scopes import Mentions, Scope
 from bharatsim_graph.modelling.terms import HerePlace, HereSum, Plain
@@ -169,6 +170,8 @@ class Binder:
             self._bind_births(bound, scope, f"{name}/new {bound.kind.__name__}")
         elif isinstance(bound, Pair):
             self._bind_pairs(bound, scope, name)
+        elif isinstance(bound, Replay):
+            self.links_written.add(bound.link)
         elif kind is None:
             raise ModelError(f"{name!r} must say what to delete: for_each(Kind, delete()).")
         return bound

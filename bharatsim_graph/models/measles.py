@@ -115,12 +115,14 @@ def _vaccinate(sim: Simulation, p: Parameters, life: Lifetimes) -> None:
     doses, since = sim.variable("doses", 0), clock.time - p.campaign_day
     is_campaign = (since >= 0) & (since % round(p.campaign_years * YEAR) < clock.dt / 2)
     in_campaign = is_campaign & (life.age >= 0.75) & (life.age < p.campaign_age)
-    for name, is_offered, coverage in (
-        ("routine vaccination", life.turns(p.vaccination_months / 12), p.coverage),
-        ("campaign", in_campaign, p.campaign_coverage),
-    ):
-        if coverage:
-            takes = susceptible & chance(p.efficacy)
-            dose = state.set(where(takes, Status.VACCINATED, state)), doses.add(1)
-            sim.behaviour(Person, *dose, when=is_offered & chance(coverage), name=name)
+    by_routine = life.turns(p.vaccination_months / 12) & chance(p.coverage)
+    takes = susceptible & chance(p.efficacy)
+    if p.coverage or p.campaign_coverage:
+        sim.behaviour(
+            Person,
+            state.set(where(takes, Status.VACCINATED, state)),
+            doses.add(1),
+            when=by_routine | (in_campaign & chance(p.campaign_coverage)),
+            name="vaccination",
+        )
     sim.report("Doses", doses)

@@ -13,7 +13,6 @@ from bharatsim_graph import (
     exponential,
     normal,
     parameter,
-    uniform,
     where,
 )
 from bharatsim_graph.models.generations import Inhabitant, populate
@@ -49,8 +48,10 @@ class Parameters:
     beta: float = parameter(0.01, "transmission from an infected partner, per day", minimum=0)
     symptomatic_share: float = parameter(0.25, "share of cases", minimum=0, maximum=1)
     infection_days: float = parameter(365.0, "mean time until it clears untreated", minimum=7)
-    care_days: float = parameter(30.0, "mean time from symptoms to a test", minimum=1)
-    screening: float = parameter(0.1, "tests a year for each adult without symptoms", minimum=0)
+    care_days: float = parameter(30.0, "mean time from symptoms to a test", minimum=7)
+    screening: float = parameter(
+        0.1, "tests a year for each adult without symptoms", minimum=0, maximum=52
+    )
     test_sensitivity: float = parameter(0.95, "chance to find a case", minimum=0, maximum=1)
     notification: float = parameter(
         0.3, "chance that a found case's partner is treated too", minimum=0, maximum=1
@@ -99,7 +100,9 @@ def _pair(sim: Simulation, p: Parameters) -> None:
 def _test_and_notify(sim: Simulation, p: Parameters) -> None:
     tests, positives, notified = (sim.variable(n, 0) for n in ("tests", "positives", "notified"))
     was_found = sim.variable("was_found", False, per=Person)  # in the last tick
-    rate = where(state == Status.SYMPTOMATIC, 1 / p.care_days, adult * p.screening / YEAR)
+    tested_share = where(
+        state == Status.SYMPTOMATIC, clock.dt / p.care_days, adult * p.screening * clock.dt / YEAR
+    )
     is_found, treat = infected & chance(p.test_sensitivity), state.set(Status.SUSCEPTIBLE)
     sim.behaviour(Person, was_found.set(False), when=was_found)
     sim.behaviour(
@@ -108,7 +111,7 @@ def _test_and_notify(sim: Simulation, p: Parameters) -> None:
         positives.add(is_found * 1),
         was_found.set(is_found),
         state.set(where(is_found, Status.SUSCEPTIBLE, state)),
-        when=uniform() < rate * clock.dt,
+        when=chance(tested_share),
         name="testing",
     )
     reach = (

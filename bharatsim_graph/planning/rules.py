@@ -11,6 +11,7 @@ from bharatsim_graph.modelling.births import Create
 from bharatsim_graph.modelling.link_attributes import Amend
 from bharatsim_graph.modelling.links import Relate
 from bharatsim_graph.modelling.pairing import Pair
+from bharatsim_graph.modelling.replays import Replay
 from bharatsim_graph.modelling.terms import Plain, is_true
 from bharatsim_graph.planning.steps import Step, Verb
 
@@ -52,6 +53,8 @@ def _steps(action: Act, name: str, kind: Any) -> tuple[Step, ...]:
         reads = action.mean, action.by, action.lasts, *action.sides, *action.values.values()
         writes = action.link, *(action.link.attributes[field] for field in action.values)
         return (Step(Verb.PAIR, name, kind, reads, writes, detail=action),)
+    if isinstance(action, Replay):
+        return (Step(Verb.REPLAY, name, kind, (), (action.link,), detail=action),)
     if isinstance(action, Create):
         reads = action.copies, *action.values.values()
         return (Step(Verb.CREATE, name, kind, reads, (action.kind,), detail=list(action.values)),)

@@ -29,6 +29,7 @@ class Verb(StrEnum):
     AMEND = auto()  # a value for an attribute of the relation; whether it is an increment
     DISCONNECT = auto()  # an id; the link
     PAIR = auto()  # the mean, the rank, the duration, the sides, then values as CONNECT; the action
+    REPLAY = auto()  # nothing; the action
     REMEMBER = auto()  # nothing, since it writes each agent's place to one of its attributes
     CREATE = auto()  # the number of copies, then the values; the kind and the values' names
     DELETE = auto()

@@ -33,6 +33,7 @@ from bharatsim_graph.planning.source_checks import calling_code
 from bharatsim_graph.population.batches import Mapper, mapping_of
 from bharatsim_graph.runs.driver import Options
 from bharatsim_graph.runs.providers import chosen_graph
+from bharatsim_graph.runs.replaying import replay_of
 from bharatsim_graph.runs.results import Result
 from bharatsim_graph.runs.resuming.restoring import Resumption
 from bharatsim_graph.runs.saved_run import open_resumable
@@ -254,6 +255,29 @@ class Simulation:
         self._binder.schema.add_link_attribute(LinkAttr(link, DUE, ValueType(int, optional=True)))
         self.at_start(link.source, pair, name=f"start pair {link}")
         self.behaviour(link.source, pair, name=f"pair {link}")
+
+    def replay(
+        self,
+        link: Links[Any],
+        log: Any,
+        /,
+        *,
+        unit: float | None = None,
+        origin: float | None = None,
+        repeat: float | None = None,
+    ) -> None:
+        """In each tick, `link` holds just the pairs that have a row of `log` in that tick.
+
+        `log` is what `read_contacts` gives or takes. An attribute `weight` of the link gets the
+        sum of the pair's weights. Times count in seconds, or in a `unit` of so many seconds. The
+        run begins at the time `origin`: by default at 0, and for timestamps at the start date or
+        else the log's first midnight. The log begins again every `repeat` days.
+        """
+        action, name = replay_of(link, log, unit, origin, repeat), f"replay {link}"
+        if any(rule.name == name for rule in self._definition.behaviours):
+            raise ModelError(f"{link} replays a log already. Join the logs, or use two links.")
+        self.at_start(link.source, action, name=f"start {name}")
+        self.behaviour(link.source, action, name=name)
 
     def intervention(self, intervention: Intervention) -> None:
         """Interventions are looked at in the order in which they are added."""

@@ -14,6 +14,7 @@ from bharatsim_graph.modelling.link_attributes import Amend
 from bharatsim_graph.modelling.links import Relate
 from bharatsim_graph.modelling.nodes import fields_of
 from bharatsim_graph.modelling.pairing import Pair
+from bharatsim_graph.modelling.replays import Replay
 from bharatsim_graph.modelling.states import entry_tick
 from tests.reference import chance
 from tests.reference.pairing import pair_up
@@ -183,6 +184,9 @@ class Interpreter:
         if isinstance(action, Pair):
             pair_up(self, action, actors, name)
             return
+        if isinstance(action, Replay):
+            self.replay(action)
+            return
         for at in actors:
             if isinstance(action, Call):
                 self.call(action.function, action.stream, at)
@@ -256,6 +260,25 @@ class Interpreter:
                 held |= {k: as_type(attributes[k].type, v) for k, v in (values or {}).items()}
 
         self.waiting.links.append(land)
+
+    def replay(self, action):
+        """For a log that counts from 0."""
+        world, link, weights = self.world, action.link, Counter()
+        for pair in world.relations[link]:
+            self.relate(link, *pair, remove=True)
+        length = self.definition.tick * 86400
+        for time, source, target, weight in zip(*action.log[:4], strict=True):
+            while time < (world.step + 1) * length:
+                are_there = (
+                    source in world.nodes[link.source] and target in world.nodes[link.target]
+                )
+                if time >= world.step * length and are_there:
+                    weights[ends(link, int(source), int(target))] += weight
+                time += action.period or math.inf
+        for pair, weight in weights.items():
+            self.relate(
+                link, *pair, values={"weight": weight} if "weight" in link.attributes else {}
+            )
 
     def amend(self, attribute, pair, value, increment):
         if held := self.world.relations[attribute.link].get(pair):

@@ -46,6 +46,7 @@ class Fly(Agent):
     load: Attr[float] = 0.1
     home = Link(House, "BREEDS_AT")
     shed = Link(Office, "FEEDS_AT")
+    {brushes}
 
 def populate(sim):
     pick = random.Random({seed}).choice
@@ -478,6 +479,16 @@ if not health.classes:
             f"most={most}, by={by}, lasts={lasts}, bond=uniform(0, Person.age))"
         )
 
+    def contact_log(self):
+        if self.splittable:
+            return self.picking()
+        log = "{'source': [3, 10, 5] * 9, 'target': [10, 3, 3] * 9, 'time': range(0, 27)}"
+        return (
+            f"if 'replayed' not in dir(): replayed = sim.replay(Fly.brushes, {log}, unit=7200, "
+            f"repeat={self.pick(None, 2.5)})\n"
+            f"sim.behaviour(Fly, Fly.load.add(Fly.brushes.total(Fly.brushes.weight)), name={self.name})"
+        )
+
     def listener(self):
         if self.splittable:
             return self.report()
@@ -518,8 +529,8 @@ DECLARATIONS = (
     ),
     *("behaviour", "behaviour", "behaviour", "ration", "hazard", "hazard", "life", "schedule"),
     *("intervention", "after_commit", "listener", "report", "friendship"),
-    *("picking", "tracing", "partnership"),
     *("capacity", "by_matrix", "strangers", "in_numpy"),
+    *("picking", "tracing", "partnership", "contact_log"),
 )
 
 
@@ -543,6 +554,9 @@ def random_model(seed, splittable, declarations):
         contact=pick([1.0, 0.6]),
         days_per_tick=pick(["1", "1 / 2", "1 / 3", "1.5"]),
         mood=pick(["Person.temper", "sim.variable('mood', CALM, per=Person)"]),
+        brushes=""
+        if splittable
+        else 'brushes = Links("Fly", "BRUSHES", inverse="BRUSHES", weight=Attr[float])',
         friends=""
         if splittable
         else 'friends = Links("Person", "KNOWS", inverse="KNOWS", bond=Attr[float](0.5), visits=Attr[int | None])',

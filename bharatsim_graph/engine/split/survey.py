@@ -109,8 +109,8 @@ class Survey:
             yield "a quota whose limit differs between agents"
         elif step.verb is Verb.FOLLOW and isinstance(step.detail, Meeting):
             yield "here.met()"
-        elif step.verb is Verb.PAIR:
-            yield "pair()"
+        elif step.verb in (Verb.PAIR, Verb.REPLAY):
+            yield f"{step.verb}()"
         elif step.verb is Verb.FOLLOW and is_agent(step.kind):
             read = (part for s in flat(step.body) for root in s.reads for part in own_parts(root))
             if any(isinstance(part, Own) for part in read):

@@ -119,6 +119,9 @@ REFUSED = {
             Person, grow, when=Mixing([[1]], by=Person.age).exposure(Person, here=True) > 0
         ),
     ),
+    r"replay\(\), in the rule 'replay Friend.friends'": lambda sim: sim.replay(
+        Friend.friends, {"source": [1], "target": [2], "time": [0]}
+    ),
     "table 'x'": lambda sim: sim.output("x", CsvSpec([], decide)),
     "table 'y'": lambda sim: sim.output("y", nodes_table(Person, {"Age": Person.age})),
     "listener Listener": lambda sim: sim.listen(Listener()),
