@@ -24,6 +24,7 @@ NAMES = {
         transition uniform values_table where
         Mixing vectorised
     """,
+    "bharatsim_graph.models.lifetimes": "Lifetimes",
     "bharatsim_graph.analysis": """
         NetworkSummary TransmissionSummary cases contact_network draw generation_intervals
         infections_by_place neighbourhood network_summary offspring_distribution read_run
@@ -69,6 +70,7 @@ MEMBERS = {
     "GraphProvider": PROVIDER,
     "IntervalBasedIntervention": "repeats ticks",
     "Intervention": "repeats ticks",
+    "Lifetimes": "attend turns",
     "Link": "connect count disconnect each exists fraction get inverse symmetric to_one total",
     "Links": "connect count disconnect each exists fraction inverse symmetric to_one total",
     "Listener": """

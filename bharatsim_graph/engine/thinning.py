@@ -26,11 +26,9 @@ def is_of_the_place(part: Expression) -> bool:
     """Whether `part` is a number that only the place decides."""
     if not isinstance(part, Operation) or part.type.base is not float or not part.varies:
         return False
-    return not guards_in(part) and all(
-        isinstance(each, HereSum | HerePlace | Operation) and not isinstance(each, Mixed)
-        for each in own_parts(part)
-        if each.varies
-    )
+    leaves = [each for each in own_parts(part) if each.varies and not isinstance(each, Operation)]
+    of_place = (isinstance(p, HereSum | HerePlace) and not isinstance(p, Mixed) for p in leaves)
+    return bool(leaves) and all(of_place) and not guards_in(part)
 
 
 def thinned(tests: Sequence[Expression]) -> Iterator[tuple[Draw, Expression]]:

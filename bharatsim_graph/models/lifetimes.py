@@ -6,7 +6,6 @@ from typing import Any
 from bharatsim_graph import (
     Context,
     Expression,
-    InputError,
     Link,
     Listener,
     ModelError,
@@ -152,7 +151,7 @@ class _RefuseOtherSexes(Listener):
     def on_simulation_start(self, context: Context) -> None:
         if context.count(self._is_other):
             other = context.nodes(self._person, self._is_other)[0]
-            raise InputError(
+            raise ModelError(
                 f"{other} has the sex {other.sex!r}, which is neither of {self._sexes}. Give "
                 "Lifetimes the two that the population has, the female first: sexes=('F', 'M')."
             )

@@ -358,7 +358,7 @@ def test_a_model_made_in_a_program_with_births_and_removals(scheduler):
     assert measures[list(expected)].to_dict("records") == [expected] * 2
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [each for each in BUILT_IN if each not in ("measles", "sti")])
 def test_the_measures_of_a_built_in_model_are_those_of_its_history(name, scheduler, town):
     parameters = {
         "sirs": {"lambda_s": 0.9, "lambda_i": 0.3, "lambda_r": 0.3},
@@ -394,6 +394,17 @@ def test_the_measures_of_a_built_in_model_are_those_of_its_history(name, schedul
         assert expected["infections"] > 1000 > expected["attack rate"] * 1000
     if name == "sird":
         assert (expected["days"] < 20, expected["deaths"] > 0) == (True, True)
+
+
+@pytest.mark.parametrize("name", ["measles", "sti"])
+def test_the_infections_of_a_model_with_births_are_those_of_its_history(name, scheduler, town):
+    options = {"parameters": {"initial_infected": 0.1}, "ticks": 40}
+    result = sweep(name, town, out="out", replicates=1, scheduler=scheduler, **options)
+    run = load_model(name).run(town, out="run", trace=True, **options)
+    assert_equals_run(result, "baseline", 0, run)
+    ill, history = ["Exposed", "Infectious", "Asymptomatic", "Symptomatic"], run.tables["history"]
+    cases = history["after"].isin(ill) & ~history["before"].isin(ill)
+    assert result.measures["infections"].item() == cases.sum() > 0
 
 
 def test_shared_seeds_narrow_the_interval_of_a_small_effect(scheduler, town):
