@@ -10,7 +10,7 @@ from bharatsim_graph.expressions.patterns import StateSet, state_set
 from bharatsim_graph.expressions.tree import Expression, Ordinal, lift
 from bharatsim_graph.expressions.types import INTEGER, MISSING_CODE, Array
 from bharatsim_graph.graph.derived.evaluator import Evaluator, needs_a_rule
-from bharatsim_graph.graph.derived.selection import Selection
+from bharatsim_graph.graph.derived.selection import Selection, Via
 from bharatsim_graph.graph.derived.sources import Derived, Source
 from bharatsim_graph.graph.derived.sums import Adder, Terms
 from bharatsim_graph.graph.store import NO_ROW, ROW
@@ -107,11 +107,7 @@ class Totals:
 
     def _over_pairs(self, evaluator: Evaluator, total: LinkSum) -> Source:
         link, weight, store = total.link, _weight_of(total), evaluator.store
-        pairs = evaluator.derived(
-            ("pairs", link),
-            [evaluator.relation(link)],
-            lambda: evaluator.follow(link, Selection(link.source))[0],
-        )
+        pairs = _every_pair(evaluator, link, in_order=calls_function(total))
         meeting, weigh = (
             evaluator.filter(total.pattern, total.kind, link.source),
             evaluator.query(weight, total.kind, link.source),
@@ -125,6 +121,24 @@ class Totals:
             return Adder().sums(weight, Terms(groups, weigh(nodes)), size)
 
         return Derived([pairs, *meeting.sources, *weigh.sources], compute, dtype=total.type.dtype)
+
+
+def _every_pair(evaluator: Evaluator, link: Any, *, in_order: bool) -> Source:
+    """A sum needs no order, and a link that changes in each tick would be sorted in each."""
+    store = evaluator.store
+
+    def as_stored() -> Selection:
+        sources, targets = store.pairs(link)
+        origin, via = Selection(link.source, sources), Via(link, store.edges(link))
+        return Selection(link.target, targets, origin, via=via)
+
+    if link.is_stored and not in_order:
+        return evaluator.derived(("stored pairs", link), [store.shape], as_stored)
+    return evaluator.derived(
+        ("pairs", link),
+        [evaluator.relation(link)],
+        lambda: evaluator.follow(link, Selection(link.source))[0],
+    )
 
 
 def _weight_of(total: Sum) -> Expression:
