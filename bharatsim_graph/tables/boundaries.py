@@ -141,7 +141,8 @@ def contains(polygon: Polygon, points: Points) -> NDArray[np.bool_]:
 
 def _text(properties: Mapping[str, Any], names: Sequence[str]) -> str:
     value = next((properties[each] for each in names if properties.get(each) not in (None, "")), "")
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+    value = int(value) if isinstance(value, float) and value.is_integer() else value
+    return unicodedata.normalize("NFC", str(value)).strip()
 
 
 def _polygons(geometry: Any, where: str) -> Iterator[Polygon]:

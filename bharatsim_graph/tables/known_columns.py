@@ -72,7 +72,8 @@ _OTHER_ROLES = {
 
 def header_role(header: str) -> str | None:
     """As `role_of`, but also by the names of other ecosystems, which only a file may use."""
-    return role_of(header) or _OTHER_ROLES.get(header.casefold(), _OTHER_ROLES.get(fold(header)))
+    joined = "_".join(header.casefold().replace("-", " ").split())
+    return role_of(header) or _OTHER_ROLES.get(joined, _OTHER_ROLES.get(fold(header)))
 
 
 def role_of(name: str) -> str | None:

@@ -5,6 +5,7 @@ import re
 import shutil
 import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
@@ -28,6 +29,7 @@ _FORMATS = {
     rb"[^\w<]*<(?:[?!].*?<)?(?:\w+:)?kml\b": ("KML", ".kml"),
 }
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)["'][^>]*>""")
 _BETWEEN_FEATURES = re.compile(r"[\s,\x1e]*")
 
 
@@ -111,6 +113,9 @@ def _staged(name: str, file: Path, target: Path) -> Path:
     for ending, part in parts.items():
         with open_bytes(part) as stream, target.with_suffix(ending).open("wb") as copy:
             shutil.copyfileobj(stream, copy)
+    if target.suffix == ".kml" and (declared := _DECLARED.match(content := target.read_bytes())):
+        with suppress(LookupError, UnicodeError):  # GDAL knows few code pages
+            target.write_bytes(content[declared.end() :].decode(declared[1].decode()).encode())
     return target
 
 

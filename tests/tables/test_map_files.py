@@ -1,5 +1,6 @@
 import gzip
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +80,12 @@ def test_each_format_gives_the_same_wards_and_their_people(form):
     for ((outline,),), shape in zip(read.values(), WARDS.values(), strict=True):
         assert shapely.Polygon(outline).bounds == pytest.approx(shape.bounds, abs=1e-7)
     assert Geography(Path(file)).match(["aundh"], "ward")[0] == 1
+
+
+def test_kml_may_declare_a_code_page():
+    text = Path(FORMS["KML"]()).read_text("utf-8").replace("कसबा", "Café")
+    file = saved(re.sub("(?i)utf-8", "windows-1252", text).encode("cp1252"))
+    assert read_areas(file).values("name") == ["Café", "Aundh"]
 
 
 def test_a_wards_population_may_be_a_property():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from ast import literal_eval
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -13,6 +14,8 @@ from bharatsim_graph.deferred import pd, text_dtype
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.tables.known_columns import CONTACT_ROLES, fold, header_role
 from bharatsim_graph.tables.reading import Table
+from bharatsim_graph.tables.reading.cells import RowsOf
+from bharatsim_graph.tables.reading.columnar import frame_cells
 
 # Two headers are twins if they differ in just one of these, as `user_a` and `user_b` do.
 _SIDES = {
@@ -38,7 +41,7 @@ def is_of_contacts(table: Table) -> bool:
     if table.contacts is not None or "id" in chosen:
         return False
     if not table.cells.has_header and not chosen and len(table.columns) > 1:
-        return _cannot_be_people(table)
+        return with_attributes_apart(table) is not table or _cannot_be_people(table)
     is_of_people = {"age", "house"} & {*table.roles()}
     return "source" in chosen or bool(_named_ends(table) and not is_of_people)
 
@@ -72,9 +75,28 @@ def as_contacts(table: Table) -> Table:
     """The table, or a graph's edges, known from now on to be of contacts."""
     if table.contacts is not None:
         return table
-    found = contact_columns(table)
+    found = contact_columns(table := with_attributes_apart(table))
     roles = ("source", "target") if table.cells.has_header else found
     return table.with_roles({role: found[role] for role in roles})
+
+
+def with_attributes_apart(table: Table) -> Table:
+    """NetworkX's lines `1 2 {'weight': 3}` get a column for each attribute."""
+    if len(table.columns) != 3 or table.cells.has_header or not len(table):
+        return table
+    one, other, last = table.columns
+    if not "".join(table.part(0, 1).texts(last, optional=True)[1]).startswith("{"):
+        return table
+    (codes, texts), attributes = table.texts(last), []
+    for code, text in enumerate(texts):
+        try:
+            attributes.append(dict(literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text))))
+        except (SyntaxError, TypeError, ValueError):
+            row = int(np.argmax(codes == code))
+            raise table.error(row, last, f"{text!r} is not a dict of plain values.") from None
+    ends = {"source": table.own_ids(one).to_pylist(), "target": table.own_ids(other).to_pylist()}
+    cells = frame_cells(pd.DataFrame(attributes).take(codes).reset_index(drop=True).assign(**ends))
+    return Table(RowsOf(cells, table.cells, np.arange(len(table))))
 
 
 def twins(headers: Iterable[str]) -> dict[tuple[str, str], str]:

@@ -12,7 +12,11 @@ import numpy as np
 from bharatsim_graph.deferred import pa, pd
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.population.contacts.columns import contact_columns, twins
+from bharatsim_graph.population.contacts.columns import (
+    contact_columns,
+    twins,
+    with_attributes_apart,
+)
 from bharatsim_graph.population.contacts.times import read_times
 from bharatsim_graph.tables.known_columns import CONTACT_ROLES
 from bharatsim_graph.tables.reading import Table, read_table
@@ -76,7 +80,7 @@ def read_contacts(
 def contact_log(given: Table, *, directed: bool = False) -> ContactLog:
     """Of a table of contacts, or of a table of people that has one beside it."""
     table = given if given.contacts is None else given.contacts
-    columns = contact_columns(table)
+    columns = contact_columns(table := with_attributes_apart(table))
     _require_one_kind(table)
     people, source, target = _ends(table, columns["source"], columns["target"])
     if "time" in columns and not _has_values(table, columns["time"]):

@@ -19,6 +19,7 @@ from bharatsim_graph.tables.reading.headers import is_number
 
 _WHOLES = ("all", "alllocations", "overall", "total")
 _OF_THE_OTHER = re.compile("column|^col|^to|age(group)?to$|contactee|cotactee|alter|^cnt|target")
+_VALUE = re.compile("(mean|average)?(numberof|n)?contacts|mean|value|rate")
 _OF_A_CONTACT = re.compile("^contactage|agecontact$|ofcontact$")
 
 Labels = list[str] | None
@@ -50,7 +51,8 @@ def read_contact_matrix(
     header = False if isinstance(source, str | PathLike) else None
     table = read_table(source, encoding=encoding, sheet=sheet, header=header)
     table, headers = _below_header(table)
-    if len(table) and headers and 2 < len(headers) < len(table):
+    has_contacts = any(_VALUE.fullmatch(fold(each)) for each in list(headers.values())[1:])
+    if len(table) and len(headers) > 2 and (has_contacts or len(headers) < len(table)):
         values, rows, columns = _of_rows(table, headers, wanted)
     elif wanted:
         raise InputError(f"{table.name} is one matrix, so it has no setting {wanted[0]!r}.")
@@ -75,19 +77,22 @@ def _below_header(table: Table) -> tuple[Table, dict[str, str]]:
     corner, *others = top.values()
     if all(map(is_number, others)) and len(table) <= len(used):
         beside = _labels(table.part(1, len(table)), used[0])
-        is_crossed = len(others) > 1 and beside == others and _lowest_ages(others) is not None
-        if not (is_crossed or (len(table) == len(used) and not is_number(corner))):
+        is_crossed = len(others) > 1 and beside == others
+        is_cornered = len(table) == len(used) and not is_number(corner)
+        if not ((is_crossed or is_cornered) and _lowest_ages(others)):
             return table, dict.fromkeys(used, "") if len(used) < len(table.columns) else {}
     return table.part(1, len(table)), top
 
 
 def _of_square(table: Table, headers: dict[str, str]) -> Grid:
     names, size = list(headers or table.columns), len(table)
-    beside = _labels(table, names[0]) if len(names) == size + 1 else None
+    first = _labels(table, names[0])
+    beside = first if len(names) == size + 1 or not any(map(is_number, first)) else None
     is_cut = beside and all(map(is_number, beside)) and not _lowest_ages(beside)
     if not size or is_cut or len(names) != size + bool(beside):
+        width = len(names) - bool(beside and not is_cut)
         raise InputError(
-            f"{table.name} is not a square matrix: it has {size} rows and {len(names)} columns."
+            f"{table.name} is not a square matrix: it has {size} rows and {width} columns."
         )
     above = [headers.get(name, "") for name in names[-size:]]
     if not beside and all(map(is_number, above)) and not _lowest_ages(above):
@@ -99,8 +104,10 @@ def _of_square(table: Table, headers: dict[str, str]) -> Grid:
 
 
 def _of_rows(table: Table, headers: dict[str, str], wanted: list[str]) -> Grid:
-    """The last column of numbers has the contacts, and two columns have the same groups."""
-    *keys, value = [name for name in headers if headers[name]]
+    """Two columns have the same groups. That of the contacts is named so, or is the last."""
+    keys = [name for name in headers if headers[name]]
+    named = [name for name in keys if _VALUE.fullmatch(fold(headers[name]))]
+    keys.remove(value := (named or keys[::-1])[0])
     cells = pd.DataFrame({name: _labels(table, name) for name in keys})
     groups = {name: frozenset(cells[name]) for name in keys}
     pairs = [(a, b) for a in keys for b in keys[keys.index(a) + 1 :] if groups[a] == groups[b]]
@@ -112,9 +119,9 @@ def _of_rows(table: Table, headers: dict[str, str], wanted: list[str]) -> Grid:
     own, other = max(pairs, key=lambda pair: len(groups[pair[0]]))
     if _is_of_the_other(headers[own]) and not _is_of_the_other(headers[other]):
         own, other = other, own
-    cells = _chosen(
-        table.name, cells, {k: headers[k] for k in keys if k not in (own, other)}, wanted
-    )
+    matrices = len(cells) / len(groups[own]) ** 2  # a column with more values is no setting
+    settings = [k for k in keys if k not in (own, other) and len(groups[k]) < matrices + 1]
+    cells = _chosen(table.name, cells, {name: headers[name] for name in settings}, wanted)
     for row in cells.index[cells.duplicated([own, other])]:
         raise table.error(row, None, "these two groups are given twice.")
     cells["value"] = table.numbers(value, minimum=0)[cells.index]

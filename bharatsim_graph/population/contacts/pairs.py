@@ -12,7 +12,7 @@ from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.population.contacts.columns import twins
 from bharatsim_graph.population.contacts.logs import ContactLog
 from bharatsim_graph.tables.reading import Table
-from bharatsim_graph.tables.reading.cells import Cells, DerivedCells
+from bharatsim_graph.tables.reading.cells import RowsOf
 from bharatsim_graph.tables.reading.columnar import frame_cells
 
 
@@ -60,7 +60,7 @@ class Pairs:
     def table(self, **more: Any) -> Table:
         """The frame and `more` columns. Messages name each pair's first line in the log."""
         cells = frame_cells(self.frame.assign(**more))
-        return Table(_PairCells(cells, self.log.table.cells, self._lines))
+        return Table(RowsOf(cells, self.log.table.cells, self._lines))
 
     def lists(self, name: str) -> list[Array]:
         """Each pair's values of `time` or of `weight`, in the order of time."""
@@ -88,15 +88,3 @@ def described(counts: dict[str, Any]) -> str:
     for name in (name for name in ("weights", "times") if name in counts):
         text += " {}: {:,.12g} to {:,.12g}.".format(name.capitalize(), *counts[name])
     return text
-
-
-class _PairCells(DerivedCells):
-    def __init__(self, pairs: Cells, log: Cells, rows: Array) -> None:
-        super().__init__(pairs)
-        self.name, self.unit, self._log, self._rows = log.name, log.unit, log, rows
-
-    def chunks(self, position: int) -> Any:
-        return self._whole.chunks(position)
-
-    def line(self, row: int) -> int:
-        return self._log.line(int(self._rows[row]))

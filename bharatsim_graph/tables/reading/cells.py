@@ -66,6 +66,20 @@ class DerivedCells(Cells):
         return self._whole.line(row)
 
 
+class RowsOf(DerivedCells):
+    """Cells that were worked out from `rows` of a `source`, whose lines messages name."""
+
+    def __init__(self, cells: Cells, source: Cells, rows: NDArray[Any]) -> None:
+        super().__init__(cells)
+        self.name, self.unit, self._source, self._rows = source.name, source.unit, source, rows
+
+    def chunks(self, position: int) -> Iterator[pa.Array]:
+        return self._whole.chunks(position)
+
+    def line(self, row: int) -> int:
+        return self._source.line(int(self._rows[row]))
+
+
 class _UnmarkedCells(DerivedCells):
     def __init__(self, whole: Cells, marks: list[str]) -> None:
         super().__init__(whole)

@@ -15,6 +15,8 @@ _HINT = re.compile(r'"?sep=([\t -~])"?[,;\s]*')
 _METADATA = re.compile(r'\s*\{\s*".*\}[,;\s]*|\s*', re.DOTALL)
 _COMMENT = re.compile(r"[#%]+(?![\d#%])")
 _QUOTED_OR_SPACES = re.compile(r'("[^"\r\n]*")|[ \t]+')
+_IN_BRACES = re.compile(r"(?<=[ \t])\{[^\r\n]*\}(?=[ \t]*(?:[\r\n]|$))")
+_OF_NETWORKX = re.compile(r"\S+ \S+ \{.*\}\s*$")
 _EDGES = re.compile(r"(?<![^\r\n]) | (?![^\r\n])")
 
 Record = tuple[int, int, list[str]]  # first line, last line, fields
@@ -68,6 +70,8 @@ def records(
 
 def single_spaced(text: str) -> str:
     """Whole lines, with one space between fields and none around them."""
+    if "{" in text:  # as NetworkX ends an edge with its attributes
+        text = _IN_BRACES.sub(lambda found: '"{}"'.format(found[0].replace('"', '""')), text)
     if "  " in text or "\t" in text:
         text = _QUOTED_OR_SPACES.sub(lambda found: found[1] or " ", text)
     has_edges = any(edge in f"\n{text}\n" for edge in (" \n", " \r", "\n ", "\r "))
@@ -78,6 +82,10 @@ def _delimiter(name: str, lines: list[str]) -> str:
     def rows_by(delimiter: str) -> list[list[str]]:
         return [fields for _, _, fields in records(name, lines, delimiter)]
 
+    if (filled := [line for line in lines if line.strip()]) and all(
+        map(_OF_NETWORKX.match, filled)
+    ):
+        return SPACES
     best = max(_DELIMITERS, key=lambda each: _regularity(rows_by(each), each))
     rows = rows_by(best)
     is_unsplit = 2 * sum(len(row) > 1 for row in rows) < len(rows)

@@ -95,6 +95,8 @@ def _is_header(first: Row, below: Sequence[Row]) -> tuple[bool, bool]:
     """Whether the first row is a header, and whether that is sure."""
     cells = [cell for cell in first if cell]
     columns = [[cell for cell in column if cell] for column in zip_longest(*below)]
+    if cells[-1].startswith("{") and cells[-1].endswith("}"):  # an edge's attributes
+        return False, True
     if not any(re.search(r"\d", cell) for cell in cells):
         return True, True
     if not first[0] and columns and len(columns[0]) == len(below):  # an index has no name
@@ -155,7 +157,7 @@ def _stacked(rows: Sequence[Row], top: int) -> Layout | None:
 
 def _numbers_columns(row: Row) -> bool:
     """Whether it is the 1, 2, 3 that a printed table has beneath its header."""
-    cells = [cell.strip("()-") for cell in row if cell]
+    cells = [cell.strip("()-").removesuffix(".0") for cell in row if cell]
     return len(cells) > 2 and cells == [str(number + 1) for number in range(len(cells))]
 
 

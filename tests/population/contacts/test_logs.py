@@ -141,6 +141,15 @@ def test_a_graph_file_has_people_and_contacts(write):
         assert list(read_table(name).integers("age")) == [30, 8, 70]
 
 
+def test_an_edge_list_of_networkx_has_its_attributes():
+    graph = nx.Graph([(1, 2, {"weight": 2.5}), (2, 3, {"room": 'Lab "B"', "weight": 1})])
+    nx.write_edgelist(graph, "edges")
+    found = read_contacts("edges").fillna({"room": ""})
+    assert rows(found, "weight", "room") == [[1, 2, 2.5, ""], [2, 3, 1, 'Lab "B"']]
+    nx.write_edgelist(nx.path_graph(3), "edges")
+    assert rows(read_contacts("edges"), "weight") == [[0, 1, 1], [1, 2, 1]]
+
+
 def test_graphml_defaults_count_and_numbered_nodes_have_their_own_ids():
     found = read(
         '<graphml><key id="n" for="node" attr.name="name" attr.type="string"/>'

@@ -56,6 +56,11 @@ def test_a_setting_is_chosen_and_the_headers_say_whose_contacts_they_are(read):
     assert (found.to_numpy().T / 2).tolist() == VALUES
 
 
+def test_the_column_of_contacts_need_not_be_the_last(read):
+    found = read("from,to,mean,sd|0,0,1,0.1|0,5,2,0.2|5,0,3,0.3|5,5,4,0.4")
+    assert found.to_numpy().tolist() == [[1, 2], [3, 4]]
+
+
 def test_a_sheet_without_labels_is_given_its_ages(tmp_path):
     (tmp_path / "book").write_bytes(xls(Other=[[1, 2], [3, 4]], India=VALUES))
     found = read_contact_matrix(tmp_path / "book", sheet="India", ages=AGES)
