@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -31,11 +31,26 @@ Ids = Iterable[int]
 Pattern = Expression | bool
 
 
+class Question(NamedTuple):
+    """The arguments of `Counter.count`, `count_linked` if it is `over` a link, or `rows`."""
+
+    over: type[Node] | BaseLink[Any]
+    pattern: Expression
+    wants_rows: bool = False
+
+    @property
+    def key(self) -> tuple[object, str, bool]:
+        return self.over, self.pattern.key, self.wants_rows
+
+
 class Counter(Protocol):
     """Answers for the graph as it was last committed."""
 
     def can_count(self, pattern: Expression) -> bool:
         """Whether, just now, it gives exactly the answers that the columns would."""
+
+    def expect(self, questions: Iterable[Question]) -> None:
+        """These are about to be asked, so it may answer them together. It need do nothing."""
 
     def count(self, kind: type[Node], pattern: Expression) -> int: ...
 

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 
 from bharatsim_graph.expressions.draws import Draw
-from bharatsim_graph.expressions.patterns import state_test
+from bharatsim_graph.expressions.patterns import state_set
 from bharatsim_graph.expressions.tree import Constant, Expression, Slot, all_of, fold, rewrite, walk
 from bharatsim_graph.graph.neo4j import read_statements
+from bharatsim_graph.graph.neo4j.count_terms import statement_of, terms_of
 from bharatsim_graph.graph.neo4j.translation import translates
+from bharatsim_graph.graph.provider import Question
 from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import LinkSum
 from bharatsim_graph.modelling.terms import HerePlace, HereSum, Plain, Sum, is_true
@@ -72,12 +74,10 @@ class _Explainer:
         if total.weight is not None or not isinstance(total, HereSum | LinkSum):
             if is_true(pattern) or not translates(pattern):
                 yield "none, since the columns in memory answer"
-            elif total.weight is not None:
-                yield read_statements.ids(total.kind, pattern).cypher
-            elif state := state_test(pattern):
-                yield read_statements.tally(state[0], [], own_only=False).cypher
+            elif total.weight is None and (states := state_set(pattern)):
+                yield read_statements.tally(states.attribute, [], own_only=False).cypher
             else:
-                yield read_statements.count(total.kind, pattern).cypher
+                yield from _statements(Question(total.kind, pattern, total.weight is not None))
             return
         asked = [(total.link, pattern)] if isinstance(total, LinkSum) else []
         tables = self._timetables.get(total.kind, []) if isinstance(total, HereSum) else []
@@ -86,12 +86,15 @@ class _Explainer:
             for link, going in followers(tables, ways).items():
                 asked.append((link.inverse, all_of([pattern, _with_parameters(going)])))
         for link, counted in asked:
-            is_asked = translates(counted)
-            yield (
-                read_statements.neighbour_counts(link, counted).cypher
-                if is_asked
-                else "none, since the columns in memory answer"
-            )
+            if translates(counted):
+                yield from _statements(Question(link, counted))
+            else:
+                yield "none, since the columns in memory answer"
+
+
+def _statements(question: Question) -> Iterator[str]:
+    for sign, each in terms_of(question):
+        yield "less " * (sign < 0) + statement_of(each).cypher
 
 
 def _with_parameters(pattern: Expression) -> Expression:

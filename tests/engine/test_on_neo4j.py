@@ -114,6 +114,28 @@ def test_statements_per_tick_do_not_depend_on_the_population(neo4j):
     assert min(few) >= 4
 
 
+def test_a_tick_of_covid_asks_for_all_its_places_at_once_and_reads_only_the_ill(neo4j, monkeypatch):
+    asked, read = [], Database.read
+
+    def noting(self, cypher, *others):
+        asked[-1:] = [[*each, cypher] for each in asked[-1:]]
+        return read(self, cypher, *others)
+
+    def run(graph):
+        sim = load_model("covid").simulation({"initial_infected": 0.1})
+        sim.listen(after_each_tick(lambda context: asked.append([])))
+        return sim.run(agents=500, ticks=12, graph=graph).counts
+
+    expected = run(None)
+    monkeypatch.setattr(Database, "read", noting)
+    with Neo4jProvider(neo4j) as graph:
+        pd.testing.assert_frame_equal(run(graph), expected)
+    for tick in asked[-7:-1]:
+        [by_place] = [cypher for cypher in tick if "far" in cypher]
+        assert by_place.count("MATCH (n:`Person`") == by_place.count("USING INDEX")
+        assert len(tick) <= 3
+
+
 def test_sync_every_commits_at_its_ticks_and_at_the_end(neo4j):
     sim, stored = village(), []
     sim.behaviour(Person, Person.score.add(1))

@@ -1,6 +1,7 @@
 """The reads of a provider as Cypher. Each ends with one `answer`, which holds lists, not rows."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from bharatsim_graph.expressions.tree import Expression
@@ -13,10 +14,27 @@ from bharatsim_graph.modelling.attributes import Attr
 from bharatsim_graph.modelling.link_attributes import LinkAttr
 from bharatsim_graph.modelling.links import BaseLink
 
+_PARAMETER = re.compile(r"(`[^`]*`)|\$\w+")  # but for what is quoted, which may be any text
+
 
 def _over_matches(kind: type, pattern: Expression, rest: str) -> Statement:
     translator = Translator()
     return Statement(f"{translator.match('n', kind, pattern)} {rest}", translator.parameters)
+
+
+def together(statements: Sequence[Statement]) -> Statement:
+    """The list of their answers. Each of them gives one row."""
+    calls, parameters = [], dict[str, Any]()
+    for number, (cypher, own) in enumerate(statements):
+        renamed = _numbered(cypher, number)
+        calls.append(f"CALL () {{ {renamed} RETURN answer AS answer{number} }}")
+        parameters |= {f"{name}_{number}": value for name, value in own.items()}
+    answers = ", ".join(f"answer{number}" for number in range(len(calls)))
+    return Statement(f"{' '.join(calls)} WITH [{answers}] AS answer", parameters)
+
+
+def _numbered(cypher: str, number: int) -> str:
+    return _PARAMETER.sub(lambda found: found[1] or f"{found[0]}_{number}", cypher)
 
 
 def count(kind: type, pattern: Expression) -> Statement:

@@ -53,9 +53,15 @@ class Translator:
     def _filter(self, pattern: Expression, at: str) -> str:
         """At the top of a WHERE null is as good as false, and a bare equality can use an index."""
         return " AND ".join(
-            self._comparison(part, at) if _sought(part) is not None else self._opaque(part, at)
+            self._opaque(part, at) if _sought(part) is None else self._seek(part, at)
             for part in conjuncts(pattern)
         )
+
+    def _seek(self, part: Expression, at: str) -> str:
+        if isinstance(part, IsIn):
+            listed = self._parameter([_plain(each) for each in part.values])
+            return f"{self._value(part.operands[0], at)} IN {listed}"
+        return self._comparison(part, at)
 
     def _opaque(self, part: Expression, at: str) -> str:
         """As one predicate, which the planner neither multiplies out nor turns into joins."""
@@ -124,7 +130,9 @@ def _as_float(value: str) -> str:
 
 
 def _sought(part: Expression) -> Attr[Any] | None:
-    """The attribute, if `part` is an equality that an index answers."""
+    """The attribute, if `part` is an equality or a list of states that an index answers."""
+    if isinstance(part, IsIn) and isinstance(state := part.operands[0], Attr):
+        return state if state.type.is_enum else None
     if part.name == "==":
         attribute, constant = part.operands
         if isinstance(attribute, Attr) and isinstance(constant, Constant):

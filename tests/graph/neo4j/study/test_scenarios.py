@@ -76,7 +76,7 @@ def test_cases_and_attendance_are_those_of_the_run_and_outlive_it(study):
 
 def test_a_case_has_the_day_of_each_later_state(study):
     history = study.run("base").tables["history"].query("after == 'Very ill'")
-    expected = sorted(zip(history["id"], (history["tick"] - 1) // 2, strict=True))
+    expected = sorted(zip(history["id"], (history["tick"] - 1).clip(0) // 2, strict=True))
     found = "MATCH (p)-[:HAD]->(c:Case) WHERE c.veryIllDay IS NOT NULL RETURN p.id, c.veryIllDay"
     assert sorted(map(tuple, rows(found))) == expected
     course = "MATCH (c:Case {lastState: 'Removed'}) RETURN DISTINCT c.removedDay - c.veryIllDay"
