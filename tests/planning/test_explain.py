@@ -25,7 +25,13 @@ def test_parameters_change_the_plan_and_plain_functions_are_marked():
 
 def test_the_cypher_is_that_which_neo4j_gets(neo4j, monkeypatch):
     sim, asked, ask = load_model("well_mixed").simulation(), set(), StoredRun.ask
-    monkeypatch.setattr(StoredRun, "ask", lambda run, q: asked.add(q.cypher) or ask(run, q))
+
+    def noting(run, question):
+        parts = re.findall(r"CALL \(\) \{ (.*?) RETURN answer AS", question.cypher)
+        asked.update([re.sub(r"(\$\w+)_\d+", r"\1", each) for each in parts] or [question.cypher])
+        return ask(run, question)
+
+    monkeypatch.setattr(StoredRun, "ask", noting)
     with Neo4jProvider(neo4j) as graph:
         sim.run(agents=200, ticks=2, graph=graph)
     assert set(re.findall(r": ((?:MATCH|UNWIND) .*)", sim.explain())) == asked

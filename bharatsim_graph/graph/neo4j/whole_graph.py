@@ -22,7 +22,7 @@ from bharatsim_graph.graph.neo4j.lease import STAMP_SECONDS, asking_for_pause, h
 from bharatsim_graph.graph.neo4j.naming import RUNS
 from bharatsim_graph.graph.neo4j.run_node import require_known_format
 
-_FACTS = "RETURN run {.formatVersion, .complete, .landing, .token, .commits}"
+_FACTS = "RETURN run {.formatVersion, .complete, .landing, .partScenario, .token, .commits}"
 _POLL_SECONDS = 0.2
 _STILL_SECONDS = 3.0  # an incomplete run that commits nothing for so long has stopped
 _SPARE_SECONDS = 5.0  # so that a query meets its own timeout before the hold on the run ends
@@ -122,7 +122,7 @@ def _require_whole(run: Mapping[str, Any], uri: str, is_written: bool) -> None:
     require_known_format(run, uri)
     if run.get("complete", True):
         return
-    part = "tick" if run.get("landing") else "population"
+    part = "tick" if run.get("landing") else "scenario" if "partScenario" in run else "population"
     if is_written:
         raise GraphError(f"A run is still writing its {part} to {uri}. Ask again later.")
     raise GraphError(
