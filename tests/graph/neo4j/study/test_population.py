@@ -151,3 +151,13 @@ def test_a_condition_must_give_nodes_of_its_kind(neo4j):
     sim.behaviour(Person, Person.score.add(1), when=cypher("MATCH (h:House) RETURN h"))
     with Neo4jProvider(neo4j) as graph, pytest.raises(ModelError, match="must return Person nodes"):
         sim.run(ticks=1, graph=graph)
+
+
+def test_places_keep_their_ward_and_coordinates(neo4j_env):
+    town = people(24).assign(W_Lat=18.5, W_Lon=73.8, School_Lat=18.6, School_Lon=73.9)
+    town = town.assign(WorkPlace_AdminUnit="Aundh", School_AdminUnit="Kothrud")
+    load(town)
+    load_model("covid").run("neo4j", ticks=2, graph="neo4j", name="base")
+    places = "MATCH (n:Office|School) RETURN DISTINCT n.ward AS ward, n.latitude, n.longitude"
+    found = query(f"{places} ORDER BY ward").values.tolist()
+    assert found == [["Aundh", 18.5, 73.8], ["Kothrud", 18.6, 73.9]]
