@@ -43,7 +43,7 @@ def test_the_tutorial_is_a_model_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = ROOT / "docs/tutorial.md"
     Path("flu.py").write_text(code_of(page))
-    command = re.search(r"^bharatsim (run .*)$", page.read_text(), re.MULTILINE)[1]
+    command = re.search(r"^\$ bharatsim (run .*)$", page.read_text(), re.MULTILINE)[1]
     assert CliRunner().invoke(main, command, catch_exceptions=False).exit_code == 0
     files = {path.name for path in Path("lockdown").iterdir()}
     assert files >= {"counts.csv", "by_age.csv", "curves.png", "run.json"}
@@ -58,7 +58,7 @@ def test_the_commands_of_the_readme_run_and_leave_the_documented_schema(
     neo4j_env, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
-    for command in re.findall(r"^bharatsim (.*)$", PAGES[0].read_text(), re.MULTILINE):
+    for command in re.findall(r"^\$ bharatsim (.*)$", PAGES[0].read_text(), re.MULTILINE):
         result = CliRunner().invoke(main, command, catch_exceptions=False)
         assert result.exit_code == 0, result.output
     schema = re.sub(r"//.*", "", (ROOT / "cypher/schema.cypher").read_text())

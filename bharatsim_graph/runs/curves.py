@@ -76,7 +76,8 @@ def _titles(record: Mapping[str, Any], are_states: bool, are_people: bool) -> li
     """Of the picture, and of each panel's axis."""
     unit = "Number" if not are_states else "People" if are_people else "Agents"
     subject = f"{unit} in each state" if are_states else "Counts over time"
-    title = f"{subject}: {record['model']}" if record.get("model") else subject
+    is_named = record.get("model") not in (None, "", "define")  # the function's own name
+    title = f"{subject}: {record['model']}" if is_named else subject
     few = f"states with few {unit.lower()}" if are_states else "the smaller ones, enlarged"
     return [title, unit, f"{unit}\n({few})"]
 
