@@ -46,7 +46,7 @@ class Exchange:
         return numbers.astype(ROW), sizes
 
     def lowest(
-        self, groups: Array, sizes: Array, limit: int, keys: Sequence[Callable[[Array], Array]]
+        self, groups: Array, sizes: Array, limits: Array, keys: Sequence[Callable[[Array], Array]]
     ) -> Array:
         """Of candidates of whom no partition has all; see `split.histograms`."""
         raise NotImplementedError

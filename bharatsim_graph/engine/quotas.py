@@ -103,7 +103,11 @@ class Rationer:
             raise ModelError(f"The rule {step.rule!r} has too few candidates for its quota.")
         if not is_local:
             keys = [priorities.take, ties.take, nodes.ids(store).take][not self._priority.varies :]
-            return nodes.at(exchange.lowest(groups, sizes, int(limits), keys))
+            rooms = np.full(len(sizes), 0 if self._limit.varies else limits, np.int64)
+            if self._limit.varies:  # it is one for each group, of which a partition may have nobody
+                rooms[groups] = limits
+                rooms = np.max(exchange.gather(f"the limits of {step.rule}", rooms), axis=0)
+            return nodes.at(exchange.lowest(groups, sizes, rooms, keys))
         if self._per is None:
             return nodes.at(first(priorities, ties, limits))
         return nodes.at(first_of_each(priorities, ties, groups, np.broadcast_to(limits, len(ties))))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from itertools import product
 from pathlib import Path
@@ -129,12 +129,21 @@ class SweepFolder:
 
 
 @contextmanager
-def claimed_folder(path: Path, record: dict[str, Any]) -> Iterator[SweepFolder]:
-    """A new folder, or one that holds this very sweep. Its status tells how the block ended."""
+def claimed_folder(
+    path: Path, record: dict[str, Any], given: Collection[str]
+) -> Iterator[SweepFolder]:
+    """A new folder, or one that holds this very sweep. Its status tells how the block ended.
+
+    The model may have gained parameters since, unless they are among those `given`.
+    """
     record = json.loads(as_json(record))
     with held_folder(path, "sweep", unless=RECORD):
         if (path / RECORD).exists():
-            require_same(path, "sweep", earlier := open_sweep(path).record, record, _MAY_DIFFER)
+            earlier = open_sweep(path).record
+            known = {*given}.union(*earlier["scenarios"].values())
+            for name, values in record["scenarios"].items():
+                record["scenarios"][name] = {n: v for n, v in values.items() if n in known}
+            require_same(path, "sweep", earlier, record, _MAY_DIFFER)
             record = earlier
         folder = SweepFolder(path, record)
         if not folder.is_finished:

@@ -103,7 +103,8 @@ def sweep(
         for replicate in range(replicates)
         for name, own in values.items()
     }
-    with claimed_folder(Path(out), record) as folder:
+    given = {parameter for own in values.values() for parameter in own[0]}
+    with claimed_folder(Path(out), record, given) as folder:
         _make_runs(folder, setting, jobs, workers, scheduler, progress)
         if not folder.is_finished:
             folder.finish()

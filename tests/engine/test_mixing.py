@@ -87,6 +87,7 @@ def test_a_source_is_picked_by_the_matrix(rate, young_share):
         assert (records["placeId"] == 1 + records[end] // 2 % 3).all()
 
 
+@pytest.mark.slow
 def test_attack_rates_by_age_meet_the_final_size_equation(real_data):
     matrix = read_contact_matrix(real_data / "india/contacts_prem2021.csv")
     runs = attack_rates(matrix, indias_ages(real_data, 50_000), runs=16)

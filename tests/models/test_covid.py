@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from scipy.stats import binom
 from bharatsim_graph import InputError, Listener, load_model, read_table, synthesise
 from bharatsim_graph.models.covid.disease import symptomatic
 from bharatsim_graph.models.covid.population import Hospital, Person, Ward
+from tests.support.partitions import split_rows
 
 COVID = load_model("covid")
 PER_INFECTION = pd.DataFrame(
@@ -168,3 +171,84 @@ def test_a_small_town_gets_its_share_of_doses_and_tests():
     parameters = {"vaccination": True, "testing": True, "initial_infected": 0.5}
     last = load_model("covid").run(agents=150, ticks=40, parameters=parameters).counts.iloc[-1]
     assert (last["Doses"], last["Tests"]) == (15, 15)  # 0.75 a day
+
+
+def run(size, ticks, trace=False, **parameters):
+    return COVID.run(people(size), ticks=ticks, parameters=parameters, trace=trace)
+
+
+def test_beds_are_never_exceeded_and_those_without_one_die_more_often():
+    options = {"initial_infected": 1, "limited_beds": True, "no_bed_risk": 1.5}
+    counts = run(20_000, 400, **options).counts
+    last = counts.iloc[-1]
+    assert counts["Hospitalised"].max() == last["Beds"] == 10
+    assert last["Recovered"] + last["Dead"] == 20_000
+    assert last["Unadmitted"] > 0.9 * 20_000 * PER_INFECTION["severe"].mean()
+    low, high = binom.interval(0.9999, 20_000, 1.5 * PER_INFECTION["dies"].mean())
+    assert low <= last["Dead"] <= high
+
+
+def test_enough_beds_and_a_variant_that_has_not_come_change_nothing():
+    usual = run(3000, 80).counts
+    options = {"limited_beds": True, "beds_per_thousand": 1000, "variant": True}
+    assert run(3000, 80, **options).counts[usual.columns].equals(usual)
+
+
+def test_immunity_lasts_the_given_mean():
+    counts = run(3000, 60, initial_infected=1, beta=0, waning=True, immunity_days=20).counts
+    low, high = binom.interval(0.9999, counts["Recovered"][:-1].sum(), 0.5 / 20)
+    assert 300 < low <= counts["Susceptible"].iloc[-1] <= high
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("escape", [0, 0.5])
+def test_a_variant_comes_on_its_day_and_is_passed_on_as_itself(escape):
+    options = {"variant": True, "variant_day": 30, "variant_escape": escape, "variant_severity": 0}
+    result = run(3000, 200, trace=True, **options)
+    assert result.counts.set_index("Step")["Variant"].loc[61:62].tolist() == [0, 10]
+    history, records = result.tables["history"], result.tables["transmissions"]
+    exposed = history.query("after == 'Exposed'")
+    traced = set(zip(records["tick"], records["target"], strict=True))
+    variant = {id for id in exposed.query("tick == 61")["id"] if (61, id) not in traced}
+    assert len(variant) == 10
+    for _, of_tick in records.groupby("tick"):
+        variant |= set(of_tick["target"][of_tick["source"].isin(variant)])
+    assert variant == set(result.graph.fetch_nodes(Person).query("variant")["id"])
+    assert len(variant) > 100
+    assert (exposed["before"] == "Recovered").any() == bool(escape)
+    severe = history.query("after == 'Severe' and tick > 150")
+    assert variant.isdisjoint(severe["id"])
+
+
+def test_the_run_waits_for_the_variant():
+    counts = run(500, 12, initial_infected=0, variant=True, variant_day=4).counts
+    assert counts["Variant"].iloc[-1] >= 10
+
+
+def test_doses_come_from_a_file(tmp_path):
+    (file := tmp_path / "doses.csv").write_text("Date,Doses\n2021-01-16,250\n2021-01-18,1050\n")
+    options = {"vaccination": True, "doses_file": str(file), "doses_population": 100_000}
+    counts = COVID.run(people(1000), days=5, start="2021-01-15", parameters=options).counts
+    assert counts["Doses"][::2].tolist() == [0, 0, 2, 2, 13, 13]
+    with pytest.raises(InputError, match="needs vaccination=true"):
+        run(100, 1, doses_file=str(file))
+
+
+@pytest.mark.slow
+def test_a_run_from_before_a_parameter_was_added_resumes(tmp_path):
+    COVID.run(people(100), ticks=1, parameters={"initial_infected": 0.5}, out=tmp_path)
+    record = json.loads((tmp_path / "run.json").read_text())
+    del record["parameters"]["waning"]
+    (tmp_path / "run.json").write_text(json.dumps(record))
+    assert COVID.resume(tmp_path, ticks=2).counts["Step"].iloc[-1] == 3
+
+
+@pytest.mark.slow
+def test_beds_waning_and_a_variant_are_the_same_when_split(tmp_path):
+    options = dict.fromkeys(["limited_beds", "waning", "variant", "vaccination"], True)
+    options |= {"initial_infected": 0.3, "variant_day": 3, "beds_per_thousand": 5}
+    town = people(2000).assign(hospital=lambda each: 1 + each["id"] // 700)
+    town.to_csv(file := tmp_path / "town.csv", index=False)
+    counts = COVID.run(file, ticks=50, parameters=options).counts
+    assert counts["Hospitalised"].max() == 9
+    assert split_rows(COVID, file, 2, 50, 0, options)["counts"] == counts.to_numpy().tolist()

@@ -186,6 +186,8 @@ class Declarer(Writer):
         by_group = per == "Person.age // 30" and not self.splittable and "1 + Person.age // 30"
         limit = self.pick("1", "2", "5", "0.1 * count(ill)", by_group)
         priority = self.pick("0", "-Person.age", lambda: self.stored("whole"))
+        if "Office" in per:
+            limit = self.pick(limit, "Person.office.get(Office.id + Office.closed).fill_missing(1)")
         return f"Quota({limit}, priority={priority}, per={per})"
 
     def of_any_kind(self):

@@ -33,6 +33,12 @@ def test_also_on_neo4j(neo4j, model):
             dict.fromkeys(["lockdown", "vaccination", "testing", "tracing"], True)
             | {"daily_tests": 0.2},
         ),
+        pytest.param(
+            "covid",
+            dict.fromkeys(["limited_beds", "waning", "variant", "vaccination"], True)
+            | {"beds_per_thousand": 20, "variant_day": 2, "immunity_days": 2, "daily_doses": 0.1},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_also_for_built_in_models(name, parameters):

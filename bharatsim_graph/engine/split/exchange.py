@@ -89,6 +89,6 @@ class SplitExchange(Exchange):
         return np.searchsorted(every_name, names).astype(ROW)[numbers], sizes
 
     def lowest(
-        self, groups: Array, sizes: Array, limit: int, keys: Sequence[Callable[[Array], Array]]
+        self, groups: Array, sizes: Array, limits: Array, keys: Sequence[Callable[[Array], Array]]
     ) -> Array:
-        return lowest(self._peers, groups, sizes, limit, keys)
+        return lowest(self._peers, groups, sizes, limits, keys)

@@ -14,16 +14,16 @@ _MOST_BITS = 11  # of a key that one histogram tells apart, over all groups
 Key = Callable[[Array], Array]
 
 
-def lowest(peers: Peers, groups: Array, sizes: Array, limit: int, keys: Sequence[Key]) -> Array:
-    """The positions of the candidates who are among the `limit` lowest of their group.
+def lowest(peers: Peers, groups: Array, sizes: Array, limits: Array, keys: Sequence[Key]) -> Array:
+    """The positions of the candidates who are among the lowest of their group, up to its limit.
 
     `groups` numbers each candidate's group, and `sizes` counts each group over all partitions.
     Each of `keys` gives numbers for some positions; a later one decides ties, and the last has
     none. The keys are compared a few bits at a time, from the top, until no group is undecided.
     """
     bits = max(2, _MOST_BITS - (len(sizes) - 1).bit_length())
-    is_open = (sizes > limit) & (limit > 0)
-    room, is_chosen = np.full(len(sizes), limit), (sizes <= limit)[groups]
+    is_open = (sizes > limits) & (limits > 0)
+    room, is_chosen = np.full(len(sizes), limits), (sizes <= limits)[groups]
     undecided = np.flatnonzero(is_open[groups]).astype(ROW)
     groups = groups[undecided]
     for key in keys:

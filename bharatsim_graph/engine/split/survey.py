@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from bharatsim_graph.errors import ModelError
-from bharatsim_graph.expressions.tree import Expression, own_parts, walk
+from bharatsim_graph.expressions.tree import Expression, Operation, lift, own_parts, walk
+from bharatsim_graph.modelling.actions import ForEach
 from bharatsim_graph.modelling.cypher import Cypher
-from bharatsim_graph.modelling.links import LinkSum
+from bharatsim_graph.modelling.links import Follow, LinkSum
 from bharatsim_graph.modelling.meetings import Meeting
 from bharatsim_graph.modelling.mixing import MixedHere
 from bharatsim_graph.modelling.nodes import Agent
@@ -105,7 +106,7 @@ class Survey:
         target = step.writes[0] if step.writes else None
         if step.verb in (Verb.QUOTA, Verb.SERVE) and not is_agent(step.kind):
             self.whole.add(step.kind)
-        elif step.verb in (Verb.QUOTA, Verb.SERVE) and step.reads[1].varies:
+        elif step.verb in (Verb.QUOTA, Verb.SERVE) and not _is_one_per_group(step.detail):
             yield "a quota whose limit differs between agents"
         elif step.verb is Verb.FOLLOW and isinstance(step.detail, Meeting):
             yield "here.met()"
@@ -131,6 +132,17 @@ class Survey:
                 yield f"{'give_birth' if 'id' in step.detail else 'create'}({kind.__name__})"
         elif step.verb is Verb.DELETE and not is_agent(step.kind):
             yield f"delete() of a {step.kind.__name__}"
+
+
+def _is_one_per_group(quota: ForEach) -> bool:
+    """Whether its limit is the same for all, or read from the place that it is `per`."""
+    per = quota.per
+    link = per.link if isinstance(per, Follow) and per.operands[0] is per.link.target.id else None
+    return all(
+        isinstance(part, Operation) or (isinstance(part, Follow) and part.link is link)
+        for part in own_parts(lift(quota.limit))
+        if part.varies
+    )
 
 
 def unsplittable_sum(total: LinkSum) -> str | None:

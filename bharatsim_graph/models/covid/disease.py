@@ -1,20 +1,29 @@
-"""The course of an infection, and what a vaccine changes in it."""
+"""The course of an infection, and what a vaccine, waning and a second variant change in it."""
+
+from collections.abc import Callable
+from functools import partial
 
 from bharatsim_graph import (
     Expression,
+    Quota,
     Schedule,
     Simulation,
+    StateMachine,
     bands,
     chance,
+    clock,
     count,
     counts_table,
     here,
     lognormal,
+    minimum,
     where,
 )
+from bharatsim_graph.models.covid.beds import free_beds, nurse_at_home
 from bharatsim_graph.models.covid.parameters import Parameters
 from bharatsim_graph.models.covid.population import AT_HOME, ILLNESS, Outcome, Person, Status
 from bharatsim_graph.models.town import House
+from bharatsim_graph.models.vaccines import Vaccination
 
 # From each age: relative susceptibility; then, per infection, symptoms, severe illness and death.
 BY_AGE = {
@@ -48,7 +57,7 @@ symptomatic = state.is_in([Status.MILD, Status.SEVERE, Status.HOSPITALISED])
 alive = state != Status.DEAD
 
 
-def add_disease(sim: Simulation, p: Parameters) -> None:
+def add_disease(sim: Simulation, p: Parameters, vaccine: Vaccination) -> None:
     """Seeds the infection, spreads it, and stops the run when it is over."""
     sim.at_start(Person, state.set(Status.EXPOSED), when=chance(p.initial_infected), name="seed")
     disease = sim.state_machine(state)
@@ -56,27 +65,40 @@ def add_disease(sim: Simulation, p: Parameters) -> None:
     susceptibility = bands(Person.age, {age: row[_SUSCEPTIBILITY] for age, row in BY_AGE.items()})
     infectiousness = None
     if p.vaccination:
-        efficacy = bands(Person.doses, {0: 0, 1: p.first_dose_efficacy, 2: p.second_dose_efficacy})
-        susceptibility *= 1 - efficacy
+        susceptibility *= 1 - vaccine.protection
         breakthrough = sim.variable("breakthrough", False, per=Person)
         disease.on_enter(Status.EXPOSED, breakthrough.set(Person.doses > 0))
         infectiousness = where(breakthrough, 1 - p.transmission_efficacy, 1.0)
-    force = p.beta * susceptibility * here.exposure(infectious, weight=infectiousness)
-    disease.transition(Status.SUSCEPTIBLE, Status.EXPOSED, rate=force, name="infection")
 
-    def branch(column: int, worse: Status, better: Status) -> dict[Status, object]:
-        divided = column != _SYMPTOMS and not p.chained_severity
-        return {worse: _chance_by_age(column, divided), better: ...}
+    def force(sources: Expression) -> Expression:
+        return p.beta * susceptibility * here.exposure(sources, weight=infectiousness)
+
+    symptoms, severe, dying = (
+        _chance_by_age(column, divided=column != _SYMPTOMS and not p.chained_severity)
+        for column in (_SYMPTOMS, _SEVERITY, _DEATH)
+    )
+    if p.variant:
+        has_variant = _spread_two_variants(sim, p, disease, force)
+        severe = minimum(severe * where(has_variant, p.variant_severity, 1), 1)
+    else:
+        disease.transition(
+            Status.SUSCEPTIBLE, Status.EXPOSED, rate=force(infectious), name="infection"
+        )
 
     for source, target in {
-        Status.EXPOSED: branch(_SYMPTOMS, Status.PRESYMPTOMATIC, Status.ASYMPTOMATIC),
+        Status.EXPOSED: {Status.PRESYMPTOMATIC: symptoms, Status.ASYMPTOMATIC: ...},
         Status.ASYMPTOMATIC: Status.RECOVERED,
-        Status.PRESYMPTOMATIC: branch(_SEVERITY, Status.SEVERE, Status.MILD),
+        Status.PRESYMPTOMATIC: {Status.SEVERE: severe, Status.MILD: ...},
         Status.MILD: Status.RECOVERED,
         Status.SEVERE: Status.HOSPITALISED,
-        Status.HOSPITALISED: branch(_DEATH, Status.DEAD, Status.RECOVERED),
+        Status.HOSPITALISED: {Status.DEAD: dying, Status.RECOVERED: ...},
     }.items():
-        disease.transition(source, target, after=lognormal(*DAYS[source]))
+        beds = free_beds(p) if p.limited_beds and source is Status.SEVERE else None
+        disease.transition(source, target, after=lognormal(*DAYS[source]), quota=beds)
+    if p.limited_beds:
+        nurse_at_home(sim, p, disease, [DAYS[Status.SEVERE], DAYS[Status.HOSPITALISED]], dying)
+    if p.waning:
+        disease.transition(Status.RECOVERED, Status.SUSCEPTIBLE, rate=1 / p.immunity_days)
 
     disease.on_enter(Status.EXPOSED, Person.outcome.set(Outcome.INCUBATING), name="incubation")
     for reached in (Status.ASYMPTOMATIC, Status.MILD, Status.SEVERE, Status.DEAD):
@@ -90,7 +112,25 @@ def add_disease(sim: Simulation, p: Parameters) -> None:
     sim.schedule(Schedule(1).add(None, 0, 0), when=~alive, priority=ILLNESS)
     sim.schedule(Schedule(1).add(Person.hospital, 0, 0), when=admitted, priority=ILLNESS)
     sim.schedule(AT_HOME, when=state.is_in([Status.SEVERE, Status.HOSPITALISED]), priority=ILLNESS)
-    sim.stop_when(count(infected) == 0)
+    is_over = count(infected) == 0
+    sim.stop_when(is_over & (clock.day >= p.variant_day) if p.variant else is_over)
+
+
+def _spread_two_variants(
+    sim: Simulation, p: Parameters, disease: StateMachine, force: Callable[[Expression], Expression]
+) -> Expression:
+    """Gives whether a person's latest infection was with the second."""
+    has_variant = sim.variable("variant", False, per=Person)
+    first, second = force(infectious & ~has_variant), force(infectious & has_variant)
+    second *= p.variant_transmission
+    infect = partial(disease.transition, to=Status.EXPOSED, actions=has_variant.set(True))
+    arrives = clock.on(p.variant_day)
+    infect(Status.SUSCEPTIBLE, when=arrives, quota=Quota(p.variant_cases), name="variant arrives")
+    infect(Status.SUSCEPTIBLE, rate=first, actions=has_variant.set(False), name="infection")
+    infect(Status.SUSCEPTIBLE, rate=second, name="variant infection")
+    infect(Status.RECOVERED, rate=p.variant_escape * second, when=~has_variant, name="reinfection")
+    sim.report("Variant", count(infected & has_variant))
+    return has_variant
 
 
 def _chance_by_age(column: int, divided: bool) -> Expression:

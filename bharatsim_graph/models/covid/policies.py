@@ -1,5 +1,8 @@
 """Lockdowns, school closure, vaccination, testing and tracing."""
 
+import math
+from functools import partial
+
 from bharatsim_graph import (
     Expression,
     InputError,
@@ -28,20 +31,34 @@ from bharatsim_graph.models.covid.population import (
     add_wards,
     pupil,
 )
+from bharatsim_graph.models.vaccines import Vaccination, doses_delivered
 
 _AHEAD_OF_ANY_AGE = 1_000
 _ROUNDING = 1e-6  # so that 0.29 * 100 is 29 people, not 28
 
 
-def add_policies(sim: Simulation, p: Parameters) -> None:
+def vaccine_of(sim: Simulation, p: Parameters) -> Vaccination:
+    return Vaccination(
+        sim,
+        Person,
+        Person.doses,
+        [p.first_dose_efficacy, p.second_dose_efficacy],
+        interval_days=p.dose_interval_days,
+        half_life_days=p.vaccine_half_life_days if p.waning else math.inf,
+    )
+
+
+def add_policies(sim: Simulation, p: Parameters, vaccine: Vaccination) -> None:
     """Adds those that are switched on."""
     if p.tracing and not p.testing:
         raise InputError("Tracing starts from positive tests, so it needs testing=true.")
+    if p.doses_file and not p.vaccination:
+        raise InputError("doses_file needs vaccination=true.")
     for is_on, add in (
         (p.lockdown, _lock_town_down),
         (p.ward_lockdown, _lock_wards_down),
         (p.school_closure, _close_schools),
-        (p.vaccination, _vaccinate),
+        (p.vaccination, partial(_vaccinate, vaccine)),
         (p.testing, _test_and_trace),
     ):
         if is_on:
@@ -89,20 +106,15 @@ def _for_today(share: float, p: Parameters) -> Expression:
     return floor(daily * day + _ROUNDING) - floor(daily * (day - 1) + _ROUNDING)
 
 
-def _vaccinate(sim: Simulation, p: Parameters) -> None:
-    dosed_at = sim.variable("dosed_at", 0, per=Person)
-    second_is_due = (Person.doses == 1) & (
-        step >= dosed_at + p.dose_interval_days * p.ticks_per_day
-    )
-    eligible = ((Person.doses == 0) | second_is_due) & alive & ~symptomatic
-    priority = -Person.age - _AHEAD_OF_ANY_AGE * Person.doses
-    sim.behaviour(
-        Person,
-        Person.doses.add(1),
-        dosed_at.set(step),
-        when=(step % p.ticks_per_day == 0) & eligible,
-        quota=Quota(_for_today(p.daily_doses, p), priority=priority),
-        name="vaccination",
+def _vaccinate(vaccine: Vaccination, sim: Simulation, p: Parameters) -> None:
+    supply = _for_today(p.daily_doses, p)
+    if p.doses_file:
+        scale = count(Person) / p.doses_population if p.doses_population else 1
+        supply = doses_delivered(p.doses_file, scale)
+    vaccine.offer(
+        (step % p.ticks_per_day == 0) & alive & ~symptomatic,
+        supply=supply,
+        priority=-Person.age - _AHEAD_OF_ANY_AGE * Person.doses,
     )
     sim.report("Doses", total(Person.doses))
 

@@ -27,7 +27,12 @@ def model_changes(record: RunRecord, definition: Definition, now: Fingerprint) -
     if "fingerprint_version" not in record:
         before = _renewed(before, now, definition, is_covid=record["source"]["model"] == "covid")
     current = json.loads(run_record.as_json(run_record.of_model(definition, record["trace"])))
-    changes = list(_value_changes("the parameter ", record["parameters"], current["parameters"]))
+    given = definition.about.get("source", {}).get("parameters", {})
+    # One that the model has gained, and that is left at its default, shows in the rules or nowhere.
+    parameters = {
+        n: v for n, v in current["parameters"].items() if n in record["parameters"] or n in given
+    }
+    changes = list(_value_changes("the parameter ", record["parameters"], parameters))
     if record["ticks_per_day"] != definition.ticks_per_day:
         changes.append(
             f"a day has {definition.ticks_per_day:g} ticks, not {record['ticks_per_day']:g}"
