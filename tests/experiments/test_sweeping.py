@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import shutil
@@ -31,7 +32,7 @@ from bharatsim_graph import (
 from bharatsim_graph.cli import main
 from bharatsim_graph.experiments import open_sweep, sweep
 from bharatsim_graph.experiments.cluster import dask_client
-from bharatsim_graph.experiments.sweep_folder import SweepFolder
+from bharatsim_graph.experiments.sweep_folder import RECORD, SweepFolder
 from bharatsim_graph.models import sir
 from bharatsim_graph.models.catalogue import BUILT_IN, load_model
 from bharatsim_graph.population.synthesis import synthesise
@@ -489,3 +490,13 @@ def test_a_closed_client_is_refused(scheduler):
 def test_a_seed_that_its_replicates_could_overflow_is_refused(tmp_path):
     with pytest.raises(InputError, match="seed must be a whole number"):
         sweep("sir", agents=10, seed=2**62, out=tmp_path / "sweep")
+
+
+def test_a_sweep_carries_on_if_its_model_has_gained_a_parameter_that_is_left_alone(town, scheduler):
+    options = {"out": "out", "scheduler": scheduler, "replicates": 1, "ticks": 2}
+    record = sweep("sir", town, **options).record
+    del record["scenarios"][next(iter(record["scenarios"]))]["quarantine"]
+    Path("out", RECORD).write_text(json.dumps(record))
+    assert len(sweep("sir", town, **options).measures) == 1
+    with pytest.raises(InputError, match="another sweep"):
+        sweep("sir", town, parameters={"quarantine": True}, **options)
