@@ -48,7 +48,7 @@ def cases(entries, random):
 
 
 def seconds(kind, entries, people):
-    """The processor's, for making the table and for the ticks, without reading the people or compiling."""
+    """The processor's, for making the table and for the ticks; not for loading or compiling."""
     random = np.random.default_rng(0)
     field, keys, looked_up = cases(entries, random)[kind]
     columns = {"id": np.arange(people), "number": 0, "income": 0.0, "village": "A"}

@@ -25,6 +25,7 @@ NAMES = {
         Mixing vectorised
     """,
     "bharatsim_graph.models.lifetimes": "Lifetimes",
+    "bharatsim_graph.models.vaccines": "Vaccination doses_delivered",
     "bharatsim_graph.analysis": """
         NetworkSummary TransmissionSummary cases contact_network draw generation_intervals
         infections_by_place neighbourhood network_summary offspring_distribution read_run
@@ -106,6 +107,7 @@ MEMBERS = {
     "TransmissionSummary": """
         generation_intervals infections_by_place offspring_distribution reproduction_numbers
     """,
+    "Vaccination": "offer protection",
     "clock": "date day day_of dt during every month on season time weekday year",
     "draws": "beta binomial empirical negative_binomial poisson weibull",
     "here": "count exposure fraction get is_a met total",

@@ -61,6 +61,11 @@ class Draws:
         """
         if isinstance(values, Mapping) and weights is None:
             weights = values.values()
+        if weights is None and getattr(values, "name", None) in ("count", "proportion"):
+            raise ModelError(
+                "empirical() cannot tell what this series holds. Give .to_dict() if it has the "
+                "weights of its index, as from value_counts(), or else .to_list()."
+            )
         listed = list(values)
         if not listed or any(each is None or each != each for each in listed):
             raise ModelError("empirical() needs some values, of which none is missing.")

@@ -18,6 +18,8 @@ from bharatsim_graph.expressions.tree import Expression, lift
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array, ValueType, member_text
 from bharatsim_graph.modelling.attributes import REQUIRED, Attr
 from bharatsim_graph.modelling.links import Follow, as_key
+from bharatsim_graph.modelling.picks import Pick
+from bharatsim_graph.modelling.terms import HerePlace, Own
 from bharatsim_graph.tables.reading import Table, read_table
 from bharatsim_graph.timeline import as_date
 
@@ -119,6 +121,7 @@ def _in_array(table: Any, keys: list[Expression]) -> tuple[Expression, Expressio
     array = table if isinstance(table, np.ndarray) else np.array(table, object)
     if array.ndim != len(keys) or not array.size:
         raise ModelError(f"An array of the shape {array.shape} cannot have {len(keys)} keys.")
+    keys = [key * 1 if key.type.base is bool else key for key in keys]
     for key in (key for key in keys if key.type.base is not int):
         raise ModelError(f"An array is read by whole numbers, but {key} is {key.type}.")
     flat, axes = array.ravel(), [Numbers(np.arange(size)) for size in array.shape]
@@ -131,6 +134,9 @@ def _in_array(table: Any, keys: list[Expression]) -> tuple[Expression, Expressio
 
 def _is_by_key(table: Any) -> bool:
     """Whether it is a dict of entries, and not of columns."""
+    for each in table.values() if isinstance(table, Mapping) else ():
+        if isinstance(each, Expression):
+            raise ModelError(f"A table holds plain values, not {each}. Use where() or bands().")
     return isinstance(table, Mapping) and all(np.ndim(each) == 0 for each in table.values())
 
 
@@ -149,9 +155,7 @@ def _as_columns(table: Any, keys: int, value: str | None) -> Any:
         table = dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
     if isinstance(table, Mapping):
         return {
-            name: [member_text(each) if isinstance(each, Enum) else each for each in column]
-            if isinstance(column, list | tuple)
-            else column
+            name: list(map(_as_cell, column)) if isinstance(column, list | tuple) else column
             for name, column in table.items()
         }
     if not is_of_pandas(table):
@@ -165,6 +169,12 @@ def _as_columns(table: Any, keys: int, value: str | None) -> Any:
     if not names and len(table.columns) <= keys:
         return table.reset_index()
     return table
+
+
+def _as_cell(value: Any) -> Any:
+    if isinstance(value, range) and value.step == 1:
+        return f"{value.start}-{value.stop - 1}"
+    return member_text(value) if isinstance(value, Enum) else value
 
 
 def _is_a_grid(frame: Any) -> bool:
@@ -230,8 +240,8 @@ def _entries(table: Table, name: str, members: type | None) -> tuple[Array, type
 
 def _axis(table: Table, name: str, asked: Expression, is_banded: bool) -> tuple[Axis, Array]:
     """With the position of each row on it."""
-    key, read = asked.type, asked.operands[0] if isinstance(asked, Follow) else asked
-    if isinstance(read, Attr) and read.field == "id" and not is_banded and table.kind(name) is str:
+    key = asked.type
+    if _is_an_id(asked) and not is_banded and table.kind(name) is str:
         distinct, rows = np.unique(table.keys(name), return_inverse=True)
         return Numbers(distinct), rows
     if key.base is str:
@@ -243,10 +253,8 @@ def _axis(table: Table, name: str, asked: Expression, is_banded: bool) -> tuple[
         and any(re.search(r"\d\s*(\+|-|\u2013|to)", text) for text in table.texts(name)[1])
     ):
         return _ranges(table, name)
-    if key.base is int and not is_banded and table.kind(name) is str:
-        cells: Array = table.keys(name)  # ids that are text
-    elif key.is_number:
-        cells = (table.numbers if is_banded or key.base is float else table.integers)(name)
+    if key.is_number:
+        cells: Array = (table.numbers if is_banded or key.base is float else table.integers)(name)
     elif key.base is bool:
         cells = table.booleans(name).astype(np.int64)
     elif key.is_enum:
@@ -257,6 +265,13 @@ def _axis(table: Table, name: str, asked: Expression, is_banded: bool) -> tuple[
     if is_banded or key.base is float:
         return Bands(distinct, None if is_banded else np.nextafter(distinct, np.inf)), rows
     return Numbers(distinct), rows
+
+
+def _is_an_id(key: Expression) -> bool:
+    """Only then is a table's text taken for an id, and not for a slip among numbers."""
+    if isinstance(key, Follow | Own | HerePlace):
+        return any(map(_is_an_id, key.operands))
+    return isinstance(key, Pick) or (isinstance(key, Attr) and key.field == "id")
 
 
 def _parsed(table: Table, name: str, parse: Any) -> Array:
@@ -273,6 +288,8 @@ def _ranges(table: Table, name: str) -> tuple[Axis, Array]:
     """Of whole numbers, so "15-19" reaches up to 20."""
 
     def ends(text: str) -> tuple[float, float]:
+        if below := re.fullmatch(r"(?:<|under )\s*([1-9]\d*)", text, re.IGNORECASE):
+            return 0, int(below[1])
         if not (found := _RANGE.fullmatch(text)) or int(found[2] or found[1]) < int(found[1]):
             raise InputError(f"{text!r} is no band such as 15-19 or 80+.")
         return int(found[1]), np.inf if found[3] else int(found[2] or found[1]) + 1

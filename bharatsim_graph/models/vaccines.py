@@ -28,6 +28,8 @@ from bharatsim_graph import (
     where,
 )
 
+__all__ = ["Vaccination", "doses_delivered"]
+
 _ROUNDING = 1e-6  # so that 0.29 * 100 is 29 doses, not 28
 
 

@@ -19,6 +19,7 @@ from bharatsim_graph.modelling.interventions import Intervention
 from bharatsim_graph.modelling.links import Relate
 from bharatsim_graph.modelling.meetings import whereabouts
 from bharatsim_graph.modelling.nodes import Agent
+from bharatsim_graph.modelling.random_contacts import RandomContacts
 from bharatsim_graph.modelling.schedules import Schedule, link_to
 from bharatsim_graph.modelling.scopes import Mentions, Scope
 from bharatsim_graph.modelling.states import StateMachine
@@ -118,6 +119,9 @@ class Definition:
             raise ModelError(f"active({name!r}) names no intervention.{hint}")
         for variable in (each for each in mentions.variables if each.name not in self.variables):
             raise ModelError(f"{reader} reads {variable}, which belongs to another simulation.")
+        for link in (getattr(part, "link", None) for part in walk(mentions.root)):
+            if isinstance(link, RandomContacts) and link not in self.binder.random_contacts:
+                raise ModelError(f"{reader} reads the {link} of another simulation.")
         for each in mentions.stored:
             kind = each.owner if isinstance(each, Attr) else each
             if kind not in held:

@@ -153,6 +153,8 @@ class Simulation:
         Each agent who meets `when` has `daily` contacts on average, among those who have the same
         value or link `per`. `name` keys the draws, and is where a traced infection took place.
         """
+        if not isinstance(kind, type):
+            raise ModelError(f"Name the kind first: random_contacts(Person, 10), not {kind!r}.")
         number = term(daily, NUMBER, "The number of contacts")
         if isinstance(number, Constant) and not (number.value is not None and number.value >= 0):
             raise ModelError(f"The number of contacts must be 0 or more, not {daily}.")

@@ -11,6 +11,7 @@ from bharatsim_graph import (
     Simulation,
     count,
     read_contact_matrix,
+    vectorised,
     where,
 )
 from tests.support.statistics import assert_share
@@ -129,3 +130,12 @@ def test_a_changed_matrix_is_a_changed_model(tmp_path):
     model(1).run(ticks=1, out=tmp_path)
     with pytest.raises(InputError, match="has changed"):
         model(2).resume(tmp_path, ticks=2)
+
+
+def test_a_graph_alone_cannot_work_out_what_only_a_run_has(graph):
+    sim = village()
+    met = sim.random_contacts(Person, 2)
+    sim.run(ticks=0, graph=graph)
+    for value in (by_age.exposure(infected), met.count(), vectorised(Person.age)(np.sqrt)):
+        with pytest.raises(ModelError, match="only has a value in a rule"):
+            graph.fetch_count(Person, value > 0)

@@ -92,6 +92,14 @@ def test_another_number_is_a_changed_model(tmp_path):
         (lambda sim: sim.random_contacts(Person, here.count(Person)), "cannot read `here`"),
         (lambda sim: sim.random_contacts(Person, 2).connect(1), "drawn each day"),
         (lambda sim: [sim.random_contacts(Person, n) for n in (2, 4)], "name= of its own"),
+        (lambda sim: sim.random_contacts(2, Person), "kind first"),
+        (
+            lambda sim: (
+                sim.report("x", count(village().random_contacts(Person, 2).exists())),
+                sim.run(),
+            ),
+            "of another simulation",
+        ),
         (lambda _: pairs_by_step(5 - Person.id), "a number from 0"),
     ],
 )

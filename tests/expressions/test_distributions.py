@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -83,6 +84,7 @@ def test_a_distance_is_along_the_surface():
         (lambda: values(draws.weibull(Item.id, 1) > 1, 3), "above 0"),
         (lambda: draws.binomial(2.5, 0.5), "whole number"),
         (lambda: draws.empirical([1, float("nan")]), "none is missing"),
+        (lambda: draws.empirical(pd.Series([3, 4, 4]).value_counts()), "to_dict"),
         (lambda: draws.empirical([1, 2], [1]), "a weight .* for each"),
         (lambda: choice(dict.fromkeys(range(999), 0.001)), "add up to 0.999"),
     ],

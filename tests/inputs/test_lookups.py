@@ -44,6 +44,7 @@ def test_an_array_is_read_by_position():
         None,
     ]
     assert values(lookup([True, False], Item.id, default=False), 3) == [True, False, False]
+    assert values(lookup([5, 7], Item.id > 0), 2) == [5, 7]
 
 
 def test_each_form_of_a_table_gives_the_same(tmp_path):
@@ -73,6 +74,11 @@ def test_labelled_bands_have_both_ends():
     fertility = {"15-19": 1, "20 - 24": 2, "30": 3, "80+": 4}
     found = values(lookup(fertility, Item.id + 0.5, default=0), [14, 15, 19, 20, 25, 30, 31, 999])
     assert found == [0, 1, 1, 2, 0, 3, 0, 4]
+
+
+def test_ranges_and_upper_ends_are_bands_too():
+    assert values(lookup({"<1": 5, range(1, 3): 6, "3+": 7}, Item.id + 0), 4) == [5, 6, 6, 7]
+    assert values(lookup({range(2): 5, range(2, 9): 6}, Item.id + 0), 3) == [5, 5, 6]
 
 
 def test_states_and_links_are_keys_and_states_are_entries():
@@ -178,6 +184,8 @@ def test_bands_may_be_many():
         (lambda: lookup({"0-5": 1, "5-10": 2}, Person.age), "overlaps"),
         (lambda: lookup({"Ill": 1}, Person.state), "has no value 'Ill'"),
         (lambda: lookup({"soon": 1}, clock.date), "such as 2020-03-25"),
+        (lambda: lookup({1: Item.id}, Item.id), "plain values"),
+        (lambda: lookup({"1": 1, "old": 2}, Person.age, default=0), "'old' is not a whole number"),
         (lambda: lookup([1, 2], Item.id / 2), "whole numbers"),
         (lambda: lookup([[1, 2]], Item.id), "cannot have 1 keys"),
     ],

@@ -242,6 +242,8 @@ class Evaluator:
 
     def relation(self, link: BaseLink[Any]) -> Source:
         """Each row's target for a `Link`, else the adjacency."""
+        if not link.is_stored:
+            raise needs_a_rule(link)
         store = self.store
         compute = (
             (lambda: store.relations[link]) if link.to_one else lambda: Adjacency.of(store, link)
@@ -428,7 +430,7 @@ class Evaluator:
         raise ModelError(f"{root} cannot be worked out: a key that it looks up is not there.")
 
 
-def needs_a_rule(leaf: Expression) -> ModelError:
+def needs_a_rule(leaf: object) -> ModelError:
     return ModelError(f"{leaf} only has a value in a rule of a running simulation.")
 
 

@@ -26,7 +26,7 @@ class Totals:
     """
 
     def __call__(self, evaluator: Evaluator, total: Expression) -> Source:
-        if isinstance(total, Total):
+        if isinstance(total, Total) and not total.varies:
             return self.of_all(evaluator, total)
         if not isinstance(total, LinkSum):
             raise needs_a_rule(total)
