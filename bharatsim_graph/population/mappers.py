@@ -164,6 +164,8 @@ class NodeMapping(TableMapping):
     def batches(self, table: Table, store: Store, seed: int) -> Iterator[Batch]:
         if not _is_present(table, self.key):
             return
+        keys = (each for each in (self.key, *self.links.values()) if isinstance(each, Column))
+        _held = table.text_keys((k.name, k.optional) for k in keys if _is_present(table, k))
         all_ids = _ids(table, self.key, store)
         rows = None if all_ids.given is None else np.flatnonzero(all_ids.given).astype(np.int32)
         ids = all_ids if rows is None else all_ids.at(rows)

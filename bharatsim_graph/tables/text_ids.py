@@ -91,7 +91,7 @@ class KeyList:
     texts: pa.Array
 
     def at(self, entries: Array) -> pa.Array:
-        return self.texts.take(self.positions[entries])
+        return self.texts.take(self.positions[entries]).cast(pa.large_string())
 
     def find(self, ids: Array) -> tuple[Array, Array]:
         """The positions among `ids` of those that are here, and their entries here."""

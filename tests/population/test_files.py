@@ -141,3 +141,15 @@ def test_two_columns_without_a_header_are_ids_and_ages_with_a_warning():
 def test_a_run_warns_of_what_is_left_out_or_merged(people, words):
     with pytest.warns(UserWarning, match=words):
         load_model("sir").simulation().run(files(people), ticks=0)
+
+
+def test_long_columns_of_text_ids_give_the_same_graph_and_name_their_wrong_cell():
+    numbers = pd.Series(range(70_000))
+    people = {"id": "P" + numbers.astype(str), "age": numbers % 90}
+    people["house"] = "H" + (numbers % 20_000).astype(str)
+    people["office"] = ("W" + (numbers % 7).astype(str)).where(numbers % 2 == 0)
+    nodes = load_model("sir").simulation().run(people, ticks=0).record["population"]["nodes"]
+    assert (nodes["Person"], nodes["House"], nodes["Office"]) == (70_000, 20_000, 7)
+    people["house"][69_000] = ""
+    with pytest.raises(InputError, match="row 69001, column 'house': a value is missing"):
+        load_model("sir").simulation().run(people, ticks=0)

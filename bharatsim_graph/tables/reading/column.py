@@ -63,7 +63,7 @@ class Column:
 
         A missing one is `none` if `optional`, else refused.
         """
-        if self._whole.has_text_ids if self._whole else self._begins_with_text_ids():
+        if self._whole.has_text_ids if self._whole else self.begins_with_text_ids():
             return None
         values: NDArray[Any] = np.empty(self._cells.length, np.int32)
         gap = None
@@ -108,7 +108,7 @@ class Column:
         """Whether any cell is neither a number of 64 bits nor a mark for none."""
         if self._whole:
             return self._whole.has_text_ids
-        return self._begins_with_text_ids() or any(map(_has_text_id, self._text_chunks()))
+        return self.begins_with_text_ids() or any(map(_has_text_id, self._text_chunks()))
 
     @cached_property
     def has_letter_ids(self) -> bool:
@@ -118,7 +118,7 @@ class Column:
         letters = tuple(ascii_lowercase.replace("x", ""))
         return any(is_one_of(as_text(chunk), letters).any() for chunk in self._text_chunks())
 
-    def _begins_with_text_ids(self) -> bool:
+    def begins_with_text_ids(self) -> bool:
         return any(_has_text_id(chunk[:_SAMPLE_ROWS]) for chunk in islice(self._text_chunks(), 1))
 
     def numbers(self, out: NDArray[np.float64] | None = None) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bharatsim_graph.deferred import pa, pc
 from bharatsim_graph.expressions.types import Array
-from bharatsim_graph.tables.blocks import blocks
+from bharatsim_graph.tables.blocks import BLOCK_ROWS, blocks
 from bharatsim_graph.tables.reading.column import Column
 from bharatsim_graph.tables.reading.values import MISSING_INTEGER, CellError
 from bharatsim_graph.tables.text_ids import DERIVED_BELOW, KeyList, collision, ids_of
@@ -98,30 +98,29 @@ def _has_escapes(chunk: pa.Array) -> bool:
 
 
 def _text_ids(chunks: Iterable[pa.Array], length: int, optional: bool) -> Ids:
-    values, texts, start = np.empty(length, np.int64), [], 0
+    """Rows without an id are left out while the others are sorted."""
+    texts, given, start = [], np.ones(length, bool), 0
     for chunk in chunks:
         if chunk.null_count and not optional:
             raise CellError("a value is missing.", start + pc.index(chunk.is_null(), True).as_py())
-        own = values[start : start + len(chunk)]
         if chunk.null_count:
-            given = pc.indices_nonzero(chunk.is_valid())
-            chunk, own[:] = chunk.take(given), 0
-            own[given.to_numpy()] = ids_of(chunk)
-        else:
-            own[:] = ids_of(chunk)
-        texts.append(chunk.cast(pa.large_string()))
-        start += len(own)
-    every = pa.concat_arrays(texts) if texts else pa.array([], pa.large_string())
+            given[start : start + len(chunk)] = chunk.is_valid().to_numpy(zero_copy_only=False)
+        texts.append(chunk.drop_null() if chunk.null_count else chunk)
+        start += len(chunk)
+    if sum(chunk.nbytes for chunk in texts) >= 2**31:
+        texts = [chunk.cast(pa.large_string()) for chunk in texts]
+    every = pa.concat_arrays(texts) if texts else pa.array([], pa.string())
     del texts
-    rows = None if len(every) == length else np.flatnonzero(values)
+    ids, rows = ids_of(every), None if len(every) == length else np.flatnonzero(given)
     try:
-        keys, entries = _distinct(values if rows is None else values[rows], every)
+        keys, entries = _distinct(ids, every)
     except CellError as error:
         raise CellError(error.cause, error.row if rows is None else rows[error.row]) from None
-    if rows is not None:
-        entries, of_given = np.full(length, -1, np.int32), entries
-        entries[rows] = of_given
-    return Ids(values, keys, entries)
+    if rows is None:
+        return Ids(ids, keys, entries)
+    every_id, every_entry = np.zeros(length, np.int64), np.full(length, -1, np.int32)
+    every_id[rows], every_entry[rows] = ids, entries
+    return Ids(every_id, keys, every_entry)
 
 
 def _distinct(ids: Array, texts: pa.Array) -> tuple[KeyList, Array]:
@@ -130,17 +129,20 @@ def _distinct(ids: Array, texts: pa.Array) -> tuple[KeyList, Array]:
     is_new = np.ones(len(ids), bool)
     np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
     entries = np.empty(len(ids), np.int32)
-    entries[order] = np.cumsum(is_new, dtype=np.int32) - 1
     if is_new.all():
+        entries[order] = np.arange(len(ids), dtype=np.int32)
         return KeyList(ordered, order, texts), entries
+    numbers = np.cumsum(is_new, dtype=np.int32)
+    entries[order] = np.subtract(numbers, 1, out=numbers)
     # The texts that are kept stay in the order of their rows, where they are near those alike.
     is_kept = np.zeros(len(ids), bool)
-    is_kept[order[is_new]] = True
-    positions = np.empty(np.count_nonzero(is_new), np.int32)
-    positions[entries[is_kept]] = np.arange(len(positions), dtype=np.int32)
-    keys = KeyList(ordered[is_new], positions, texts.filter(is_kept))
+    firsts = np.flatnonzero(is_new)
+    is_kept[order.take(firsts)] = True
+    positions = np.empty(len(firsts), np.int32)
+    positions[entries.compress(is_kept)] = np.arange(len(positions), dtype=np.int32)
+    keys = KeyList(ordered.take(firsts), positions, texts.filter(is_kept))
     for block in blocks(len(ids)):
-        kept, own = keys.at(entries[block]), texts[block]
+        kept, own = keys.texts.take(positions.take(entries[block])), texts[block]
         if not kept.equals(own):
             at = pc.index(pc.equal(kept, own), False).as_py()
             raise CellError(collision(kept[at].as_py(), own[at].as_py()), block.start + at)
@@ -182,7 +184,7 @@ def stray_key(ids: Ids) -> CellError | None:
     if among_numbers:
         suspects = np.arange(texts)
     elif len(keys.ids) < len(entries):
-        suspects = np.bincount(entries + 1)[1:].argmax(0, keepdims=True)
+        suspects = _commonest(entries[:: len(entries) // BLOCK_ROWS + 1])
     else:
         return None
     sample = keys.texts[:_SAMPLE].to_pylist()
@@ -195,6 +197,12 @@ def stray_key(ids: Ids) -> CellError | None:
         if among_numbers or (mostly_digits and not _has_digit(text)):
             return CellError(f"{text!r} is unlike the other ids, but is read as one. {fix}", row)
     return None
+
+
+def _commonest(entries: Array) -> Array:
+    distinct, counts = np.unique(entries[entries >= 0], return_counts=True)
+    found: Array = distinct[np.argsort(-counts, kind="stable")[:1]]
+    return found
 
 
 def _has_digit(text: str) -> bool:

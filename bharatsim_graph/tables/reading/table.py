@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from copy import copy
 from functools import cache, partial
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from bharatsim_graph.deferred import pa, pd, release_arrow_memory
 from bharatsim_graph.errors import InputError
-from bharatsim_graph.tables.blocks import blocks, first_where
+from bharatsim_graph.tables.blocks import BLOCK_ROWS, blocks, first_where
 from bharatsim_graph.tables.known_columns import CONTACT_ROLES, SPELLINGS, header_role, role_of
 from bharatsim_graph.tables.reading.cells import Cells, PartCells
 from bharatsim_graph.tables.reading.column import Column
@@ -198,6 +199,21 @@ class Table:
             ids.values.flags.writeable = False
             self.keys_in_use[which] = ids
         return ids
+
+    def text_keys(self, wanted: Iterable[tuple[str, bool]]) -> list[Ids]:
+        """Reads the long columns of text among these two at a time, for `shared_keys` to give.
+
+        Each comes with whether it is optional. They stay read while the result is held.
+        """
+        slow = [
+            (name, optional)
+            for name, optional in dict.fromkeys(wanted if len(self) > BLOCK_ROWS else ())
+            if len(parts := self._parts(name)[0]) > 1 or parts[0].begins_with_text_ids()
+        ]
+        if len(slow) < 2:
+            return []
+        with ThreadPoolExecutor(2) as pool:
+            return list(pool.map(lambda each: self.shared_keys(each[0], optional=each[1]), slow))
 
     def own_ids(self, name: str, *, as_text: bool = False) -> pa.ChunkedArray:
         """Ids as whole numbers or as they are written, with null for none. 0 is an id."""
