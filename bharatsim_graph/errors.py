@@ -11,23 +11,82 @@ from bharatsim_graph.installing import install_command
 
 
 class BharatSimError(Exception):
-    """Base of every error whose message is meant for the user."""
+    """The base of every error whose message is meant for the user.
+
+    Example:
+        >>> try:
+        ...     open_run("nowhere")
+        ... except BharatSimError as error:
+        ...     print(error)
+        nowhere is not a run's folder: it has no run.json.
+    """
 
 
 class ModelError(BharatSimError):
-    """A model is declared wrongly, or one of its rules failed."""
+    """A model is declared wrongly, or one of its rules failed.
+
+    Example:
+        >>> try:
+        ...     chance(1.5)
+        ... except ModelError as error:
+        ...     print(error)
+        A probability must be from 0 to 1, not 1.5.
+    """
 
 
 class InputError(BharatSimError):
-    """A file, a parameter or an option is wrong."""
+    """A file, a parameter or an option is wrong.
+
+    Example:
+        >>> try:
+        ...     load_model("sir").run(parameters={"beta": -1})
+        ... except InputError as error:
+        ...     print(error)
+        The parameter beta must be 0 or more, not -1.
+    """
 
 
 class GraphError(BharatSimError):
-    """The graph refused an operation, or its database cannot be used."""
+    """The graph refused an operation, or its database cannot be used.
+
+    Example:
+        >>> try:
+        ...     MemoryProvider().open(Person).delete_nodes(Person, [9])
+        ... except GraphError as error:
+        ...     print(error)
+        There is no Person with id 9.
+    """
 
 
 class ModelWarning(UserWarning):
-    """A model runs, but probably not as its author meant."""
+    """A model runs, but probably not as its author meant. The message says what to write.
+
+    There is one for each of these slips:
+
+    - Transitions: a coin in the `when` of a duration; one draw in two transitions, or in a duration
+      and its target; a duration that rounding moves, or that reads what entering sets.
+    - Numbers: a chance that is missing or outside 0 to 1; many nodes that set one value from
+      itself; a mutual link that both ends toss for.
+    - What has no effect: a column that a default hides; an annotation without `Attr`; a text that
+      no node has; an intervention that nothing reads; a function or method without its decorator;
+      an expression that is looked up in a dict.
+    - Time: a schedule of hours, or of two slots, with too few ticks a day; a day or an intervention
+      that long ticks pass over.
+
+    If a model has plain functions or listeners, which may read or write anything, the warnings of
+    texts and interventions come when the run ends.
+
+    Some slips leave no trace once Python has run them, so the files that define your nodes, or a
+    notebook's cells, are searched for them. `Person.state is Status.ILL` is refused. A warning goes
+    to `person.state == "Ill"`, `person.state == Status.ILL or Status.DEAD` and `random.random()` in
+    a plain function, and to an action or an intervention that stands as a statement of its own.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", ModelWarning)  # stop at the first slip
+        ...     result = sim.run(days=1)
+    """
 
 
 def whole_number(name: str, value: Any, least: int = 0, below: int = 2**63) -> int:

@@ -37,13 +37,22 @@ def load(
     replace: bool = False,
     name: str | None = None,
 ) -> dict[str, int]:
-    """Puts a run's folder, or a population, into Neo4j. Returns the nodes of each label.
+    """Puts a run or a population into Neo4j, and returns the number of nodes of each label.
 
-    A run comes with its records, as if it had been made there. A population, given as to
-    `Simulation.run`, becomes people and places without states; `keep` names further columns.
-    A table of contacts, as for `read_contacts`, becomes people and a `MET` for each pair.
-    `connection` and `replace` are those of `Neo4jProvider`. With a `name`, a traced run is also
-    kept as a scenario.
+    Args:
+        source: A run's folder comes with its records, as if the run had been made there. A
+            population, given as to `Simulation.run`, becomes people and places without states. A
+            table of contacts, as for `read_contacts`, becomes people and a `MET` for each pair.
+        keep: Further columns of a population to store.
+        connection, replace: As for `Neo4jProvider`.
+        name: A traced run is also kept as a scenario of this name.
+
+    Example:
+        >>> load(people)
+        {'Person': 5, 'House': 2, 'School': 1}
+        >>> query("MATCH (p:Person) RETURN max(p.age) AS oldest")
+           oldest
+        0      70
     """
     keep = [keep] if isinstance(keep, str) else keep
     is_path = isinstance(source, str | Path)

@@ -16,6 +16,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx_click",
     "contents",
+    "reference_pages",
 ]
 myst_heading_anchors = 4
 suppress_warnings = ["misc.highlighting_failure"]  # Pygments knows only a part of Cypher

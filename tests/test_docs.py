@@ -6,7 +6,6 @@ from types import ModuleType
 import pytest
 from click.testing import CliRunner
 
-import bharatsim_graph
 from bharatsim_graph.cli import main
 from bharatsim_graph.graph.neo4j.database import Database
 
@@ -47,11 +46,6 @@ def test_the_tutorial_is_a_model_file(tmp_path, monkeypatch):
     assert CliRunner().invoke(main, command, catch_exceptions=False).exit_code == 0
     files = {path.name for path in Path("lockdown").iterdir()}
     assert files >= {"counts.csv", "by_age.csv", "curves.png", "run.json"}
-
-
-def test_the_reference_has_every_public_name():
-    reference = (ROOT / "docs/api.md").read_text()
-    assert [n for n in bharatsim_graph.__all__ if not re.search(rf"[`@]{n}\b", reference)] == []
 
 
 def test_the_commands_of_the_readme_run_and_leave_the_documented_schema(

@@ -27,18 +27,32 @@ _FORMAT_VERSION = 1
 
 
 def draw(subject: Any, *, ax: Any = None) -> Figure:
-    """The picture of either summary, of a neighbourhood or of a transmission tree.
+    """Draws a summary or a graph, and gives the matplotlib figure.
 
-    `ax` is a matplotlib Axes to draw on, or one for each of a summary's panels that is wanted.
+    Args:
+        subject: Either summary, a neighbourhood or a transmission tree.
+        ax: A matplotlib Axes to draw on, or one for each of a summary's panels that is wanted.
+
+    Example:
+        >>> figure = analysis.draw(analysis.neighbourhood(sim.run(days=0), 1))
     """
     with style():
         return _picture(subject, ax).figure
 
 
 def save(subject: Any, path: str | PathLike[str], *, replace: bool = False) -> None:
-    """Writes the file that the ending names, whole or not at all, and over none unless `replace`.
+    """Writes a summary or a graph to a file, whole or not at all.
 
-    What `draw` takes can be .png, .svg or .html; a summary .json; a graph .graphml, .gexf or .csv.
+    Args:
+        subject: A summary or a graph.
+        path: Its ending names the format. What `draw` takes can be .png, .svg or .html; a summary
+            .json; a graph .graphml, .gexf or .csv.
+        replace: Whether a file that is there may be written over.
+
+    Example:
+        >>> analysis.save(analysis.contact_network(sim.run(days=0)), "contacts.csv")
+        >>> len(pd.read_csv("contacts.csv"))
+        7
     """
     target = Path(path)
     is_summary = isinstance(subject, NetworkSummary | TransmissionSummary)

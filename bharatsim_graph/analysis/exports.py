@@ -15,7 +15,14 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def to_py2neo(graph: Any) -> Any:
-    """A py2neo `Subgraph`, with each node's `type` as its label. It needs the extra `py2neo`."""
+    """A `graph` of this module as a py2neo `Subgraph`, with each node's `type` as its label.
+
+    It needs the extra `py2neo`.
+
+    Example:
+        >>> len(analysis.to_py2neo(analysis.neighbourhood(sim.run(days=0), 5)).nodes)
+        4
+    """
     require_extra("py2neo", "py2neo")
     from py2neo import Node, Relationship, Subgraph
 

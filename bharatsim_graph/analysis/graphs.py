@@ -36,11 +36,25 @@ def contact_network(
     until: int | None = None,
     limit: int = LIMIT,
 ) -> Any:
-    """All agents and their places as a MultiDiGraph, with the states of `tick`.
+    """All agents and their places, as a NetworkX MultiDiGraph.
 
-    With `pairs`, a Graph of the agents alone, in which an edge joins each two contacts and `via`
-    names what they share. More than `limit` nodes and edges are refused before any is made.
-    With `since` or `until`, inclusive ticks of a traced run, only real visits and meetings count.
+    Nodes are named like "Person:12". They have `type`, `id`, `role`, `state` and the model's
+    attributes, of which one with such a name becomes `Person.role`.
+
+    Args:
+        run: As for `read_run`.
+        pairs: If set, it is a Graph of the agents alone, in which an edge joins each two contacts,
+            and `via` names what they share.
+        relations: As for `network_summary`.
+        tick: The states are those of this tick of a traced run. All else is the latest.
+        since, until: Ticks of a traced run, both included. Only the real visits and meetings
+            between them count.
+        limit: More nodes and edges than this are refused, before any is made.
+
+    Example:
+        >>> graph = analysis.contact_network(sim.run(days=0), pairs=True)
+        >>> sorted(graph["Person:1"])
+        ['Person:2', 'Person:3', 'Person:4']
     """
     data = within(read_run(run), since, until)
     links = contact_links(data, relations)
@@ -98,11 +112,21 @@ def neighbourhood(
     members: int | None = None,
     limit: int = LIMIT,
 ) -> Any:
-    """The agent of that id, its places and contacts as a MultiDiGraph; with `depth=2`, theirs too.
+    """One agent with its places and contacts, as a graph like that of `contact_network`.
 
-    `members` is the most agents to add for one place, by lowest id. Each place says how many
-    `members` it has, and how many of them are `omitted`. With `since` or `until`, inclusive ticks
-    of a traced run, a contact is one who was really in the same place in the same tick.
+    Args:
+        agent: Its id.
+        label: Its kind, if there are several.
+        depth: With 2, the contacts' places and contacts too.
+        members: The most agents to add for one place, by lowest id. Each place says how many
+            `members` it has, and how many of them are `omitted`.
+        since, until: Ticks of a traced run, both included. A contact is then one who was really in
+            the same place in the same tick.
+        run, relations, tick, limit: As for `contact_network`.
+
+    Example:
+        >>> sorted(analysis.neighbourhood(sim.run(days=0), 5))
+        ['House:2', 'Person:2', 'Person:4', 'Person:5']
     """
     data = within(read_run(run), since, until)
     label, links = agent_label(data, label), contact_links(data, relations)

@@ -15,23 +15,36 @@ _IDS = ("id", "place_id")
 
 
 def cases(run: Run) -> pd.DataFrame:
-    """A row for each infection, in the order of time; whoever is infected twice has two.
+    """The line list of a traced `run`: a row for each infection, in the order of time.
 
-    `type`, `attribute` and `id` say who caught what, and `tick` and `state` when, and which state
-    they entered. A `first` case has no recorded source: it was seeded, imported or born infected.
-    The others have `place` and `place_id`, and `parent` is the row of the source's own case, or
-    -1 if it has none. `offspring` counts the infections that a case caused, and `unfinished`
-    says that it could still cause more when the run ended.
+    Whoever is infected twice has two rows. `type`, `attribute` and `id` say who caught what, and
+    `tick` and `state` when, and which state they entered. A `first` case has no recorded source: it
+    was seeded, imported or born infected. The others have `place` and `place_id`, and `parent` is
+    the row of the source's own case, or -1 if it has none. `offspring` counts the infections that a
+    case caused, and `unfinished` says that it could still cause more when the run ended.
+
+    Example:
+        >>> analysis.cases(outbreak())[["id", "tick", "first", "offspring"]].head(3)
+            id  tick  first  offspring
+        0   76     0   True          1
+        1  166     0   True          2
+        2  219     0   True          6
     """
     data = read_run(run)
     return _frame_with_own_ids(data, case_records.cases(data))
 
 
 def states_at(run: Run, tick: int) -> pd.DataFrame:
-    """`type`, `id`, `attribute` and `state` of all who exist during `tick`.
+    """A frame of the `type`, `id`, `attribute` and `state` of all who exist during a tick.
 
-    That is the row `Step == tick` of the counts. Tick 0 is the population as it was read, and the
-    tick after the last is the final state.
+    Args:
+        run: A traced run.
+        tick: As in the row `Step == tick` of the counts. Tick 0 is the population as it was read,
+            and the tick after the last is the final state.
+
+    Example:
+        >>> analysis.states_at(outbreak(), 40)["state"].value_counts().to_dict()
+        {'Susceptible': 245, 'Removed': 35, 'Infected': 20}
     """
     data = read_run(run)
     return _frame_with_own_ids(data, states.states_at(data, tick))

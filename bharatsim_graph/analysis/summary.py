@@ -25,11 +25,25 @@ _BANDS.append("unknown")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NetworkSummary(ShownAsTables):
-    """Two agents are contacts if they share a place or a link, and count once if they share more.
+    """The figures of a contact network, which `network_summary` gives.
 
-    `degrees` has `degree` and `agents`; `components` has `size` and `components`; `place_sizes`
-    has `place`, `size` and `places`. `contact_matrices` has a frame for each kind of place or
-    link: the mean number of contacts in each column's ages that one in the row's ages has there.
+    Two agents are contacts if they share a place or a link, and count once if they share more.
+
+    Attributes:
+        agents: How many there are.
+        pairs: How many pairs of them are contacts.
+        relations, relations_left_out: The links that were counted, and the others.
+        degrees: How many `agents` have each `degree`, or number of contacts.
+        components: How many `components`, or connected groups, have each `size`.
+        place_sizes: For each kind of `place`, how many `places` have each `size`.
+        contact_matrices: A frame for each kind of place or link: the mean number of contacts in
+            each column's ages that one in the row's ages has there.
+
+    Example:
+        >>> analysis.network_summary(sim.run(days=0)).place_sizes
+           place  size  places
+        0  House     2       1
+        1  House     3       1
     """
 
     agents: int
@@ -72,9 +86,18 @@ class NetworkSummary(ShownAsTables):
 def network_summary(
     run: Run, *, relations: Relations = None, age: str | None = None
 ) -> NetworkSummary:
-    """The contact network that `relations` make in the latest saved state, from counts alone.
+    """Gives the `NetworkSummary` of a run's latest saved state, exactly, without listing the pairs.
 
-    `age` names the attribute that holds the age in years, where that is not `age`.
+    Args:
+        run: As for `read_run`.
+        relations: The names of the links that make contacts. docs/networks.md gives the default.
+        age: The attribute that holds the age in years, where that is not `age`.
+
+    Example:
+        >>> analysis.network_summary(sim.run(days=0), relations=["STAYS_AT"]).degrees
+           degree  agents
+        0       1       2
+        1       2       3
     """
     data = read_run(run)
     links = contact_links(data, relations)

@@ -18,7 +18,19 @@ DISEASE = ["type", "attribute"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TransmissionSummary(ShownAsTables):
-    """The frames of the four functions of these names, for `draw` and `save`."""
+    """Four figures of transmission, for `draw` and `save`. `transmission_summary` gives it.
+
+    In each frame, `type` and `attribute` tell the host and the strain.
+
+    Attributes:
+        reproduction_numbers, generation_intervals, offspring_distribution, infections_by_place:
+            What the functions of these names give.
+
+    Example:
+        >>> summary = analysis.transmission_summary(outbreak())
+        >>> summary.infections_by_place["place"].tolist()
+        ['House', 'Office', 'School']
+    """
 
     reproduction_numbers: pd.DataFrame
     generation_intervals: pd.DataFrame
@@ -43,7 +55,11 @@ class TransmissionSummary(ShownAsTables):
 
 
 def transmission_summary(run: Run, *, days: int = 1) -> TransmissionSummary:
-    """All four figures, with cohorts of `days` for Rt."""
+    """Gives the `TransmissionSummary` of a traced `run`, with cohorts of so many `days` for Rt.
+
+    Example:
+        >>> analysis.save(analysis.transmission_summary(outbreak(), days=7), "transmission.json")
+    """
     data = read_run(run)
     return TransmissionSummary(
         reproduction_numbers(data, days=days),
@@ -54,10 +70,23 @@ def transmission_summary(run: Run, *, days: int = 1) -> TransmissionSummary:
 
 
 def reproduction_numbers(run: Run, *, days: int = 1) -> pd.DataFrame:
-    """The mean offspring, `rt`, of the `cases` infected in the `days` that end with each `day`.
+    """Rt: the mean number of infections caused by the cases of each day or week, as a frame.
 
-    Day 0 holds those infected at the start. Where some of a cohort are `unfinished`, `rt` and its
+    A row has the `rt` of the `cases` that were infected in the days that end with its `day`. Day 0
+    holds those infected at the start. Where some of a cohort are `unfinished`, `rt` and its
     `standard_error` are missing, and `rt_so_far` is a lower bound.
+
+    Args:
+        run: A traced run.
+        days: The days in a cohort.
+
+    Example:
+        >>> weekly = analysis.reproduction_numbers(outbreak(), days=7)
+        >>> weekly[["day", "cases", "rt"]].round(1).head(3)
+           day  cases   rt
+        0    0      3  3.0
+        1    7     10  1.8
+        2   14     24  1.1
     """
     if days < 1:
         raise InputError(f"A cohort spans at least one day, not {days}.")
@@ -82,9 +111,17 @@ def reproduction_numbers(run: Run, *, days: int = 1) -> pd.DataFrame:
 
 
 def generation_intervals(run: Run) -> pd.DataFrame:
-    """How many `infections` came so many `days` after the source's own, and their `share`.
+    """How many `infections` of a traced `run` came so many `days` after the source's own.
 
-    Those caused by a first case are left out, since it is not known when that was infected.
+    The frame also has their `share`. Those caused by a first case are left out, since it is not
+    known when that was infected.
+
+    Example:
+        >>> analysis.generation_intervals(outbreak())[["days", "infections"]].head(3)
+           days  infections
+        0   0.5          14
+        1   1.0           3
+        2   1.5           8
     """
     data = read_run(run)
     found = cases(data)
@@ -98,16 +135,32 @@ def generation_intervals(run: Run) -> pd.DataFrame:
 
 
 def offspring_distribution(run: Run) -> pd.DataFrame:
-    """How many `cases` have each number of `offspring`, from 0, and their `share`.
+    """How many `cases` of a traced `run` have each number of `offspring`, from 0.
 
-    Of these cases, those that are `unfinished` might have had more.
+    The frame also has their `share`, and how many of them are `unfinished`, and might have had
+    more.
+
+    Example:
+        >>> analysis.offspring_distribution(outbreak())[["offspring", "cases"]].head(3)
+           offspring  cases
+        0          0     46
+        1          1     31
+        2          2      7
     """
     found = _cases_that_can_infect(read_run(run))
     return _counted(found, "offspring", "cases", unfinished=("unfinished", "sum"))
 
 
 def infections_by_place(run: Run) -> pd.DataFrame:
-    """The `infections` in each kind of `place`, or over each kind of link, and their `share`."""
+    """The `infections` of a traced `run` in each kind of `place` or link, and their `share`.
+
+    Example:
+        >>> analysis.infections_by_place(outbreak())[["place", "infections"]]
+            place  infections
+        0   House          45
+        1  Office          23
+        2  School          26
+    """
     found = cases(run)
     return _counted(found[~found["first"]], "place", "infections")
 

@@ -28,12 +28,22 @@ def transmission_tree(
     first: int | None = None,
     limit: int = LIMIT,
 ) -> Any:
-    """A DiGraph with a node for each case, and an edge to it from the case that caused it.
+    """Who infected whom, as a NetworkX DiGraph with an edge to each case from its source.
 
-    With `agent`, an id: its cases, the chains that led to them, and all that they led to. With
-    `attribute`: one strain. With `largest`: the one tree that has the most cases. With `first`:
-    only so many of the earliest, beside the chains that lead to `agent`; `graph.graph["omitted"]`
-    counts the rest.
+    Args:
+        run: A traced run.
+        agent: An id, to keep to its cases, the chains that led to them, and all that they led to.
+        label: That agent's kind, if there are several.
+        attribute: The state attribute of one strain to keep to.
+        largest: Whether to keep to the one tree that has the most cases.
+        first: Only so many of the earliest cases, beside the chains that lead to `agent`.
+            `graph.graph["omitted"]` counts the rest.
+        limit: As for `contact_network`.
+
+    Example:
+        >>> tree = analysis.transmission_tree(outbreak(), largest=True)
+        >>> tree.number_of_nodes(), tree.number_of_edges()
+        (44, 43)
     """
     data = read_run(run)
     found = cases(data)

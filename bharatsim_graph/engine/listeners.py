@@ -24,7 +24,24 @@ _BLOCK = 10_000  # rows written at a time
 
 
 class Listener:
-    """Override the hooks you need."""
+    """The base class of code that is called at fixed moments of a run.
+
+    Override the hooks that you need, and give an instance to `Simulation.listen`. Each hook gets
+    the `Context`.
+
+    Attributes:
+        splittable: Set it to True if the hooks only read counts, variables and places, so that a
+            split run can call them on any partition.
+
+    Example:
+        >>> class Log(Listener):
+        ...     def on_step_end(self, context):
+        ...         print("step", context.step, "ill", context.count(ill))
+        >>> sim.listen(Log())
+        >>> result = sim.run(days=2)
+        step 1 ill 1
+        step 2 ill 1
+    """
 
     splittable = False  # true if it only reads counts, variables and places, on any partition
 
@@ -53,7 +70,23 @@ class Listener:
 
 @dataclass(frozen=True)
 class CsvSpec:
-    """A table: its headers, and a function of the context that gives its rows at one moment."""
+    """A table of your own, for `Simulation.output`.
+
+    Args:
+        headers: The names of its columns.
+        rows: A function of the `Context` that gives the rows of one moment.
+        splittable: True if `rows` only reads counts, variables and places, so that a split run can
+            call it.
+
+    Example:
+        >>> def rows(context):
+        ...     return [[context.step, case.age] for case in context.nodes(Person, ill)]
+        >>> sim.output("cases", CsvSpec(["Step", "Age"], rows))
+        >>> sim.run(days=1).tables["cases"]
+           Step  Age
+        0     1    8
+        1     2    8
+    """
 
     headers: Sequence[str]
     rows: Callable[[Context], Iterable[Sequence[Any]]]

@@ -61,7 +61,18 @@ def _checked(columns: Mapping[str, Term], kind: Any, role: str) -> list[Mentions
 
 
 def values_table(columns: Mapping[str, Expression]) -> CsvSpec:
-    """`Step`, then values about the whole simulation, such as counts and variables."""
+    """A table of values about the whole simulation, for `Simulation.output`.
+
+    Args:
+        columns: Headers, each with a count, a variable or the like. `Step` comes before them.
+
+    Example:
+        >>> sim.output("ages", values_table({"Mean age": total(Person.age) / count(Person)}))
+        >>> sim.run(days=1).tables["ages"]
+           Step  Mean age
+        0     1      33.2
+        1     2      33.2
+    """
 
     def make(rules: PythonRules, values: list[Expression]) -> _Rows:
         cells = [_cell(rules.python_value(each), each) for each in values]
@@ -80,7 +91,20 @@ def _cell(value: Callable[[], Any], expression: Expression) -> Callable[[], Any]
 
 
 def nodes_table(kind: type[Node], columns: Mapping[str, Term], where: Term = True) -> CsvSpec:
-    """A row for each node of `kind` that meets `where`, in the order of their ids."""
+    """A table with a row for each node, such as a line list, for `Simulation.output`.
+
+    Args:
+        kind: Their kind. The rows are in the order of their ids.
+        columns: Headers, each with a value of the node.
+        where: A pattern that picks the nodes.
+
+    Example:
+        >>> line_list = nodes_table(Person, {"Id": Person.id, "Age": Person.age}, where=ill)
+        >>> sim.output("cases", line_list, at="end")
+        >>> sim.run(days=1).tables["cases"]
+           Id  Age
+        0   1    8
+    """
 
     def make(rules: PythonRules, taken: list[Expression]) -> _Rows:
         evaluator, (pattern, *values) = rules.evaluator, taken
@@ -103,9 +127,20 @@ def nodes_table(kind: type[Node], columns: Mapping[str, Term], where: Term = Tru
 
 
 def counts_table(attribute: Attr[Any], by: Mapping[str, Expression]) -> CsvSpec:
-    """`Step`, the groups, then a count for each state of `attribute`; a row for each group.
+    """A table of the count of each state in each group, for `Simulation.output`.
 
-    A group is an attribute, `bands(Person.age, ...)`, or a place: `Person.home.get(House.id)`.
+    Args:
+        attribute: The enum attribute that holds the state.
+        by: Headers, each with what tells the group: an attribute, `bands`, or a place, as in
+            `Person.home.get(House.id)`.
+
+    Example:
+        >>> groups = {"Age": bands(Person.age, {0: "child", 18: "adult"})}
+        >>> sim.output("by_age", counts_table(Person.status, groups), at="end")
+        >>> sim.run(days=1).tables["by_age"]
+           Step    Age  Susceptible  Infected  Removed
+        0     2  adult            3         0        0
+        1     2  child            1         1        0
     """
     if not attribute.type.is_enum or not by:
         raise ModelError("counts_table() needs an enum attribute, and at least one group.")

@@ -72,7 +72,16 @@ def _in_rule(guard: Guarded) -> str:
 
 
 def chance(probability: object) -> Expression:
-    """True with `probability`."""
+    """A toss of a coin, for each node in each tick.
+
+    Args:
+        probability: The chance that it is true. A number must be from 0 to 1. An expression that is
+            missing or below 0 counts as 0, and above 1 as 1, with a warning.
+
+    Example:
+        >>> by_person(chance(0.5))
+        [False, False, False, True, False]
+    """
     _require("A probability", probability, lowest=0, highest=1)
     lifted = lift(probability)
     return (
@@ -81,7 +90,15 @@ def chance(probability: object) -> Expression:
 
 
 def choice(shares: Mapping[Any, object]) -> Expression:
-    """One of the keys, by one draw. The shares add up to 1; the last may be `...`, the rest."""
+    """One of several values, each with its own chance.
+
+    Args:
+        shares: Each value with its share. They add up to 1; the last may be `...`, for the rest.
+
+    Example:
+        >>> by_person(choice({"mild": 0.6, "severe": 0.1, "silent": ...}))
+        ['silent', 'mild', 'mild', 'mild', 'silent']
+    """
     if not shares:
         raise ModelError("choice() needs at least one alternative.")
     *leading, (last, last_share) = shares.items()
@@ -116,24 +133,48 @@ def _long_choice(alternatives: list[Any], shares: list[Any]) -> Expression:
 
 
 def uniform(low: object = 0.0, high: object = 1.0) -> Expression:
-    """Evenly spread from `low` up to, but without, `high`."""
+    """A draw that is evenly spread from `low` up to, but without, `high`.
+
+    Example:
+        >>> by_person(uniform(2, 6))
+        [5.78, 4.09, 4.03, 2.54, 4.98]
+    """
     return low + (lift(high) - low) * Draw()
 
 
 def normal(mean: object, sd: object) -> Expression:
-    """Normally distributed."""
+    """A draw from the normal distribution with that `mean` and standard deviation, `sd`.
+
+    Example:
+        >>> by_person(normal(37, 0.5))
+        [37.34, 36.93, 37.07, 36.61, 37.62]
+    """
     _require("A standard deviation", sd, lowest=0)
     return mean + sd * arithmetic("normal", Draw())
 
 
 def exponential(mean: object) -> Expression:
-    """Exponentially distributed."""
+    """A draw from the exponential distribution with that `mean`, which is 1 over its rate.
+
+    Example:
+        >>> by_person(exponential(7))
+        [20.39, 5.17, 4.95, 1.01, 9.57]
+    """
     _require("The mean of an exponential distribution", mean, lowest=0)
     return -log(1.0 - Draw()) * mean
 
 
 def lognormal(mean: object, sd: object) -> Expression:
-    """Lognormal, with the mean and standard deviation of the values, not of their logarithms."""
+    """A draw from a lognormal distribution, as for an incubation period.
+
+    Args:
+        mean: The mean of the values, not of their logarithms.
+        sd: The standard deviation of the values, likewise.
+
+    Example:
+        >>> by_person(lognormal(5.5, 2))
+        [6.56, 4.93, 5.45, 3.94, 7.99]
+    """
     _require("The mean of a lognormal distribution", mean, lowest=math.ulp(0))
     _require("A standard deviation", sd, lowest=0)
     variance = log(1.0 + (lift(sd) / mean) ** 2)
@@ -141,7 +182,16 @@ def lognormal(mean: object, sd: object) -> Expression:
 
 
 def gamma(mean: object, sd: object) -> Expression:
-    """Gamma distributed, with shape (mean / sd) ** 2."""
+    """A draw from a gamma distribution, as for an infectious period.
+
+    Args:
+        mean: Its mean.
+        sd: Its standard deviation. The shape is `(mean / sd) ** 2`.
+
+    Example:
+        >>> by_person(gamma(6, 2))
+        [4.89, 7.39, 4.26, 8.23, 4.71]
+    """
     _require("The mean of a gamma distribution", mean, lowest=math.ulp(0))
     _require("The standard deviation of a gamma distribution", sd, lowest=math.ulp(0))
     shape = (lift(mean) / sd) ** 2

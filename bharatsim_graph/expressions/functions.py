@@ -25,7 +25,17 @@ _EARTHS_RADIUS_KM = 6371.0
 
 
 def where(test: object, then: object, otherwise: object) -> Expression:
-    """`then` where `test` holds, else `otherwise`. Either may be None, for a missing value."""
+    """One of two values, as `if` and `else` would give it.
+
+    Args:
+        test: A condition.
+        then: The value where it holds. None is a missing value.
+        otherwise: The value elsewhere, likewise.
+
+    Example:
+        >>> by_person(where(Person.age < 18, 0.5, 1.0))
+        [0.5, 1.0, 1.0, 0.5, 1.0]
+    """
     # None, and text that names an enum member, take their type from the other branch.
     is_vague = then is None or (type(then) is str and otherwise is not None)
     known = lift(otherwise if is_vague else then, ValueType(float))
@@ -36,9 +46,16 @@ def where(test: object, then: object, otherwise: object) -> Expression:
 
 
 def bands(value: Expression, table: Mapping[Any, object]) -> Expression:
-    """The entry of `table` whose key is the highest that `value` reaches.
+    """A value for each band of a number, such as a risk for each age group.
 
-    `bands(Person.age, {0: "child", 18: "adult"})`. Below the first key the result is missing.
+    Args:
+        value: The number.
+        table: The bands' lower ends, in ascending order, each with its entry. Below the first, the
+            result is missing.
+
+    Example:
+        >>> by_person(bands(Person.age, {0: "child", 18: "adult", 60: "senior"}))
+        ['child', 'adult', 'senior', 'child', 'adult']
     """
     if not table or any(lower >= upper for lower, upper in pairwise(table)):
         raise ModelError("bands() needs a table whose keys, the bands' lower ends, ascend.")
@@ -61,17 +78,32 @@ def _many_bands(value: Expression, lowers: list[Any], entries: list[Any]) -> Exp
 
 
 def minimum(first: object, *others: object) -> Expression:
-    """The smallest of the values."""
+    """The smallest of `first` and the `others`, for each node.
+
+    Example:
+        >>> by_person(minimum(Person.age, 40))
+        [8, 35, 40, 12, 40]
+    """
     return reduce(lambda least, other: arithmetic("minimum", least, other), others, lift(first))
 
 
 def maximum(first: object, *others: object) -> Expression:
-    """The largest of the values."""
+    """The largest of `first` and the `others`, for each node.
+
+    Example:
+        >>> by_person(maximum(Person.age - 18, 0))
+        [0, 17, 52, 0, 23]
+    """
     return reduce(lambda most, other: arithmetic("maximum", most, other), others, lift(first))
 
 
 def floor(value: object) -> Expression:
-    """The largest whole number that is not above `value`; missing if there is none."""
+    """The largest whole number that is not above `value`; missing if there is none.
+
+    Example:
+        >>> by_person(floor(Person.age / 10))
+        [0, 3, 7, 1, 4]
+    """
     lifted = lift(value)
     if lifted.type.base is int:
         return lifted
@@ -79,24 +111,48 @@ def floor(value: object) -> Expression:
 
 
 def exp(value: object) -> Expression:
-    """e to the power `value`."""
+    """e to the power `value`.
+
+    Example:
+        >>> by_day(exp(-clock.day / 2), days=3)  # protection that wanes
+        [1.0, 0.61, 0.37, 0.22]
+    """
     return arithmetic("exp", value, base=float)
 
 
 def log(value: object) -> Expression:
-    """The natural logarithm."""
+    """The natural logarithm of `value`.
+
+    Example:
+        >>> by_person(log(Person.age))
+        [2.08, 3.56, 4.25, 2.48, 3.71]
+    """
     return arithmetic("log", value, base=float)
 
 
 def sqrt(value: object) -> Expression:
-    """The square root."""
+    """The square root of `value`.
+
+    Example:
+        >>> by_person(sqrt(here.count(Person)))
+        [1.73, 1.73, 1.73, 1.41, 1.41]
+    """
     return arithmetic("sqrt", value, base=float)
 
 
 def distance_km(
     latitude: object, longitude: object, other_latitude: object, other_longitude: object
 ) -> Expression:
-    """Along the Earth's surface, between two points that are given in degrees."""
+    """The distance between two points, in kilometres along the Earth's surface.
+
+    Args:
+        latitude, longitude: One point, in degrees.
+        other_latitude, other_longitude: The other.
+
+    Example:
+        >>> by_day(distance_km(18.52, 73.86, 19.08, 72.88), days=0)  # Pune to Mumbai
+        [120.49]
+    """
 
     def of_angle(function: str, degrees: object) -> Expression:
         return arithmetic(function, lift(degrees) * (math.pi / 180))

@@ -38,8 +38,19 @@ _LONGEST_CHAIN = 8  # `is_in` with more values is a set look-up, not a chain of 
 class Expression:
     """A value for every node of one kind, or one value for the whole simulation.
 
+    Attributes, counts and draws are expressions, and so is what these operators make of them:
+    `+ - * / // % **`, `abs`, `== != < <= > >=`, and `&`, `|`, `~` for and, or, not. Put each
+    comparison in brackets.
+
     Any comparison with a missing value is false, except `!=`, which is the opposite of `==`.
     Arithmetic on a missing value gives a missing value.
+
+    Example:
+        >>> working_age = (Person.age >= 18) & (Person.age < 60)
+        >>> by_person(working_age | ill)
+        [True, True, False, False, True]
+        >>> by_person(Person.age.gte(18) & Person.age.lt(60))
+        [False, True, False, False, True]
     """
 
     __array_ufunc__ = None  # so that `numpy_scalar * expression` comes to `__rmul__`
@@ -104,23 +115,23 @@ class Expression:
         )
 
     def equ(self, other: object) -> Expression:
-        """Equal to; the same as `==`."""
+        """The same as `== other`."""
         return _compare("==", self, other)
 
     def lt(self, other: object) -> Expression:
-        """Less than; the same as `<`."""
+        """The same as `< other`."""
         return _compare("<", self, other)
 
     def lte(self, other: object) -> Expression:
-        """Less than or equal to; the same as `<=`."""
+        """The same as `<= other`."""
         return _compare("<=", self, other)
 
     def gt(self, other: object) -> Expression:
-        """Greater than; the same as `>`."""
+        """The same as `> other`."""
         return _compare(">", self, other)
 
     def gte(self, other: object) -> Expression:
-        """Greater than or equal to; the same as `>=`."""
+        """The same as `>= other`."""
         return _compare(">=", self, other)
 
     __lt__, __le__, __gt__, __ge__ = lt, lte, gt, gte
@@ -132,7 +143,12 @@ class Expression:
         return ~self.equ(other)
 
     def is_in(self, values: Iterable[object]) -> Expression:
-        """Equal to one of `values`."""
+        """True where it equals one of `values`.
+
+        Example:
+            >>> by_person(Person.status.is_in([I, R]))
+            [True, False, False, False, False]
+        """
         if isinstance(values, str):
             raise ModelError(f"is_in() takes a list of values, not the one text {values!r}.")
         tests = [self.equ(value) for value in values if not _is_nan(value)]
@@ -143,11 +159,21 @@ class Expression:
         return reduce(Expression.__or__, tests)
 
     def is_missing(self) -> Expression:
-        """True where there is no value."""
+        """True where there is no value.
+
+        Example:
+            >>> by_person(Person.school.get(School.id).is_missing())
+            [False, True, True, False, True]
+        """
         return Operation("is_missing", BOOLEAN, [self])
 
     def fill_missing(self, value: object) -> Expression:
-        """This value, or `value` where it is missing."""
+        """This value, or `value` where it is missing.
+
+        Example:
+            >>> by_person(Person.school.get(School.id).fill_missing(-1))
+            [1, -1, -1, 1, -1]
+        """
         other = lift(value, self.type)
         base = common_base([self, other], "fill_missing()")
         return Operation("fill_missing", ValueType(base, other.type.optional), [self, other])

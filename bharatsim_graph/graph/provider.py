@@ -62,10 +62,21 @@ class Counter(Protocol):
 
 
 class GraphProvider(ShownAsTables, ABC):
-    """Reads see the last commit. Writes wait for `commit`, and then land all or not at all.
+    """The nodes and relations of a run, to read and change: `Result.graph` or `Context.graph`.
 
-    Every provider has the graph's columns in `world`. A new one needs only `persist`. The methods
-    after that let it keep a run, and count in its own way; by default they do nothing.
+    Reads see the last commit. Writes wait for `commit`, and then land all or not at all. In a rule
+    or a listener, the tick commits.
+
+    Every provider has the graph's columns in `world`. One of your own needs only `persist`. The
+    methods after that let it keep a run, and count in its own way; by default they do nothing. See
+    docs/stored-graph.md.
+
+    Example:
+        >>> graph = sim.run(days=0).graph
+        >>> graph.update_nodes(Person, [2, 3], status=I)
+        >>> graph.commit()
+        >>> graph.fetch_count(Person, ill)
+        3
     """
 
     name = "other"  # for `run.json`
@@ -76,7 +87,16 @@ class GraphProvider(ShownAsTables, ABC):
         self.attach(Store(Schema()))
 
     def open(self, *kinds: type[Node]) -> Self:
-        """Starts an empty graph of these kinds of node, for use without a simulation."""
+        """Starts an empty graph of these `kinds` of node, for use without a simulation.
+
+        Example:
+            >>> graph = MemoryProvider().open(Person)
+            >>> graph.create_nodes(House, [1])
+            >>> graph.create_nodes(Person, [1, 2], age=[8, 35], home=1)
+            >>> graph.commit()
+            >>> graph.fetch_neighbours(Person.home.inverse, 1)
+            [1, 2]
+        """
         self.attach(Store(Schema(kinds)))
         self.commit()
         return self
@@ -92,14 +112,23 @@ class GraphProvider(ShownAsTables, ABC):
         self.close()
 
     def fetch_count(self, kind: type[Node], where: Pattern = True) -> int:
-        """How many nodes of `kind` meet `where`."""
+        """How many nodes of that `kind` meet `where`."""
         kind, where = self._own(kind, where)
         if counter := self._counter_for(pattern := _pattern(where, kind), kind):
             return counter.count(kind, pattern)
         return len(self.world.evaluator.select(kind, pattern))
 
     def fetch_nodes(self, kind: type[Node], where: Pattern = True) -> pd.DataFrame:
-        """The nodes that meet `where`: a column per attribute and any `key`, in order of id."""
+        """A frame of the nodes of that `kind` that meet `where`, in the order of their ids.
+
+        It has a column for each attribute, and `key` for ids of text.
+
+        Example:
+            >>> sim.run(days=0).graph.fetch_nodes(Person, Person.age < 18)[["id", "age"]]
+               id  age
+            0   1    8
+            1   4   12
+        """
         kind, where = self._own(kind, where)
         columns = self._nodes(kind, _pattern(where, kind))
         frame = pd.DataFrame(
@@ -111,9 +140,14 @@ class GraphProvider(ShownAsTables, ABC):
         return self.world.store.keys.beside(frame)
 
     def fetch_relations(self, link: BaseLink[Any], ids: Ids | None = None) -> pd.DataFrame:
-        """The ids `source` and `target`, and the link's attributes, of each relation.
+        """A frame of the relations of a `link`: all, or those that start at these `ids`.
 
-        With `ids`, of those that start there.
+        It has the ids `source` and `target`, and the link's attributes.
+
+        Example:
+            >>> sim.run(days=0).graph.fetch_relations(Person.friends, [1])
+               source  target  minutes
+            0       1       4       30
         """
         (link,) = self._own(link)
         found = self._pairs(link, None if ids is None else np.unique(_id_column(ids)))
@@ -124,12 +158,17 @@ class GraphProvider(ShownAsTables, ABC):
         return pd.DataFrame(columns)
 
     def fetch_neighbours(self, link: BaseLink[Any], node_id: int) -> list[int]:
-        """The ids that `link` leads to from one node, in order."""
+        """The ids that `link` leads to from the node with `node_id`, in order."""
         (link,) = self._own(link)
         return sorted(self._pairs(link, _id_column([node_id]))["target"].tolist())
 
     def neighbour_counts(self, link: BaseLink[Any], where: Pattern = True) -> pd.Series[int]:
-        """For every node that `link` can start at, by id: how many linked nodes meet `where`."""
+        """For every node that `link` can start at, by id: how many linked nodes meet `where`.
+
+        Example:
+            >>> sim.run(days=0).graph.neighbour_counts(Person.home.inverse, ill).to_dict()
+            {1: 1, 2: 0}
+        """
         link, where = self._own(link, where)
         if counter := self._counter_for(pattern := _pattern(where, link.target), link.source):
             counts = counter.count_linked(link, pattern)
@@ -139,7 +178,13 @@ class GraphProvider(ShownAsTables, ABC):
         return pd.Series(counts, index=index, name="count", dtype="int64")
 
     def create_nodes(self, kind: type[Node], ids: Ids, /, **values: Any) -> None:
-        """Adds nodes. Each of `values` is one value for all, or one each; a link takes ids."""
+        """Adds nodes.
+
+        Args:
+            kind: Their kind.
+            ids: One for each.
+            **values: For each attribute one value for all, or one each. A link takes ids.
+        """
         id_column = _id_column(ids)
         fields_of(kind).require([*values, "id"])
         updates, rewirings = self._encoded(kind, id_column, values)
@@ -149,7 +194,11 @@ class GraphProvider(ShownAsTables, ABC):
             changes.rewirings += rewirings
 
     def update_nodes(self, kind: type[Node], ids: Ids, /, **values: Any) -> None:
-        """Changes attributes and links of committed nodes; `values` are as in `create_nodes`."""
+        """Changes attributes and links of committed nodes.
+
+        Args:
+            kind, ids, values: As for `create_nodes`.
+        """
         id_column = _id_column(ids)
         rows = self.world.store.rows(kind, id_column)
         updates, rewirings = self._encoded(kind, id_column, values)
@@ -158,7 +207,7 @@ class GraphProvider(ShownAsTables, ABC):
             changes.rewirings += rewirings
 
     def delete_nodes(self, kind: type[Node], ids: Ids) -> None:
-        """Removes committed nodes with their relations."""
+        """Removes the committed nodes of that `kind` with these `ids`, and their relations."""
         id_column = _id_column(ids)
         self.world.store.rows(kind, id_column)
         with self.world.queueing() as changes:
@@ -169,7 +218,18 @@ class GraphProvider(ShownAsTables, ABC):
     ) -> None:
         """Links each source to its target. For a `Link` this replaces the old relation.
 
-        `values`, as in `create_nodes`, are for the link's attributes, also of an old relation.
+        Args:
+            link: The link that holds them.
+            sources, targets: The ids of the two ends.
+            **values: As in `create_nodes`, for the link's attributes, also of an old relation.
+
+        Example:
+            >>> graph = sim.run(days=0).graph
+            >>> graph.create_relations(Person.friends, [1, 1], [2, 3], minutes=5)
+            >>> graph.delete_relations(Person.friends, [1], [4])
+            >>> graph.commit()
+            >>> graph.fetch_neighbours(Person.friends, 1)
+            [2, 3]
         """
         require_values(link, values)
         rewiring, store = _rewiring(link, sources, targets, remove=False), self.world.store
@@ -184,7 +244,7 @@ class GraphProvider(ShownAsTables, ABC):
             changes.rewirings.append(replace(rewiring, values=columns))
 
     def delete_relations(self, link: BaseLink[Any], sources: Ids, targets: Ids) -> None:
-        """Removes those of the given relations that exist."""
+        """Removes any relations of `link` between `sources` and `targets`, pair by pair."""
         with self.world.queueing() as changes:
             changes.rewirings.append(_rewiring(link, sources, targets, remove=True))
 
@@ -215,17 +275,22 @@ class GraphProvider(ShownAsTables, ABC):
         """Called before a population is read: refuses at once if no run can be stored."""
 
     def reopen(self, run_id: str, schema: Schema) -> Mapping[str, Any] | None:
-        """In place of `claim`: attaches the stored run, if any, and gives its last `run`."""
+        """In place of `claim`: attaches the stored run, if any, and gives its last `run`.
+
+        Args:
+            run_id: The run that is to be resumed.
+            schema: The model's kinds of node and link.
+        """
         return None
 
     def release(self) -> None:
         """Called when a run has ended, however it did: another may now claim the graph."""
 
     def begin_tick(self, states: Sequence[Attr[Any]]) -> None:
-        """Called before each output row, with the attributes that state machines keep."""
+        """Called before each output row, with `states`, the attributes that state machines keep."""
 
     def record(self, records: Sequence[Record]) -> None:
-        """Takes a traced tick's records, to persist with the changes that they describe."""
+        """Takes a traced tick's `records`, to persist with the changes that they describe."""
 
     def counter(self) -> Counter | None:
         """What answers counts in place of the columns, if anything does."""

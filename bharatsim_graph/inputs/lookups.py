@@ -35,17 +35,28 @@ def lookup(
     default: object = REQUIRED,
     **named: object,
 ) -> Expression:
-    """The entry of `table` for the keys: numbers, texts, states, dates, or links for their ids.
+    """The entry of a table of any size, such as a life table or mobility by date.
 
-    An array or a list is read by position. A dict or a series maps keys, or tuples of them, to
-    entries. A frame, a file or a dict of columns has a row for each entry: `named` keys go with
-    the columns of their names, other keys with the remaining columns in order, and `value` names
-    the entries' column if more than one is left. A frame whose index and columns are the two
-    keys serves too.
+    See docs/tables.md.
 
-    The numbers and dates of the columns that `bands` names, or with True of all, are lower ends:
-    each holds up to the next. Texts such as "15-19" and "80+" are always bands. A key that has
-    no entry stops the run, unless there is a `default`.
+    Args:
+        table: An array or a list is read by position. A dict or a series maps keys, or tuples of
+            them, to entries. A frame, a file or a dict of columns has a row for each entry. A frame
+            whose index and columns are the two keys serves too.
+        *keys: Numbers, texts, states, dates, or links for their ids. They go with the table's
+            remaining columns in order.
+        value: The column of the entries, if more than one is left.
+        bands: The columns, or with True all, whose numbers and dates are lower ends: each holds up
+            to the next. Texts such as "15-19" and "80+" are always bands.
+        default: The entry for a key that has none. Without it, such a key stops the run.
+        **named: Keys that go with the columns of their names.
+
+    Example:
+        >>> by_person(lookup({"0-14": 0.01, "15-59": 0.05, "60+": 0.2}, Person.age))
+        [0.01, 0.05, 0.2, 0.01, 0.05]
+        >>> risks = pd.DataFrame({"age": [0, 40], "risk": [0.01, 0.1]})
+        >>> by_person(lookup(risks, age=Person.age, bands="age"))
+        [0.01, 0.01, 0.1, 0.01, 0.1]
     """
     given = [_key(each) for each in (*keys, *named.values())]
     if not given:

@@ -15,12 +15,21 @@ from bharatsim_graph.modelling.terms import HerePlace, Term, kind_and_pattern
 
 
 class Mixing(Matrix):
-    """Mixing by a square `matrix`, of the daily contacts that one agent of the row's group has
-    with the column's group, as `read_contact_matrix` gives it.
+    """Mixing between groups, such as ages, by a contact matrix.
 
-    `by` is what tells an agent's group: one of the frame's labels, or for an array the row's
-    number. If the index is named "age", its numbers are the lower ends of bands. `ages` gives
-    those for another matrix.
+    See docs/mixing.md.
+
+    Args:
+        matrix: A square of the daily contacts that one agent of the row's group has with the
+            column's group, as `read_contact_matrix` gives it.
+        by: What tells an agent's group: one of the frame's labels, or for an array the row's
+            number. If the index is named "age", its numbers are the lower ends of bands.
+        ages: Those lower ends, for another matrix.
+
+    Example:
+        >>> by_age = Mixing([[8, 3], [2, 6]], by=Person.age, ages=[0, 18])
+        >>> by_person(by_age.exposure(ill))
+        [4.0, 1.0, 1.0, 4.0, 1.0]
     """
 
     def __init__(self, matrix: Any, *, by: object, ages: Sequence[float] | None = None) -> None:
@@ -57,10 +66,14 @@ class Mixing(Matrix):
         here: bool = False,
         density: bool = False,
     ) -> Expression:
-        """How many of an agent's daily contacts meet a pattern, each counting as its `weight`.
+        """How many of an agent's daily contacts meet a pattern.
 
-        They are made in the whole population, or with `here` among those present, times the
-        place's contact probability. With `density`, a group's sum is not divided by its size.
+        Args:
+            what, where: As for `count`.
+            weight: What each of them counts as.
+            here: Whether the contacts are made among those present, times the place's contact
+                probability, in place of the whole population.
+            density: If set, a group's sum is not divided by its size.
         """
         form, counted = MixedHere if here else MixedTotal, kind_and_pattern(what, where, weight)
         total = mixed(form, self, *counted, weight, density=density)

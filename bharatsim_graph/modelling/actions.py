@@ -69,10 +69,21 @@ class Delete(Action):
 
 @dataclass(frozen=True)
 class Quota:
-    """At most `limit` nodes act in a tick, or that many for each value or link `per`.
+    """A limit on how many nodes act in a tick, such as the day's doses or the free beds.
 
-    The lowest `priority` goes first, and ties are broken at random. A fraction of a node is
-    dropped. With `exact`, too few candidates are an error.
+    A behaviour, `for_each` and a transition take one. See docs/semantics.md.
+
+    Args:
+        limit: The most that may act. A fraction of a node is dropped.
+        priority: The lowest goes first. Ties are broken at random, anew in each tick.
+        per: A value or a link. The limit then holds for each of its values.
+        exact: Whether too few candidates are an error.
+
+    Example:
+        >>> oldest_first = Quota(1, priority=-Person.age)
+        >>> sim.behaviour(Person, Person.doses.add(1), when=Person.doses == 0, quota=oldest_first)
+        >>> by_person(Person.doses, days=2)
+        [0, 0, 1, 0, 1]
     """
 
     limit: Term
@@ -107,10 +118,29 @@ class ForEach(Action):
 def for_each(
     kind: type[Any], *actions: Act, when: Term = True, quota: Quota | None = None
 ) -> Action:
-    """An intervention's action that every node of `kind` which meets `when` performs."""
+    """The action by which an intervention has nodes act.
+
+    Args:
+        kind: Their kind.
+        *actions: What each does.
+        when: A pattern that picks them.
+        quota: A `Quota` on their number.
+
+    Example:
+        >>> vaccinate = for_each(Person, Person.doses.add(1), when=Person.age >= 40)
+        >>> sim.intervention(Intervention("campaign", clock.on(1), first_time=vaccinate))
+        >>> by_person(Person.doses, days=3)
+        [0, 0, 1, 0, 1]
+    """
     return ForEach(kind, actions, when, quota)
 
 
 def delete() -> Action:
-    """The action that removes a node, with its relations, at the end of the tick."""
+    """The action that removes a node, with its relations, at the end of the tick.
+
+    Example:
+        >>> sim.behaviour(Person, delete(), when=Person.age >= 70)
+        >>> by_day(count(Person), days=1)
+        [5, 4]
+    """
     return Delete()

@@ -24,9 +24,23 @@ class UnknownFieldError(ModelError, AttributeError):
 
 
 class Attr(Expression, Generic[_Value]):
-    """Declares an attribute: `age: Attr[int]`, `ill: Attr[bool] = False`, `ward: Attr[str | None]`.
+    """Declares an attribute of a kind of node, as in `age: Attr[int]`.
 
-    `= Attr(default)` says the same as `= default`, in a form that type checkers accept.
+    It holds `bool`, `int`, `float`, `str` or an enum, with `| None` if it may be missing. On the
+    class, as `Person.age`, it is an `Expression` for everybody at once. On one node it is a value.
+
+    Args:
+        default: The value of a node that is given none. `= Attr(0)` says the same as `= 0`, in a
+            form that type checkers accept. Without a default, `Nodes` reads the attribute from the
+            column of its name.
+
+    Example:
+        >>> class Patient(Agent):
+        ...     age: Attr[int]
+        ...     tested: Attr[bool] = False
+        ...     ward: Attr[str | None]
+        >>> by_person(Person.age >= 18)
+        [False, True, True, False, True]
     """
 
     owner: type[Any]  # its kind of node
@@ -46,11 +60,23 @@ class Attr(Expression, Generic[_Value]):
         return self if node is None else node._values[self.field][node._row]  # noqa: SLF001
 
     def set(self, value: object) -> Write:
-        """The action that gives this attribute `value` at the end of the tick."""
+        """The action that gives this attribute `value`, a term, at the end of the tick.
+
+        Example:
+            >>> sim.behaviour(Person, Person.doses.set(2), when=Person.age >= 60)
+            >>> by_person(Person.doses, days=1)
+            [0, 0, 2, 0, 0]
+        """
         return Write(self, value)
 
     def add(self, amount: object) -> Write:
-        """The action that adds `amount` at the end of the tick. Increments add up."""
+        """The action that adds `amount`, a term, at the end of the tick. Increments add up.
+
+        Example:
+            >>> sim.behaviour(Person, Person.doses.add(1), when=Person.age >= 60)
+            >>> by_person(Person.doses, days=3)
+            [0, 0, 3, 0, 0]
+        """
         return Write(self, amount, increment=True)
 
     @cached_property
@@ -58,6 +84,11 @@ class Attr(Expression, Generic[_Value]):
         """Of a state machine's attribute: the days since the node entered its present state.
 
         It is 0 in the first tick that begins in that state.
+
+        Example:
+            >>> disease.transition(I, R, after=2)
+            >>> by_person(Person.status.days_in_state, days=3)
+            [1.0, 3.0, 3.0, 3.0, 3.0]
         """
         if not self.type.is_enum:
             raise ModelError(f"{self} is {self.type}, so it has no states.")

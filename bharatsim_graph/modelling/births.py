@@ -39,8 +39,18 @@ class Create(Action):
 def create(kind: type[Node], /, copies: Term = 1, **values: Term) -> Action:
     """The action that adds nodes, whose ids count on from the highest ever used.
 
-    `values` are attributes, and for a link an id, or a `Link` to the same node. They are worked
-    out for the parent; the new node first acts in the next tick.
+    A new node first acts in the next tick.
+
+    Args:
+        kind: The kind of the new nodes.
+        copies: How many each node that acts makes.
+        **values: Their attributes, and for a link an id, or a `Link` to the same node. They are
+            worked out for the parent, so `home=Person.home` joins the parent's house.
+
+    Example:
+        >>> sim.behaviour(Person, create(Person, age=0, home=Person.home), when=Person.id == 5)
+        >>> by_person(Person.age, days=1)
+        [8, 35, 70, 12, 41, 0]
     """
     return Create(kind, copies, values)
 
@@ -48,7 +58,16 @@ def create(kind: type[Node], /, copies: Term = 1, **values: Term) -> Action:
 def give_birth(kind: type[Node], /, copies: Term = 1, **values: Term) -> Action:
     """As `create`, but a baby's id is made of the step and of a draw by its parent.
 
-    So a birth more or less leaves the ids of the other babies alone, and with them their draws.
+    So a birth more or less leaves the ids of the other babies alone, and with them their draws. Use
+    it for births in scenarios that you compare.
+
+    Args:
+        kind, copies, values: As for `create`.
+
+    Example:
+        >>> sim.behaviour(Person, give_birth(Person, age=0, home=Person.home), when=Person.id == 5)
+        >>> by_day(count(Person), days=2)
+        [5, 6, 7]
     """
     births = Create(kind, copies, values)
     births.values["id"] = _FIRST_ID + step * _IDS_IN_A_STEP + floor(uniform(0, _IDS_IN_A_STEP))

@@ -41,10 +41,26 @@ def _of_date(member: str, read: Callable[[date], Any], value_type: ValueType = I
 
 
 class Clock:
-    """Step 1 begins at day 0, on the simulation's `start` date.
+    """The day and the date at which the tick begins, as expressions.
 
-    Wherever a method takes a day, that is a day of the run, a date such as "2020-03-25", or a
-    day of every year such as "08-15".
+    Step 1 begins at day 0, on the simulation's `start` date. Wherever a method takes a day, that is
+    a day of the run, a date such as "2020-03-25", or a day of every year such as "08-15". See
+    docs/time.md.
+
+    Attributes:
+        day: The whole days since the start.
+        time: The days since the start, with their fraction.
+        dt: The days in a tick.
+        date: It is compared with dates, or with text such as "2020-03-25".
+        weekday: From 0 for Monday to 6 for Sunday.
+        month: From 1 to 12.
+        year: Such as 2020.
+
+    Example:
+        >>> by_day(clock.day, days=3)
+        [0, 1, 2, 3]
+        >>> by_day(clock.date >= "2020-03-03", days=3)
+        [False, False, True, True]
     """
 
     time: Expression = ClockValue("time", NUMBER, lambda _, time: float(time))
@@ -59,17 +75,34 @@ class Clock:
     year: Expression = _of_date("year", lambda today: today.year)
 
     def day_of(self, when: date | str) -> Expression:
-        """The `day` of a date; negative before the start."""
+        """The day of the run on which the date `when` falls; negative before the start.
+
+        Example:
+            >>> by_day(clock.day_of("2020-03-25"), days=0)
+            [24]
+        """
         asked = as_date(when, "The argument of day_of()")
         return ClockValue("day_of", INTEGER, lambda timeline, _: timeline.day_of(asked), asked)
 
     def on(self, *days: When) -> Expression:
-        """True in one tick for each of `days`: the one in which that day begins."""
+        """True in one tick for each of `days`: the one in which that day begins.
+
+        With ticks longer than a day `clock.day == 10` may never hold, but `clock.on(10)` does.
+
+        Example:
+            >>> by_day(clock.on(1, "2020-03-04"), days=3)
+            [False, True, False, True]
+        """
         asked = [_day(each) for each in days]
         return ClockValue("on", BOOLEAN, partial(_is_on, asked), *asked)
 
     def every(self, days: float) -> Expression:
-        """True in the first tick, and then in one tick every so many days."""
+        """True in the first tick, and then in one tick every so many `days`.
+
+        Example:
+            >>> by_day(clock.every(2), days=3)
+            [True, False, True, False]
+        """
         if not isinstance(period := _day(days), Fraction) or period <= 0:
             raise ModelError(f"every() needs a number of days above 0, not {days!r}.")
 
@@ -79,15 +112,30 @@ class Clock:
         return ClockValue("every", BOOLEAN, holds, period)
 
     def during(self, *periods: When | tuple[When, When]) -> Expression:
-        """True in the ticks that begin on one of these days, or from a first to a last day.
+        """True in the ticks that begin in one of some periods, such as school holidays.
 
-        Both are included: `during(("06-15", "09-30"), "01-26")`. A period may span New Year.
+        Args:
+            *periods: Days, and pairs of a first and a last day, both included. A period may span
+                New Year.
+
+        Example:
+            >>> by_day(clock.during(("12-24", "03-02"), "08-15"), days=3)
+            [True, True, False, False]
         """
         asked = [_period(each) for each in periods]
         return ClockValue("during", BOOLEAN, partial(_is_during, asked), *map(list, asked))
 
     def season(self, amplitude: object, peak: When = 0) -> Expression:
-        """A yearly cosine about 1, from `1 + amplitude` on the `peak` day to `1 - amplitude`."""
+        """A yearly cosine about 1, to multiply a rate by.
+
+        Args:
+            amplitude: It swings from `1 + amplitude` to `1 - amplitude`.
+            peak: The day on which it is highest.
+
+        Example:
+            >>> by_day(clock.season(0.2, peak="03-01"), days=0)
+            [1.2]
+        """
         highest = _day(peak)
         return 1 + ClockValue("season", NUMBER, partial(_cosine, highest), highest) * amplitude
 

@@ -24,11 +24,22 @@ class Cypher(Expression):
 
 
 def cypher(text: str, /, **parameters: Any) -> Expression:
-    """A read-only question to Neo4j, with a value for each `$parameter`.
+    """A read-only question to Neo4j, as a condition or as a population.
 
-    As a condition it holds for the nodes, or the ids, in the first column of the answer. It sees
-    the last commit, and a parameter may be an expression such as `step`. As a population, or the
-    `source` of `Simulation.ingest`, its answer is the table that the mappers read.
+    As a condition it holds for the nodes, or the ids, in the first column of the answer, and sees
+    the last commit. As a population, or the `source` of `Simulation.ingest`, its answer is the
+    table that the mappers read.
+
+    Args:
+        text: The query.
+        **parameters: A value for each `$parameter`. In a condition it may be an expression such as
+            `step`.
+
+    Example:
+        >>> near = cypher("MATCH (:Person {id: $case})-[:KNOWS]-(p) RETURN p", case=1)
+        >>> sim.behaviour(Person, Person.doses.set(1), when=near)
+        >>> sim.run(days=1, graph="neo4j").graph.fetch_nodes(Person)["doses"].tolist()
+        [0, 0, 0, 1, 0]
     """
     if not isinstance(text, str) or not text.strip():
         raise ModelError(f"cypher() needs the text of a query, not {text!r}.")

@@ -13,18 +13,42 @@ from bharatsim_graph.modelling.terms import HerePlace, HereSum, Term, kind_and_p
 
 
 class Here:
-    """The place an agent is in during this tick, and who else is. An agent counts itself."""
+    """The place that an agent is in during this tick, and who else is. An agent counts itself.
+
+    Example:
+        >>> disease.transition(S, I, rate=0.9 * here.exposure(ill))
+        >>> by_person(ill, days=10)
+        [True, True, True, False, False]
+    """
 
     def count(self, what: Term, where: Term = True) -> Expression:
-        """How many of those present meet a pattern; takes the arguments of `count`."""
+        """How many of those present meet a pattern. `what` and `where` are as for `count`.
+
+        Example:
+            >>> by_person(here.count(ill))
+            [1, 1, 1, 0, 0]
+        """
         return HereSum("here.count", *kind_and_pattern(what, where), None)
 
     def total(self, value: Expression, where: Term = True) -> Expression:
-        """The sum of `value` over those present who meet `where`."""
+        """The sum of `value` over those present who meet `where`.
+
+        Example:
+            >>> by_person(here.total(Person.age))
+            [113, 113, 113, 53, 53]
+        """
         return HereSum("here.total", *kind_and_pattern(where, True, value), value)
 
     def fraction(self, what: Term, where: Term = True) -> Expression:
-        """The share of those present, of the pattern's kind, who meet it."""
+        """The share of those present, of the pattern's kind, who meet it.
+
+        Args:
+            what, where: As for `count`.
+
+        Example:
+            >>> by_person(here.fraction(ill))
+            [0.33, 0.33, 0.33, 0.0, 0.0]
+        """
         return self.exposure(what, where, contact_probability=False)
 
     def exposure(
@@ -36,9 +60,21 @@ class Here:
         density: bool = False,
         contact_probability: bool = True,
     ) -> Expression:
-        """`fraction` times the place's contact probability, each agent counting as its `weight`.
+        """The share of those present who meet a pattern, times the place's contact probability.
 
-        With `density`, their number in place of their share.
+        Times a transmission rate, it is the force of infection.
+
+        Args:
+            what, where: As for `count`.
+            weight: What each of them counts as, such as their infectiousness.
+            density: Whether to take their number in place of their share.
+            contact_probability: False leaves that factor out.
+
+        Example:
+            >>> by_person(here.exposure(ill, weight=where(Person.age < 18, 0.5, 1)))
+            [0.17, 0.17, 0.17, 0.0, 0.0]
+            >>> by_person(here.exposure(ill, density=True))
+            [1.0, 1.0, 1.0, 0.0, 0.0]
         """
         kind, pattern = kind_and_pattern(what, where, weight)
         exposure: Expression = HereSum("here.count", kind, pattern, weight)
@@ -47,19 +83,41 @@ class Here:
         return exposure * HerePlace(None) if contact_probability else exposure
 
     def get(self, value: Expression) -> Expression:
-        """`value`, such as `Office.closed`, for this place; missing in another kind of place."""
+        """`value`, such as `House.sprayed`, for this place; missing in another kind of place.
+
+        Example:
+            >>> by_person(here.get(House.id))
+            [1, 1, 1, 2, 2]
+        """
         if not isinstance(value, Expression) or value.subject is None:
             raise ModelError("here.get() needs an attribute of a place, such as Office.closed.")
         return HerePlace(value)
 
     def is_a(self, kind: Any) -> Expression:
-        """True in a place of that kind."""
+        """True in a place of that `kind`.
+
+        Example:
+            >>> sim.schedule(Schedule(1).add(School, 0, 0), when=Person.age < 18)
+            >>> by_person(here.is_a(School))
+            [True, False, False, True, False]
+        """
         return ~self.get(kind.id).is_missing()
 
     def met(self, days: float, *, at: type | Iterable[type] = ()) -> Met:
-        """The others who were in an agent's place in any tick of the last `days`, for `.each()`.
+        """The others who were lately in the same place in the same tick, as for contact tracing.
 
-        The tick that is under way is not among those. `at` keeps to these kinds of place.
+        Its `each(*actions, when=, kind=)` is the action that has those of them who meet `when`
+        perform the actions, once. Their `kind` is by default the one that the actions or `when` are
+        about, else the rule's.
+
+        Args:
+            days: How far to look back. The tick that is under way is left out.
+            at: A kind of place, or several, to keep to.
+
+        Example:
+            >>> sim.behaviour(Person, here.met(days=2).each(Person.doses.set(1)), when=ill)
+            >>> by_person(Person.doses, days=2)
+            [0, 1, 1, 0, 0]
         """
         if base_of(days) not in (int, float) or not 0 < days < math.inf:
             raise ModelError(f"met() needs a number of days above 0, not {days!r}.")

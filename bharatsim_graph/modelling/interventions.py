@@ -14,10 +14,24 @@ from bharatsim_graph.timeline import Timeline, as_date
 
 
 class Intervention:
-    """Activates whenever `when` holds, and deactivates in a later tick when `until` does.
+    """A policy that switches on and off by conditions, any number of times.
 
-    `first_time` runs at each activation and `while_active` in every active tick. Conditions and
-    actions may be plain functions of `(context)`.
+    Rules ask for it with `active`. Its conditions and actions may be plain functions of
+    `(context)`.
+
+    Args:
+        name: What `active` and the plot call it.
+        when: It activates whenever this holds.
+        until: It deactivates in a later tick when this holds.
+        first_time: Actions at each activation.
+        while_active: Actions in every tick in which it is active.
+
+    Example:
+        >>> sim.intervention(Intervention("closure", count(ill) > 0, until=count(ill) == 0))
+        >>> attends = (Person.age < 18) & ~active("closure")
+        >>> sim.schedule(Schedule(1).add(School, 0, 0), when=attends)
+        >>> by_person(here.is_a(School), days=1)
+        [False, False, False, False, False]
     """
 
     repeats = True
@@ -40,15 +54,36 @@ class Intervention:
 
 
 class SingleInvocationIntervention(Intervention):
-    """An intervention that activates at most once."""
+    """An intervention that activates at most once.
+
+    Args:
+        name, when, until, first_time, while_active: As for `Intervention`.
+
+    Example:
+        >>> treat = for_each(Person, Person.doses.add(1), when=ill)
+        >>> drive = SingleInvocationIntervention("drive", count(ill) > 0, first_time=treat)
+        >>> sim.intervention(drive)
+        >>> by_person(Person.doses, days=5)
+        [1, 0, 0, 0, 0]
+    """
 
     repeats = False
 
 
 class IntervalBasedIntervention(Intervention):
-    """Active from `start` up to, but without, `end`: two steps, or two dates.
+    """An intervention that is active between two dates, days or steps.
 
-    With `start_day` and `end_day` in their place, from one day of the run to another.
+    Args:
+        start, end: Two dates, or two steps. It is active from `start` up to, but without, `end`.
+        start_day, end_day: In their place, two days of the run.
+        name, first_time, while_active: As for `Intervention`.
+
+    Example:
+        >>> dose = for_each(Person, Person.doses.add(1))
+        >>> drive = IntervalBasedIntervention("drive", start_day=1, end_day=3, while_active=dose)
+        >>> sim.intervention(drive)
+        >>> by_day(total(Person.doses), days=4)
+        [0, 0, 5, 10, 10]
     """
 
     def __init__(
@@ -81,9 +116,20 @@ class IntervalBasedIntervention(Intervention):
 
 
 class OffsetBasedIntervention(Intervention):
-    """Active for exactly `ticks` ticks from when `when` holds: once, or again with `repeats`.
+    """An intervention that lasts a fixed time from when a condition holds.
 
-    With `days` in their place, for the fewest ticks that last so long.
+    Args:
+        ticks: It is active for exactly so many.
+        days: In their place: for the fewest ticks that last so long.
+        repeats: Whether it may activate again.
+        name, when, first_time, while_active: As for `Intervention`.
+
+    Example:
+        >>> dose = for_each(Person, Person.doses.add(1))
+        >>> drive = OffsetBasedIntervention("drive", count(ill) > 0, days=2, while_active=dose)
+        >>> sim.intervention(drive)
+        >>> by_day(total(Person.doses), days=4)
+        [0, 5, 10, 10, 10]
     """
 
     def __init__(

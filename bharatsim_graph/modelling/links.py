@@ -33,10 +33,6 @@ class BaseLink(Generic[_Target]):
         inverse: str | None = None,
         **attributes: object,
     ) -> None:
-        """`target` is a kind of node; a class that links to itself gives its own name.
-
-        `Links` may have `attributes`: `minutes=Attr[float]`, or with a default `Attr[float](1.0)`.
-        """
         self.declared_attributes = attributes
         self.attributes: dict[str, LinkAttr] = {}  # of the direction in which it is kept
         self.declared_target = target
@@ -50,12 +46,23 @@ class BaseLink(Generic[_Target]):
 
     @property
     def symmetric(self) -> bool:
-        """Whether it is its own inverse, as between neighbours."""
+        """Whether it is its own inverse, as between friends.
+
+        Example:
+            >>> Person.friends.symmetric, Person.home.symmetric
+            (True, False)
+        """
         return self.inverse_name == self.relation
 
     @cached_property
     def inverse(self) -> BaseLink[Any]:
-        """The same relation from its other end: `Person.home.inverse` are a house's residents."""
+        """The same relation from its other end: `Person.home.inverse` are a house's residents.
+
+        Example:
+            >>> household_size = Person.home.get(Person.home.inverse.count())
+            >>> by_person(household_size)
+            [3, 3, 3, 2, 2]
+        """
         if self.stored is not self or self.symmetric:
             return self.stored
         inverse: Links[Any] = Links(self.source, self.inverse_name or f"~{self.relation}")
@@ -64,39 +71,94 @@ class BaseLink(Generic[_Target]):
         return inverse
 
     def exists(self) -> Expression:
-        """True for a node that has this relation."""
+        """True for a node that has this relation.
+
+        Example:
+            >>> by_person(Person.school.exists())
+            [True, False, False, True, False]
+        """
         return Linked(self) if self.to_one else self.count() > 0
 
     def count(self, where: Term = True) -> Expression:
-        """How many of the linked nodes meet `where`, wherever they are."""
+        """How many of the linked nodes meet `where`, whether they are present or not.
+
+        Example:
+            >>> by_person(Person.friends.count(ill))
+            [0, 0, 0, 1, 0]
+        """
         return LinkSum(self, where, None)
 
     def total(self, value: Term, where: Term = True) -> Expression:
-        """The sum of `value` over the linked nodes that meet `where`."""
+        """The sum of `value` over the linked nodes that meet `where`.
+
+        Example:
+            >>> by_person(Person.friends.total(Person.friends.minutes, ill))
+            [0, 0, 0, 30, 0]
+        """
         return LinkSum(self, where, value)
 
     def fraction(self, where: Term) -> Expression:
-        """The share of the linked nodes that meet `where`; 0 if there are none."""
+        """The share of the linked nodes that meet `where`; 0 if there are none.
+
+        Example:
+            >>> by_person(Person.home.get(Person.home.inverse.fraction(ill)))
+            [0.33, 0.33, 0.33, 0.0, 0.0]
+        """
         return share(self.count(where), self.count())
 
     def each(self, *actions: Act, when: Term = True) -> Action:
-        """The action that has every linked node which meets `when` perform `actions`."""
+        """The action that has every linked node which meets `when` perform `actions`.
+
+        Example:
+            >>> treat_household = Person.home.each(Person.home.inverse.each(Person.doses.add(1)))
+            >>> sim.behaviour(Person, treat_household, when=ill)
+            >>> by_person(Person.doses, days=1)
+            [1, 1, 1, 0, 0]
+        """
         return ForEach(self.target, actions, when, link=self)
 
     def connect(self, target_id: Term, **values: Term) -> Action:
-        """The action that links to the node with that id; for a `Link`, in place of the old.
+        """The action that adds a relation; for a `Link`, in place of the old, as in moving house.
 
-        `values` are for the link's attributes, also where the relation is there already.
+        Args:
+            target_id: The id of the node to link to.
+            **values: For the link's attributes, also where the relation is there already.
+
+        Example:
+            >>> sim.behaviour(Person, Person.home.connect(2), when=Person.age >= 60)
+            >>> by_person(Person.home.get(House.id), days=1)
+            [1, 1, 2, 2, 2]
         """
         return Relate(self, target_id, remove=False, values=attribute_terms(self, values))
 
     def disconnect(self, target_id: Term) -> Action:
-        """The action that removes the relation to the node with that id, if there is one."""
+        """The action that removes the relation to the node with `target_id`, if there is one.
+
+        Example:
+            >>> sim.behaviour(Person, Person.school.disconnect(1), when=ill)
+            >>> by_person(Person.school.exists(), days=1)
+            [False, False, False, True, False]
+        """
         return Relate(self, target_id, remove=True)
 
 
 class Link(BaseLink[_Target]):
-    """At most one linked node: `home = Link(House, "STAYS_AT", inverse="HOUSES")`."""
+    """Declares a relation to at most one node, such as a person's home.
+
+    In a plain function, `person.home` is that node, or None.
+
+    Args:
+        target: The kind of node that it leads to. A class that links to itself gives its own name,
+            as text.
+        relation: The relation's name, which is its type in Neo4j.
+        inverse: Its name as seen from the other end.
+        **attributes: Only `Links` can have any.
+
+    Example:
+        >>> class Pupil(Agent):
+        ...     home = Link(House, "STAYS_AT", inverse="HOUSES")
+        ...     mentor = Link("Pupil", "FOLLOWS")
+    """
 
     to_one = True
 
@@ -109,12 +171,35 @@ class Link(BaseLink[_Target]):
         return self if node is None else node._values.linked(node._row, self)  # noqa: SLF001
 
     def get(self, value: Expression) -> Expression:
-        """`value` for the linked node; missing if there is none."""
+        """`value`, such as `House.sprayed`, for the linked node; missing if there is none.
+
+        Example:
+            >>> sim.at_start(House, House.sprayed.set(True), when=House.id == 2)
+            >>> by_person(Person.home.get(House.sprayed))
+            [False, False, False, True, True]
+        """
         return Follow(self, lift(value))
 
 
 class Links(BaseLink[_Target]):
-    """Any number of linked nodes. With `inverse` equal to `relation`, each sees the other."""
+    """Declares relations to any number of nodes, such as a person's friends.
+
+    It has the methods of `Link`, but for `get`. In a plain function, `person.friends` is a list.
+
+    Args:
+        target, relation: As for `Link`.
+        inverse: The relation's name as seen from the other end. If that is `relation` itself, the
+            links are mutual.
+        **attributes: What each relation holds: `minutes=Attr[float]`, or with a default
+            `Attr[float](1.0)`. Within a sum or an action over the link, `Person.friends.minutes` is
+            that of the relation that is followed, and has `set` and `add`.
+
+    Example:
+        >>> class Trader(Agent):
+        ...     buyers = Links("Trader", "SELLS_TO", visits=Attr[int](0))
+        >>> by_person(Person.friends.total(Person.friends.minutes))
+        [30, 30, 0, 30, 30]
+    """
 
     to_one = False
 

@@ -192,7 +192,6 @@ class Node(metaclass=NodeKind):
             setattr(cls, name, member)
 
     def __init__(self, id: int, **values: object) -> None:
-        """A node to be added to a graph. A link is given as the id of the linked node."""
         fields = self._declared_fields
         fields.require([*values, "id"])
         held = _Unconnected({name: [each.default] for name, each in fields.attributes.items()})
@@ -228,28 +227,92 @@ class Node(metaclass=NodeKind):
         )
 
     def update_param(self, name: str, value: object) -> None:
-        """Gives an attribute `value`, or a `Link` another node, at the end of the tick."""
+        """Gives the attribute or `Link` of that `name` a new `value`, at the end of the tick.
+
+        Example:
+            >>> @sim.behaviour(Person, when=ill)
+            ... def treat(person, context):
+            ...     person.update_param("doses", 2)
+            >>> by_person(Person.doses, days=1)
+            [2, 0, 0, 0, 0]
+        """
         self._values.write(self._row, name, value, False)
 
     def increment_param(self, name: str, amount: float = 1) -> None:
-        """Adds `amount` to an attribute at the end of the tick. Increments add up."""
+        """Adds `amount` to the attribute of that `name`, at the end of the tick. Increments add up.
+
+        Example:
+            >>> @sim.behaviour(Person, when=ill)
+            ... def treat(person, context):
+            ...     person.increment_param("doses")
+            >>> by_person(Person.doses, days=3)
+            [3, 0, 0, 0, 0]
+        """
         self._values.write(self._row, name, amount, True)
 
     def get_connections(self, relation: str | BaseLink[Any]) -> list[Any]:
-        """The nodes linked by `relation`, a link or its name, in the order of their ids."""
+        """The nodes linked by `relation`, a link or its name, in the order of their ids.
+
+        Example:
+            >>> def oldest_at_home(person, context):
+            ...     return max(each.age for each in person.home.get_connections("HOUSES"))
+            >>> sim.behaviour(Person, Person.age.set(oldest_at_home))
+            >>> by_person(Person.age, days=1)
+            [70, 70, 70, 41, 41]
+        """
         return self._values.connections(self._row, relation)
 
     def get_connection_count(self, relation: str | BaseLink[Any], where: Term = True) -> int:
-        """How many linked nodes meet `where`, wherever they are in this tick."""
+        """How many of the nodes linked by `relation` meet `where`, wherever they are in this tick.
+
+        Example:
+            >>> def knows_a_case(person, context):
+            ...     return person.get_connection_count("KNOWS", ill) > 0
+            >>> disease.transition(S, I, when=knows_a_case)
+            >>> by_person(ill, days=1)
+            [True, False, False, True, False]
+        """
         return self._values.count(self._row, relation, where)
 
 
 class Agent(Node):
-    """A node that follows a schedule."""
+    """The base class of those who move between places by a schedule: people, or mosquitoes.
+
+    A subclass declares its attributes with `Attr`, and its relations with `Link` and `Links`. Every
+    node has a whole number `id`. In a plain function a node has its attributes, variables and links
+    as plain values, and is changed by `update_param`.
+
+    You make a node yourself only in the function of `Rows`:
+
+    Args:
+        id: Tells it from the others of its class.
+        **values: Its attributes, and for a link the id of the linked node.
+
+    Example:
+        >>> class Cow(Agent):
+        ...     weight: Attr[float] = 300.0
+        ...     shed = Link(House, "KEPT_AT")
+        >>> Cow(7, shed=1).weight
+        300.0
+    """
 
 
 class Network(Node):
-    """A place. Its `contact_probability`, a number or an `Attr[float]`, scales the exposure."""
+    """The base class of places, such as homes and schools.
+
+    A place has attributes, links and the methods of an `Agent`, but no schedule. Its
+    `contact_probability`, from 0 to 1, scales `here.exposure`. That is 1 unless the class gives a
+    number, or an `Attr[float]` so that each place has its own.
+
+    Args:
+        id, values: As for `Agent`.
+
+    Example:
+        >>> class Market(Network):
+        ...     contact_probability = 0.2
+        >>> class Ward(Network):
+        ...     contact_probability: Attr[float] = 0.5
+    """
 
     contact_probability: Any = 1.0
 

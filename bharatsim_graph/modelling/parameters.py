@@ -19,7 +19,21 @@ _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 def parameter(
     default: _Value, meaning: str, *, minimum: float = -math.inf, maximum: float = math.inf
 ) -> _Value:
-    """A field of a `Parameters` dataclass, with its meaning and unit, and its range."""
+    """Declares a field of a model's `Parameters` dataclass, which a run can then set.
+
+    Args:
+        default: Its value unless it is set.
+        meaning: What it is, with its unit, for `bharatsim models` and the dashboard.
+        minimum, maximum: Its range, both included.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass
+        ... class Parameters:
+        ...     beta: float = parameter(0.3, "transmission, per day", minimum=0)
+        >>> Parameters().beta
+        0.3
+    """
     metadata = {"meaning": meaning, "minimum": minimum, "maximum": maximum}
     return dataclasses.field(default=default, metadata=metadata)
 

@@ -31,11 +31,20 @@ class Pick(Operation):
 def pick(
     kind: type[Node], where: Term = True, *, weight: Term = 1, priority: Term = 0
 ) -> Expression:
-    """The id of one node of `kind` that meets `where`, drawn in proportion to its `weight`.
+    """The id of one node, drawn by weight or distance, such as the shop that a person goes to.
 
-    Only those of the lowest `priority` are drawn from, so a distance picks the nearest. In all
-    three, `own()` reads the node that picks. One whose weight or priority is missing is left
-    out. If none is left, the id is missing.
+    In all three terms `own()` reads the node that picks. A node whose weight or priority is missing
+    is left out. If none is left, the id is missing. See docs/changing-networks.md.
+
+    Args:
+        kind: The kind of node to pick from.
+        where: A pattern that it must meet.
+        weight: It is drawn in proportion to this.
+        priority: Only those of the lowest are drawn from, so a distance picks the nearest.
+
+    Example:
+        >>> by_person(pick(House, House.id != own(Person.home.get(House.id))))  # one to visit
+        [2, 2, 2, 1, 1]
     """
     if not isinstance(kind, NodeKind):
         raise ModelError(f"pick() needs a kind of node, as in pick(Shop), not {kind!r}.")

@@ -16,9 +16,21 @@ Place = type[Node] | BaseLink[Any] | None
 
 @dataclass(frozen=True)
 class Schedule:
-    """A `period` cut into slots of one `unit`, both in ticks.
+    """Where an agent is in each tick of a period that repeats, such as a day or a week.
 
-    The slot at step t is `(t // unit) % (period // unit)`.
+    The slot at step t is `(t // unit) % (period // unit)`, and steps count from 1. The constants
+    `HOUR`, `DAY` and `WEEK` are 1, 24 and 168 ticks, so they suit only 24 ticks a day.
+
+    Args:
+        period: Its length, in ticks.
+        unit: The length of one slot, in ticks.
+        entries: What `add` has filled in.
+
+    Example:
+        >>> school_day = Schedule(DAY, HOUR).add(House, 0, 8).add(School, 9, 15).add(House, 16, 23)
+        >>> week = Schedule(WEEK, DAY).add(school_day, 0, 4).add(House, 5, 6)
+        >>> week.place_at(10).__name__, week.place_at(5 * DAY + 10).__name__
+        ('School', 'House')
     """
 
     period: int
@@ -34,9 +46,11 @@ class Schedule:
             )
 
     def add(self, place: Place | Schedule, first: int, last: int) -> Schedule:
-        """A new schedule in which slots `first` to `last`, both included, are spent in `place`.
+        """A new schedule with some more slots filled. Every slot must be filled once.
 
-        That is a kind of place, a link, a shorter schedule, or None to meet nobody.
+        Args:
+            place: A kind of place, a link, a shorter schedule, or None to meet nobody.
+            first, last: The slots, counted from 0, both included.
         """
         slots = self.period // self.unit
         if not 0 <= first <= last < slots:

@@ -44,9 +44,17 @@ class Transition:
 
 
 class StateMachine:
-    """In each tick a node runs its state's per-tick actions and the first transition that holds.
+    """The states of a disease and the ways between them. `Simulation.state_machine` makes one.
 
-    The transitions that have a rate compete, in the place of the first of them.
+    In each tick a node runs its state's per-tick actions, and takes the first transition that
+    holds. The transitions that have a rate compete, in the place of the first of them. See
+    docs/semantics.md.
+
+    Example:
+        >>> disease.transition(S, I, rate=0.9 * here.exposure(ill))
+        >>> disease.transition(I, R, after=4)
+        >>> by_day(count(ill), days=8)
+        [1, 1, 2, 3, 2, 2, 1, 0, 0]
     """
 
     def __init__(self, attribute: Attr[Any], binder: Binder) -> None:
@@ -80,13 +88,25 @@ class StateMachine:
         quota: Quota | None = None,
         actions: Acts = None,
     ) -> None:
-        """Leaves `source` where `when` holds: at once, at `rate` per day, or `after` some days.
+        """Adds a way out of a state: at a rate, after a duration, or as soon as `when` holds.
 
-        `to` is a state, a mapping of states to their shares, an expression or a function. The
-        days are drawn on entry and rounded to whole ticks, at least one. `name` keys the draws.
+        Args:
+            source: The state that is left.
+            to: A state, a dict of states and their shares, an expression or a function.
+            rate: Per day. Its chance in a tick is the rate times the days in a tick.
+            after: The days spent in `source`: a number, or a draw, which is made on entry. They are
+                rounded to whole ticks, at least one.
+            when: A condition that must hold too.
+            name: Keys its draws, so that they stay as they are if you rewrite it.
+            quota: Its capacity. Those whom it turns away go on to the later transitions.
+                Transitions that are given the same `Quota` object share its limit.
+            actions: What those who take it do.
 
-        Those whom a `quota` turns away go on to the later transitions. Transitions that are given
-        the same `Quota` object share its limit. Those who do leave perform `actions`.
+        Example:
+            >>> disease.transition(I, {R: 0.9, S: ...}, after=gamma(6, 2))
+            >>> disease.transition(S, R, when=Person.age >= 60, actions=Person.doses.add(1))
+            >>> by_person(Person.status == R, days=1)
+            [False, False, True, False, False]
         """
         source = checked_value(self.attribute, source)
         if rate is not None and after is not None:
@@ -128,10 +148,22 @@ class StateMachine:
         self.as_written[transition] = written
 
     def transmission(self, source: Enum, to: Enum, exposure: Expression | None) -> None:
-        """Tells a traced run that going from `source` `to` a state is an infection by one of
-        those whom `exposure` counts; with None, that it is no infection.
+        """Tells a traced run that a transition is an infection, and by whom.
 
         It changes no state. A transition whose rate counts the ill needs none.
+
+        Args:
+            source, to: The states before and after.
+            exposure: An expression that counts those who may have caused it; or None, to say that
+                it is no infection.
+
+        Example:
+            >>> disease.transition(S, I, when=lambda person, context: person.id == 2)
+            >>> disease.transmission(S, I, here.exposure(ill))
+            >>> analysis.cases(sim.run(days=1, trace=True))[["id", "place", "offspring"]]
+               id  place  offspring
+            0   1    NaN          1
+            1   2  House          0
         """
         pair = checked_value(self.attribute, source), checked_value(self.attribute, to)
         if exposure is not None:
@@ -147,18 +179,46 @@ class StateMachine:
         self.transmissions[pair] = exposure
 
     def on_enter(self, state: Enum, *actions: Act, name: str | None = None) -> None:
-        """Runs `actions` in the tick in which a node enters `state`, or starts or is born in it."""
+        """Has a node act in the tick in which it enters a state, or starts or is born in it.
+
+        Args:
+            state: That state.
+            *actions: What it does.
+            name: Keys the draws.
+
+        Example:
+            >>> disease.on_enter(I, Person.doses.add(1))
+            >>> by_person(Person.doses, days=3)
+            [1, 0, 0, 0, 0]
+        """
         self._add(self.enter_rules, state, actions, name or f"{self._name(state)} enter")
 
     def on_tick(self, state: Enum, *actions: Act, name: str | None = None) -> None:
-        """Runs `actions` in every tick that a node begins in `state`."""
+        """Has a node act in every tick that it begins in a state.
+
+        Args:
+            state, actions, name: As for `on_enter`.
+
+        Example:
+            >>> disease.on_tick(I, Person.doses.add(1))
+            >>> by_person(Person.doses, days=3)
+            [3, 0, 0, 0, 0]
+        """
         self._add(self.tick_rules, state, actions, name or f"{self._name(state)} tick")
 
     def entered(self, state: Enum, where: Term = True, *, cumulative: bool = False) -> Expression:
-        """How many entered `state` in the last tick, or with `cumulative` in the whole run.
+        """How many entered a state in the last tick: the incidence.
 
-        Those who start in it count as entering before step 1. `where` is asked as an enter action
-        would be: of the node as it was at the start of the tick.
+        Args:
+            state: That state. Those who start in it count as entering before step 1.
+            where: A pattern that they must meet. It is asked as an enter action would be: of the
+                node as it was at the start of the tick.
+            cumulative: Whether to count the whole run so far.
+
+        Example:
+            >>> disease.transition(I, R, after=2)
+            >>> by_day(disease.entered(R), days=3)
+            [0, 0, 1, 0]
         """
         pattern = term(where, BOOLEAN, "The condition")
         if (
@@ -174,7 +234,7 @@ class StateMachine:
         return self._entries[key][not cumulative]
 
     def add_state(self, state: type[State]) -> None:
-        """Adds the data, actions and transitions of a state class."""
+        """Adds the data, actions and transitions of `state`, a subclass of `State`."""
         if not (declared := declaration_of(state)):
             raise ModelError(f"{state.__name__} needs of= and value= to be a state of its own.")
         attribute, value, data, for_agent = declared
@@ -239,13 +299,28 @@ class StateDeclaration(NamedTuple):
 
 
 class State:
-    """A state as a class: `class Ill(State, of=Person.health, value=Health.ILL)`.
+    """One state's data, actions and transitions as a class, in BharatSim's style.
 
-    Its `Attr`s are its own data, kept for each agent and reset on entry to their defaults, which
-    may be drawn. Methods marked with `@transition` are tried in the order they are written.
+    The class names the attribute that it is a state `of`, and its `value`. Its `Attr` fields are
+    its own data, kept for each agent and reset on entry to their defaults, which may be drawn.
+    Methods marked with `transition` are tried in the order they are written.
 
     A subclass inherits the data, the actions and the transitions, which come before its own. A
     class without `value` serves only as such a base.
+
+    Example:
+        >>> class Ill(State, of=Person.status, value=I):
+        ...     pills: Attr[int] = 0
+        ...
+        ...     def per_tick_action(self, person, context):
+        ...         self.update_param("pills", self.pills + 3)
+        ...
+        ...     @transition(to=R)
+        ...     def cured(self, person, context):
+        ...         return self.pills >= 6
+        >>> disease.add_state(Ill)
+        >>> by_day(count(ill), days=4)
+        [1, 1, 1, 0, 0]
     """
 
     _of: ClassVar[Any]  # the attribute
@@ -289,13 +364,13 @@ class State:
         )
 
     def enter_action(self, agent: Any, context: Any) -> None:
-        """Runs in the tick in which `agent` enters this state."""
+        """Runs, with the `context`, in the tick in which `agent` enters this state."""
 
     def per_tick_action(self, agent: Any, context: Any) -> None:
-        """Runs in every tick that `agent` begins in this state."""
+        """Runs, with the `context`, in every tick that `agent` begins in this state."""
 
     def update_param(self, name: str, value: object) -> None:
-        """Gives this state's own attribute `value` at the end of the tick."""
+        """Gives this state's own attribute of that `name` a new `value`, at the end of the tick."""
         self._values.write(self._row, f"{self._value.name.lower()}_{name}", value, False)
 
     @classmethod
@@ -327,7 +402,22 @@ def marked_methods(state: type) -> dict[str, tuple[Term, str | None, type]]:
 
 
 def transition(to: Term, *, name: str | None = None) -> Callable[[_Method], _Method]:
-    """Marks a `State` method of `(agent, context)` as the condition for going `to` a state."""
+    """Marks a method of a `State` as the condition for leaving it.
+
+    The method takes `(agent, context)`, and returns True or False.
+
+    Args:
+        to, name: As for `StateMachine.transition`.
+
+    Example:
+        >>> class Ill(State, of=Person.status, value=I):
+        ...     @transition(to=R)
+        ...     def recovers(self, person, context):
+        ...         return context.biased_coin_toss(0.5 * context.dt)
+        >>> disease.add_state(Ill)
+        >>> by_day(count(ill), days=4)
+        [1, 1, 0, 0, 0]
+    """
 
     def mark(method: _Method) -> _Method:
         method._transition = to, name  # type: ignore[attr-defined]  # noqa: SLF001

@@ -139,12 +139,26 @@ def kind_and_pattern(what: Term, where: Term, weight: Term = None) -> tuple[type
 
 
 def count(what: Term, where: Term = True) -> Expression:
-    """How many nodes meet a pattern: `count(infected)`, `count(Person)`, `count(Person, f)`."""
+    """How many nodes of the whole population meet a pattern.
+
+    Args:
+        what: A pattern, or a kind of node. A plain function needs the kind: `count(Person, f)`.
+        where: A pattern that they must meet too.
+
+    Example:
+        >>> by_day(count(ill) / count(Person), days=0)
+        [0.2]
+    """
     return Total("count", *kind_and_pattern(what, where), None, varies=False)
 
 
 def total(value: Expression, where: Term = True) -> Expression:
-    """The sum of `value` over the nodes that meet `where`. Missing values are left out."""
+    """The sum of `value` over all nodes that meet `where`. Missing values are left out.
+
+    Example:
+        >>> by_day(total(Person.age, ~ill) / count(~ill), days=0)
+        [39.5]
+    """
     return Total("total", *kind_and_pattern(where, True, value), value, varies=False)
 
 
@@ -154,14 +168,23 @@ def share(part: Expression, whole: Expression) -> Expression:
 
 
 def active(intervention: str) -> Expression:
-    """True while the intervention of that name is active."""
+    """True while the `intervention` of that name is active.
+
+    Example:
+        >>> sim.intervention(IntervalBasedIntervention("masks", start_day=1, end_day=3))
+        >>> disease.transition(S, I, rate=where(active("masks"), 0.1, 0.3) * here.exposure(ill))
+    """
     return Active(intervention)
 
 
 def own(value: Expression) -> Expression:
     """Within a sum or an action over a link: `value` for the node the link is followed from.
 
-    Within `pick`, for the node that picks.
+    Within `pick`, it is for the node that picks.
+
+    Example:
+        >>> by_person(Person.friends.count(Person.age > own(Person.age)))  # older friends
+        [1, 1, 0, 0, 0]
     """
     return Own(value)
 
@@ -181,3 +204,11 @@ def is_true(pattern: Expression) -> bool:
 
 
 step = Expression("step", INTEGER, varies=False)
+step.__doc__ = """The number of the tick that is under way, from 1.
+
+For days and dates there is `clock`.
+
+Example:
+    >>> by_day(step, days=2)
+    [1, 2, 3]
+"""

@@ -34,12 +34,20 @@ def vectorised(
 ) -> Callable[[Callable[..., Any]], Expression]:
     """A decorator that makes an expression of a function of NumPy arrays.
 
-    The function gets an array for each of `arguments`, with an entry for every node of the kind in
-    the order of their ids; or one value, where that is the same for all. It gives such an array of
-    what it `returns`: float, int, bool or an enum. It must depend on its arguments alone.
+    The function must depend on its arguments alone. A last parameter named `context` has `step`,
+    `dt`, and each node's own draws from `uniform()` and `biased_coin_toss(probabilities)`.
 
-    A last parameter named `context` has `step`, `dt`, and each node's own draws from
-    `uniform()` and `biased_coin_toss(probabilities)`.
+    Args:
+        *arguments: What the function reads. For each it gets an array with an entry for every node
+            of the kind, in the order of their ids; or one value, where that is the same for all.
+        returns: What the array that it gives holds: float, int, bool or an enum.
+
+    Example:
+        >>> @vectorised(Person.age)
+        ... def risk(age):
+        ...     return age.clip(20, 60) / 100
+        >>> by_person(risk)
+        [0.2, 0.35, 0.6, 0.2, 0.41]
     """
     if any(inspect.isfunction(each) for each in arguments):
         raise ModelError("Say what the function reads, as in @vectorised(Person.age).")

@@ -24,7 +24,17 @@ BUILT_IN = (
 
 
 def load_model(model: str | Path) -> Model:
-    """A built-in model, or a `.py` file that has `define` and, if it needs them, `Parameters`."""
+    """Gives a built-in `Model`, or the one in a file.
+
+    Args:
+        model: A name that `bharatsim models` lists, or a `.py` file that has `define` and, if it
+            needs them, `Parameters`.
+
+    Example:
+        >>> result = load_model("sir").run(people, days=10, parameters={"beta": 0.5})
+        >>> list(result.counts)
+        ['Step', 'Susceptible', 'Infected', 'Removed']
+    """
     if model in BUILT_IN:
         module, name = import_module(f"{__package__}.{model}"), str(model)
     elif Path(model).suffix == ".py":

@@ -22,15 +22,25 @@ FURTHER_FILES = (*PLACE_TABLES, "contacts")
 
 @dataclass(frozen=True)
 class PopulationFile:
-    """A file of people that is yet to be read. It serves wherever a population's path does.
+    """A file of people, with the options for reading it.
 
-    `columns`, `encoding`, `sheet`, `header` and `none` are those of `read_table`. `households`,
-    `schools` and `workplaces` are further files, each with a row for each place, a row for each
-    member, or a line of members for each place. A role in one of them is written
-    `"schools.id"` in `columns`, and `sheets` gives their sheets, as in `{"schools": "Sheet2"}`.
+    It serves wherever a population's path does. See docs/population-files.md.
 
-    `contacts` is a file as for `read_contacts`, which `Relations(link)` reads. It may be `file`
-    itself, if the people have none.
+    Args:
+        file: The file of people.
+        columns, encoding, sheet, header, none: As for `read_table`. In `columns`, a role in a
+            further file is written "schools.id".
+        households, schools, workplaces: Further files, each with a row for each place, a row for
+            each member, or a line of members for each place.
+        contacts: A file as for `read_contacts`, which `Relations(link)` reads. It may be `file`
+            itself, if the people have none.
+        sheets: The sheets of the further files, as in `{"schools": "Sheet2"}`.
+
+    Example:
+        >>> people.rename(columns={"house": "Flat"}).to_csv("people.csv", index=False)
+        >>> population = PopulationFile("people.csv", columns={"house": "Flat"})
+        >>> len(load_model("sir").run(population, days=1).counts)
+        2
     """
 
     file: str | Path

@@ -21,10 +21,23 @@ _RANGE_ROWS = 1 << 16  # part of the contract: a function may seed its chance wi
 
 
 def generate_table(rows: int, function: _Function) -> Table:
-    """A table of `rows` rows. `function(start, stop)` gives those of that range.
+    """A source of rows that are made range by range, so that all need never be in memory at once.
 
-    It gives a frame or a dict of columns. The ranges start at the multiples of 65,536, however a
-    run is split. Each is asked for several times, and must be the same every time.
+    See docs/partitions.md.
+
+    Args:
+        rows: How many there are.
+        function: `function(start, stop)` gives those of that range, as a frame or a dict of
+            columns. The ranges start at the multiples of 65,536, however a run is split. Each is
+            asked for several times, and must be the same every time.
+
+    Example:
+        >>> def rows(start, stop):
+        ...     return {"id": range(start, stop), "age": [each % 80 for each in range(start, stop)]}
+        >>> other = Simulation()
+        >>> other.ingest(Nodes(Person), source=generate_table(800, rows))
+        >>> other.run(ticks=0).graph.fetch_count(Person, Person.age < 5)
+        50
     """
     if isinstance(rows, bool) or not isinstance(rows, Integral) or rows < 0:
         raise ModelError(f"generate_table() needs a whole number of rows, not {rows!r}.")

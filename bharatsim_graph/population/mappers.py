@@ -36,11 +36,23 @@ from bharatsim_graph.tables.text_ids import DERIVED_BELOW
 
 @dataclass(frozen=True)
 class Column:
-    """A column of a table, and what its cells may hold. The bounds are inclusive.
+    """A column of a table, and what its cells may hold.
 
-    With `optional` the column may be absent or a cell empty: an attribute then has its default,
-    and in a column of ids 0 also means none. With `may_differ` the rows of one place may
-    disagree: the values of one row are taken, the lowest, whatever the order of the rows.
+    Args:
+        name: Its header.
+        optional: Whether it may be absent, or a cell empty. An attribute then has its default, and
+            in a column of ids 0 also means none. An absent column gets a warning, unless it is one
+            of the usual attributes of docs/population-files.md.
+        minimum, maximum: The range of its numbers, both included.
+        may_differ: Whether the rows of one place may disagree. The values of one row are then
+            taken, the lowest, whatever the order of the rows.
+
+    Example:
+        >>> other = Simulation()
+        >>> other.ingest(Nodes(Person, doses=Column("Jabs", optional=True, maximum=3)))
+        >>> graph = other.run({"id": [1, 2], "age": [30, 4], "Jabs": [2, None]}, ticks=0).graph
+        >>> graph.fetch_nodes(Person)["doses"].tolist()
+        [2, 0]
     """
 
     name: str
@@ -52,12 +64,26 @@ class Column:
 
 
 class Nodes(Mapper):
-    """A node of `kind` for each row, known by `key`: a column, or one id for all rows.
+    """Makes a node of each row of a table, for `Simulation.ingest`.
 
-    `fields` map attributes and links to columns; a link may also be given one id. An attribute
-    without a default is read from the column of its own name unless it is named here; if it may
-    be missing, so may that column. `keep`
-    lists further columns, which become attributes named in snake case, or maps names to them.
+    An attribute without a default is read from the column of its own name, unless it is named here;
+    if it may be missing, so may that column. A linked kind that no mapper declares is made from the
+    ids. See docs/population-files.md.
+
+    Args:
+        kind: The kind of node.
+        key: The column of its ids, or one id for all rows.
+        keep: Further columns, which become attributes named in snake case; or a dict of names and
+            such columns.
+        **fields: The column, by name or as a `Column`, of an attribute or a link. A link may also
+            be given one id.
+
+    Example:
+        >>> other = Simulation()
+        >>> other.ingest(Nodes(Person, key="No", age="Years", home="Flat"))
+        >>> graph = other.run({"No": [1, 2], "Years": [30, 4], "Flat": [7, 7]}, ticks=0).graph
+        >>> graph.fetch_neighbours(Person.home.inverse, 7)
+        [1, 2]
     """
 
     def __init__(
@@ -181,13 +207,21 @@ class NodeMapping(TableMapping):
 
 
 class Relations(Mapper):
-    """A relation for each row of an edge list, between the ids in two columns.
+    """Makes a relation of each row of an edge list, for `Simulation.ingest`.
 
-    `fields` map the link's attributes to columns; one without a default is read from the column
-    of its own name unless it is named here. The rows of one pair must agree, but see `Column`.
+    Args:
+        link: The link that holds them.
+        source, target: The columns of the two ids. The rows of one pair must agree, but see
+            `Column`. Without them the table is read as by `read_contacts`, and the rows of a pair
+            are merged: the attribute `weight` gets their sum, and `first` and `last` their times.
+        **fields: The columns of the link's attributes. One without a default is read from the
+            column of its own name, unless it is named here.
 
-    Without `source` and `target` the table is read as by `read_contacts`, and the rows of a pair
-    are merged. The attribute `weight` gets their sum, and `first` and `last` their times.
+    Example:
+        >>> visits = {"Who": [3], "Whom": [1], "Length": [90]}
+        >>> sim.ingest(Relations(Person.friends, "Who", "Whom", minutes="Length"), source=visits)
+        >>> by_person(Person.friends.total(Person.friends.minutes))
+        [120, 30, 90, 30, 30]
     """
 
     def __init__(

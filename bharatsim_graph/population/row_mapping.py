@@ -30,7 +30,16 @@ from bharatsim_graph.tables.text_ids import id_of
 
 @dataclass(frozen=True)
 class Relation:
-    """`Relation(Person, 7, "STAYS_AT", House, 3)`. A relation and its inverse are one."""
+    """One relation, for `GraphData`. A relation and its inverse are one.
+
+    Args:
+        source, source_id: The kind and the id of the node that it starts at.
+        relation: Its name, as a `Link` or `Links` declares it.
+        target, target_id: The kind and the id of the node that it leads to.
+
+    Example:
+        >>> data = GraphData().add_relations(Relation(Person, 7, "STAYS_AT", House, 3))
+    """
 
     source: type[Node]
     source_id: int
@@ -50,19 +59,27 @@ class Relation:
 
 
 class GraphData:
-    """The nodes and relations of one row."""
+    """The nodes and relations of one row, which the function of `Rows` returns.
+
+    Example:
+        >>> data = GraphData().add_node(Person(7, age=30)).add_node(House(3))
+        >>> data.add_relations(Relation(Person, 7, "STAYS_AT", House, 3)).nodes
+        [Person(7), House(3)]
+    """
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.relations: list[Relation] = []
 
     def add_node(self, node: Node) -> Self:
+        """Adds a `node`, and returns this object."""
         if not isinstance(node, Node):
             raise ModelError(f"add_node takes a node, such as Person(7, age=30), not {node!r}.")
         self.nodes.append(node)
         return self
 
     def add_relations(self, *relations: Relation) -> Self:
+        """Adds `relations`, each a `Relation`, and returns this object."""
         if not all(isinstance(relation, Relation) for relation in relations):
             raise ModelError("add_relations takes each Relation as an argument of its own.")
         self.relations += relations
@@ -101,10 +118,23 @@ class RowContext:
 
 
 class Rows(Mapper):
-    """Calls `function(row, context)` for each row, which maps column names to text.
+    """Makes nodes and relations by a function of each row, for `Simulation.ingest`.
 
-    It returns a `GraphData` with nodes of the given `kinds`; an empty one leaves the row out.
-    A function that draws needs `key`, the column of ids that its draws depend on.
+    Args:
+        function: It takes `(row, context)`, and returns a `GraphData`; an empty one leaves the row
+            out. The row maps column names to text. The context has `uniform()`,
+            `biased_coin_toss(probability)`, and `id_of(key)` for an id of text.
+        *kinds: The kinds of node that it makes.
+        key: The column of ids that its draws depend on. A function that draws needs it.
+
+    Example:
+        >>> def adults(row, context):
+        ...     data, age = GraphData(), int(row["age"])
+        ...     return data.add_node(Person(int(row["id"]), age=age)) if age >= 18 else data
+        >>> other = Simulation()
+        >>> other.ingest(Rows(adults, Person))
+        >>> other.run(people, ticks=0).graph.fetch_count(Person)
+        3
     """
 
     def __init__(

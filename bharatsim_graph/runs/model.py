@@ -31,7 +31,25 @@ class _NoParameters:
 
 
 class Model(ShownAsTables):
-    """`define(sim, parameters)` declares the model; `parameters` is a dataclass, if it has any."""
+    """A model with parameters, which can be run with different values of them.
+
+    Args:
+        define: A function `define(sim, parameters)` that declares the model on a new `Simulation`.
+        parameters: The dataclass of its parameters, if it has any. See `parameter`.
+        name: What its runs call it; by default the function's name.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass
+        ... class Parameters:
+        ...     immune_from: int = parameter(60, "age from which people are immune")
+        >>> def define(sim, p):
+        ...     sim.ingest(Nodes(Person), source=people[["id", "age"]])
+        ...     sim.state_machine(Person.status).transition(S, R, when=Person.age >= p.immune_from)
+        >>> model = Model(define, Parameters)
+        >>> model.run(ticks=1, parameters={"immune_from": 18}).counts["Removed"].tolist()
+        [0, 3]
+    """
 
     _source: str | None = None  # what `load_model` would find it by
 
@@ -63,7 +81,12 @@ class Model(ShownAsTables):
         return {"": table if rows else "It has no parameters."}
 
     def simulation(self, parameters: Mapping[str, object] | None = None) -> Simulation:
-        """The model declared with these parameter values, to add to or to run."""
+        """The `Simulation` for these `parameters`, a dict of names and values, to add to or to run.
+
+        Example:
+            >>> mine = load_model("sir").simulation({"beta": 0.5})
+            >>> mine.stop_when(clock.day >= 3)
+        """
         values, simulation = build_parameters(self.parameters, parameters or {}), Simulation()
         takes_parameters = len(inspect.signature(self.define).parameters) > 1
         try:
@@ -85,15 +108,29 @@ class Model(ShownAsTables):
         parameters: Mapping[str, object] | None = None,
         **options: Any,
     ) -> Result:
-        """Declares the model and runs it; the options are those of `Simulation.run`."""
+        """Declares the model, runs it, and gives its `Result`.
+
+        Args:
+            parameters: A dict of names and values. The others have their defaults.
+            population, options: As for `Simulation.run`.
+        """
         return self.simulation(parameters).run(population, **options)
 
     def resume(
         self, folder: str | Path, *, parameters: Mapping[str, object] | None = None, **options: Any
     ) -> Result:
-        """Carries on the run in `folder`; the options are those of `Simulation.resume`.
+        """Carries on a run, with the parameters that it had, or forks it with others.
 
-        The run's own parameters hold, but for `parameters`, which need `out` and make a fork.
+        Args:
+            parameters: Those to change. They make a fork, and so need `out`.
+            folder, options: As for `Simulation.resume`.
+
+        Example:
+            >>> sir = load_model("sir")
+            >>> base = sir.run(people, days=2, out="base")
+            >>> fork = sir.resume("base", days=4, parameters={"quarantine": True}, out="fork")
+            >>> fork.record["parameters"]["quarantine"]
+            True
         """
         known = {field.name for field in dataclasses.fields(self.parameters)}
         given = open_resumable(folder).record["source"]["parameters"]

@@ -44,7 +44,21 @@ class LazyTables(Mapping[str, "pd.DataFrame"]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(ShownRun):
-    """`tables` holds every output by name, `record` is `run.json`, `graph` the final state."""
+    """What a run gives back.
+
+    Attributes:
+        tables: Every table by its name, as a pandas frame.
+        record: What `run.json` holds: the model, its parameters, the seed and more.
+        graph: The `GraphProvider`, with the final state of every node.
+        folder: Where the files are, or None.
+
+    Example:
+        >>> result = sim.run(days=2)
+        >>> result.counts["Infected"].tolist()
+        [1, 1, 1]
+        >>> result.graph.fetch_count(Person, ill)
+        1
+    """
 
     tables: Mapping[str, pd.DataFrame]
     record: dict[str, Any]
@@ -57,5 +71,13 @@ class Result(ShownRun):
         return self.tables["counts"]
 
     def over_time(self, name: str = "counts") -> pd.DataFrame:
-        """That table indexed by `Day`, or by `Date` if the run has a start date."""
+        """The table of that `name`, indexed by `Day`, or by `Date` if the run has a start date.
+
+        Example:
+            >>> sim.run(days=1).over_time()["Infected"].to_frame()
+                        Infected
+            Date
+            2020-03-01         1
+            2020-03-02         1
+        """
         return over_time(self.tables[name], self.record)

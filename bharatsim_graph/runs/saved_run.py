@@ -23,13 +23,32 @@ FORMAT_VERSION = 1
 
 
 class SavedRun(ShownRun):
-    """`record` is `run.json` as it was on opening. Tables are read afresh, up to their last row."""
+    """A run's folder, which can be read without its model. `open_run` gives one.
+
+    Tables are read afresh, up to their last row, so the run may still be going. It has `plot`, as a
+    `Result` does.
+
+    Attributes:
+        folder: Where it is.
+        record: What `run.json` held on opening.
+
+    Example:
+        >>> result = sim.run(days=2, out="first")
+        >>> saved = open_run("first")
+        >>> saved.table_names
+        ['counts']
+        >>> saved.table("counts")["Infected"].tolist()
+        [1, 1, 1]
+        >>> saved.graph.nodes("Person")["age"].tolist()
+        [8, 35, 70, 12, 41]
+    """
 
     def __init__(self, folder: Path, record: dict[str, Any]) -> None:
         self.folder, self.record = folder, record
 
     @property
     def table_names(self) -> list[str]:
+        """The names that `table` takes."""
         return list(self.record["tables"])
 
     @property
@@ -38,7 +57,7 @@ class SavedRun(ShownRun):
         return self.table("counts")
 
     def table(self, name: str) -> pd.DataFrame:
-        """One of `table_names`."""
+        """The table of that `name`, as a pandas frame."""
         if name in TRACE_TABLES and name not in self.table_names:
             raise InputError(f"The run in {self.folder} has no {name}: it needs --trace.")
         if name not in self.table_names:
@@ -56,12 +75,16 @@ class SavedRun(ShownRun):
             raise InputError(f"{path} is not as the run wrote it: {error}") from error
 
     def over_time(self, name: str = "counts") -> pd.DataFrame:
-        """That table indexed by `Day`, or by `Date` if the run has a start date."""
+        """The table of that `name`, indexed as by `Result.over_time`."""
         return over_time(self.table(name), self.record)
 
     @property
     def graph(self) -> SavedGraph:
-        """The state after tick `record["ticks"]`. A run that goes on replaces it in time."""
+        """The state after tick `record["ticks"]`. A run that goes on replaces it in time.
+
+        Its `nodes(label)` is a frame of one kind of node. `links` lists the links, and
+        `relations(link)` is a frame of the ids that one of them joins.
+        """
         from bharatsim_graph.graph.saving import SavedGraph
 
         if "partitions" in self.record:
@@ -91,7 +114,13 @@ def over_time(table: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
 
 
 def open_run(folder: str | Path) -> SavedRun:
-    """The run whose files are in `folder`."""
+    """Gives the `SavedRun` whose files are in `folder`.
+
+    Example:
+        >>> result = sim.run(days=2, seed=7, out="first")
+        >>> open_run("first").record["seed"]
+        7
+    """
     try:
         record = json.loads(once_free(Path(folder, "run.json").read_bytes))
         require_readable(f"The run in {folder}", record["format_version"], FORMAT_VERSION)

@@ -22,9 +22,16 @@ class ShownRun(ShownAsTables):
         raise NotImplementedError
 
     def plot(self, *series: str, ax: Any = None) -> Figure:
-        """The counts in `series`, by default all, by day or date, with interventions shaded.
+        """Draws the counts by day or date, with interventions shaded, and gives the figure.
 
-        Small ones are drawn again in a second panel. `ax` is a matplotlib Axes, or one for each.
+        Small counts are drawn again in a second panel.
+
+        Args:
+            *series: The columns to draw; by default all.
+            ax: A matplotlib Axes to draw on, or one for each panel.
+
+        Example:
+            >>> figure = sim.run(days=5).plot("Infected")
         """
         from bharatsim_graph.runs.curves import plot_counts
 

@@ -46,10 +46,22 @@ _SETTINGS = "ticks_per_day", "days_per_tick", "start"
 
 
 class Simulation:
-    """Collects a model's declarations. It shares nothing with any other, and can be run again.
+    """Collects what a model declares, and runs it.
 
-    A day has 2 ticks, unless `ticks_per_day` or `days_per_tick` says otherwise. `start` is the
-    date of day 0. All three can also be set afterwards.
+    It shares nothing with any other simulation, and can be run again. Its three settings can also
+    be assigned afterwards.
+
+    Args:
+        ticks_per_day: The steps in a day; by default 2. Rates and durations are always in days.
+        days_per_tick: In its place, for ticks such as a week.
+        start: The date of day 0.
+
+    Example:
+        >>> weekly = Simulation(days_per_tick=7)
+        >>> weekly.ingest(Nodes(Person), source=people[["id", "age"]])
+        >>> weekly.state_machine(Person.status).transition(S, R, after=14)
+        >>> weekly.run(days=21).over_time()["Removed"].to_dict()
+        {0.0: 0, 7.0: 0, 14.0: 5, 21.0: 5}
     """
 
     def __init__(
@@ -111,7 +123,19 @@ class Simulation:
         self._definition.start = None if start is None else as_date(start, "The start")
 
     def ingest(self, *mappers: Mapper, source: Any = None) -> None:
-        """Makes nodes and relations from `source`, as for `read_table`; by default the run's."""
+        """Says how to make nodes and relations from a table.
+
+        Args:
+            *mappers: Each a `Nodes`, `Relations` or `Rows`.
+            source: A file, a frame or a dict of columns, as for `read_table`. By default it is the
+                population that the run is given.
+
+        Example:
+            >>> baby = {"id": [6], "age": [0], "house": [2]}
+            >>> sim.ingest(Nodes(Person, home="house"), source=baby)
+            >>> by_person(Person.age)
+            [8, 35, 70, 12, 41, 0]
+        """
         self._definition.declared_in.add(calling_code())
         for mapper in mappers:
             for kind in mapping_of(mapper).held_kinds:
@@ -126,10 +150,21 @@ class Simulation:
         priority: float | None = None,
         agent: type[Agent] | None = None,
     ) -> None:
-        """Of the schedules whose `when` holds, the lowest priority wins, then the first declared.
+        """Gives some agents a schedule. In each tick, each follows one of those that it meets.
 
-        The priority is 0 with a condition and last without. `agent` is needed only where neither
-        the condition nor the model leaves just one kind.
+        Args:
+            schedule: A `Schedule`.
+            when: A pattern of those who follow it.
+            priority: The lowest wins, then the first declared. By default it is 0 with a condition,
+                and last without.
+            agent: The kind that it is for. It is needed only where neither the condition nor the
+                model leaves just one.
+
+        Example:
+            >>> sim.schedule(Schedule(1).add(School, 0, 0), when=Person.age < 18)
+            >>> sim.schedule(Schedule(1).add(None, 0, 0), when=ill, priority=-1)  # isolation
+            >>> by_person(here.count(Person))
+            [0, 2, 2, 1, 1]
         """
         require_whole(schedule)
         self._binder.callers.add(calling_code())
@@ -148,10 +183,21 @@ class Simulation:
         per: Term = None,
         name: str = "RANDOM",
     ) -> Links[Any]:
-        """Mutual links that are drawn anew each day, to count over and to follow.
+        """Gives mutual `Links` that are drawn anew each day, to count over and to follow.
 
-        Each agent who meets `when` has `daily` contacts on average, among those who have the same
-        value or link `per`. `name` keys the draws, and is where a traced infection took place.
+        See docs/mixing.md.
+
+        Args:
+            kind: The kind of agent.
+            daily: How many contacts each has, on average.
+            when: A pattern of those who take part.
+            per: A value or a link. Contacts are made among those who have the same.
+            name: Keys the draws, and is where a traced infection took place.
+
+        Example:
+            >>> strangers = sim.random_contacts(Person, 2)
+            >>> by_person(strangers.count(ill))
+            [0, 0, 1, 1, 0]
         """
         if not isinstance(kind, type):
             raise ModelError(f"Name the kind first: random_contacts(Person, 10), not {kind!r}.")
@@ -166,7 +212,21 @@ class Simulation:
         return self._binder.contacts(kind, name, daily=number, when=pattern, per=group)
 
     def state_machine(self, attribute: Attr[Any], *states: type[State]) -> StateMachine:
-        """A state machine over an enum attribute; `counts.csv` gets a column for each state."""
+        """Gives a new `StateMachine`. The counts get a column for each of its states.
+
+        Args:
+            attribute: The enum attribute that holds the state.
+            *states: Any subclasses of `State`, as for `StateMachine.add_state`.
+
+        Example:
+            >>> other = Simulation(ticks_per_day=1)
+            >>> other.ingest(Nodes(Person))
+            >>> other.state_machine(Person.status).transition(S, R, when=Person.age >= 40)
+            >>> other.run(people[["id", "age"]], days=1).counts
+               Step  Susceptible  Infected  Removed
+            0     1            5         0        0
+            1     2            3         0        2
+        """
         self._definition.declared_in.add(calling_code())
         machine = StateMachine(attribute, self._binder)
         if any(other.attribute is attribute for other in self._definition.machines):
@@ -200,7 +260,24 @@ class Simulation:
         quota: Quota | None = None,
         name: str = "",
     ) -> Any:
-        """In every tick, the nodes that meet `when` perform `actions`. Without any, a decorator."""
+        """Has nodes act in every tick.
+
+        Args:
+            kind: Their kind.
+            *actions: What each does: actions, or plain functions. Without any, this is a decorator
+                for such a function.
+            when: A pattern that picks them.
+            quota: A `Quota` on their number.
+            name: Keys the draws, so that they stay as they are if you rewrite the rule.
+
+        Example:
+            >>> sim.behaviour(Person, Person.doses.add(1), when=ill)
+            >>> @sim.behaviour(House)
+            ... def spray(house, context):
+            ...     house.update_param("sprayed", house.get_connection_count("HOUSES", ill) > 0)
+            >>> by_day(count(House.sprayed), days=1)
+            [0, 1]
+        """
 
         self._definition.declared_in.add(calling_code())
 
@@ -225,7 +302,16 @@ class Simulation:
         quota: Quota | None = None,
         name: str = "",
     ) -> None:
-        """Like a behaviour, but once, before step 1. Each one sees what those before it did."""
+        """Has nodes act once, before step 1. Each such rule sees what those before it did.
+
+        Args:
+            kind, actions, when, quota, name: As for `behaviour`.
+
+        Example:
+            >>> sim.at_start(Person, Person.status.set(R), when=~ill, quota=Quota(2))
+            >>> by_day(count(Person.status == R), days=0)
+            [2]
+        """
         rule = ForEach(kind, actions, when, quota)
         self._definition.setup.append(self._binder.rule(rule, name or f"start {_name_of(rule)}"))
 
@@ -240,13 +326,25 @@ class Simulation:
         by: Term = 0,
         **values: Term,
     ) -> None:
-        """Forms partnerships over a mutual `link`, before step 1 and in every tick, and ends them.
+        """Forms partnerships, before step 1 and in every tick, and ends them.
 
-        Those who meet one pattern pair among themselves; of two, each pairs with the other.
-        They have `mean` partners at a time on average, and never more than `most`. Those who pair
-        in a tick are ranked `by` a number, and matched rank by rank. A partnership `lasts` so
-        many days. That, and the `values` of the link's attributes, are worked out for the partner
-        on the second side, and `own()` reads the first.
+        See docs/changing-networks.md.
+
+        Args:
+            link: Mutual `Links`, which hold them.
+            *sides: Those who meet one pattern pair among themselves; of two, each pairs with the
+                other.
+            mean: How many partners a person has at a time, on average.
+            lasts: The days that a partnership lasts. It is worked out for the partner on the second
+                side, and `own()` reads the first.
+            most: The most partners at a time.
+            by: Those who pair in a tick are ranked by this number, and matched rank by rank.
+            **values: For the link's attributes, worked out as `lasts` is.
+
+        Example:
+            >>> sim.pair(Person.friends, Person.age >= 18, mean=2, most=2, lasts=exponential(300))
+            >>> by_person(Person.friends.count(), days=5)
+            [1, 2, 2, 1, 2]
         """
         pair = Pair(link, sides, mean, lasts, most, by, values)
         if DUE in self._binder.schema.link_attributes.get(link, link.attributes):
@@ -282,7 +380,14 @@ class Simulation:
         self.behaviour(link.source, action, name=name)
 
     def intervention(self, intervention: Intervention) -> None:
-        """Interventions are looked at in the order in which they are added."""
+        """Adds an `intervention`. They are looked at in the order in which they are added.
+
+        Example:
+            >>> spray = for_each(House, House.sprayed.set(True))
+            >>> sim.intervention(Intervention("spraying", clock.on(1), first_time=spray))
+            >>> by_day(count(House.sprayed), days=2)
+            [0, 0, 2]
+        """
         name = intervention.name
         if name in self._definition.interventions:
             raise ModelError(f"Two interventions are named {name!r}.")
@@ -300,9 +405,20 @@ class Simulation:
     @overload
     def variable(self, name: str, initial: object, *, per: type[Node]) -> Attr[Any]: ...
     def variable(self, name: str, initial: object, *, per: type[Node] | None = None) -> Any:
-        """A variable of the model, or of each node of a kind.
+        """Gives a new variable of the model: an expression that has `set` and `add`, as `Attr` has.
 
-        What an intervention writes to it is seen at once; other writes land with the commit.
+        What an intervention writes to it is seen at once; other writes land at the end of the tick.
+
+        Args:
+            name: Its name.
+            initial: Its first value, which also sets its type.
+            per: A kind of node, if each of them is to have its own.
+
+        Example:
+            >>> days_lost = sim.variable("days_lost", 0)
+            >>> sim.behaviour(Person, days_lost.add(1), when=ill)
+            >>> by_day(days_lost, days=3)
+            [0, 1, 2, 3]
         """
         if per is not None:
             self._binder.schema.add_attribute(attribute := node_variable(name, initial, per))
@@ -310,35 +426,78 @@ class Simulation:
         return self._binder.variable(name, initial)
 
     def action_when(self, condition: Term, *actions: Act, name: str) -> None:
-        """Performs `actions` after each tick whose committed state meets `condition`."""
+        """Acts after each tick that ends with a condition true. The writes land with the next tick.
+
+        Args:
+            condition: About the whole simulation.
+            *actions: As those of an intervention.
+            name: Keys the draws.
+
+        Example:
+            >>> def alert(context):
+            ...     print("cases in step", context.step)
+            >>> sim.action_when(count(ill) > 0, alert, name="alert")
+            >>> result = sim.run(days=2)
+            cases in step 1
+            cases in step 2
+        """
         scope = Scope()
         test = self._binder.expression(term(condition, BOOLEAN, "A condition"), scope, name)
         bound = self._bound(as_actions(actions), scope, f"{name}/do")
         self._definition.conditional.append((test, bound))
 
     def stop_when(self, condition: Term) -> None:
-        """Ends the run after the first tick whose committed state meets `condition`."""
+        """Ends the run after the first tick that ends with `condition` true.
+
+        Example:
+            >>> disease.transition(I, R, after=2)
+            >>> sim.stop_when(count(ill) == 0)
+            >>> by_day(count(ill), days=100)
+            [1, 1, 0]
+        """
         stream = f"stop {len(self._definition.stops) + 1}"
         test = self._binder.expression(term(condition, BOOLEAN, "A condition"), Scope(), stream)
         self._definition.stops.append(test)
 
     def listen(self, listener: Listener) -> None:
-        """Calls the listener's hooks, after those of the listeners added before it."""
+        """Adds a `listener`, whose hooks are called after those of any added before it.
+
+        `Listener` has an example.
+        """
         if not isinstance(listener, Listener):
             raise ModelError(f"{listener!r} is not an instance of a class that extends Listener.")
         self._definition.listeners.append(listener)
 
     def report(self, name: str, value: Expression) -> None:
-        """Adds a column, such as a count or a variable, to `counts.csv`."""
+        """Adds a column to the counts, and so to `counts.csv`.
+
+        Args:
+            name: Its header.
+            value: One value for the whole simulation, such as a count or a variable.
+
+        Example:
+            >>> sim.report("Ill children", count(ill & (Person.age < 18)))
+            >>> sim.run(days=1).counts["Ill children"].tolist()
+            [1, 1]
+        """
         require_subject(value, None, f"The column {name!r}")
         if name in self._definition.reports:
             raise ModelError(f"Two columns are named {name!r}.")
         self._definition.reports[name] = self._binder.expression(value, Scope(), f"report {name}")
 
     def output(self, name: str, spec: CsvSpec, *, at: Moment = "tick", every: int = 1) -> None:
-        """Writes `name`.csv: at the start, at the end, or at each tick.
+        """Adds a table to the run's results.
 
-        With `every`, only the steps that it divides have rows, and the first and the final state.
+        Args:
+            name: Its name in `Result.tables`, and of its CSV file.
+            spec: What `counts_table`, `values_table` or `nodes_table` gives, or a `CsvSpec`.
+            at: When it gets rows: at each "tick", at the "start" or at the "end".
+            every: Only the steps that this divides have rows, and the first and the final state.
+
+        Example:
+            >>> sim.output("weekly", values_table({"Ill": count(ill)}), every=7)
+            >>> sim.run(days=15).tables["weekly"]["Step"].tolist()
+            [1, 7, 14, 16]
         """
         taken = [each.casefold() for each in ("counts", *TRACE_TABLES, *self._definition.outputs)]
         if not re.fullmatch(r"\w[\w -]*", name) or name.casefold() in taken:
@@ -368,16 +527,34 @@ class Simulation:
         replace: bool = False,
         sync_every: int | None = None,
     ) -> Result:
-        """Runs on `population`, a file or a frame, or on a made-up town.
+        """Runs the model, and gives its `Result`.
 
-        It lasts at most `ticks` ticks, by default 200, or `days` days, from the date `start`.
-        `graph` is "memory", the default, a provider, or "neo4j", which takes `replace` and
-        `sync_every` as `Neo4jProvider` does. `trace` records infections and history; by
-        default on Neo4j only. `out` is a new folder for the run's files. It gets a checkpoint
-        every `checkpoint_every` seconds, by default 60, and keeps the last and those of the ticks
-        in `keep_checkpoints`. With `profile`, `record["profile"]` has the seconds of each rule.
-        With a `name`, Neo4j keeps the run as a scenario. The population "neo4j" is the stored one.
-        `progress` shows a bar; by default in a notebook only.
+        Args:
+            population: A file, a `PopulationFile`, a frame, or "neo4j" for the stored one. By
+                default it is a made-up town.
+            agents: The size of that town.
+            ticks: The most ticks to run; by default 200.
+            days: In their place, the most days.
+            start: The date of day 0, in place of the simulation's own.
+            seed: Decides every draw.
+            graph: "memory", the default; "neo4j"; or a `GraphProvider`.
+            out: A new folder for the run's files. Without one, nothing is written.
+            trace: Whether to record infections and history; by default on Neo4j only.
+            checkpoint_every: The seconds between checkpoints in `out`; by default 60.
+            keep_checkpoints: Ticks whose checkpoints stay, beside the last.
+            threads: By default one for each core. It changes no result.
+            progress: Whether to show a bar; by default in a notebook only.
+            profile: If set, `record["profile"]` has the seconds of each rule.
+            name: Neo4j keeps the run as a scenario of this name.
+            replace, sync_every: With `graph="neo4j"`, as for `Neo4jProvider`.
+
+        Example:
+            >>> disease.transition(I, R, after=2)
+            >>> sim.run(days=2, seed=1).counts
+               Step        Date  Susceptible  Infected  Removed
+            0     1  2020-03-01            4         1        0
+            1     2  2020-03-02            4         1        0
+            2     3  2020-03-03            4         0        1
         """
         definition = self._definition.starting(start)
         ticks = definition.timeline.ticks_to_run(ticks, days, DEFAULT_TICKS)
@@ -388,7 +565,13 @@ class Simulation:
         return run_definition(definition, population, agents, seed, trace, options)
 
     def explain(self) -> str:
-        """The plan as text: each step, what it reads, and the Cypher that Neo4j would get."""
+        """The plan as text: each step, what it reads, and the Cypher that Neo4j would get.
+
+        Example:
+            >>> disease.transition(I, R, after=2, name="recovery")
+            >>> "recovery" in sim.explain()
+            True
+        """
         from bharatsim_graph.planning.explain import explain
 
         check(self._definition)
@@ -413,11 +596,25 @@ class Simulation:
         replace: bool = False,
         sync_every: int | None = None,
     ) -> Result:
-        """Carries on the run in `folder`, to its planned end, or to `ticks` or `days` in all.
+        """Carries on a run from its checkpoint, or forks it, and gives its `Result`.
 
-        With `out` the run is left as it is, and forked there at `from_tick` or its last
-        checkpoint. `population` is needed only if no tick was saved and it was no file. A run keeps
-        its `name`; a fork has only the one that it is given. The rest is as for `run`.
+        See docs/resuming.md.
+
+        Args:
+            folder: The run's folder.
+            ticks, days: How long it is to last in all; by default as was planned.
+            out: A new folder for a fork. The run is then left as it is.
+            from_tick: The checkpoint to fork at; by default the last.
+            accept_changed_model: Whether to go on although the model has changed.
+            population: Needed only if no tick was saved and it was no file.
+            name: A run keeps its name; a fork has only the one that it is given.
+            graph, checkpoint_every, keep_checkpoints, threads, progress, replace, sync_every: As
+                for `run`.
+
+        Example:
+            >>> first = sim.run(days=2, out="first")
+            >>> sim.resume("first", days=4).counts["Step"].tolist()
+            [1, 2, 3, 4, 5]
         """
         record = open_resumable(folder).record
         start, original = record.get("start"), self._definition.original

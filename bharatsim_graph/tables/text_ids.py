@@ -25,9 +25,16 @@ _KEPT_BITS = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
 
 
 def id_of(key: str | int) -> int:
-    """The id of the node that a file calls `key`, such as "A01_7", or "12+3" for two columns.
+    """The whole number that stands for an id of text within a model.
 
-    A whole number, or its plain digits, is its own id.
+    Args:
+        key: The id as the file has it, such as "A01_7", or "12+3" for two columns. A whole number,
+            or its plain digits, is its own id.
+
+    Example:
+        >>> sim.ingest(Nodes(Person), source={"id": ["A01_7"], "age": [19]})
+        >>> by_day(total(Person.age, Person.id == id_of("A01_7")), days=0)
+        [19]
     """
     if isinstance(key, Integral):
         return int(key)

@@ -14,10 +14,20 @@ class _Unnamed(str):
 
 @dataclass(frozen=True)
 class Connection:
-    """The address of a database and the login for it. An empty password means no login.
+    """The address of a Neo4j database and the login for it.
 
-    Without a `database`, the user's home database is used. The attribute then reads "neo4j",
-    which is that database's name unless the server was set up otherwise.
+    See docs/neo4j.md.
+
+    Args:
+        uri: The address.
+        username, password: The login. An empty password means no login.
+        database: By default the user's home database. The attribute then reads "neo4j", which is
+            that database's name unless the server was set up otherwise.
+
+    Example:
+        >>> connection = Connection("bolt://localhost:7687", password="secret", database="study")
+        >>> connection.environment()["NEO4J_DATABASE"]
+        'study'
     """
 
     uri: str

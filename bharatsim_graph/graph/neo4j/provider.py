@@ -45,12 +45,24 @@ if TYPE_CHECKING:
 
 
 class Neo4jProvider(GraphProvider):
-    """The graph in Neo4j, with a mirror of its columns in memory.
+    """A `GraphProvider` that keeps the graph in Neo4j, with a mirror of its columns in memory.
 
-    Without a `connection` it uses the NEO4J_* variables, else the managed server, which it starts.
-    A database that holds an earlier run is refused unless `replace` is set. With `sync_every`
-    above 1 the ticks run on the mirror, and their net changes are committed every so many ticks.
-    A server that goes away is waited for, for BHARATSIM_NEO4J_WAIT seconds.
+    A server that goes away is waited for, for BHARATSIM_NEO4J_WAIT seconds. See
+    docs/stored-graph.md.
+
+    Args:
+        connection: By default that of the NEO4J_* variables, else of the managed server, which it
+            starts.
+        replace: Whether to remove an earlier run from the database. Else one is refused.
+        sync_every: Above 1, the ticks run on the mirror, and their net changes are committed every
+            so many ticks.
+
+    Example:
+        >>> with Neo4jProvider(replace=True) as graph:
+        ...     result = sim.run(days=1, graph=graph)
+        ...     print(graph.query("MATCH (p:Person {age: $age}) RETURN p.id AS id", {"age": 70}))
+           id
+        0   3
     """
 
     name, traces_by_default = "neo4j", True
@@ -79,7 +91,12 @@ class Neo4jProvider(GraphProvider):
         self._disconnect()
 
     def query(self, cypher: str, parameters: Parameters = None) -> pd.DataFrame:
-        """The result of read-only Cypher or a named query, with all that has been committed."""
+        """The answer to a read-only question, as a frame, with all that has been committed.
+
+        Args:
+            cypher: A statement, or the name of one of docs/queries.md.
+            parameters: A value for each `$parameter`.
+        """
         request, database = resolve(cypher, parameters or {}), self._run.database
         self._catch_up()
         if self._has_ended and not self._run.is_stored():
@@ -97,6 +114,16 @@ class Neo4jProvider(GraphProvider):
         """Commits a Cypher write at once, and gives its result. The simulation sees it.
 
         It is undone if it leaves a graph that the model's classes cannot hold.
+
+        Args:
+            cypher, parameters: As for `query`.
+
+        Example:
+            >>> with Neo4jProvider(replace=True) as graph:
+            ...     result = sim.run(days=0, graph=graph)
+            ...     frame = graph.execute("MATCH (:Person {id: 1})-[:KNOWS]-(p) SET p.doses = 1")
+            ...     print(graph.fetch_count(Person, Person.doses == 1))
+            1
         """
         from bharatsim_graph.graph.neo4j.result_frames import result_frame
 
@@ -145,10 +172,10 @@ class Neo4jProvider(GraphProvider):
         self._standing.claim()
 
     def reopen(self, run_id: str, schema: Schema) -> Mapping[str, Any] | None:
-        """Opens the stored run and gives the properties of its Run node.
+        """Opens the stored run with `run_id`, and gives the properties of its Run node.
 
-        They are empty if `schema` does not fit the graph. None means that there is no such run,
-        and that one may be stored. Another run is refused unless it is to be replaced.
+        They are empty if `schema` does not fit the graph. None means that there is no such run, and
+        that one may be stored. Another run is refused unless it is to be replaced.
         """
         self._require_connection()
         if self._standing.claim(run_id).get("runId") != run_id:

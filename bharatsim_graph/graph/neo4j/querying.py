@@ -25,12 +25,25 @@ def query(
     write: bool = False,
     timeout: float | None = QUERY_TIMEOUT,
 ) -> pd.DataFrame:
-    """The result of a Cypher statement or a named query, read-only unless `write`.
+    """Asks Neo4j a question, and gives the answer as a frame.
 
-    Without a connection it asks the server of NEO4J_URI, else the running managed one.
-    `timeout` is in seconds; None leaves the limit to the server. A read sees one whole tick:
-    a run that is writing waits for it, and an incomplete one is refused. After a write, the
-    frame's `attrs["changes"]` says what it changed.
+    A read sees one whole tick: a run that is writing waits for it, and an incomplete one is
+    refused.
+
+    Args:
+        cypher_or_name: A Cypher statement, or the name of one of docs/queries.md.
+        parameters: A value for each `$parameter`.
+        connection: By default the server of NEO4J_URI, else the running managed one.
+        write: Whether the statement may change the graph. The frame's `attrs["changes"]` then says
+            what it changed.
+        timeout: In seconds. None leaves the limit to the server.
+
+    Example:
+        >>> result = sim.run(days=1, graph="neo4j")
+        >>> query("MATCH (p:Person) RETURN p.status AS status, count(*) AS n ORDER BY n")
+                status  n
+        0     Infected  1
+        1  Susceptible  4
     """
     request = resolve(cypher_or_name, parameters or {})
     with Database(connection or connect()) as database:

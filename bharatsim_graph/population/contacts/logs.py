@@ -58,15 +58,25 @@ def read_contacts(
     header: bool | None = None,
     none: str | Iterable[str] = (),
 ) -> pd.DataFrame:
-    """An edge list, a timed log, GraphML or GEXF, as a frame with a row for each contact.
+    """Reads who met whom, as a frame with a row for each contact.
 
-    `source` and `target` are the file's own ids, both whole numbers or both text. `time` is in the
-    file's unit (dates become seconds since 1970), and NaN if it has none. `weight` is 1 if it has
-    none. The file's further columns follow. `columns` names the column of any of those four.
+    Its `source` and `target` are the file's own ids, both whole numbers or both text. `time` is in
+    the file's unit (dates become seconds since 1970), and NaN if it has none. `weight` is 1 if it
+    has none. The file's further columns follow. A row that pairs a person with themselves, or with
+    nobody, is left out with a warning.
 
-    A row that pairs a person with themselves, or with nobody, is left out with a warning. If the
-    file lists every contact from both sides, each is given once, unless `directed` is set. The
-    other arguments are those of `read_table`.
+    Args:
+        source: An edge list, a timed log, GraphML or GEXF.
+        columns: Names the file's column for any of those four.
+        directed: If the file lists every contact from both sides, each is given once, unless this
+            is set.
+        encoding, sheet, header, none: As for `read_table`.
+
+    Example:
+        >>> read_contacts({"source": [1, 2], "target": [4, 5], "time": [20, 40]})
+           source  target  time  weight
+        0       1       4    20       1
+        1       2       5    40       1
     """
     table = read_table(
         source, columns=columns, encoding=encoding, sheet=sheet, header=header, none=none

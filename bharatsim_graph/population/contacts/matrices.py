@@ -34,15 +34,27 @@ def read_contact_matrix(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
-    """A square frame of the contacts that one person of each row's group has in each column's.
+    """Reads a contact matrix for `Mixing`, as a square frame.
 
-    The source is a square of numbers, with or without labels above and beside it, or has a row
-    for each two groups. If such rows hold several matrices, `setting` chooses one, as "home" or
-    ["IND", "home"]; by default that called "all".
+    It holds the contacts that one person of each row's group has in each column's. Age bands are
+    labelled by their lowest age, and the index is then named "age". Else it is named "group", and
+    has the file's labels, or numbers from 0.
 
-    Age bands are labelled by their lowest age, and the index is then named "age". `ages` gives
-    those of a file that does not. Else the index is named "group", and has the file's labels, or
-    numbers from 0. `encoding` and `sheet` are those of `read_table`.
+    Args:
+        source: A square of numbers, with or without labels above and beside it; or a table with a
+            row for each two groups.
+        setting: If such rows hold several matrices, the one to take, as "home" or
+            `["IND", "home"]`; by default that called "all".
+        ages: The bands' lowest ages, for a file that does not give them.
+        encoding, sheet: As for `read_table`.
+
+    Example:
+        >>> pd.DataFrame([[8, 3], [2, 6]]).to_csv("matrix.csv", header=False, index=False)
+        >>> read_contact_matrix("matrix.csv", ages=[0, 18])
+        contact_age   0    18
+        age
+        0            8.0  3.0
+        18           2.0  6.0
     """
     wanted = [setting] if isinstance(setting, str) else list(setting)
     if isinstance(source, pd.DataFrame) and not isinstance(source.index, pd.RangeIndex):

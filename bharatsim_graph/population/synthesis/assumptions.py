@@ -11,7 +11,29 @@ _SHARES = ("enrolment", "health_workers", "essential_workers", "public_transport
 
 @dataclass(frozen=True, kw_only=True)
 class Assumptions:
-    """Round figures that come from no census or survey. Set those that matter to a study."""
+    """What `synthesise` assumes: round figures that come from no census or survey.
+
+    Set those that matter to a study.
+
+    Args:
+        first_school_age, last_school_age: The ages of school, both included.
+        enrolment: The share of those ages who are at school.
+        school_size, workplace_size: The mean sizes.
+        workplace_spread: The standard deviation of the logarithm of a workplace's size.
+        people_per_public_place, people_per_hospital: There is at least one of each.
+        work_decay_km, school_decay_km, public_place_decay_km, hospital_decay_km: A place's pull
+            falls by a factor of e over this distance.
+        health_workers: Their share of the workers.
+        essential_workers: Their share of the workers, the health workers among them.
+        public_transport: The share of the workers who use it.
+        adherence: The mean adherence to interventions, from 0 to 1.
+        town_density: The people per square kilometre of a made-up town.
+
+    Example:
+        >>> town = synthesise(300, assumptions=Assumptions(enrolment=0))
+        >>> int(town.people["school_id"].max())
+        0
+    """
 
     first_school_age: float = 5
     last_school_age: float = 17

@@ -59,20 +59,38 @@ def synthesise(
     ward_layer: str | None = None,
     ward_crs: str | None = None,
 ) -> SyntheticPopulation:
-    """Make exactly `agents` people, the same ones for the same arguments.
+    """Makes up a town of families, with their homes, schools and workplaces.
 
-    `agents` defaults to the total of `ward_population`, else to that of the ages in `marginals`,
-    else to 10,000. Whatever `marginals` leaves out comes from the Census of India 2011. Of a
-    Census table, `area`, `residence` (total, rural or urban) and `sheet` choose the figures.
+    The same arguments give the same people. What it returns has the frame `people`, the `wards` as
+    GeoJSON, the `report` of the fit, and `write(path, report=, replace=)`. A table is a file or a
+    frame. Marginals that no plausible families can meet raise `InputError`. See
+    docs/synthetic-populations.md.
 
-    `wards` is a map file or GeoJSON; without it the town is made up. Its people are those of the
-    table `ward_population`, or of its `population_property`. `ward_property` names the wards,
-    `ward_layer` chooses a layer and `ward_crs` gives the projection, where the file leaves it open.
+    Args:
+        agents: Exactly how many people to make. By default it is the wards' total, else that of the
+            ages in `marginals`, else 10,000.
+        seed: Decides every draw.
+        marginals: Tables of ages, sexes, household sizes or workers. What they leave out comes from
+            the Census of India 2011.
+        area, residence, sheet: Choose the figures of a Census table. The residence is "total",
+            "rural" or "urban".
+        wards: A map file or GeoJSON. Without it the town is made up.
+        ward_population: A table of the people in each ward.
+        population_property: In its place, the map's property that holds them.
+        ward_property, ward_layer, ward_crs: The property that names the wards, the layer and the
+            projection, where the file leaves them open.
+        survey: A table of respondents, whose further columns people are given.
+        prevalence: A table of the share with each condition, by age and sex.
+        assumptions: Other `Assumptions` than the usual.
+        encoding: For text that does not mark its own.
 
-    `survey` and `prevalence` add columns. A table is a file or a frame; `encoding` is for text
-    that does not mark its own.
-
-    Raises `InputError` for a wrong input, and for marginals that no plausible families can meet.
+    Example:
+        >>> town = synthesise(300, seed=1)
+        >>> town.people[["Agent_ID", "Age", "SexLabel", "HHID"]].head(3)
+           Agent_ID  Age SexLabel  HHID
+        0         1   73     Male     1
+        1         2   68   Female     1
+        2         3   45     Male     1
     """
     if not isinstance(seed, Integral):
         raise InputError(f"The seed must be a whole number, not {seed!r}.")

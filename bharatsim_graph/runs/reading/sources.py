@@ -24,9 +24,16 @@ Run = str | PathLike[str] | SavedRun | Result | Connection | RunData | None
 
 
 def read_run(run: Run = None) -> RunData:
-    """A run's folder, a `Result`, a `Connection`, or None for the usual Neo4j server.
+    """Reads a run once, to pass to several functions of `analysis` in its place.
 
-    Every function here takes any of these. Given this object instead, they read the run once.
+    Args:
+        run: A run's folder, a `Result`, a `Connection`, or None for the usual Neo4j server. Every
+            function of `analysis` takes any of these too.
+
+    Example:
+        >>> run = analysis.read_run(outbreak())
+        >>> len(analysis.cases(run)), analysis.network_summary(run).agents
+        (97, 300)
     """
     if isinstance(run, RunData):
         return run

@@ -54,15 +54,25 @@ def read_table(
     header: bool | None = None,
     none: str | Iterable[str] = (),
 ) -> Table:
-    """Read CSV (also gzipped or zipped), Parquet, xlsx, xls, a frame, or a dict of columns.
-
-    `columns` maps a role, or any known spelling of it, to the source's column, or to several as
-    in "hh_id+cbg_id". `encoding` is for a text file that does not mark its own. `sheet` is the
-    name or number of a workbook's sheet, or of a file in a zip archive. `header` says whether
-    there is one; without one the columns are "1", "2" and so on. `none` lists further marks that
-    stand for an empty cell, such as "-99".
+    """Reads a table once, to serve as the population or source of many runs.
 
     A file with more rows than memory could hold as people is refused before it is read.
+    docs/population-files.md has the methods of the table that it gives.
+
+    Args:
+        source: A file of CSV (also gzipped or zipped), Parquet, xlsx or xls; a frame; or a dict of
+            columns.
+        columns: Maps a role, or any known spelling of it, to the source's column, or to several as
+            in "hh_id+cbg_id".
+        encoding: For a text file that does not mark its own.
+        sheet: The name or number of a workbook's sheet, or of a file in a zip archive.
+        header: Whether there is one. Without one the columns are "1", "2" and so on.
+        none: Further marks that stand for an empty cell, such as "-99".
+
+    Example:
+        >>> people.to_csv("people.csv", sep=";", index=False)
+        >>> read_table("people.csv").integers("age").tolist()
+        [8, 35, 70, 12, 41]
     """
     if isinstance(source, str | PathLike):
         cells = file_cells(source, Reading(encoding, sheet, header))

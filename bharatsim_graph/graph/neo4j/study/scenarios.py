@@ -35,9 +35,18 @@ _PARTS = {
 
 
 def list_scenarios(*, connection: Connection | None = None) -> pd.DataFrame:
-    """The scenarios that Neo4j keeps, oldest first.
+    """A frame of the scenarios that Neo4j keeps, oldest first.
 
     `name`, `model`, `seed`, `ticks` and the number of `cases` are followed by the parameters.
+
+    Args:
+        connection: As for `query`.
+
+    Example:
+        >>> result = sim.run(days=2, graph="neo4j", name="baseline")
+        >>> list_scenarios()[["name", "ticks"]]
+               name  ticks
+        0  baseline      2
     """
     with Database(connection or connect()) as database:
         tidy(database)
@@ -50,7 +59,18 @@ def list_scenarios(*, connection: Connection | None = None) -> pd.DataFrame:
 
 
 def drop_scenario(name: str, *, connection: Connection | None = None) -> None:
-    """Removes a scenario from Neo4j. The population and the current run stay."""
+    """Removes a scenario from Neo4j. The population and the current run stay.
+
+    Args:
+        name: The scenario's name.
+        connection: As for `query`.
+
+    Example:
+        >>> result = sim.run(days=2, graph="neo4j", name="trial")
+        >>> drop_scenario("trial")
+        >>> len(list_scenarios())
+        0
+    """
     with closing(StoredRun(Database(connection or connect()))) as run:
         kept_scenario(run.database.read, name)
         with run.borrowed():
