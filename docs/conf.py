@@ -19,6 +19,7 @@ extensions = [
     "reference_pages",
 ]
 myst_heading_anchors = 4
+smartquotes = False  # they would turn --flag into a dash
 suppress_warnings = ["misc.highlighting_failure"]  # Pygments knows only a part of Cypher
 
 default_role = "literal"

@@ -47,9 +47,9 @@ class Context:
     """
 
     step: int
-    dt: float  # days in a tick
+    dt: float
     graph: GraphProvider
-    per_tick_cache: dict[Any, Any]  # emptied at every commit
+    per_tick_cache: dict[Any, Any]
 
     def __init__(self, calls: Calls, graph: GraphProvider, dt: float) -> None:
         self._calls, self.graph, self.dt = calls, graph, dt

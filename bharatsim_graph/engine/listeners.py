@@ -43,7 +43,7 @@ class Listener:
         step 2 ill 1
     """
 
-    splittable = False  # true if it only reads counts, variables and places, on any partition
+    splittable = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -90,7 +90,7 @@ class CsvSpec:
 
     headers: Sequence[str]
     rows: Callable[[Context], Iterable[Sequence[Any]]]
-    splittable: bool = False  # true if `rows` only reads counts, variables and places
+    splittable: bool = False
 
 
 Moment = Literal["tick", "start", "end"]

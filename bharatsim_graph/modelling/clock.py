@@ -64,13 +64,9 @@ class Clock:
     """
 
     time: Expression = ClockValue("time", NUMBER, lambda _, time: float(time))
-    """The days since the start, with their fraction."""
     day: Expression = ClockValue("day", INTEGER, lambda _, time: math.floor(time))
-    """The whole days since the start."""
     dt: Expression = ClockValue("dt", NUMBER, lambda timeline, _: timeline.dt)
-    """The days in a tick."""
     weekday: Expression = _of_date("weekday", lambda today: today.weekday())
-    """From 0 for Monday to 6 for Sunday."""
     month: Expression = _of_date("month", lambda today: today.month)
     year: Expression = _of_date("year", lambda today: today.year)
 
@@ -141,7 +137,6 @@ class Clock:
 
     # Last, since it hides the class of that name.
     date: Expression = _of_date("date", lambda today: today, ValueType(date))
-    """It is compared with dates, or with text such as "2020-03-25"."""
 
 
 def in_days(ticks: Expression) -> Expression:

@@ -31,19 +31,41 @@ _ROUNDING = 1e-9  # years, so that twelve ticks of a month are a year
 
 
 class Lifetimes:
-    """Has the agents of the kind `person` age, die and give birth.
+    """Has agents age, die and give birth, by India's life tables unless you give others.
 
-    The kind needs the attributes `age`, which is kept at the whole years, and `sex`, whose two
-    values are `sexes`, the female first. A missing sex is drawn. `mortality` and, for women,
-    `fertility` are rates a year, such as a `lookup` in a life table; by default India's.
+    See docs/lifetimes.md.
 
-    A baby joins its mother's `home`, if the kind has that link. `baby` are its other values,
-    which are worked out for the mother. With `every`, people die and are born only once in so
-    many days, which is quicker.
+    Args:
+        sim: The simulation to add the rules to.
+        person: The kind of agent. It needs the attributes `age`, which is kept at the whole years,
+            and `sex`. A baby joins its mother's `home`, if the kind has that link.
+        mortality: Deaths a year: a number or any expression, such as a `lookup` in a life table.
+        fertility: Births a year for each woman, likewise. With 0 nobody is born.
+        boys_per_girl: At birth.
+        sexes: The two values of `sex`, the female first. A missing sex is drawn, and any other
+            stops the run.
+        every: People die and are born only once in so many days. With short ticks that is much
+            quicker.
+        **baby: The baby's other values, worked out for the mother, as in `mother=Person.id`.
+
+    Attributes:
+        age: An expression of the years since birth, with their fraction, at the start of the tick.
+
+    Example:
+        >>> from bharatsim_graph.models.lifetimes import Lifetimes
+        >>> class Villager(Agent):
+        ...     age: Attr[int]
+        ...     sex: Attr[str]
+        >>> village = Simulation(days_per_tick=30)
+        >>> village.ingest(Nodes(Villager))
+        >>> life = Lifetimes(village, Villager)
+        >>> village.report("People", count(Villager))
+        >>> counts = village.run(agents=500, days=3650).counts
+        >>> counts["People"].iloc[[0, -1]].tolist()
+        [500, 583]
     """
 
     age: Expression
-    """The years since birth, with their fraction, at the start of the tick."""
 
     def __init__(
         self,
@@ -97,7 +119,7 @@ class Lifetimes:
         )
 
     def turns(self, years: float) -> Expression:
-        """True for a person in the one tick in which they reach that age, which is above 0."""
+        """True for a person in the one tick in which they reach that age in `years`, above 0."""
         if not years > 0:
             raise ModelError(f"turns() needs an age above 0, not {years}.")
         return (self.age < years) & (self._age_after >= years)
@@ -105,9 +127,14 @@ class Lifetimes:
     def attend(
         self, link: Link[Any], place: object, start: float, end: float, *, share: object = 1
     ) -> None:
-        """Links that `share` of those who turn `start` to a `place`, such as `pick(School)`.
+        """Has people join a place at one age, and leave it at another.
 
-        Whoever is `end` or older loses the link.
+        Args:
+            link: The `Link` to the place.
+            place: Its id, such as `pick(School)`.
+            start: Those who turn this age are linked.
+            end: Whoever is this age or older loses the link, from the first tick on.
+            share: The share of them who are linked.
         """
         if not start < end:
             raise ModelError(f"{link} must start before it ends, not at {start} and {end}.")

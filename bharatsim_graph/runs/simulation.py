@@ -366,12 +366,26 @@ class Simulation:
         origin: float | None = None,
         repeat: float | None = None,
     ) -> None:
-        """In each tick, `link` holds just the pairs that have a row of `log` in that tick.
+        """Has a link follow a measured contact log: in each tick it holds just the pairs that met.
 
-        `log` is what `read_contacts` gives or takes. An attribute `weight` of the link gets the
-        sum of the pair's weights. Times count in seconds, or in a `unit` of so many seconds. The
-        run begins at the time `origin`: by default at 0, and for timestamps at the start date or
-        else the log's first midnight. The log begins again every `repeat` days.
+        See docs/changing-networks.md.
+
+        Args:
+            link: The `Links`. Their attribute `weight`, if they have one, gets the sum of the
+                pair's weights.
+            log: What `read_contacts` gives or takes.
+            unit: The seconds in one unit of the log's times: 60 for minutes, 86400 for days. By
+                default 1.
+            origin: The log's time at which the run begins. By default 0; for timestamps, the run's
+                start date or else the log's first midnight.
+            repeat: The log begins again every so many days. Without it, nobody meets after its last
+                row.
+
+        Example:
+            >>> log = {"source": [1, 1, 1], "target": [2, 3, 5], "time": [0, 1, 1]}
+            >>> sim.replay(Person.friends, log, unit=86400)
+            >>> by_day(count(Person.friends.count(ill) > 0), days=2)
+            [1, 2, 0]
         """
         action, name = replay_of(link, log, unit, origin, repeat), f"replay {link}"
         if any(rule.name == name for rule in self._definition.behaviours):

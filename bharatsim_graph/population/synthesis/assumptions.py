@@ -37,10 +37,10 @@ class Assumptions:
 
     first_school_age: float = 5
     last_school_age: float = 17
-    enrolment: float = 0.9  # share of the children of school age
-    school_size: float = 400  # mean
-    workplace_size: float = 20  # mean
-    workplace_spread: float = 1.2  # standard deviation of the logarithm of the size
+    enrolment: float = 0.9
+    school_size: float = 400
+    workplace_size: float = 20
+    workplace_spread: float = 1.2
     people_per_public_place: float = 1_000
     people_per_hospital: float = 30_000
     # A place's pull falls by a factor of e over each such distance.
@@ -48,11 +48,11 @@ class Assumptions:
     school_decay_km: float = 1
     public_place_decay_km: float = 1
     hospital_decay_km: float = 2
-    health_workers: float = 0.01  # share of workers
-    essential_workers: float = 0.1  # share of workers, the health workers among them
-    public_transport: float = 0.25  # share of workers
-    adherence: float = 0.7  # mean
-    town_density: float = 10_000  # people per square kilometre of a made-up town
+    health_workers: float = 0.01
+    essential_workers: float = 0.1
+    public_transport: float = 0.25
+    adherence: float = 0.7
+    town_density: float = 10_000
 
     def __post_init__(self) -> None:
         for field in fields(self):
