@@ -34,11 +34,29 @@ _ROUNDING = 1e-6  # so that 0.29 * 100 is 29 doses, not 28
 
 
 class Vaccination:
-    """One vaccine, of which the attribute `doses` counts how many each agent of `kind` has had.
+    """One vaccine: it gives the doses, and tells each person's protection.
 
-    `efficacy` is the protection after each dose, from 0 to 1. Doses are at least `interval_days`
-    apart. Each takes effect after `delay_days`, and from then on halves every `half_life_days`.
-    With `all_or_nothing`, that share of people is fully protected and the rest not at all.
+    See docs/vaccines.md.
+
+    Args:
+        sim: The simulation to add the rules to.
+        kind: The kind of agent.
+        doses: Its attribute that counts the doses that each has had.
+        efficacy: The protection after each dose, from 0 to 1. Its length is the most doses that one
+            gets.
+        interval_days: The least time between two doses.
+        delay_days: Until a dose takes effect. Meanwhile the protection stays as it was.
+        half_life_days: From then on, the protection halves in this time. By default it lasts.
+        all_or_nothing: Whether 0.6 means that 60% are fully protected, in place of all having 60%
+            less risk.
+        name: Tells two vaccines apart.
+
+    Example:
+        >>> from bharatsim_graph.models.vaccines import Vaccination
+        >>> vaccine = Vaccination(sim, Person, Person.doses, [0.6, 0.9])
+        >>> vaccine.offer(Person.age >= 18, supply=1, priority=-Person.age)
+        >>> by_person(vaccine.protection, days=2)
+        [0.0, 0.0, 0.6, 0.0, 0.6]
     """
 
     def __init__(
@@ -76,10 +94,15 @@ class Vaccination:
     def offer(
         self, when: object = True, *, supply: object = None, priority: object = 0, name: str = ""
     ) -> None:
-        """In each tick, gives a dose to those who meet `when` and are due one.
+        """In each tick, gives a dose to those who are due one.
 
-        With a `supply`, to at most so many, the lowest `priority` first. Doses that find nobody
-        are lost. Those who take two offers in one tick get one dose.
+        Those who take two offers in one tick get one dose.
+
+        Args:
+            when: A pattern of those whom it is for.
+            supply: The most doses in a tick. Those that find nobody are lost.
+            priority: With a supply, the lowest goes first.
+            name: Needed for each further offer of one vaccine.
         """
         doses, last = self._doses, self._dosed_at
         gap = math.ceil(self._interval * self._sim.ticks_per_day - _ROUNDING)
@@ -121,10 +144,18 @@ class Vaccination:
 
 
 def doses_delivered(source: Any, scale: object = 1) -> Expression:
-    """The supply of each tick, from a table of the `doses` given on each `date` or `day`.
+    """The supply of each tick, for `Vaccination.offer`, from the doses that were really given.
 
-    A day's doses, times `scale`, come in the tick in which it ends. A fraction of one is carried
-    over. A day without a row has none.
+    A day's doses come in the tick in which it ends. A day without a row has none.
+
+    Args:
+        source: A table of the `doses` given on each `date`, or each `day` of the run.
+        scale: Multiplies them, for a model with fewer people. A fraction of a dose is carried over.
+
+    Example:
+        >>> from bharatsim_graph.models.vaccines import doses_delivered
+        >>> by_day(doses_delivered({"day": [0, 2], "doses": [300, 500]}, scale=0.01), days=3)
+        [3, 0, 5, 0]
     """
     table = read_table(source)
     doses, is_dated = table.numbers("doses", minimum=0), bool(table.find("date"))

@@ -15,7 +15,7 @@ from types import FunctionType
 PACKAGE = "bharatsim_graph"
 PUBLIC = {
     f"{part}.{name}".lstrip("."): getattr(module, name)
-    for part in ("", "analysis", "experiments", "models.lifetimes")
+    for part in ("", "analysis", "experiments", "models.lifetimes", "models.vaccines")
     for module in [import_module(f"{PACKAGE}.{part}".rstrip("."))]
     for name in module.__all__
     if not isinstance(getattr(module, name), int)  # a number has no docstring: `Schedule` tells
