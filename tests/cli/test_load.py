@@ -1,5 +1,6 @@
 import json
 
+import networkx as nx
 import pytest
 from click.testing import CliRunner
 
@@ -90,6 +91,20 @@ def test_contacts_are_loaded_with_weights_and_times_and_outlast_a_run(neo4j_env,
                 "neo4j", ticks=1, graph=graph, name=name
             )
     assert query(WEIGHTS).values.tolist() == pairs
+
+
+def test_a_graph_file_is_loaded_with_all_that_it_says(neo4j_env, tmp_path):
+    graph = nx.MultiGraph()
+    graph.add_nodes_from([(0, {"class": "1A", "Gender": "F"}), (1, {"class": "2B"}), (2, {})])
+    for time, weight in ((30, 0.5), (10, 2.0)):
+        graph.add_edge(0, 1, time=time, weight=weight, room="`Lab`")
+    nx.write_graphml(graph, tmp_path / "graph")
+    assert "Loaded 3 Person." in load(tmp_path / "graph").stderr
+    found = query("MATCH (p:Person {id: 0})-[m:MET]-() RETURN properties(p), properties(m)")
+    pair = {"weight": 2.5, "first": 10, "last": 30, "times": [10, 30], "weights": [2, 0.5]}
+    assert found.values.tolist() == [
+        [{"id": 0, "class": "1A", "sex": "F"}, pair | {"room": "`Lab`"}]
+    ]
 
 
 def test_the_primary_school_is_loaded_as_published(neo4j_env, real_data):
