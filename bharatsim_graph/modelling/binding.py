@@ -107,6 +107,8 @@ class Binder:
         bound = {r: self.expression(value, scope, f"{stream}/{r}") for r, value in reads.items()}
         if any(isinstance(p, HereSum | HerePlace) for each in bound.values() for p in walk(each)):
             raise ModelError(f"The {stream} last a day, so they cannot read `here`.")
+        if bound["per"].type.optional or bound["per"].type.base is float:
+            bound["when"] &= ~bound["per"].is_missing()
         self.random_contacts.append(contacts := RandomContacts(kind, name, **bound))
         return contacts
 

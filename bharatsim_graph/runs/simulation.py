@@ -191,7 +191,8 @@ class Simulation:
             kind: The kind of agent.
             daily: How many contacts each has, on average.
             when: A pattern of those who take part.
-            per: A value or a link. Contacts are made among those who have the same.
+            per: A value or a link. Contacts are made among those who have the same. One who has
+                none meets nobody.
             name: Keys the draws, and is where a traced infection took place.
 
         Example:

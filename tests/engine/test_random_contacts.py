@@ -44,9 +44,10 @@ def test_those_met_are_a_fair_sample():
 
 
 def test_only_those_who_take_part_meet_and_within_their_group():
-    found, degrees = pairs_by_step(4, when=Person.id > 100, per=Person.office)
+    found, degrees = pairs_by_step(4, when=Person.id > 100, per=Person.id % 2)
     assert all(a % 2 == b % 2 for a, b in found[1])
     assert degrees.tolist() == [0] * 100 + [4] * 200
+    assert pairs_by_step(4, per=Person.office)[1].tolist() == [0, 4] * 150
     assert not pairs_by_step(4, when=Person.id < 0, per=Person.office)[1].any()
 
 
