@@ -14,13 +14,18 @@ from reference_pages import NOT_CALLED, PUBLIC, members_of, names_in, sections_o
 pytestmark = pytest.mark.filterwarnings("error::bharatsim_graph.ModelWarning")
 PAGE = (Path(__file__).parents[2] / "docs/api.md").read_text("utf-8")
 TOWN = compile(re.search(r"^```python\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)[1], "", "exec")
-PUBLIC = {n: v for n, v in PUBLIC.items() if not n.startswith("experiments.")}
+LISTED = [name for _, paragraph in sections_of(PAGE) for name in names_in(paragraph)]
 DOCUMENTED = PUBLIC | {
     f"{name}.{field}": member for name in PUBLIC for field, member in members_of(name).items()
 }
+EXPERIMENTS = [
+    name
+    for listed in LISTED
+    for name in DOCUMENTED
+    if listed.startswith("experiments.") and f"{name}.".startswith(f"{listed}.")
+]
 NEEDS = {
     "neo4j": r'"neo4j"|Neo4jProvider|\b(query|load)\(',
-    "server": r"experiments\.\w+\(",
     "slow": r"outbreak\(|out=|\.(plot|draw)\(",
 }
 
@@ -58,8 +63,7 @@ def described_in(docstring):
 
 
 def test_the_page_lists_each_public_name_once():
-    listed = [name for _, paragraph in sections_of(PAGE) for name in names_in(paragraph)]
-    assert sorted(listed) == sorted(PUBLIC)
+    assert sorted(LISTED) == sorted(PUBLIC)
 
 
 def test_each_public_name_has_an_example():
@@ -79,14 +83,27 @@ def test_each_argument_is_described():
     ] == []
 
 
-@pytest.mark.parametrize("name", [with_marks(name) for name in DOCUMENTED if code_of(name)])
-def test_an_example_gives_what_it_shows(name, request, tmp_path, monkeypatch):
-    if request.node.get_closest_marker("neo4j"):
-        request.getfixturevalue("neo4j_env")
-    monkeypatch.chdir(tmp_path)
+def check_example(name, monkeypatch):
     monkeypatch.setitem(sys.modules, "__main__", script := ModuleType("__main__"))
     exec(TOWN, vars(script))
     example, report = example_of(name), []
     example.globs = vars(script)
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)
     assert not runner.run(example, out=report.append).failed, "".join(report)
+
+
+@pytest.mark.parametrize(
+    "name", [with_marks(name) for name in DOCUMENTED if code_of(name) and name not in EXPERIMENTS]
+)
+def test_an_example_gives_what_it_shows(name, request, tmp_path, monkeypatch):
+    if request.node.get_closest_marker("neo4j"):
+        request.getfixturevalue("neo4j_env")
+    monkeypatch.chdir(tmp_path)
+    check_example(name, monkeypatch)
+
+
+@pytest.mark.server
+def test_the_examples_of_experiments_give_what_they_show_in_order(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in EXPERIMENTS:
+        check_example(name, monkeypatch)
