@@ -64,17 +64,46 @@ def calibrate(
     scheduler: Any = None,
     progress: bool | None = None,
 ) -> Calibration:
-    """Finds the values within the ranges of `fit` whose runs come nearest to `data`.
+    """Fits a model's parameters to observed counts, and gives the `Calibration`.
 
-    A range is `(low, high)`, or `(low, high, "log")`. `data` is a table, or a `CaseSeries` for each
-    of several. It counts the share `reported` of `series`, which is some states or one report,
-    `delay` days late on average, as "prevalence", "new" or "cumulative". The share, the delay and
-    the negative binomial `dispersion` may be ranges too. The model stands for `real_population`.
+    See docs/calibration.md.
 
-    A best fit tries `trials` sets of values, and averages `replicates` runs of each. With
-    `posterior`, runs are made until there are `samples` effective ones, or `max_runs` in all.
-    `out` is a new folder for the files, or that of this posterior, which is then carried on.
-    The other arguments are the options of `bharatsim calibrate`.
+    Args:
+        data: A file or a frame of days or dates, and counts; or a `CaseSeries` for each of several.
+        fit: The parameters, each with its range: `(low, high)`, or `(low, high, "log")`.
+        kind: Whether the counts are "prevalence", "new" or "cumulative". By default their header
+            decides.
+        series: The states, or the one report, that they count; by default the infected.
+        reported: The share of those that the data see, or a range to fit it in.
+        delay: The mean days until a case is reported, or a range.
+        dispersion: For a posterior, the k of the counts' negative binomial noise, or a range.
+        real_population: The people that the model stands for. Its counts are multiplied to match.
+        time_column, count_column: The data's columns, if there are several to choose from.
+        where: Columns, each with the value of the rows to keep: `{"District": "Pune"}`.
+        sum_over: Columns over whose values the rows are added up.
+        start: The date of day 0, which is the model's initial state.
+        first_date, last_date: The part of the data to fit.
+        weekly: True fits whole weeks, and False days. By default, weekly totals are noticed.
+        date_order: "dmy", "mdy" or "ymd", if more than one fits the dates.
+        week_numbers: "mmwr" or "iso", for data by year and week.
+        data_encoding: For a text file of data that does not mark its own.
+        trials: For a best fit, the sets of values to try.
+        replicates: The runs of each, which are averaged.
+        posterior: Whether to find all the values that the data allow, in place of the best.
+        samples, max_runs: A posterior's runs are made until there are `samples` effective ones, or
+            `max_runs` in all.
+        out: A new folder for the files, or that of this posterior, which is then carried on.
+        model, population, parameters, agents, columns, encoding: As for `sweep`.
+        seed, workers, scheduler, progress: Likewise.
+
+    Example:
+        >>> data = pd.DataFrame({"day": [5, 10, 15, 20], "active": [15, 38, 80, 120]})
+        >>> fit = experiments.calibrate(
+        ...     "sir", agents=500, data=data, fit={"beta": (0.1, 0.8)}, out="fit", workers=1,
+        ...     posterior=True, samples=20, max_runs=60,  # far too few, but quick
+        ... )
+        >>> 0.3 < fit.parameters["beta"] < 0.6
+        True
     """
     require_extra("calibrate", "distributed", "optuna")
     from bharatsim_graph.experiments.dispatching import dispatcher

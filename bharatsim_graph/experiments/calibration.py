@@ -25,11 +25,21 @@ _LATER_KEYS = ("status", "method", "source", "set", "data", "real_population", "
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(ShownAsTables):
-    """A fit. `record` is its `calibration.json`.
+    """The results of `calibrate`: a best fit, or a posterior.
 
-    `fit` has a row for each series and day, `trials` one for each set of values that was tried,
-    and `samples`, if it is a posterior, one for each run that has a `weight`. `model` and
-    `population` are None where the record or the `folder` can say what they are.
+    Attributes:
+        fit: The data beside the fit, with a row for each series and day.
+        trials: A row for each set of values that was tried.
+        samples: Of a posterior, a row for each run that has a `weight`; else None.
+        record: What `calibration.json` holds.
+        folder: Where the files are, or None.
+        model, population: None where the record or the folder can say what they are.
+
+    Example:
+        >>> fit = experiments.open_calibration("fit")
+        >>> fit.fit["observed"].dropna().tolist()
+        [15.0, 38.0, 80.0, 120.0]
+        >>> figure = fit.plot()
     """
 
     fit: pd.DataFrame
@@ -46,8 +56,16 @@ class Calibration(ShownAsTables):
         return dict(self.record["parameters"])
 
     def intervals(self, level: float = 0.9) -> pd.DataFrame:
-        """For each `parameter` of a posterior: `median`, `mean`, and from `low` to `high` the
-        central interval that holds the share `level` of the weight."""
+        """The `median`, the `mean` and an interval of each `parameter` of a posterior, as a frame.
+
+        Args:
+            level: The share of the weight that lies in the central interval, from `low` to `high`.
+
+        Example:
+            >>> beta = experiments.open_calibration("fit").intervals(0.95).iloc[0]
+            >>> bool(beta["low"] < beta["median"] < beta["high"])
+            True
+        """
         if not 0 < level < 1:
             raise InputError(f"The level of an interval is between 0 and 1, not {level}.")
         values, weights = self._weighted()
@@ -93,10 +111,17 @@ class Calibration(ShownAsTables):
 def open_calibration(
     folder: str | Path, *, model: Any = None, population: Any = None
 ) -> Calibration:
-    """The finished fit in `folder`.
+    """Gives the finished `Calibration` in a folder. It needs no Dask.
 
-    Forecasts and sweeps from it find its model and population by themselves. `model` and
-    `population` are for a file that has moved, and for a `Model`, which no folder holds.
+    Forecasts and sweeps from it find its model and population by themselves.
+
+    Args:
+        folder: The fit's folder.
+        model, population: For a file that has moved, and for a `Model`, which no folder holds.
+
+    Example:
+        >>> list(experiments.open_calibration("fit").parameters)
+        ['beta']
     """
     record = read_fit_record(path := Path(folder))
     if record["status"] != "finished":

@@ -15,9 +15,19 @@ ValueOrRange = float | Sequence[object]
 
 @dataclass(frozen=True, eq=False)
 class CaseSeries:
-    """Each field is the argument of `calibrate` of its name, for this series alone.
+    """One of several series of counts that `calibrate` is to fit together.
 
-    One that is left out is taken from the call to `calibrate`.
+    Args:
+        data: Its file or frame.
+        count_column, time_column, where, kind, series, reported, delay, dispersion: As for
+            `calibrate`, for this series alone. One that is left out is taken from that call.
+
+    Example:
+        >>> table = pd.DataFrame({"day": [7, 14], "cases": [20, 65], "deaths": [0, 3]})
+        >>> data = [
+        ...     experiments.CaseSeries(table, count_column="cases", series="Infected"),
+        ...     experiments.CaseSeries(table, count_column="deaths", series="Dead"),
+        ... ]
     """
 
     data: str | Path | pd.DataFrame

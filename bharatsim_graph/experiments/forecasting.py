@@ -72,13 +72,28 @@ def forecast(
     scheduler: Any = None,
     progress: bool | None = None,
 ) -> Forecast:
-    """Carries `runs` draws of the fitted runs on for `days` days after the last observed one.
+    """Carries a fit on beyond its data, under each scenario, and gives the `Forecast`.
 
-    `fit` is a fit or its folder; for a best fit, the posterior is made first. `scenarios` maps
-    names to the parameters that hold from that day on, or is a TOML file of them; "*0.7" multiplies
-    a value. `holdout` also fits without so many last days, and scores the forecast of them.
-    `samples` and `max_runs` are for those fits, and by default the fit's own. `infected`, `dead`
-    and `measures` are as for `sweep`. If `out` holds this forecast, it is carried on.
+    See docs/forecasts.md.
+
+    Args:
+        fit: A `Calibration` or its folder. For a best fit, the posterior is made first.
+        days: How far to go after the last observed day.
+        scenarios: As for `sweep`. Their parameters hold from that day on.
+        holdout: Also fit without so many last days, and score the forecast of them.
+        runs: How many draws of the fitted runs to carry on.
+        samples, max_runs: As for `calibrate`, for the posteriors that this makes; by default the
+            fit's own.
+        out: A new folder for the files. If it holds this forecast, that is carried on.
+        infected, dead, measures, workers, scheduler, progress: As for `sweep`.
+
+    Example:
+        >>> plans = {"distancing": {"beta": "*0.5"}}
+        >>> ahead = experiments.forecast(
+        ...     "fit", days=7, scenarios=plans, runs=10, out="ahead", workers=1
+        ... )
+        >>> bool(ahead.averted.query("measure == 'infections'")["averted"].iloc[0] > 0)
+        True
     """
     require_extra("dask", "distributed")
     from bharatsim_graph.experiments.dispatching import dispatcher

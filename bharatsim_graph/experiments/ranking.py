@@ -59,11 +59,24 @@ def sensitivity(
     scheduler: Any = None,
     progress: bool | None = None,
 ) -> Sensitivity:
-    """Ranks the parameters in `vary`, and the model's own chance, for each measure of a sweep.
+    """Ranks parameters, and the model's own chance, by how much they move each measure.
 
-    A range is `(low, high)`, or `(low, high, "log")`. `method` is "morris", which screens with
-    `samples` paths (30), or "sobol", which shares out the variance with `samples` points (256, a
-    power of 2). `out` is a new folder for the files. The other arguments are as for `sweep`.
+    It gives a `Sensitivity`. See docs/experiments.md.
+
+    Args:
+        vary: The parameters, each with its range: `(low, high)`, or `(low, high, "log")`.
+        method: "morris" screens them; "sobol" shares out the variance, and needs more runs.
+        samples: Morris's paths, by default 30; or Sobol's points, a power of 2, by default 256.
+        out: A new folder for the files.
+        model, population, parameters, agents, columns, encoding: As for `sweep`.
+        ticks, days, start, seed, infected, dead, measures: Likewise.
+        workers, scheduler, progress: Likewise.
+
+    Example:
+        >>> ranges = {"beta": (0.1, 0.8), "gamma": (0.13, 0.15)}
+        >>> ranking = experiments.sensitivity(
+        ...     "sir", agents=500, days=60, vary=ranges, samples=4, out="ranking", workers=1
+        ... )
     """
     require_extra("sensitivity", "distributed", "SALib")
     from bharatsim_graph.experiments.dispatching import dispatcher

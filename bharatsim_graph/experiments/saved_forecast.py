@@ -27,11 +27,21 @@ _KEYS = ("status", "scenarios", "last_day", "last_date", "location", "holdout")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(ShownAsTables):
-    """A forecast. `record` is its `forecast.json`.
+    """The results of `forecast`.
 
-    `quantiles` has a row for each scenario, target and day, and `averted` one for each scenario
-    and measure. `history` is the data with the fit. After a hold-out, `holdout` has the forecasts
-    of those days, and `scores` what they come to.
+    Attributes:
+        quantiles: A row for each scenario, target and day.
+        averted: A row for each scenario and measure.
+        history: The data with the fit.
+        holdout, scores: After a hold-out, the forecasts of those days, and what they come to.
+        record: What `forecast.json` holds.
+        folder: Where the files are, or None.
+
+    Example:
+        >>> ahead = experiments.open_forecast("ahead")
+        >>> sorted(set(ahead.quantiles["scenario"]))
+        ['baseline', 'distancing']
+        >>> ahead.hubverse().to_csv("submission.csv", index=False)
     """
 
     record: dict[str, Any]
@@ -69,7 +79,11 @@ class Forecast(ShownAsTables):
         return plot_forecast(self.quantiles, self.history, self.record, targets, ax)
 
     def plot_holdout(self, *targets: str, ax: Any = None) -> Figure:
-        """The held-out counts, on the model's forecast of them and on the flat one."""
+        """Draws the held-out counts, on the model's forecast of them and on the flat one.
+
+        Args:
+            targets, ax: As for `plot`.
+        """
         from bharatsim_graph.experiments.plots.forecasts import plot_holdout
 
         if self.holdout is None:
@@ -94,7 +108,12 @@ class Forecast(ShownAsTables):
 
 
 def open_forecast(folder: str | Path) -> Forecast:
-    """The finished forecast in `folder`."""
+    """Gives the finished `Forecast` in `folder`. It needs no Dask.
+
+    Example:
+        >>> int(experiments.open_forecast("ahead").quantiles["day"].max())
+        27
+    """
     record = read_record(Path(folder, RECORD), FORMAT_VERSION, _KEYS)
     if record["status"] != "finished":
         raise InputError(

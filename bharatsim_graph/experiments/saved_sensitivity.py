@@ -21,8 +21,19 @@ RANKED_BY = {"morris": "mu_star", "sobol": "total"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(ShownAsTables):
-    """`indices` has a row for each measure and parameter, the most telling first, and `runs` one
-    for each run. `record` is `sensitivity.json`."""
+    """The results of `sensitivity`.
+
+    Attributes:
+        indices: A row for each measure and parameter, the most telling first.
+        runs: A row for each run.
+        record: What `sensitivity.json` holds.
+        folder: Where the files are, or None.
+
+    Example:
+        >>> indices = experiments.open_sensitivity("ranking").indices
+        >>> indices.query("measure == 'infections'")["parameter"].iloc[0]
+        'beta'
+    """
 
     record: dict[str, Any]
     indices: pd.DataFrame
@@ -47,7 +58,12 @@ class Sensitivity(ShownAsTables):
 
 
 def open_sensitivity(folder: str | Path) -> Sensitivity:
-    """The sensitivity analysis in `folder`."""
+    """Gives the `Sensitivity` in `folder`. It needs no Dask.
+
+    Example:
+        >>> len(experiments.open_sensitivity("ranking").runs)
+        16
+    """
     path = Path(folder).absolute()
     record = read_record(Path(folder, RECORD), FORMAT_VERSION, ("method", "vary"))
     indices = read_csv(path / "indices.csv", ("measure", "parameter"))

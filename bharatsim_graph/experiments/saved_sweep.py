@@ -39,7 +39,20 @@ _QUANTILES |= {"upper_quartile": 0.75, "high": 0.975}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(ShownAsTables):
-    """A sweep's folder. `record` is its `sweep.json`; each table is read when first asked for."""
+    """The results of `sweep`. Each table is read from its folder when it is first asked for.
+
+    Attributes:
+        folder: Where the files are.
+        record: What `sweep.json` holds.
+
+    Example:
+        >>> study = experiments.open_sweep("study")
+        >>> study.summary.query("measure == 'peak'")[["scenario", "mean"]]
+             scenario  mean
+        0    baseline  27.5
+        5  quarantine   6.0
+        >>> figure = study.plot("Infected")
+    """
 
     folder: Path
     record: dict[str, Any]
@@ -71,10 +84,17 @@ class Sweep(ShownAsTables):
         return self._table("comparison.csv")
 
     def bands(self, series: str) -> pd.DataFrame:
-        """For each `scenario` and `day`, quantiles over the replicates: `low` (2.5%),
-        `lower_quartile`, `median`, `upper_quartile` and `high` (97.5%). With a start, also `date`.
+        """The quantiles of one `series` over the replicates, for each `scenario` and `day`.
 
-        A run that stopped early keeps its last value.
+        They are `low` (2.5%), `lower_quartile`, `median`, `upper_quartile` and `high` (97.5%). With
+        a start there is also a `date`. A run that stopped early keeps its last value.
+
+        Example:
+            >>> bands = experiments.open_sweep("study").bands("active infections")
+            >>> bands.query("day == 20")[["scenario", "median"]]
+                   scenario  median
+            40     baseline     6.5
+            161  quarantine     2.0
         """
         rows = self.results[self.results["series"] == series]
         if rows.empty:
@@ -141,7 +161,12 @@ class Sweep(ShownAsTables):
 
 
 def open_sweep(folder: str | Path) -> Sweep:
-    """The sweep in `folder`, finished or not."""
+    """Gives the `Sweep` in `folder`, finished or not. It needs no Dask.
+
+    Example:
+        >>> len(experiments.open_sweep("study").measures)
+        8
+    """
     return Sweep(Path(folder), read_record(Path(folder, RECORD), FORMAT_VERSION, _KEYS))
 
 

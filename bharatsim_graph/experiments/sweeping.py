@@ -58,15 +58,39 @@ def sweep(
     scheduler: Any = None,
     progress: bool | None = None,
 ) -> Sweep:
-    """Runs each scenario, with each combination of `vary`, on the seeds `seed`, `seed + 1`, ...
+    """Runs a model many times under each scenario, compares them, and gives the `Sweep`.
 
-    `scenarios` maps names to parameters, or is a TOML file of them. `infected` and `dead` name
-    states; the infected default to the model's. `measures` names further states or reports to
-    summarise. A run lasts at most `ticks` ticks, by default 200, or `days` days, from the date
-    `start`. If `out` holds this sweep, it is carried on.
+    See docs/experiments.md.
 
-    `model` may be a fit or its folder, which gives the model, the population, the start and
-    the parameters. Each replicate then has its own draw from a posterior.
+    Args:
+        model: A built-in name, a `.py` file or a `Model`. A fit, or its folder, also gives the
+            population, the start and the parameters; each replicate then has its own draw from a
+            posterior.
+        population: A file, a `PopulationFile`, a frame, or "neo4j" for the stored one. By default
+            it is a made-up town.
+        out: A new folder for the results. If it holds this sweep, that is carried on.
+        replicates: The runs of each scenario.
+        vary: Parameters, each with its values. Every combination is run with every scenario.
+        scenarios: Names, each with its parameters; or a TOML file of them. "*0.7" multiplies a
+            value.
+        parameters: Values for all scenarios.
+        agents, ticks, days, start, progress: As for `Simulation.run`.
+        columns, encoding: As for `read_table`, for the population.
+        seed: That of the first replicate. The next has one more, and all scenarios share them.
+        infected: The states that count as infected; by default the model's.
+        dead: The states that count as dead.
+        measures: Further states or reports to summarise.
+        workers: The local processes to start; by default one for each core.
+        scheduler: In their place, a Dask cluster: its address, a client, or the cluster itself.
+
+    Example:
+        >>> plans = {"baseline": {}, "quarantine": {"quarantine": True}}
+        >>> study = experiments.sweep(
+        ...     "sir", agents=500, days=60, scenarios=plans, replicates=4, out="study", workers=1
+        ... )
+        >>> study.comparison.query("measure == 'infections'")[["averted", "low", "high"]].round()
+           averted   low   high
+        3    100.0 -13.0  213.0
     """
     require_extra("dask", "distributed")
     from bharatsim_graph.experiments.sweep_folder import claimed_folder

@@ -49,12 +49,23 @@ def run_partitioned(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Result:
-    """One run whose agents are split over `partitions` Dask workers, with the same tables as if
-    it were in one piece. The result has no graph.
+    """Makes one run whose agents are split over Dask workers.
 
-    `model` is a built-in name, a `.py` file or a `Model`, and `population` a file that every worker
-    sees. The workers are new local processes, unless `scheduler` is an address, a client or a
-    cluster. Raises `ModelError`, before the run, for a model with features that cannot be split.
+    Its `Result` has the same tables as if it were in one piece, but no graph. A model with features
+    that cannot be split raises `ModelError` before the run. See docs/partitions.md.
+
+    Args:
+        model: A built-in name, a `.py` file or a `Model`.
+        population: A file that every worker sees. By default it is a made-up town.
+        partitions: The number of parts.
+        scheduler: A Dask cluster, as for `sweep`. By default the workers are new local processes.
+        parameters, columns, encoding: As for `sweep`.
+        agents, ticks, days, start, seed, out, threads, progress: As for `Simulation.run`.
+
+    Example:
+        >>> split = experiments.run_partitioned("sir", partitions=2, agents=500, days=5)
+        >>> split.counts.equals(load_model("sir").run(agents=500, days=5).counts)
+        True
     """
     require_extra("dask", "distributed")
     from bharatsim_graph.experiments.partitions.dispatching import dispatch
