@@ -21,7 +21,7 @@ _MAIN_TARGETS = ("new infections", "new deaths")
 
 
 class _Estimates(Results):
-    """Until it has finished, it has no tables."""
+    """Until it has finished, it shows only its status."""
 
     def __init__(self, folder: Path, record: dict[str, Any], about: str) -> None:
         for path in folder.glob("*.csv"):
@@ -30,6 +30,10 @@ class _Estimates(Results):
         self.about = f"{Path(record.get('model') or 'A model').name}, {about}"
         self.status, self.settings = record["status"], record.get("parameters", {})
         self.own_files, self.tables, self._widgets = set(), {}, list[Widget]()
+        if self.status != "finished":
+            note = "Its bands are shown once it has finished."
+            source = self._add("status", pd.DataFrame({"Status": [self.status]}), [note])
+            self._widgets = [Widget("table", self.origin.title(), source, width=COLUMNS, height=2)]
 
     def overview(self) -> list[Widget]:
         return self._widgets

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
 from bharatsim_graph.dashboard import figures
@@ -15,7 +16,7 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.palette import States
 
 MOST_NODES = 450
-_MOST_HOVER_LINES, _MOST_CAPTIONS = 12, 40
+_MOST_HOVER_LINES, _MOST_CAPTIONS, _MOST_EVEN = 12, 40, 80
 
 
 def graph_of_columns(table: pd.DataFrame, widget: Widget) -> Any:
@@ -61,7 +62,9 @@ def graph_view(graph: Any, states: States | None = None) -> View:
             facts=node["facts"],
         )
     edges = [Edge(str(one), str(other), **about) for one, other, about in graph.edges(data=True)]
-    return network_view(marks, edges, states=states, arrows=True)
+    return network_view(
+        marks, edges, [mark.group for mark in marks.values()], states=states, arrows=True
+    )
 
 
 def _positions(graph: Any) -> dict[int, Any]:
@@ -78,6 +81,17 @@ def _positions(graph: Any) -> dict[int, Any]:
         centre = left + side / 2, top - height / 2
         scale = max(side / 2 - 0.3, 0.1)
         own = graph.subgraph(part)
-        positions |= nx.spring_layout(own, iterations=200, scale=scale, center=centre, seed=0)
+        positions |= dict(zip(own, centre + scale * _spread(own), strict=True))
         left += side
     return positions
+
+
+def _spread(part: Any) -> Any:
+    """From -1 to 1, and lying on its long side. A small part gets edges of even length."""
+    places = nx.spring_layout(part, iterations=200, seed=0)
+    if 2 < len(part) <= _MOST_EVEN:
+        places = nx.kamada_kawai_layout(part, pos=places)
+    points = np.array([places[node] for node in part])
+    points -= points.mean(axis=0)
+    points = points @ np.linalg.svd(points)[2].T
+    return points / (np.abs(points).max() or 1)

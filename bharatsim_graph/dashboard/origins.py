@@ -1,7 +1,7 @@
 """Which run or scenario an answer of Neo4j is of, and whether that is the one on the page."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -55,10 +55,20 @@ def is_shown(stored: Properties, results: Results) -> bool:
 
 
 def origin(
-    held: Held, request: Request, values: Properties, results: Results | None, title: str
+    held: Held,
+    request: Request,
+    values: Properties,
+    seen: Collection[str],
+    results: Results | None,
+    title: str,
 ) -> tuple[str, str]:
-    """Where the answer comes from, and any warning. `values` are the parameters that were sent."""
+    """Where the answer comes from, and any warning.
+
+    `values` are the parameters that were sent, and `seen` the scenarios that the answer's own nodes
+    and relationships name.
+    """
     names, is_of_run, warnings = _sources(held, request, values)
+    names += [name for name in held.scenarios if name in seen and name not in names]
     told = [f"the scenario {name} ({_facts(held.scenarios[name])})" for name in names]
     sources = [held.scenarios[name] for name in names]
     if is_of_run and held.run:

@@ -15,7 +15,7 @@ from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import GraphError
 from bharatsim_graph.graph.neo4j.database import Database
 from bharatsim_graph.graph.neo4j.named_queries import named_queries, refusals, resolve
-from bharatsim_graph.graph.neo4j.naming import KEPT, MARKER
+from bharatsim_graph.graph.neo4j.naming import KEPT, MARKER, RUN
 from bharatsim_graph.graph.neo4j.own_ids import KEY
 from bharatsim_graph.graph.neo4j.result_frames import result_frame
 from bharatsim_graph.graph.neo4j.result_text import typed_value, value_text
@@ -54,7 +54,6 @@ def ask(
         held = Held.read(database)
     if held.ids() != before.ids():
         raise GraphError("Another run entered the database during this query. Ask again.")
-    source, warning = origin(held, request, parameters, results, title)
     notes += [f"Only the first {MOST_ROWS:,} rows were fetched."] * (len(records) > MOST_ROWS)
     notes.append(f"Asked of Neo4j at {time.strftime('%H:%M on %d %b %Y')}.")
     records = records[:MOST_ROWS]
@@ -64,6 +63,12 @@ def ask(
             [v if v is None else value_text(v) for v in table[name]], dtype=text_dtype()
         )
     entities = [entity for record in records for value in record for entity in _entities(value)]
+    seen = {
+        each.get("scenario")
+        for each in entities
+        if isinstance(each.get("scenario"), str) and not _is_run(each)
+    }
+    source, warning = origin(held, request, parameters, seen, results, title)
     return Content(
         table, notes=tuple(notes), graph=_graph(entities), origin=source, warning=warning
     )
@@ -78,16 +83,25 @@ def _graph(entities: Iterable[Node | Relationship]) -> Any:
             values = {name: value_text(node[name]) for name in sorted(node)}
             if is_derived(node.get("id")) and KEY in values:
                 values["id"] = values.pop(KEY)
+            state = next(
+                (values[n] for n in values if n.endswith("State") and n != "lastState"), ""
+            )
+            own = values.get("id") or (f"in {values['scenario']}" if "scenario" in values else "")
             graph.add_node(
                 node.element_id,
-                name=f"{kind} {values.pop('id', '')}".strip(),
-                group=next((values[name] for name in values if name.endswith("State")), kind),
+                name=f"{kind} {own or values.get('name', '')}".strip(),
+                group=state or kind,
+                is_place=not state,
                 facts=_facts(node),
             )
         if isinstance(entity, Relationship):
             one, other = (end.element_id for end in ends)
             graph.add_edge(one, other, entity.element_id, kind=entity.type, facts=_facts(entity))
     return graph
+
+
+def _is_run(entity: Node | Relationship) -> bool:
+    return isinstance(entity, Node) and RUN in entity.labels
 
 
 def _facts(entity: Node | Relationship) -> list[tuple[str, str]]:

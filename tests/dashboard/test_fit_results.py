@@ -50,4 +50,4 @@ def test_a_fit_and_its_forecast_open_with_their_bands_and_the_data(bharatsim, tm
 
     record = json.loads((path := tmp_path / "fit/calibration.json").read_text())
     path.write_text(json.dumps(record | {"status": "running"}))
-    assert (Workspace(path.parent).state()["status"], views(path.parent)) == ("running", {})
+    assert views(path.parent)["Fit"]["table"]["rows"] == [["running"]]

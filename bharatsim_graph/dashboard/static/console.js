@@ -26,12 +26,14 @@ function choose(query) {
   named = query;
   inputs = {};
   text.value = query?.cypher ?? "";
-  const parameters = Object.entries(query?.parameters ?? {}).map(([name, { description, default: usual }]) => {
+  const parameters = Object.entries(query?.parameters ?? {}).sort(([one], [other]) =>
+    (other === "scenario") - (one === "scenario")).map(([name, { description, default: usual }]) => {
     inputs[name] = argument(name, usual);
     return element("div", {}, field(name, inputs[name]), hint(description));
   });
   about.replaceChildren(...(query ? [hint(query.description), element("div", { class: "arguments" }, parameters)] : []));
   about.hidden = !query;
+  text.root.classList.toggle("named", Boolean(query));
 }
 
 // A scenario is chosen from those that Neo4j keeps: at first the page's own run, if it is among them.

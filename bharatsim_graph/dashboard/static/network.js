@@ -6,7 +6,7 @@ const FACE = "system-ui, sans-serif";
 const DASHES = { solid: false, dash: [7, 4], dot: [2, 3] };
 const BORDERS = { solid: "solid", dash: "dashed", dot: "dotted" };
 const ROOM = 700; // square pixels for each node; with less, the picture is zoomed out
-const [MARGIN_X, MARGIN_Y, MOST_STRETCH] = [44, 30, 1.5];
+const [MARGIN_X, MARGIN_Y, MOST_STRETCH] = [44, 30, 1.8];
 const OPTIONS = {
   physics: false,
   layout: { improvedLayout: false },
@@ -94,7 +94,7 @@ export class NetworkPicture {
       const [low, high] = [Math.min(...all), Math.max(...all)];
       return { side, low, high, middle: (low + high) / 2, scale: Math.max(room, 40) / zoom / Math.max(high - low, 1) };
     });
-    const most = axis ? Infinity : Math.min(MOST_STRETCH * Math.min(x.scale, y.scale), 260);
+    const most = axis ? Infinity : Math.min(MOST_STRETCH * Math.min(x.scale, y.scale), 420);
     [x.scale, y.scale] = [Math.min(x.scale, most), -Math.min(y.scale, most)];
     this.frame = { x, y };
     this.nodes.update(nodes.map((node) => {
