@@ -65,6 +65,12 @@ def line_chart(
             "Dates are read if written as 2021-03-31."
         )
     layout = _layout(widget, table, kind, colours)
+    if (
+        kind == "date"
+        and len(dates := x.dropna().unique()) < 9
+        and all(len(str(d)) == 10 for d in dates)
+    ):
+        layout["xaxis"]["tickvals"] = list(map(str, dates))  # else it would mark the hours
     notes += figures.annotate(layout, widget.annotations, periods)
     return _view([*bands, *lines], layout, colours, notes)
 

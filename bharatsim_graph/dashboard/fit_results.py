@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,21 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.experiments.calibration import open_calibration, read_fit_record
 from bharatsim_graph.experiments.saved_forecast import FORMAT_VERSION, RECORD, open_forecast
 from bharatsim_graph.experiments.stored_files import read_record
+from bharatsim_graph.palette import COLOURS
 
 _FITTED, _MOST_CHARTS = "Fitted", 8
 _MAIN_TARGETS = ("new infections", "new deaths")
+_AVERTED = {
+    "baseline": "Against",
+    "scenario": "Scenario",
+    "measure": "Measure",
+    "in_baseline": "Mean without it",
+    "averted": "Mean averted",
+    "median": "Median",
+    "low": "90% interval from",
+    "high": "to",
+    "chance": "Chance that it averts any",
+}
 
 
 class _Estimates(Results):
@@ -84,22 +97,12 @@ class FitResults(_Estimates):
             for name, rows in fit.fit.groupby("name", sort=False)
         ]
         source = self._add("parameters", table.map(rounded), record.get("notes", []))
-        spreads = [
-            Widget(
-                "line",
-                f"Loss by {name}",
-                "folder/trials.csv",
-                x=name,
-                y=["loss"],
-                combine="min",
-                width=4,
-            )
-            for name in record["fit"]
-            if fit.samples is None
-        ]
         wide = [replace(each, width=COLUMNS) for each in bands] if len(bands) == 1 else bands
-        rest = [Widget("table", "Fitted parameters", source, width=4), *spreads[:_MOST_CHARTS]]
-        self._widgets = [*filled(wide), *filled(rest)]
+        height = min(2 + len(table) // 2, 6)
+        self._widgets = [
+            *filled(wide),
+            Widget("table", "Fitted parameters", source, width=COLUMNS, height=height),
+        ]
 
 
 class ForecastResults(_Estimates):
@@ -118,7 +121,7 @@ class ForecastResults(_Estimates):
             n for n in (*("reported " + history["name"].unique()), *_MAIN_TARGETS) if n in known
         ]
         last = record["last_date"] if _time(quantiles) == "date" else record["last_day"]
-        fans = {}
+        fans, colours = {}, dict(zip(record["scenarios"], cycle(COLOURS)))
         for target in known:
             ahead = quantiles[quantiles["target"] == target]
             ahead = ahead.rename(columns={"50%": "median", "5%": "low", "95%": "high"})
@@ -129,17 +132,17 @@ class ForecastResults(_Estimates):
                 rows.filter(
                     ["scenario", "day", "date", "span", "median", "low", "high", "Observed"]
                 ),
-                "The forecast's median, with its 90% band.",
+                "The median, with its 90% band." + " In grey is the fit." * bool(len(past)),
                 y=["median"],
                 group="scenario",
-                colours={_FITTED: "#8d98a3"},
+                colours=colours | {_FITTED: "#8d98a3"},
                 annotations=[Annotation(last, text="End of the data")] * bool(len(past)),
             )
         notes = record.get("notes", [])
         tables = [
             Widget("table", title, self._add(name, table.map(rounded), notes), width=COLUMNS)
             for title, name, table in (
-                ("What each scenario averts", "averted", forecast.averted),
+                ("What each scenario averts", "averted", forecast.averted.rename(columns=_AVERTED)),
                 ("Scores on the held-out days", "scores", forecast.scores),
             )
             if table is not None and len(table)

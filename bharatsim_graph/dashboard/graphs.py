@@ -90,7 +90,8 @@ def _spread(part: Any) -> Any:
     """From -1 to 1, and lying on its long side. A small part gets edges of even length."""
     places = nx.spring_layout(part, iterations=200, seed=0)
     if 2 < len(part) <= _MOST_EVEN:
-        places = nx.kamada_kawai_layout(part, pos=places)
+        even = nx.kamada_kawai_layout(part, pos=places)
+        places = nx.spring_layout(part, pos=even, iterations=8, seed=0)  # parts those that coincide
     points = np.array([places[node] for node in part])
     points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points)[2].T

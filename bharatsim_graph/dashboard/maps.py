@@ -1,6 +1,7 @@
 """Heat maps and choropleths, with a frame for each time."""
 
 from collections.abc import Mapping, Sequence
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from bharatsim_graph.errors import InputError
 from bharatsim_graph.tables.boundaries import ward_key
 
 MOST_CELLS, MOST_SIDE, MOST_FRAMES = 2_000_000, 200, 5_000
-_USUAL_BINS = 50
+_USUAL_BINS, _NAME_WIDTH = 50, 13
 _NO_DATA = "#e9edf1"
 _SCALES = {
     "Reds": ["#feeccb", "#fdc27a", "#f37b3c", "#c92f1e", "#6d0a14"],
@@ -109,8 +110,8 @@ def _names(polygons: Mapping[str, Any]) -> dict[str, Any]:
     return {
         **{"type": "scattergeo", "mode": "text", "hoverinfo": "skip", "showlegend": False},
         **{"lon": points[:, 0].tolist(), "lat": points[:, 1].tolist()},
-        "text": [*map(literal, names), "", ""],
-        "textfont": {"size": 11, "color": figures.INK, "shadow": ",".join(["0 0 2px #fff"] * 4)},
+        "text": [*("<br>".join(map(literal, wrap(name, _NAME_WIDTH))) for name in names), "", ""],
+        "textfont": {"size": 10, "color": figures.INK, "shadow": ",".join(["0 0 2px #fff"] * 4)},
     }
 
 

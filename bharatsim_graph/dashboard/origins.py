@@ -77,7 +77,9 @@ def origin(
     # Whoever compares scenarios means to see another. The current run is never named in a query.
     is_stray = bool(names) and not any(shown)
     if results and (is_stray or (is_of_run and not is_shown(held.run, results))):
-        warnings.append(_not_the_page(held, sources if is_stray else [held.run], results, title))
+        warnings.append(
+            _not_the_page(held, sources if is_stray else [held.run], results, title, any(shown))
+        )
     return f"From Neo4j: {' and '.join(told) or 'it holds no run'}.", " ".join(warnings)
 
 
@@ -105,7 +107,9 @@ def _sources(held: Held, request: Request, values: Properties) -> tuple[list[str
     return names or list(held.scenarios), is_of_run, [mixed] * is_mixed
 
 
-def _not_the_page(held: Held, sources: list[Properties], results: Results, title: str) -> str:
+def _not_the_page(
+    held: Held, sources: list[Properties], results: Results, title: str, is_partly: bool
+) -> str:
     page = f"{title} ({results.about})"
     for each in sources:
         if (own := _id(each)) in results.runs:
@@ -119,7 +123,8 @@ def _not_the_page(held: Held, sources: list[Properties], results: Results, title
         advice = " That one is the current run."
     else:
         advice = " To query that, put it into Neo4j with bharatsim load." * bool(results.runs)
-    return f"This answer is not of {page}, which the page shows.{advice}"
+    part = "Part of this" if is_partly else "This"
+    return f"{part} answer is not of {page}, which the page shows.{advice}"
 
 
 def _id(stored: Properties) -> str | None:

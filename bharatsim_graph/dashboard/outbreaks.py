@@ -81,7 +81,7 @@ class Outbreak:
             left = by_day[columns[SUSCEPTIBLE]]
             if infects_once(record):
                 levels[INFECTIONS] = everyone - left
-            elif left.is_monotonic_decreasing:
+            elif left.is_monotonic_decreasing and not record["trace"]:
                 levels[FALL] = -left
         is_one = len(record["outline"]["diseases"]) == 1
         suffix = "" if is_one else f", {disease['type']}.{disease['attribute']}"

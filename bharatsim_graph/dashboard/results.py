@@ -77,7 +77,7 @@ def scenario_settings(scenarios: dict[str, dict[str, Any]]) -> dict[str, Any]:
     } | shared
 
 
-def rounded(cell: object) -> object:
+def rounded(cell: Any) -> Any:
     """To four digits, but never within the whole part: an estimate's later ones are noise."""
     if not isinstance(cell, float) or not cell or not math.isfinite(cell):
         return cell

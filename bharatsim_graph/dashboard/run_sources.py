@@ -123,6 +123,11 @@ class RunSources(Results):
             for disease, name in zip(self.diseases, so_far, strict=True)
         ]
 
+    @property
+    def has_wards(self) -> bool:
+        graph = self.graph
+        return bool(graph and any(run_tables.ward_holder(graph, label) for label in graph.agents))
+
     def rate_names(self) -> list[str]:
         """The columns of the new cases, found without reading the records."""
         return [

@@ -229,11 +229,13 @@ def test_markup_stays_text_on_the_page_and_in_the_report(page, serve, bharatsim,
     text = "</script><b>R&amp;D</b> %{x}<img src=x>"
     (tmp_path / "odd.csv").write_text(f"{text},n,kind\n{text},1,{text}\nplain,2,other\n")
     bars = Widget("bar", text, "folder/odd.csv", x=text, y=["n"], group="kind", width=12, height=6)
-    save(tmp_path, bars, Widget("table", "Rows", "folder/odd.csv"))
+    links = Widget("graph", "Links", "folder/odd.csv", x=text, y=["n"])
+    save(tmp_path, bars, Widget("table", "Rows", "folder/odd.csv"), links)
     bharatsim("report", tmp_path)
     for address in (serve(tmp_path), (tmp_path / "report.html").as_uri()):
         page.goto(address)
         settle(page)
         for part in ("h2", ".xtitle", ".xtick text", ".legendtext", "th", "td"):
             expect(page.locator(f"article {part}").first).to_have_text(text)
+        assert graph_nodes(card(page, "Links"))["0"]["label"] == text
         expect(page.locator("b, img")).to_have_count(0)

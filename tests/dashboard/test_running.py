@@ -139,7 +139,7 @@ def test_seeds_and_their_forks_are_ordinary_folders_that_their_commands_repeat(
         return (tmp_path / "runs" / path / "counts.csv").read_text().splitlines()
 
     model = str(own_model)
-    first = own_page.run(model=model, agents="300", days="20", seed=4, seeds=2)
+    first = own_page.run(model=model, agents="300", days="20", seed=4, seeds=2, trace=True)
     assert (first["id"], first["status"], first["share"]) == ("runs/own-1", "finished", 1)
     order = {"base": "runs/own-1", "from_day": 5, "parameters": {"beta": "0"}, "name": "what if"}
     fork = own_page.run(model=model, **order)
@@ -153,6 +153,15 @@ def test_seeds_and_their_forks_are_ordinary_folders_that_their_commands_repeat(
         assert forked[-1].split(",")[1] == forked[11].split(",")[1] != base[-1].split(",")[1]
     listed = {row["id"]: row for row in own_page.client.get("/api/runs").json["runs"]}
     assert listed["runs/what if"]["command"] == fork["command"]
+
+    pair = {"first": "runs/own-1", "second": "runs/what if"}
+    totals = own_page.client.get("/api/comparison", query_string=pair).json["cards"][0]["view"]
+    left = [
+        [int(counts(f"{name}/seed-{seed}")[-1].split(",")[1]) for seed in "45"]
+        for name in ("own-1", "what if")
+    ]
+    low, high = sorted(one - other for one, other in zip(*left, strict=True))
+    assert totals["table"]["rows"][0][3] == f"{(low + high) / 2:g} ({low} to {high})"
 
     failed = own_page.run(model="sir", parameters={"beta": "-1"})
     assert (failed["status"], failed["has_results"]) == ("failed", False)

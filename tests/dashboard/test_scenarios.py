@@ -61,7 +61,7 @@ def test_two_runs_are_compared_person_by_person(study):
         "lockdown_days": ["30", "5"],
     }
     assert set(map(int, rows(shown["The spared"]))) == before - after
-    spared, added = (sum(bar["y"]) for bar in shown["Who was spared, by age"]["figure"]["data"])
+    spared, added = (sum(bar["y"]) for bar in shown["Who was spared"]["figure"]["data"])
     assert (spared, added) == (len(before - after), len(after - before))
     ends = [
         open_run(study / name)
@@ -75,6 +75,10 @@ def test_two_runs_are_compared_person_by_person(study):
     areas = shown["Map of the difference"]
     assert areas["frames"]["values"][0] == pytest.approx(
         expected[areas["figure"]["data"][-1]["customdata"]].tolist(), abs=0.006
+    )
+    (study / "town/counts.csv").write_text("")
+    assert (
+        "town has no results yet" in get(study, "comparison", first="open", second="town")["error"]
     )
     assert "two different runs" in get(study, "comparison", first="open", second="open")["error"]
 
@@ -127,6 +131,21 @@ def test_seeds_open_as_a_band_in_which_one_that_died_out_keeps_its_last_state(bh
     assert band["y"] == [*ill.min(axis=1), *ill.max(axis=1)[::-1], None]
     low, middle, high = sorted(200 - each["Susceptible"].iloc[-1] for each in counts)
     assert shown["Totals"]["totals"][0] == ["Infections", str(middle), f"{low} to {high}"]
+
+    bharatsim(
+        "run",
+        "covid",
+        "--agents=200",
+        "--days=300",
+        "--set=beta=0",
+        "--out",
+        tmp_path / "runs/none",
+    )
+    against = compared(tmp_path, "runs/none", ".")
+    assert float(rows(against["Totals"])["Infections"][1]) == pytest.approx(
+        (low + middle + high) / 3, 1e-3
+    )
+    assert "The spared" not in against
 
     record = json.loads((path := tmp_path / "seed-2/run.json").read_text())
     path.write_text(json.dumps(record | {"parameters": {"beta": 9}}))

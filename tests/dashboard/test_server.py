@@ -161,6 +161,33 @@ def test_the_console_and_the_explorer_say_what_they_lack(client):
     assert "a run's folder" in client.get("/api/agents").json["error"]
 
 
+@pytest.mark.parametrize("prefix", ["", "/token-0123"])
+def test_the_routes_of_the_first_release_answer_with_and_without_a_token(traced_run, prefix):
+    client = server.application(Workspace(traced_run)).test_client()
+    widget = {"kind": "line", "source": "run/counts", "x": "Day", "y": ["Mild"]}
+    question = {"label": "Person", "id": "1", "tick": 3}
+    for method, path, body, keys in [
+        ("GET", "state", None, "title about status stamp"),
+        ("GET", "projects", None, "file overview"),
+        (
+            "PUT",
+            "projects",
+            {"projects": [{"name": "P", "dashboards": [{"name": "D"}]}]},
+            "revision",
+        ),
+        ("GET", "sources", None, "sources most_bytes"),
+        ("GET", "queries", None, "queries"),
+        ("GET", "agents", None, "labels label id tick first_tick last_tick ticks_per_day"),
+        ("POST", "columns", widget, "columns properties graph"),
+        ("POST", "view", widget, "figure colours notes"),
+        ("POST", "contacts", question, "figure title root nodes notes"),
+        ("POST", "tree", question | {"id": ""}, "figure title root nodes notes"),
+    ]:
+        answer = client.open(f"{prefix}/api/{path}", method=method, json=body).json
+        assert answer.keys() >= set(keys.split()), path
+    assert client.get(f"{prefix}/plotly.js").mimetype == "text/javascript"
+
+
 def test_a_row_of_totals_is_pointed_out(client):
     (warning,) = upload(client, "a.csv", "ward,n\nA,1\nB,2\nTotal,3\n").json["warnings"]
     assert "looks like a total" in warning

@@ -32,7 +32,6 @@ def progress(launch: Launch, root: Path, seen: str) -> dict[str, Any]:
     answer = {
         **{key: path.relative_to(root).as_posix() for key, path in named.items() if path},
         "status": "stopping" if launch.is_stopping and status == "running" else status,
-        "is_one_run": len(launch.commands) == 1,
         "has_results": bool(courses),
         "share": share,
         "told": told,
@@ -53,5 +52,5 @@ def progress(launch: Launch, root: Path, seen: str) -> dict[str, Any]:
 def _courses(folder: Path) -> list[Course]:
     """Those that have begun. A run that is refused takes its files away again."""
     with suppress(InputError, OSError):
-        return [each for each in courses_in(folder) if any(map(len, each.curves.values()))]
+        return [each for each in courses_in(folder) if each.has_begun]
     return []

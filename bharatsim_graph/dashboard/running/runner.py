@@ -6,7 +6,7 @@ import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -32,6 +32,10 @@ class Launch:
     is_replaced: bool = False  # by a later one, before it had ended
     messages: dict[str, None] = field(default_factory=dict)
 
+    def is_carrying_out(self, order: Order) -> bool:
+        is_going = self.status == "running" and not self.is_stopping
+        return is_going and order in (self.order, replace(self.order, name=""))
+
     def repeated(self) -> str:
         return "\n".join(command.repeated(self.folder) for command in self.commands)
 
@@ -55,6 +59,9 @@ class Runner:
     def start(self, order: Order) -> None:
         """It takes the place of a run that is still going."""
         with self._lock:
+            last = self.launches[-1] if self.launches else None
+            if last and last.is_carrying_out(order):
+                return  # leaving a field to press Run orders the same run twice
             waiting = [each.folder for each in self.launches if each.status == "running"]
             folder = self.offer.new_folder(order, waiting)
             commands = self.offer.commands(order, folder)
@@ -62,9 +69,9 @@ class Runner:
             earlier = next((each.folder for each in ended if each.order.model == order.model), None)
             if order.base:
                 earlier = folders.beneath(self.offer.root, order.base)
-            if self.launches and not self.launches[-1].is_stopping:
-                self.launches[-1].is_replaced = True
-                self._stop(self.launches[-1])
+            if last and not last.is_stopping:
+                last.is_replaced = True
+                self._stop(last)
             self._is_warm = True
             self.launches.append(launch := Launch(order, folder, commands, earlier))
             self._queue.submit(self._carry_out, launch)

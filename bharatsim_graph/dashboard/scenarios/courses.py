@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bharatsim_graph.dashboard.folders import results_stamp, seed_folders
-from bharatsim_graph.dashboard.outbreaks import ILL, Outbreak
+from bharatsim_graph.dashboard.outbreaks import ILL, INFECTIONS, Outbreak
 from bharatsim_graph.dashboard.projects import Annotation
 from bharatsim_graph.dashboard.run_results import RunResults
 
@@ -46,7 +46,16 @@ class Course:
 
     @property
     def known_until(self) -> float:
-        return math.inf if self.is_over else self.last_day
+        """The records of a run that has not ended may tell of fewer days than its counts."""
+        told = [
+            each.levels[INFECTIONS].dropna() for each in self.outbreaks if INFECTIONS in each.levels
+        ]
+        last = min([self.last_day, *(float(each.index[-1]) for each in told if len(each))])
+        return math.inf if self.is_over else last
+
+    @property
+    def has_begun(self) -> bool:
+        return any(map(len, self.curves.values()))
 
     def totals(self, until: float = math.inf) -> dict[str, tuple[float, str]]:
         rows = (row for outbreak in self.outbreaks for row in outbreak.until(until).totals())
@@ -61,4 +70,5 @@ def courses_in(folder: Path, *, is_quick: bool = False) -> list[Course]:
 
 @lru_cache(maxsize=1024)
 def _course(folder: Path, _stamp: str, is_quick: bool) -> Course:
-    return Course.of(RunResults(folder), is_quick=is_quick)
+    results = RunResults(folder)  # a run that goes on would have its records read at every look
+    return Course.of(results, is_quick=is_quick or results.status == "running")

@@ -22,10 +22,13 @@ export async function showComparison() {
   cards.show([]);
   Object.assign(message, { textContent: "Comparing…", hidden: false });
   try {
-    const runs = (await request("GET", "runs", undefined, { run: "." })).runs.filter(({ kind }) => kind === "run");
+    const runs = (await request("GET", "runs", undefined, { run: "." })).runs.filter(({ seeds }) => seeds);
     if (runs.length < 2) throw new Error("A comparison needs two runs. Start one under New run.");
     if (turn !== turns) return;
-    if (!pair.length || !pair.every((id) => runs.some((run) => run.id === id))) pair = [runs[1].id, runs[0].id];
+    if (!pair.length || !pair.every((id) => runs.some((run) => run.id === id))) {
+      const [latest, before] = runs.toSorted((one, other) => (other.status === "finished") - (one.status === "finished"));
+      pair = [before.id, latest.id];
+    }
     sessionStorage.setItem("pair", JSON.stringify(pair));
     const [[first, second], options] = [pair, runs.map(({ id, name }) => [id, name])];
     toolbar.replaceChildren(

@@ -140,7 +140,7 @@ export class Canvas {
   // The picture carries its title, its time and its notes, which the page shows around it.
   save(format, title) {
     const { figure, frames, network, notes = [], origin, warning } = this.view;
-    const { data, layout } = network ? this.graph.arranged(figure) : this.plot;
+    const { data, layout } = network ? this.graph.arranged(figure) : withShownNames(this.plot);
     const time = frames?.name ? this.clock.textContent : "";
     const lines = [warning, origin, notes.join(" ")].filter(Boolean).map(literal);
     const heading = {
@@ -163,16 +163,23 @@ export class Canvas {
   }
 }
 
-// A map's names come with the largest area first. One that would cover another is left to the hover.
+// A map's names come with the largest area first. One that would cover another, or be cut off, is
+// left to the hover.
 function thinNames(plot) {
-  const taken = [];
+  const [taken, frame] = [[], plot.querySelector(".geo .bg rect")?.getBoundingClientRect()];
   for (const name of plot.querySelectorAll(".scattergeo text")) {
     const box = name.getBoundingClientRect();
-    const covers = taken.some((other) =>
+    const covers = box.left < frame.left || box.right > frame.right || taken.some((other) =>
       box.left < other.right + 2 && other.left < box.right + 2 && box.top < other.bottom && other.top < box.bottom);
     name.style.visibility = covers ? "hidden" : "";
     if (!covers) taken.push(box);
   }
+}
+
+function withShownNames(plot) {
+  const names = plot.querySelectorAll(".scattergeo text");
+  const thinned = (trace) => ({ ...trace, text: trace.text.map((text, at) => (names[at]?.style.visibility ? "" : text)) });
+  return { layout: plot.layout, data: plot.data.map((trace) => (trace.type === "scattergeo" ? thinned(trace) : trace)) };
 }
 
 export function setSize(card, { width, height }) {

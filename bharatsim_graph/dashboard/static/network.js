@@ -62,13 +62,13 @@ export class NetworkPicture {
       };
     }));
     const seen = new Map(); // edges between the same two nodes curve apart
-    this.edges.add(edges.map(({ source, target, kind, is_labelled, facts }, id) => {
+    this.edges.add(edges.map(({ source, target, kind, facts }, id) => {
       const { colour, dash } = kinds[kind];
       const pair = JSON.stringify([source, target].sort());
       const nth = seen.set(pair, (seen.get(pair) ?? -1) + 1).get(pair);
       const curve = { type: source < target ? "curvedCW" : "curvedCCW", roundness: Math.min(0.15 * nth, 1) };
       return {
-        id, from: source, to: target, name: kind || "Edge", facts, label: is_labelled ? kind : undefined,
+        id, from: source, to: target, name: kind || "Edge", facts,
         color: { color: colour, highlight: colour, hover: colour, opacity: 0.75 }, font: { color: colour },
         dashes: DASHES[dash], arrows: { to: { enabled: arrows, scaleFactor: 0.5 } },
         smooth: axis ? { type: "cubicBezier", forceDirection: "horizontal", roundness: 0.6 } : nth > 0 && curve,
@@ -86,7 +86,7 @@ export class NetworkPicture {
   fit() {
     const { clientWidth: width, clientHeight: height } = this.picture;
     if (!this.shown || !width) return;
-    const { nodes, axis } = this.shown;
+    const { nodes, axis, arrows } = this.shown;
     const zoom = Math.min(1, Math.sqrt(width * height / (ROOM * nodes.length)));
     const [across, up] = height > width && !axis ? ["y", "x"] : ["x", "y"]; // upright on a phone
     const [x, y] = [[across, width - 2 * MARGIN_X], [up, height - (axis ? 3 : 2) * MARGIN_Y]].map(([side, room]) => {
@@ -94,15 +94,29 @@ export class NetworkPicture {
       const [low, high] = [Math.min(...all), Math.max(...all)];
       return { side, low, high, middle: (low + high) / 2, scale: Math.max(room, 40) / zoom / Math.max(high - low, 1) };
     });
-    const most = axis ? Infinity : Math.min(MOST_STRETCH * Math.min(x.scale, y.scale), 420);
+    const most = axis ? Infinity : Math.min(MOST_STRETCH * (arrows ? 1.5 : 1) * Math.min(x.scale, y.scale), 420);
     [x.scale, y.scale] = [Math.min(x.scale, most), -Math.min(y.scale, most)];
     this.frame = { x, y };
     this.nodes.update(nodes.map((node) => {
       const at = this.dragged.get(node.id) ?? node;
       return { id: node.id, x: (at[across] - x.middle) * x.scale, y: (at[up] - y.middle) * y.scale };
     }));
+    this.labelEdges();
     this.network.setSize();
     this.network.moveTo({ position: { x: 0, y: (axis ? MARGIN_Y / 2 : 4) / zoom }, scale: zoom });
+  }
+
+  // A label that would cover another is left to the key and to a click.
+  labelEdges() {
+    const taken = this.nodes.map(({ x, y, label }) => ({ x, y: y + 20, half: label.trim().length * 3.4 }));
+    this.edges.update(this.shown.edges.flatMap(({ source, target, kind, is_labelled }, id) => {
+      if (!is_labelled) return [];
+      const [one, other] = this.nodes.get([source, target]);
+      const box = { x: (one.x + other.x) / 2, y: (one.y + other.y) / 2, half: kind.length * 3.3 };
+      const isFree = taken.every(({ x, y, half }) => !half || Math.abs(x - box.x) > half + box.half || Math.abs(y - box.y) > 12);
+      if (isFree) taken.push(box);
+      return { id, label: isFree ? kind : " " };
+    }));
   }
 
   // In the units of the layout.

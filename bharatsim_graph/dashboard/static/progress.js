@@ -18,13 +18,13 @@ export const stopButton = button("Stop", () => follow("DELETE").catch(complain))
 stopButton.disabled = true;
 let seen = "", described, turns = 0;
 
-function describe({ id, earlier, status, is_one_run, has_results, command, messages }) {
+function describe({ id, earlier, status, has_results, command, messages }) {
   const isEnded = !["running", "stopping"].includes(status);
   stopButton.disabled = bar.hidden = isEnded;
   const whatIf = () => progressCard.dispatchEvent(new CustomEvent("whatif", { detail: id }));
   links.replaceChildren(...(isEnded && has_results ? [
     element("a", { href: addressOf(id) }, "Open"), button("What if…", whatIf, "link"),
-    earlier && is_one_run ? button(`Compare with ${earlier.split("/").at(-1)}`, () => compare(earlier, id), "link") : "",
+    earlier ? button(`Compare with ${earlier.split("/").at(-1)}`, () => compare(earlier, id), "link") : "",
   ] : []));
   details.replaceChildren(...messages.map((each) => element("p", { class: "warning" }, each)), commandBox(command));
 }
@@ -36,6 +36,7 @@ async function show(launch) {
   if (described !== (described = JSON.stringify([id, status, messages, has_results]))) describe(launch);
   // The last run's curves stay, faded, until this one has its own.
   results.classList.toggle("stale", !has_results);
+  if (!has_results && ["failed", "stopped"].includes(status)) cards.show([]);
   if (!launch.cards) return;
   await cards.show(launch.cards, id);
   [seen, results.dataset.run] = [stamp, id];

@@ -44,7 +44,7 @@ function tickBox({ id, name }) {
 function line(run, totals) {
   const { id, name, kind, model, status, seeds, people, days, forked_on, problem } = run;
   const isGoing = status && status !== "finished";
-  const title = element("div", { class: "title" }, kind === "run" && !problem && tickBox(run),
+  const title = element("div", { class: "title" }, seeds && tickBox(run),
     element("a", { href: addressOf(id), "aria-current": id === shownRun && "true" }, name),
     !["run", "seeds"].includes(kind) && element("span", { class: "chip" }, kind),
     isGoing && element("span", { class: "pill" }, status));

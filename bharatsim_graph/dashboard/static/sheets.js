@@ -3,7 +3,8 @@ import { element } from "./elements.js";
 
 const LONG = 24; // characters
 
-// No column is ever out of sight: a table that is too wide is set tighter, and then row by row.
+// No column is ever out of sight: a table that is too wide is set tighter, then with upright
+// headers, and then row by row.
 const fitter = new ResizeObserver((entries) => {
   for (const { target } of entries) {
     if (!target.isConnected) fitter.unobserve(target);
@@ -13,7 +14,7 @@ const fitter = new ResizeObserver((entries) => {
 
 function fitSheet(box) {
   box.fitted = box.offsetWidth;
-  for (const style of ["sheet", "sheet tight", "sheet stacked"]) {
+  for (const style of ["sheet", "sheet tight", "sheet tight upright", "sheet stacked"]) {
     box.className = style;
     if (box.scrollWidth <= box.clientWidth) break;
   }
@@ -26,7 +27,7 @@ export function sheet({ columns, numeric, rows }) {
   const line = (cells) => element("tr", {},
     cells.map((cell, at) => element("td", { class: style(at), "data-column": columns[at] || null }, cell)));
   const box = element("div", { class: "sheet", tabindex: 0 }, element("table", {},
-    element("thead", {}, element("tr", {}, columns.map((name, at) => element("th", { class: style(at) }, name)))),
+    element("thead", {}, element("tr", {}, columns.map((name, at) => element("th", { class: style(at) }, element("span", {}, name))))),
     element("tbody", {}, rows.map(line))));
   fitter.observe(box);
   return box;
