@@ -110,8 +110,15 @@ def _names(polygons: Mapping[str, Any]) -> dict[str, Any]:
     return {
         **{"type": "scattergeo", "mode": "text", "hoverinfo": "skip", "showlegend": False},
         **{"lon": points[:, 0].tolist(), "lat": points[:, 1].tolist()},
-        "text": [*("<br>".join(map(literal, wrap(name, _NAME_WIDTH))) for name in names), "", ""],
-        "textfont": {"size": 10, "color": figures.INK, "shadow": ",".join(["0 0 2px #fff"] * 4)},
+        "text": [
+            *(
+                "<br>".join(map(literal, wrap(name, _NAME_WIDTH, break_long_words=False)))
+                for name in names
+            ),
+            "",
+            "",
+        ],
+        "textfont": {"size": 10, "color": figures.INK, "shadow": ",".join(["0 0 2px #fff"] * 12)},
     }
 
 

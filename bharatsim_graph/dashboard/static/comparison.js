@@ -32,9 +32,9 @@ export async function showComparison() {
     sessionStorage.setItem("pair", JSON.stringify(pair));
     const [[first, second], options] = [pair, runs.map(({ id, name }) => [id, name])];
     toolbar.replaceChildren(
-      field("Baseline", select(options, first, (id) => compare(id, second))),
-      field("Compared with", select(options, second, (id) => compare(first, id))),
-      button("Swap", () => compare(second, first)));
+      field("Baseline", select(options, first, (id) => compare(id, pair[1]))),
+      field("Compared with", select(options, second, (id) => compare(pair[0], id))),
+      button("Swap", () => compare(pair[1], pair[0])));
     const answer = await request("GET", "comparison", undefined, { first, second });
     if (turn !== turns) return;
     message.hidden = true;
