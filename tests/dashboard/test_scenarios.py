@@ -83,6 +83,7 @@ def test_two_runs_are_compared_person_by_person(study):
     assert "two different runs" in get(study, "comparison", first="open", second="open")["error"]
 
 
+@pytest.mark.slow
 def test_runs_of_other_lengths_and_people_are_compared_as_far_as_they_can_be(bharatsim, tmp_path):
     for name, options in {
         "long": "--agents=300 --days=30 --trace",
@@ -117,6 +118,7 @@ def test_runs_without_wards_have_the_difference_of_their_own_maps(bharatsim, tmp
     assert sum(frames["values"][-1]) == other - one != 0
 
 
+@pytest.mark.slow
 def test_seeds_open_as_a_band_in_which_one_that_died_out_keeps_its_last_state(bharatsim, tmp_path):
     for seed in range(3):
         options = ["--agents=200", "--days=300", "--seed", seed, "--out", tmp_path / f"seed-{seed}"]
