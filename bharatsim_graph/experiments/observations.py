@@ -169,7 +169,7 @@ def _as_written(
     _require_two(entries, len(days))
     if not (kind := kind or named_kind(source, header or "")):
         kind = likely_kind(header, days, counts, is_weekly or spans.max() > 1)
-        others = " and ".join(f"for {KINDS[k]} --kind {k}" for k in KINDS if k != kind)
+        others = ", or ".join(f"--kind {k} for {KINDS[k]}" for k in KINDS if k != kind)
         warnings.warn(
             f"{source}: {repr(header) if header else 'the row'} is taken as {kind}, "
             f"{KINDS[kind]}. Give {others}.",

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.expressions.types import Array
@@ -68,6 +69,12 @@ def checked_bounds(name: str, bounds: Any) -> Sequence[Any]:
             f"not {bounds}."
         )
     return listed
+
+
+def points_of(ranges: Mapping[str, Range], values: Any) -> Array:
+    """The inverse of `values_at`, for its rows or a frame."""
+    table = pd.DataFrame(values)
+    return np.transpose([each.share_below(table[name].to_numpy()) for name, each in ranges.items()])
 
 
 def values_at(ranges: Mapping[str, Range], points: Array) -> list[dict[str, Any]]:

@@ -4,13 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from scipy import stats
 
-from bharatsim_graph import InputError
+from bharatsim_graph import InputError, Model, Nodes
 from bharatsim_graph.cli import main
-from bharatsim_graph.experiments import calibrate
+from bharatsim_graph.experiments import CaseSeries, calibrate
 from bharatsim_graph.models.catalogue import load_model
 from bharatsim_graph.runs.saved_run import open_run
+from tests.support import clinic
 from tests.support.dask_cluster import scheduler_address  # noqa: F401
+from validation.boarding_school import fitted_peaks
 
 
 @pytest.fixture(autouse=True)
@@ -100,6 +103,87 @@ def test_a_fit_goes_on_after_the_model_would_stop_and_says_that_it_is_poor(sched
     assert result.fit["fitted"][20] == 0
 
 
+def test_the_runs_fitted_to_the_boarding_school_peak_as_it_did(scheduler, real_data):
+    data = real_data / "outbreaks/influenza_england_1978_school.csv"
+    _, peaks = fitted_peaks(data, 30, trials=24, replicates=1, scheduler=scheduler)
+    assert len(peaks) > 20
+    assert peaks.mean() == pytest.approx(298, rel=0.15)
+
+
+def test_a_posterior_is_the_exact_one(scheduler):
+    people, counts, share = 30, [5, 2, 3], 0.5
+
+    def define(sim, p):
+        sim.ticks_per_day = 1
+        sim.ingest(Nodes(clinic.Person), source={"id": range(people)})
+        sim.state_machine(clinic.Person.status).transition(*list(clinic.Status)[:2], rate=p.beta)
+
+    def likelihood(beta):
+        """Summed over how many may be left on each day."""
+        left, chances = np.arange(people + 1), np.eye(people + 1)[people]
+        new = left[:, None] - left
+        for count in counts:
+            seen = stats.poisson.pmf(count, share * np.maximum(new, 0.01))
+            chances = chances @ (stats.binom.pmf(new, left[:, None], beta) * seen)
+        return chances.sum()
+
+    fit = calibrate(
+        Model(define, clinic.Parameters),
+        data=pd.DataFrame({"day": [1, 2, 3], "new": counts}),
+        **{"fit": {"beta": (0, 1)}, "series": "Ill", "reported": share, "dispersion": np.inf},
+        **{"posterior": True, "samples": 150, "scheduler": scheduler},
+    )
+    assert fit.record["power"] == 1
+    betas = (np.arange(200) + 0.5) / 200
+    below = np.cumsum(list(map(likelihood, betas)))
+    found = fit.intervals(0.8).loc[0, ["low", "median", "high"]].to_numpy(float)
+    levels = np.array([0.1, 0.5, 0.9])
+    errors = np.sqrt(levels * (1 - levels) / fit.record["effective_samples"])
+    assert (np.abs(np.interp(found, betas, below / below[-1]) - levels) < 4 * errors).all()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_cases_and_deaths_together_settle_what_cases_alone_cannot(scheduler):
+    fixed = {"initial_infected": 0.1}
+    counts = by_day("sird", fixed | {"beta": 0.5, "fatality": 0.3}, agents=3000, ticks=16, seed=99)
+    data = pd.DataFrame({"day": counts.index, "dead": 20 * counts["Dead"]})
+    data["cases"] = -10 * counts["Susceptible"].diff()
+    fit = calibrate(
+        "sird",
+        data=[
+            CaseSeries(data, count_column="cases", kind="new", series="Infected", reported=0.5),
+            CaseSeries(data, count_column="dead", kind="cumulative", series="Dead"),
+        ],
+        **{"fit": {"beta": (0.1, 1), "fatality": (0, 1)}, "parameters": fixed, "agents": 3000},
+        **{"real_population": 60_000, "trials": 28, "replicates": 1, "scheduler": scheduler},
+    )
+    assert fit.parameters == pytest.approx(fixed | {"beta": 0.5, "fatality": 0.3}, rel=0.2)
+    assert fit.fit["name"].unique().tolist() == ["cases", "new dead"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_day_0_is_the_models_own_start_and_its_new_cases_are_added_up_by_day(scheduler):
+    def define(sim, p):
+        clinic.define(sim, p)
+        sim.start = "2021-03-01"
+
+    model = Model(define, clinic.Parameters)
+    data = pd.DataFrame({"date": ["2021-03-04", "2021-03-05"], "new": [30, 40]})
+    options = {"fit": {"beta": (0.4, 0.8)}, "trials": 1, "replicates": 1, "agents": 500}
+    fit = calibrate(model, data=data, series="Onsets", scheduler=scheduler, **options)
+    well = model.run(agents=500, parameters=fit.parameters, days=4).counts["Well"]
+    assert fit.fit.dropna(subset="observed")["day"].tolist() == [3, 4]
+    np.testing.assert_array_equal(fit.fit["fitted"], -well[::2].diff())
+    with pytest.raises(InputError, match="Onsets counts new cases"):
+        calibrate(model, data=data, series="Onsets", kind="prevalence", **options)
+
+
+def test_counts_that_the_town_cannot_give_are_refused_with_the_way_to_scale(scheduler):
+    data = pd.DataFrame({"day": [1, 2], "new": [400, 900]})
+    with pytest.raises(InputError, match=r"1,300 cases.*500 people.*--real-population"):
+        calibrate("sir", data=data, fit={"beta": (0.1, 0.8)}, agents=500, scheduler=scheduler)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -111,6 +195,8 @@ def test_a_fit_goes_on_after_the_model_would_stop_and_says_that_it_is_poor(sched
         ({"parameters": {"beta": 1}}, "both set and fitted"),
         ({"series": "Infectd"}, "Did you mean 'Infected'"),
         ({"reported": 10}, "at most 1"),
+        ({"delay": (-1, 3)}, "0 days or more"),
+        ({"posterior": True, "max_runs": 100}, "max_runs must be"),
     ],
 )
 def test_a_mistake_is_refused_before_any_run(options, message):

@@ -1,7 +1,7 @@
 import pytest
 
 from bharatsim_graph import InputError
-from bharatsim_graph.experiments.scenarios import build_scenarios
+from bharatsim_graph.experiments.scenarios import build_scenarios, scaled, unscaled
 from bharatsim_graph.tables.toml_text import parameters_toml, read_toml
 
 
@@ -38,3 +38,13 @@ def test_written_parameters_are_read_back_exactly(tmp_path):
     parameters = {"beta": 0.1 + 0.2, "tiny": 1e-30, "n": 3, "on": True, "दर": 'a "b"\\\n\x7f😷'}
     (tmp_path / "best.toml").write_text(parameters_toml(parameters), encoding="utf-8")
     assert read_toml(tmp_path / "best.toml") == parameters
+
+
+def test_a_factor_multiplies_the_value_that_holds_otherwise():
+    named = {"fewer": {"beta": "*0.5", "beds": "* 1.25", "gamma": "*2"}}
+    [scenario] = build_scenarios(named, {}, {"gamma": 0.1}).values()
+    assert unscaled(scenario) == {"gamma": 0.1}
+    otherwise = {"beta": 0.4, "beds": 10, "gamma": 0.1}
+    assert scaled(scenario, otherwise) == {"beta": 0.2, "beds": 12, "gamma": 0.2}
+    with pytest.raises(InputError, match="Only a number can be multiplied"):
+        scaled(scenario, otherwise | {"beds": True})

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bharatsim_graph.experiments.fitting.parameter_search import search
+from bharatsim_graph.experiments.fitting.parameter_search import best_but_for_luck, search
 from bharatsim_graph.experiments.fitting.pilot import Pilot
 from bharatsim_graph.experiments.fitting.problem import Problem, Values
 from bharatsim_graph.experiments.fitting.targets import DELAY, SHARE
 from bharatsim_graph.experiments.jobs import Outcome
+from bharatsim_graph.experiments.ranges import points_of
 from bharatsim_graph.expressions.types import Array
 
 if TYPE_CHECKING:
@@ -51,8 +52,11 @@ def best_fit(
         return [trial.misses for trial in made[-len(batch) :]]
 
     dispatch.announce("Runs", trials * runs)
-    table = search(problem.ranges(SHARE, DELAY), misses_of, trials, problem.seed)
+    table = search(ranges := problem.ranges(SHARE, DELAY), misses_of, trials, problem.seed)
     best = made[int(table["loss"].argmin())]
+    if runs > replicates:  # the least loss is then that of the luckiest choice of runs
+        misses = np.array([trial.misses for trial in made])
+        best = made[best_but_for_luck(points_of(ranges, table), misses)]
     dispatch.warn(best.warnings)
     return best, table
 

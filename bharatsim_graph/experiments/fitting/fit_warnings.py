@@ -8,7 +8,7 @@ import pandas as pd
 from bharatsim_graph.experiments.fitting.posterior import Posterior
 from bharatsim_graph.experiments.fitting.problem import Problem, Values
 from bharatsim_graph.experiments.fitting.targets import DELAY, SHARE
-from bharatsim_graph.experiments.ranges import Range
+from bharatsim_graph.experiments.ranges import Range, points_of
 from bharatsim_graph.experiments.weighted import quantiles
 
 _NEAR_THE_END = 0.02  # of a range
@@ -33,7 +33,7 @@ def of_best_fit(problem: Problem, best: Values, trials: pd.DataFrame) -> Iterato
 
 def of_posterior(problem: Problem, posterior: Posterior) -> Iterator[str]:
     ranges, weights = problem.ranges(SHARE, DELAY), posterior.samples["weight"].to_numpy()
-    places = np.array([each.share_below(posterior.samples[name]) for name, each in ranges.items()])
+    places = points_of(ranges, posterior.samples).T
     spread = np.atleast_2d(np.cov(places, aweights=weights)) + 1e-12 * np.eye(len(places))
     ties = np.abs(spread) / np.sqrt(np.outer(*[spread.diagonal()] * 2)) - np.eye(len(places))
     for (name, bounds), own, tied in zip(ranges.items(), places, ties, strict=True):

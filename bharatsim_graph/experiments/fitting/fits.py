@@ -22,6 +22,7 @@ from bharatsim_graph.experiments.fitting.posterior import sample_posterior
 from bharatsim_graph.experiments.fitting.problem import Problem, Values
 from bharatsim_graph.experiments.fitting.targets import DELAY, DISPERSION, SHARE
 from bharatsim_graph.experiments.output_files import as_json, write_csv, write_picture
+from bharatsim_graph.experiments.ranges import points_of
 from bharatsim_graph.experiments.stored_files import read_csv
 from bharatsim_graph.experiments.weighted import effective_size, quantiles
 from bharatsim_graph.runs.resuming.atomic_files import replace_text
@@ -44,7 +45,11 @@ def fit_best(
     with held_folder(out, "fit"):
         best, tried = best_fit(problem, dispatch, pilot, trials, replicates)
         fit = problem.fit_table([(runs.mean(0), runs.min(0), runs.max(0)) for runs in best.daily])
-        record |= {"method": "best fit", "loss": float(tried["loss"].min()), "seeds": best.seeds}
+        record |= {
+            "method": "best fit",
+            "loss": float(np.mean(best.misses**2)),
+            "seeds": best.seeds,
+        }
         notes = fit_warnings.of_best_fit(problem, best.values, tried)
         return _finished(problem, Calibration(fit, tried, record), best.values, pilot, notes, out)
 
@@ -100,7 +105,7 @@ def _predicted(problem: Problem, draws: Draws, dispatch: Dispatcher) -> pd.DataF
 def _typical(problem: Problem, samples: pd.DataFrame) -> Values:
     """The sample nearest to the medians, which together may lie off a bent ridge."""
     ranges, weights = problem.space.ranges, samples["weight"].to_numpy()
-    places = np.transpose([each.share_below(samples[name]) for name, each in ranges.items()])
+    places = points_of(ranges, samples)
     low, middle, high = quantiles(places, weights, [0.05, 0.5, 0.95])
     distances = (((places - middle) / (high - low + 1e-12)) ** 2).sum(axis=1)
     nearest = np.where(weights >= weights.mean() * 0.999, distances, np.inf).argmin()

@@ -12,12 +12,13 @@ import pandas as pd
 from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
 from scipy.optimize import lsq_linear
 
-from bharatsim_graph.experiments.ranges import Range, values_at
+from bharatsim_graph.experiments.ranges import Range, points_of, values_at
 from bharatsim_graph.expressions.types import Array
 
 # Fixed, so that what is known when a trial is proposed never depends on the workers.
 _TRIALS_AT_ONCE = 4
 _LEAST_WIDE_TRIALS = 16
+_ABOUT_AS_GOOD = 1.5  # times the least loss
 _SCATTER = 0.5  # of the trials around a step, as a part of the spread of the best so far
 
 
@@ -42,10 +43,8 @@ def search(
                 asked = [study.ask(space) for _ in range(size)]
                 batch = [trial.params for trial in asked]
             else:
-                points = [each.share_below([v[n] for v in tried]) for n, each in ranges.items()]
-                batch = values_at(
-                    ranges, _closer(np.transpose(points), np.array(misses), size, generator)
-                )
+                closer = _closer(points_of(ranges, tried), np.array(misses), size, generator)
+                batch = values_at(ranges, closer)
             tried += batch
             misses += misses_of(batch)
             for trial, own in zip(asked if is_wide else (), misses[-size:], strict=False):
@@ -53,6 +52,17 @@ def search(
     table = pd.DataFrame(tried, columns=list(ranges))
     table.insert(0, "trial", table.index)
     return table.assign(loss=np.mean(np.square(misses), axis=1))
+
+
+def best_but_for_luck(points: Array, misses: Array) -> int:
+    """Of the trials that are about as good, the best when their misses are put on one plane."""
+    losses = (misses**2).mean(axis=1)
+    near = np.flatnonzero(losses <= _ABOUT_AS_GOOD * losses.min())
+    if len(near) < 3 * (points.shape[1] + 1):
+        return int(losses.argmin())
+    terms = np.column_stack([np.ones(len(near)), points[near] - points[near].mean(axis=0)])
+    smooth = terms @ np.linalg.lstsq(terms, misses[near])[0]
+    return int(near[(smooth**2).mean(axis=1).argmin()])
 
 
 def _closer(points: Array, misses: Array, size: int, generator: np.random.Generator) -> Array:
