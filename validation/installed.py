@@ -20,6 +20,7 @@ WITHOUT_EXTRAS = {
     "dashboard memory": "[dashboard]",
     "report memory": "[dashboard]",
     "sweep sir --out sweep": "[dask]",
+    "sensitivity sir --vary beta=0.1:0.8": "[sensitivity]",
     "run sir --partitions 2": "[dask]",
     "calibrate sir --data memory/counts.csv --fit beta=0.1:0.8 --out fit": "[calibrate]",
 }

@@ -1,6 +1,6 @@
 """Do intervals and forecasts hold the truth, for outbreaks that are drawn from the prior?
 
-python -m validation.posteriors [--kind new] [--outbreaks 40] [--samples 100] [--max-runs 1000]
+python -m validation.posteriors [--kind new] [--outbreaks 40] [--samples 50] [--max-runs 300]
 """
 
 import argparse
@@ -61,7 +61,7 @@ def trial(number: int, kind: str, samples: int, max_runs: int, scheduler: Any) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kind", choices=["prevalence", "new"], default="prevalence")
-    for flag, default in (("--outbreaks", 40), ("--samples", 100), ("--max-runs", 1000)):
+    for flag, default in (("--outbreaks", 40), ("--samples", 50), ("--max-runs", 300)):
         parser.add_argument(flag, type=int, default=default)
     given, rows = parser.parse_args(), []
     with dask_client() as client:

@@ -6,6 +6,7 @@ import json
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -119,7 +120,8 @@ def forecast(
         **{key: value for key, value in asked.items() if key not in _OF_THE_FIT_ALONE},
         "last_day": problem.last_day,
         "last_date": problem.timeline.start and problem.targets[0].seen.day_name(problem.last_day),
-        **{"days": days, "holdout": holdout, "runs": runs},
+        **{"days": days, "holdout": holdout, "runs": runs, "samples": effort[0]},
+        "draws": None if fit.samples is None else sha256(fit.samples.to_csv().encode()).hexdigest(),
         **what_is_measured(definitions, watched, measures := as_states(measures)),
         "scenarios": {name: change.record() for name, change in changes.items()},
     }
