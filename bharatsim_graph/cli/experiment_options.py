@@ -10,7 +10,7 @@ import click
 
 from bharatsim_graph.cli.fitted_parameters import options_of_fit
 from bharatsim_graph.cli.population_options import population_options
-from bharatsim_graph.cli.run_options import FILE, POSITIVE
+from bharatsim_graph.cli.run_options import FILE, POPULATION, POSITIVE
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.tables.toml_text import read_toml
 
@@ -21,7 +21,9 @@ def experiment_options(command: _Command) -> _Command:
     """They arrive under the names of the Python functions, but for what `completed` takes."""
     return _with(
         worker_options(command),
-        click.option("--population", type=FILE, help="CSV, Parquet or Excel file of people."),
+        click.option(
+            "--population", type=POPULATION, help="A file of people, or neo4j for the stored ones."
+        ),
         click.option("--agents", type=POSITIVE, help="People in a made-up town.  [default: 10000]"),
         population_options(),
         pairs_option("--set", "settings", metavar="NAME=VALUE", help="Set a parameter."),

@@ -14,7 +14,7 @@ from bharatsim_graph.cli.experiment_options import (
     telling_how_to_carry_on,
     worker_options,
 )
-from bharatsim_graph.cli.run_options import FILE, POSITIVE
+from bharatsim_graph.cli.run_options import FILE, POPULATION, POSITIVE
 
 if TYPE_CHECKING:
     from bharatsim_graph.experiments import Forecast
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 @click.option("--samples", type=POSITIVE, help="For a fit that this makes.  [default: FIT's]")
 @click.option("--max-runs", type=POSITIVE, help="For a fit that this makes.  [default: FIT's]")
 @measure_options
-@click.option("--population", type=FILE, help="The fit's population, if it has moved.")
+@click.option("--population", type=POPULATION, help="The fit's population, if it has moved.")
 @worker_options
 def forecast(fit: Path, model_file: Path | None, population: Path | None, **options: Any) -> None:
     """Carry the runs of FIT, a folder from calibrate, on from the last observed day.

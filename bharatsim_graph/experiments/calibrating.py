@@ -146,7 +146,7 @@ def calibrate(
     return replace(
         result,
         model=model if isinstance(model, Model) else None,
-        population=population if isinstance(population, pd.DataFrame) else None,
+        population=setting.population if setting.population.is_in_memory else None,
     )
 
 

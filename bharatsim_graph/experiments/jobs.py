@@ -69,6 +69,7 @@ class Setting:
             definition = definition_of(model.simulation(parameters)).starting(self.start)
         if self.population.is_given and not takes_population(definition):
             raise InputError("This model takes no population: it makes its own.")
+        self.population.require_columns(definition)
         for path in set(source_files(definition).values()).difference(self.files):
             self.files[path] = file_digest(path)
         return definition

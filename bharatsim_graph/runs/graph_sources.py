@@ -1,5 +1,6 @@
 """Tables that come from Neo4j: its stored population, and the answer to a query."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from bharatsim_graph.errors import InputError, ModelError
@@ -16,12 +17,22 @@ from bharatsim_graph.population.batches import mapping_of
 
 
 def population_table(connection: Connection | None, definition: Definition | None) -> Any:
-    """Refuses to give the model less than the file that was stored would have."""
+    table, left_out = stored_table(connection)
+    if definition:
+        require_stored(definition, left_out)
+    return table
+
+
+def stored_table(connection: Connection | None) -> tuple[Any, list[str]]:
+    """With the columns that its file had, and it lacks."""
     table, layout = stored_population(connection or connect(start=True))
-    missing = {column_key(each): each for each in layout.left_out}
-    for name in table.column_names:
-        missing.pop(column_key(name), None)
-    sources = definition.sources if definition else ()
+    held = set(map(column_key, table.column_names))
+    return table, [each for each in layout.left_out if column_key(each) not in held]
+
+
+def require_stored(definition: Definition, left_out: Iterable[str]) -> None:
+    """Refuses to give the model less than the file that was stored would have."""
+    missing, sources = {column_key(each): each for each in left_out}, definition.sources
     mappers = [mapper for source, listed in sources if source is None for mapper in listed]
     asked = (column.name for each in mappers for column in mapping_of(each).named_columns)
     if lacking := [missing[key] for key in dict.fromkeys(map(column_key, asked)) if key in missing]:
@@ -30,7 +41,6 @@ def population_table(connection: Connection | None, definition: Definition | Non
             "given. Store it: `bharatsim load FILE --replace "
             f"{' '.join(f'--keep {name}' for name in lacking)}`. Scenarios stay."
         )
-    return table
 
 
 def answer_table(question: Cypher, connection: Connection | None) -> Any:
