@@ -1,5 +1,6 @@
 """From a posterior to its forecasts and sweeps."""
 
+import re
 import shutil
 from contextlib import chdir
 from pathlib import Path
@@ -250,3 +251,20 @@ def test_intervals_and_forecasts_hold_outbreaks_from_the_prior(scheduler):
     assert found[["beta held", "gamma held"]].to_numpy().sum() >= 3
     assert np.mean(found[["beta width", "gamma width"]]) < 0.5
     assert found["90% band"].mean() >= 0.8
+
+
+def test_the_commands_of_the_tutorial_run(real_data, scheduler):
+    page = (Path(__file__).parents[2] / "docs/forecast-tutorial.md").read_text("utf-8")
+    shutil.copy(real_data / "outbreaks/pune_district_2020.csv", ".")
+    shutil.rmtree("ahead")
+    for name, content in re.findall(r"as `(\w+\.toml)`.*?```toml\n(.*?)```", page, re.DOTALL):
+        Path(name).write_text(content)
+    commands = re.findall(r"^\$ bharatsim (.*)", page.replace("\\\n", ""), re.MULTILINE)
+    smaller = "--agents 2000 --samples 20 --max-runs 20", "--runs 3"
+    for text, options in zip(commands, smaller, strict=True):
+        result = command(f"{text} {options}", scheduler)
+        assert result.exit_code == 0, result.output
+    result = open_forecast("ahead")
+    assert list(result.record["scenarios"]) == ["baseline", "lockdown", "reopening"]
+    assert result.quantiles["date"].max() == "2020-07-29"
+    assert result.holdout["observed"].iloc[-1] == 44_202 - 42_092
