@@ -5,15 +5,16 @@ import doctest
 import inspect
 import re
 import sys
-from pathlib import Path
 from types import ModuleType
 
 import pytest
 from reference_pages import NOT_CALLED, PUBLIC, members_of, names_in, sections_of
 
+from tests.support.pages import ROOT, town
+
 pytestmark = pytest.mark.filterwarnings("error::bharatsim_graph.ModelWarning")
-PAGE = (Path(__file__).parents[2] / "docs/api.md").read_text("utf-8")
-TOWN = compile(re.search(r"^```python\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)[1], "", "exec")
+PAGE = (ROOT / "docs/api.md").read_text("utf-8")
+TOWN = compile(town(), "api.md", "exec")
 LISTED = [name for _, paragraph in sections_of(PAGE) for name in names_in(paragraph)]
 DOCUMENTED = PUBLIC | {
     f"{name}.{field}": member for name in PUBLIC for field, member in members_of(name).items()

@@ -2,18 +2,13 @@
 
 import re
 import shutil
-from pathlib import Path
 
 import contents
 import pytest
 
-ROOT = Path(__file__).parents[2]
+from tests.support.pages import PAGES, ROOT, prose_of
+
 DOCS = ROOT / "docs"
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(DOCS.glob("*.md"))]
-
-
-def prose_of(page):
-    return re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
 
 
 def anchors_of(page):

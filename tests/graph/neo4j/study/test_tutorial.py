@@ -1,24 +1,15 @@
 """The tutorial's five questions have the output that it shows, and the answers of pandas."""
 
 import re
-import shlex
-from pathlib import Path
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 from bharatsim_graph import open_run, query
-from bharatsim_graph.cli import main
+from tests.support.pages import ROOT, run_page, steps_of
 
-PAGE = (Path(__file__).parents[4] / "docs/scenarios.md").read_text()
-QUESTIONS = re.findall(r"```cypher\n(.*?)```\n\n```text\n(.*?)```", PAGE, re.DOTALL)
-
-
-def printed(*arguments):
-    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.stdout
+PAGE = ROOT / "docs/scenarios.md"
+QUESTIONS = [step.code for step in steps_of(PAGE) if step.language == "cypher"]
 
 
 @pytest.fixture(scope="module")
@@ -27,8 +18,7 @@ def folder(neo4j_connection, tmp_path_factory):
         patch.chdir(folder := tmp_path_factory.mktemp("tutorial"))
         for name, value in neo4j_connection.environment().items():
             patch.setenv(name, value)
-        for command in re.findall(r"^\$ bharatsim (.*)", PAGE.replace("\\\n", ""), re.MULTILINE):
-            printed(*shlex.split(command))
+        run_page(PAGE)
         yield folder
 
 
@@ -93,13 +83,11 @@ def chain():
 
 
 @pytest.mark.parametrize(
-    ("question", "expected"),
+    ("cypher", "expected"),
     list(zip(QUESTIONS, [met, onsets, spared, schools, chain], strict=True)),
     ids=lambda each: getattr(each, "__name__", ""),
 )
-def test_a_question(folder, question, expected):
-    cypher, shown = question
+def test_a_question(folder, cypher, expected):
     assert len(cypher.splitlines()) <= 5
     answer = query(re.sub(r"LIMIT \d+$", "", cypher)).astype(object)
     assert answer.where(answer.notna(), None).values.tolist() == expected() != []
-    assert printed("query", cypher) == shown
