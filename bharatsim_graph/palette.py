@@ -38,11 +38,16 @@ def state_colours(names: Iterable[str], states: States | None = None) -> dict[st
     for group in (state_of.values(), shown.values()):
         new = [name for name in dict.fromkeys(group) if name not in colours]
         for name in new:
-            if (usual := _USUAL.get(name.casefold())) and usual not in colours.values():
+            if (usual := usual_colour(name)) and usual not in colours.values():
                 colours[name] = usual
         spare = chain([each for each in _ALL if each not in colours.values()], cycle(_ALL))
         colours |= {name: next(spare) for name in new if name not in colours}
     return {name: colours[state] for name, state in shown.items()}
+
+
+def usual_colour(state: str) -> str | None:
+    """None unless the state is well known."""
+    return _USUAL.get(state.casefold())
 
 
 def states_by_name(states: States) -> dict[str, str]:

@@ -37,7 +37,7 @@ const edges = drawing.edges.map(({ from, to, name }, id) => ({ id, from, to, ...
 const network = new vis.Network(byId("graph"), { nodes, edges }, {
   layout: { randomSeed: 1, improvedLayout: false },
   physics: !drawing.isTree && { solver: "forceAtlas2Based", stabilization: { iterations: 300 } },
-  nodes: { chosen: false, font: { size: 16, vadjust: -2, strokeWidth: 3, strokeColor: "#fff" } },
+  nodes: { chosen: false, font: { size: drawing.isTree ? 22 : 15, vadjust: -2, strokeWidth: 3, strokeColor: "#fff" } },
   edges: {
     smooth: drawing.isTree && { type: "cubicBezier", forceDirection: "horizontal" },
     arrows: { to: { enabled: drawing.isTree, scaleFactor: 0.5 } },

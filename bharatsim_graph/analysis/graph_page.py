@@ -13,7 +13,7 @@ from bharatsim_graph.analysis.vis_network import vis_network_script
 from bharatsim_graph.errors import InputError
 
 _MOST_NODES, _MOST_EDGES = 2000, 10_000  # more would hold up the browser
-_DAYS_WIDE, _ROW_HIGH = 1.8, 48  # times the height of a tree; pixels
+_DAYS_WIDE, _ROW_HIGH = 1.8, 54  # times the height of a tree; pixels
 _DASHES = False, [8, 5], [2, 4]
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 

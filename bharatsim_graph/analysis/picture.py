@@ -66,7 +66,8 @@ class Picture:
 
     def legend(self, marks: dict[str, Any], **options: Any) -> None:
         if self.given:
-            self.given[0].legend(marks.values(), marks, fontsize="small", **options)
+            beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+            self.given[0].legend(marks.values(), marks, fontsize="small", **beside, **options)
         else:
             self.figure.legend(marks.values(), marks, loc="outside right center", **options)
 

@@ -89,7 +89,12 @@ class Workbench(WorkerPlugin):
                 counts, nodes = run_branch(models, population, job.seed, ticks, threads, turn)
             else:
                 result = simulation.run(
-                    population, ticks=job.ticks, start=start, seed=job.seed, threads=threads
+                    population,
+                    ticks=job.ticks,
+                    start=start,
+                    seed=job.seed,
+                    threads=threads,
+                    progress=False,
                 )
                 counts, nodes = result.counts, result.record["population"]["nodes"]
         kinds = [kind for kind in definition.binder.schema.kinds if issubclass(kind, Agent)]

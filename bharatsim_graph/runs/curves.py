@@ -8,11 +8,18 @@ from itertools import cycle
 from typing import Any
 
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from bharatsim_graph.palette import COLOURS, state_colours, states_by_name
-from bharatsim_graph.showing.figures import DASHES, ShownFigure, chosen, given_axes, literal
+from bharatsim_graph.showing.figures import (
+    DASHES,
+    ShownFigure,
+    chosen,
+    given_axes,
+    label_dates,
+    literal,
+)
 from bharatsim_graph.timeline import Timeline
 
 _SMALL_SHARE = 0.1  # of the highest count
@@ -58,8 +65,7 @@ def plot_counts(
         axes.yaxis.set_major_formatter("{x:,.10g}")
         axes.spines[["top", "right"]].set_visible(False)
         if timeline.start:
-            axes.xaxis.set_major_locator(dates := AutoDateLocator(minticks=3, maxticks=7))
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(dates))
+            label_dates(axes)
         if ax is not None or axes is column[-1]:
             axes.set_xlabel("Date" if timeline.start else "Day")
     column[0].set_title(column[0].get_title() or literal(titles[0]))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from bharatsim_graph.errors import InputError, did_you_mean
@@ -34,6 +35,18 @@ def chosen(names: Sequence[str], known: Collection[str], what: str, ax: Any = No
     for name in (name for name in names if not isinstance(name, str) or name not in known):
         raise InputError(f"There is no {what} {name!r}.{did_you_mean(str(name), known)}")
     return list(dict.fromkeys(names)) or list(known)[: None if ax is None else np.size(ax)]
+
+
+def label_dates(axes: Any) -> None:
+    """Such as "15 Mar", few enough not to collide, with the year at the end of the axis."""
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+    formatter = ConciseDateFormatter(
+        locator,
+        formats=["%Y", "%b", "%d %b", *["%H:%M"] * 3],
+        zero_formats=["", "%Y", "%d %b", "%d %b", *["%H:%M"] * 2],
+        offset_formats=["", *["%Y"] * 5],
+    )
+    axes.xaxis.set_major_formatter(formatter)
 
 
 def literal(text: object) -> str:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import optuna
 import pandas as pd
-from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
 from scipy.optimize import lsq_linear
 
 from bharatsim_graph.experiments.ranges import Range, points_of, values_at
 from bharatsim_graph.expressions.types import Array
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "IProgress")  # in a notebook, about a bar that is not used
+    import optuna
+    from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
 
 # Fixed, so that what is known when a trial is proposed never depends on the workers.
 _TRIALS_AT_ONCE = 4

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bharatsim_graph.experiments.plots.panels import (
+    colour_of_series,
     given_panels,
     label_times,
     panels_for,
@@ -53,7 +54,7 @@ def plot_fit(
     labels = ("Fitted", "90% of reports") if is_posterior else labels
     for axes, name in zip(panels, names, strict=True):
         own, about = fit[fit["name"] == name], data[name]
-        draw_fit(axes, own, _BLUE, *labels)
+        draw_fit(axes, own, colour_of_series(", ".join(about["series"])), *labels)
         axes.set_ylabel(literal(f"{', '.join(about['series'])} ({about['kind']})"), wrap=True)
         if is_posterior:
             axes.set_title(literal(f"The fit to {name}"))

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from bharatsim_graph.experiments.plots.fits import draw_fit, draw_observed
 from bharatsim_graph.experiments.plots.panels import (
+    colour_of_series,
     colours_of,
     label_times,
     panels_for,
@@ -41,7 +42,8 @@ def plot_forecast(
         rows = quantiles[quantiles["target"] == target]
         if len(past := _past(history, target, rows)):
             draw_fit(axes, past, "0.45", "Fitted", "")
-        _draw_fans(axes, rows, "scenario", colours, target)
+        own = dict.fromkeys(colours, colour_of_series(target)) if len(colours) == 1 else colours
+        _draw_fans(axes, rows, "scenario", own, target)
     panels[0].legend(frameon=False, title=_BANDS, alignment="left", fontsize="small")
     return figure
 

@@ -23,7 +23,7 @@ def plot_rankings(indices: pd.DataFrame, by: str, measures: Sequence[str], ax: A
         if "first" in rows:
             axes.barh(names, rows["first"], height=0.3, color=COLOURS[1], label="By itself")
             panels[0].legend(frameon=False, loc="lower right")
-        axes.set(title=literal(measure), xlabel=_LABELS[by])
+        axes.set(title=literal(f"Parameters by their effect on: {measure}"), xlabel=_LABELS[by])
         axes.set_xlim(left=0)
         axes.spines[["top", "right"]].set_visible(False)
     return figure

@@ -39,7 +39,8 @@ def plot_bands(
     height = 3 * rows + 0.6 + 0.25 * math.ceil(len(named) / across)
     is_shared = ax is not None and np.size(ax) == 1 < len(panels)
     if ax is None:
-        figure: Figure = ShownFigure(figsize=(width, height), layout="constrained")
+        figure: Figure = ShownFigure(figsize=(width, height))
+        figure.set_layout_engine("constrained", hspace=0.08)
         grid = [figure.add_subplot(rows, columns, at + 1) for at in range(len(panels))]
     else:
         figure, grid = given_panels(ax, 1 if is_shared else len(panels))
@@ -53,7 +54,8 @@ def plot_bands(
             axes.fill_between(times(band), band["low"], band["high"], **shade)
             axes.fill_between(times(band), band["lower_quartile"], band["upper_quartile"], **shade)
             axes.plot(times(band), band["median"], dashes[str(scenario)], c=colour, linewidth=1.4)
-        axes.set(title=_BANDS if is_shared else literal(name), ylabel="Number", xmargin=0)
+        axes.set(title=_BANDS if is_shared else literal(name), xmargin=0)
+        axes.set_ylabel("Share" if name == "attack rate" and not is_shared else "Number")
         label_times(axes, bands)
     for axes in grid:
         tidy(axes, axes.dataLim.ymin)
