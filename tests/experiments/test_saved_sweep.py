@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 from bharatsim_graph import InputError
 from bharatsim_graph.experiments import open_sweep
 from bharatsim_graph.experiments.measures import compare, summarise
+from bharatsim_graph.palette import state_colours
 
 # Four replicates of sird among 300 people, most of which stop early.
 VERSION_1 = Path(__file__).parent / "sweep_version_1"
@@ -72,3 +74,16 @@ def test_a_newer_or_damaged_record_is_refused(tmp_path, change, message):
     record.write_text(change(record.read_text()))
     with pytest.raises(InputError, match=message):
         open_sweep(tmp_path)
+
+
+def test_a_sweep_shows_its_means_and_what_is_averted():
+    sweep = open_sweep(VERSION_1)
+    averted = sweep.comparison.set_index("measure")["averted"]["infections"]
+    assert f"<td>{averted:.4g} (" in sweep._repr_html_().partition("Averted against NA")[2]
+
+
+def test_on_one_axes_a_state_has_its_colour_and_a_scenario_its_dash():
+    open_sweep(VERSION_1).plot("Infected", "Dead", ax=(axes := Figure().subplots()))
+    colours = state_colours(["Infected", "Dead"]).values()
+    looks = [(line.get_color(), line.get_linestyle()) for line in axes.lines]
+    assert looks == [(colour, dash) for colour in colours for dash in ("-", "--")]
