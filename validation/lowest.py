@@ -25,6 +25,7 @@ def main(folder):
         [*uv, "venv", "--allow-existing", "--python", sys.executable, folder], check=True
     )
     wanted = ["--editable", f"{ROOT}[dev]", *lowest_requirements()]
+    wanted.append("check-jsonschema<0.37")  # later ones need a newer click than they say
     subprocess.run([*uv, "pip", "install", "--python", folder, *wanted], check=True)
 
 

@@ -207,6 +207,7 @@ def _reached(data: RunData, links: list[Relation], starts: Nodes) -> pd.DataFram
                 rows = data.relations(link, near, starts[near_label])
                 names = f"{near_label}:" + rows[near].astype(text_dtype())
                 parts.append(pd.DataFrame({"from": names, "type": far_label, "id": rows[far]}))
+    parts = [part for part in parts if len(part)] or parts[:1]
     return pd.concat(parts).drop_duplicates().sort_values(["id", "type"], ignore_index=True)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from bharatsim_graph.dashboard import figures
 from bharatsim_graph.dashboard.figures import View, json_numbers, label, literal
 from bharatsim_graph.dashboard.projects import Annotation, Widget
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.palette import States
 
@@ -82,7 +83,7 @@ def bar_chart(
     states: States | None = None,
 ) -> View:
     if _ID.search(widget.x) and widget.x in table:  # ids are names, with no scale between them
-        table = table.assign(**{widget.x: table[widget.x].astype("str")})
+        table = table.assign(**{widget.x: table[widget.x].astype(text_dtype())})
     series, notes = _series(table, widget, MOST_BARS)
     colours = figures.colours_for(list(series), widget.colours, states)
     bars = []

@@ -16,6 +16,7 @@ import pandas as pd
 
 from bharatsim_graph.dashboard.geography import Geography
 from bharatsim_graph.errors import InputError
+from bharatsim_graph.systems import move
 from bharatsim_graph.tables.map_files import ENDINGS
 from bharatsim_graph.tables.reading import read_table
 from bharatsim_graph.tables.reading.encodings import MARKS
@@ -125,7 +126,7 @@ class Files:
             read = read_file(draft)
             if read.table.empty:
                 raise InputError(f"{name} has no rows.")
-            draft.replace(target)
+            move(draft, target)
         return read
 
     def remove(self, name: str) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bharatsim_graph import analysis
 from bharatsim_graph.dashboard.files import Content
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.graph.saving import SavedGraph
 from bharatsim_graph.runs.reading import case_records
 from bharatsim_graph.runs.reading.run_data import RunData
@@ -77,7 +78,7 @@ def states_by_age(run: SavedRun, machine: dict[str, Any]) -> Content:
         [age_bands(people["age"]), machine["attribute"]], dropna=False, observed=True
     )
     counts = groups.size().rename_axis(["Age", "State"]).reset_index(name="People")
-    return Content(counts.astype({"Age": "str", "State": "str"}))
+    return Content(counts.astype({"Age": text_dtype(), "State": text_dtype()}))
 
 
 def ward_holder(graph: SavedGraph, label: str) -> Any:
@@ -141,5 +142,5 @@ def age_bands(ages: "pd.Series[Any]") -> "pd.Series[Any]":
 
 
 def _with_disease(found: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
-    disease = found["type"].astype("str") + "." + found["attribute"].astype("str")
+    disease = found["type"].astype(text_dtype()) + "." + found["attribute"].astype(text_dtype())
     return pd.DataFrame(columns | {"Disease": disease}).reset_index(drop=True)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.expressions.types import Array
 from bharatsim_graph.graph.neo4j.naming import camel_case
 from bharatsim_graph.graph.neo4j.study.scenario_writing import Scenario, Visits
@@ -56,13 +57,13 @@ def _day(ticks: "pd.Series[Any]", data: RunData) -> "pd.Series[Any]":
 def _cases(data: RunData, start: str | None) -> pd.DataFrame:
     if not data.outline["diseases"]:
         return pd.DataFrame(columns=["type", "id", "parent", "placeType", "placeId"], dtype="int64")
-    found = all_cases(data).astype({"type": "str", "attribute": "str"})
+    found = all_cases(data).astype({"type": text_dtype(), "attribute": text_dtype()})
     cases = found[["type", "id", "parent", "tick", "state", "sourceType", "source"]].assign(
         attribute=found["attribute"].map(
             {each: camel_case(each) for each in {*found["attribute"]}}
         ),
         day=_day(found["tick"], data),
-        placeType=found["place"].astype("str").mask(found["place"] == "Anywhere"),
+        placeType=found["place"].astype(text_dtype()).mask(found["place"] == "Anywhere"),
         placeId=found["place_id"],
     )
     if start:
@@ -85,7 +86,7 @@ def _course(data: RunData, found: pd.DataFrame, disease: Mapping[str, Any]) -> p
     ).dropna(subset=["row", "after"])
     first = own[["tick", "state"]].reset_index(names="row").dropna()
     entered = pd.concat([first, later.rename(columns={"after": "state"})[first.columns]])
-    entered = entered.astype({"row": "int64", "state": "str"}).reset_index(drop=True)
+    entered = entered.astype({"row": "int64", "state": text_dtype()}).reset_index(drop=True)
     entered["day"] = _day(entered["tick"], data)
     days = entered.drop_duplicates(["row", "state"]).pivot(
         index="row", columns="state", values="day"

@@ -22,10 +22,14 @@ def progress_bar(shown: bool | None) -> Progress:
         return _NotebookBar(0 if shown else _SECONDS_UNASKED)
     console = Console(stderr=True, force_jupyter=False)
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    hidden = not (shown and console.is_terminal)
-    return Progress(
-        *columns, console=console, transient=True, disable=hidden, redirect_stdout=False
-    )
+    if not (shown and console.is_terminal):
+        return _NoBar(console=console, disable=True)
+    return Progress(*columns, console=console, transient=True, redirect_stdout=False)
+
+
+class _NoBar(Progress):
+    def stop(self) -> None:
+        """Older releases of Rich print an empty line here."""
 
 
 class _NotebookBar(Progress):

@@ -41,8 +41,8 @@ def test_tables_of_places_give_their_columns_to_the_members():
     )
     schools, workplaces = "sp_id,latitude\n7,19.5\n", "Title\nwork_id,lat,size\n8,20,1\n7,21,2\n"
     population = files(PEOPLE, households=households, schools=schools, workplaces=workplaces)
-    added = read_population(population).to_frame().iloc[:, 5:].astype(object).fillna("")
-    assert added.to_dict("list") == {
+    added = read_population(population).to_frame().iloc[:, 5:].astype(object)
+    assert added.map(lambda cell: "" if pd.isna(cell) else cell).to_dict("list") == {
         "hh_income": [6, 6, 5, 5],
         "house_age": [40, 40, 33, 33],
         "latitude": [18.25, 18.25, 18.5, 18.5],

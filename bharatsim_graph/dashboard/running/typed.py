@@ -1,11 +1,10 @@
 """Paths, populations and commands as they are typed in a terminal."""
 
-import os
-import shlex
-import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+from bharatsim_graph.systems import shell_word
 
 
 def typed_path(path: str | Path) -> str:
@@ -16,7 +15,7 @@ def typed_path(path: str | Path) -> str:
 
 
 def typed_command(words: list[str]) -> str:
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return " ".join(map(shell_word, words))
 
 
 def population_words(file: Mapping[str, Any]) -> list[str]:

@@ -43,7 +43,7 @@ class Pairs:
         of_people = () if directed else [each for two in twins(log.other_columns) for each in two]
         for header in log.other_columns if log.table.cells.has_header else ():
             if header not in (*columns, *of_people):
-                codes = pd.factorize(values := log.values(header))[0][order]
+                codes = pd.Series(values := log.values(header)).factorize()[0][order]
                 if is_new[1:][codes[1:] != codes[:-1]].all():
                     columns[header] = values[heads]
         self.frame = pd.DataFrame(columns)
