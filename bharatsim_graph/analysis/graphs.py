@@ -207,7 +207,7 @@ def _reached(data: RunData, links: list[Relation], starts: Nodes) -> pd.DataFram
                 rows = data.relations(link, near, starts[near_label])
                 names = f"{near_label}:" + rows[near].astype(text_dtype())
                 parts.append(pd.DataFrame({"from": names, "type": far_label, "id": rows[far]}))
-    parts = [part for part in parts if len(part)] or parts[:1]
+    parts = [part.astype(dict.fromkeys(["from", "type"], text_dtype())) for part in parts]
     return pd.concat(parts).drop_duplicates().sort_values(["id", "type"], ignore_index=True)
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from bharatsim_graph.dashboard.files import Content
+from bharatsim_graph.deferred import pd, text_dtype
 
 _VERSION = 3  # raise it when a table's meaning or columns change
 
@@ -25,7 +26,9 @@ class TableCache:
             table = pq.ParquetFile(file).read()
             if table.schema.metadata[b"key"] == self._key:
                 notes = json.loads(table.schema.metadata[b"notes"])
-                return Content(table.to_pandas(), notes=tuple(notes))
+                frame = table.to_pandas()  # pandas 2 gets another kind of text back
+                texts = [n for n, kind in frame.dtypes.items() if isinstance(kind, pd.StringDtype)]
+                return Content(frame.astype(dict.fromkeys(texts, text_dtype())), notes=tuple(notes))
         return None
 
     def put(self, name: str, content: Content) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bharatsim_graph.deferred import pa, pd
+from bharatsim_graph.deferred import pa, pd, text_dtype
 from bharatsim_graph.tables.csv_text import csv_field, csv_text
 from bharatsim_graph.tables.own_tables import read_own_table
 from bharatsim_graph.tables.text_ids import Keys, ids_of, is_derived
@@ -68,7 +68,7 @@ def read_trace(name: str, content: bytes, *, has_text_ids: bool) -> pd.DataFrame
 
 def numbered(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """A traced table with whole numbers for all its ids, as the graph has them."""
-    for column in (each for each in _id_columns(name) if table[each].dtype == "str"):
+    for column in (each for each in _id_columns(name) if table[each].dtype == text_dtype()):
         texts = pa.Table.from_pandas(table[[column]])[column].combine_chunks()
         ids = pd.arrays.IntegerArray(ids_of(texts), table[column].isna().to_numpy())
         table = table.assign(**{column: ids}).astype({column: TRACE_TYPES[name][column]})

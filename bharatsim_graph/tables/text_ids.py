@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bharatsim_graph.deferred import pa, pc, pd
+from bharatsim_graph.deferred import pa, pc, pd, text_dtype
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.expressions.randomness import GOLDEN, mix
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
@@ -204,14 +204,14 @@ class Keys:
             if frame[name].dtype.kind == "i":
                 own = self.in_column(numbers := pa.array(frame[name]))
                 if own is not numbers:
-                    frame = frame.assign(**{name: own.to_pandas().set_axis(frame.index)})
+                    frame = frame.assign(**{name: pd.array(own, text_dtype())})
         return frame
 
     def beside(self, nodes: pd.DataFrame) -> pd.DataFrame:
         """A frame of nodes, with `key` after `id` if any has one."""
         if self and "key" not in nodes:
             own = self.in_frame(nodes, ["id"])["id"]
-            if own.dtype == "str":
+            if pd.api.types.is_string_dtype(own.dtype):
                 nodes.insert(1, "key", own)
         return nodes
 
