@@ -10,6 +10,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 TOOLS = "dev", "benchmarks"  # extras that are not for users
+# Later releases fail with the oldest click, and warn with the oldest Matplotlib.
+OF_THEIR_AGE = "check-jsonschema<0.37", "pyparsing<3.3"
 
 
 def lowest_requirements():
@@ -24,8 +26,7 @@ def main(folder):
     subprocess.run(
         [*uv, "venv", "--allow-existing", "--python", sys.executable, folder], check=True
     )
-    wanted = ["--editable", f"{ROOT}[dev]", *lowest_requirements()]
-    wanted.append("check-jsonschema<0.37")  # later ones need a newer click than they say
+    wanted = ["--editable", f"{ROOT}[dev]", *lowest_requirements(), *OF_THEIR_AGE]
     subprocess.run([*uv, "pip", "install", "--python", folder, *wanted], check=True)
 
 
