@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bharatsim_graph.deferred import text_dtype
 from bharatsim_graph.errors import InputError
 from bharatsim_graph.tables.csv_text import csv_text
 from bharatsim_graph.tables.reading import MISSING_INTEGER, read_table
@@ -137,8 +138,8 @@ def test_a_frame_has_the_inferred_types_and_gaps(read):
         "n": pd.array([9007199254740993, None]),
         "x": [0.5, np.nan],
         "b": pd.array([True, None]),
-        "t": ["a", None],
-        "code": ["007", "12"],
+        "t": pd.array(["a", None], text_dtype()),
+        "code": pd.array(["007", "12"], text_dtype()),
     }
     pd.testing.assert_frame_equal(frame, pd.DataFrame(expected))
 
