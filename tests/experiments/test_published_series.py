@@ -51,6 +51,13 @@ def test_an_area_is_picked_whatever_is_wrong_with_the_others(read, where, counts
     assert read(AREAS, where=where, count_column="Cases").counts.tolist() == counts
 
 
+def test_rows_of_an_area_that_is_spelt_otherwise_are_not_lost_in_silence(read):
+    text = "day,area,n|1,Hill,2|2,HILL.,3|3,Hill,5"
+    with pytest.warns(UserWarning, match="rows with 'HILL.' in 'area' are left out"):
+        assert read(text, where={"area": "Hill"}, weekly=False).counts.tolist() == [2, 5]
+    assert read(text, where={"area": "hill"}).counts.tolist() == [2, 3, 5]
+
+
 def test_areas_are_added_up_only_when_asked(read):
     options = {"where": {"State": "Hill"}, "count_column": "Cases"}
     with pytest.raises(InputError, match=r"'District' tells apart: 'Upper', 'Lower'.*--where"):
@@ -132,6 +139,7 @@ def test_days_are_added_up_to_whole_weeks_that_end_on_the_last(read):
         ("YEAR,WEEK,n|2020,1,2|2019,52,1", {}, ["2019-12-28", "2020-01-04"]),
         ("year,week,n|2019,52,1|2020,1,2", {"time_column": "week"}, ["2019-12-28", "2020-01-04"]),
         ("year,week,n|2019,52,1|2020,1,2", {"week_numbers": "iso"}, ["2019-12-29", "2020-01-05"]),
+        ("year,week,n|2019.0,52.0,1|2020.0,1.0,2", {}, ["2019-12-28", "2020-01-04"]),
         ("year,week,n|2014,53,1|2015,1,2", {}, ["2015-01-03", "2015-01-10"]),
         ("year,week,n|2015,53,1|2016,1,2", {}, ["2016-01-03", "2016-01-10"]),
         ("year,week,n|2014,52,1|2015,1,2", {}, ["2014-12-28", "2015-01-04"]),

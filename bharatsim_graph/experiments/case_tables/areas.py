@@ -1,5 +1,7 @@
 """Picks one area's rows from a table of many."""
 
+import unicodedata
+import warnings
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -18,7 +20,14 @@ def chosen_rows(table: Table, where: Mapping[str, object]) -> Table:
         codes, texts = table.texts(column, optional=True)
         texts, wanted = [*texts, ""], "" if value is None else str(value).strip()
         matches = [at for at, text in enumerate(texts) if text == wanted]
-        matches = matches or [at for at, text in enumerate(texts) if _is_alike(text, wanted)]
+        alike = [at for at, text in enumerate(texts) if _spelling(text) == _spelling(wanted)]
+        matches = matches or alike
+        if others := [texts[at] for at in alike if at not in matches and (codes == at).any()]:
+            warnings.warn(
+                f"{table.name}: the rows with {some_of(others)} in {column!r} are left out. If "
+                f"they are of {shown(wanted)} too, spell them alike.",
+                stacklevel=2,
+            )
         if not len(rows := np.flatnonzero(np.isin(codes % len(texts), matches))):
             hint = nearest_of(wanted, texts[:-1])
             raise InputError(f"{table.name} has no row with {shown(wanted)} in {column!r}. {hint}")
@@ -51,7 +60,6 @@ def refuse_several_areas(table: Table, rows: Array, keys: Array, taken: Collecti
         )
 
 
-def _is_alike(text: str, wanted: str) -> bool:
-    if text.isdecimal() and wanted.isdecimal():  # a spreadsheet drops the zeros of a code
-        return int(text) == int(wanted)
-    return text.casefold() == wanted.casefold()
+def _spelling(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
+    return str(int(plain)) if plain.isdecimal() else plain  # a spreadsheet drops a code's zeros

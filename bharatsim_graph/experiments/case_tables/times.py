@@ -58,7 +58,7 @@ class Calendar:
         parts = []
         for column in columns:
             codes, texts = table.texts(column, optional=True)
-            parts.append(np.array([*texts, ""], object)[codes[rows]])
+            parts.append(np.array([*_whole(texts), ""], object)[codes[rows]])
         cells, header = [" ".join(row) for row in zip(*parts, strict=True)], columns[-1]
         try:
             if _most(cells, _YEAR_AND_WEEK.fullmatch) and (
@@ -132,7 +132,7 @@ def time_columns(table: Table, given: str | None, is_weekly: bool) -> list[str]:
     chosen = [column_named(table, given)] if given else days or only("week") or only("month")
     if len(chosen) == 1:
         time, years = chosen[0], [each for each in only("year") if each not in chosen]
-        texts = table.texts(time, optional=True)[1]
+        texts = _whole(table.texts(time, optional=True)[1])
         is_short = _most(texts, lambda text: len(text) <= 2 or text.isalpha())
         if years and is_short and (_is_of("week", time) or _is_of("month", time)):
             return [*years, time]
@@ -152,6 +152,11 @@ def date_headers(table: Table) -> list[str]:
     """The columns that are named for a date, if there are several."""
     found = [each for each in table.columns if is_date(each) or lacks_year(each)]
     return found if len(found) > 1 else []
+
+
+def _whole(texts: Sequence[str]) -> list[str]:
+    """A column of numbers with a gap is often saved with points, as 2021.0."""
+    return [re.sub(r"^(\d+)\.0+$", r"\1", text) for text in texts]
 
 
 def _is_of(unit: str, header: str) -> bool:

@@ -20,7 +20,7 @@ def shown(text: str) -> str:
 
 def some_of(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(map(shown, names[:_MOST_NAMES])) + more
+    return ", ".join(map(shown, names[:_MOST_NAMES])) + more or "none"
 
 
 def nearest_of(name: str, known: Sequence[str]) -> str:
