@@ -29,6 +29,7 @@ from bharatsim_graph.experiments.worker import (
 from bharatsim_graph.showing.progress import progress_bar
 
 _TASK_SECONDS, _TASKS_A_WORKER = 0.3, 3
+_LEAST_QUEUE = 64  # tasks; thousands at once would swamp the scheduler
 _NUMBER = re.compile(r"(?<![\w'])-?\d[\d.,]*(e[+-]?\d+)?")
 
 
@@ -56,9 +57,17 @@ class Dispatcher:
             self._waiting[future] = positions
             arrivals.add(future)
 
-        together = self._jobs_in_a_task(len(jobs))
-        for first in range(0, len(jobs), together):
-            submit(range(first, min(first + together, len(jobs))))
+        def fill_queue(left: range) -> tuple[range, int]:
+            """Gives the positions that are still left, and the length of the queue."""
+            workers = len(self._client.nthreads())
+            length = max(_LEAST_QUEUE, 2 * _TASKS_A_WORKER * workers)
+            together = self._jobs_in_a_task(len(left), workers)
+            while left and len(self._waiting) < length:
+                submit(left[:together])
+                left = left[together:]
+            return left, length
+
+        left, length = fill_queue(range(len(jobs)))
         for future in arrivals:
             positions = self._waiting.pop(future)
             try:
@@ -69,6 +78,8 @@ class Dispatcher:
                 continue
             finally:
                 future.release()
+            if left and len(self._waiting) < length / 2:
+                left, length = fill_queue(left)
             for position, outcome in zip(positions, outcomes, strict=True):
                 if warns:
                     self.warn(outcome.warnings)
@@ -93,13 +104,10 @@ class Dispatcher:
         """Starts the progress bar again."""
         self._bar.reset(self._bar.task_ids[0], description=work, total=runs)
 
-    def _jobs_in_a_task(self, jobs: int) -> int:
+    def _jobs_in_a_task(self, jobs: int, workers: int) -> int:
         """Dask takes some milliseconds for a task, as long as a small run takes."""
-        if not (worth_it := int(_TASK_SECONDS / self._seconds)):
-            return 1
-        return max(
-            1, min(worth_it, jobs // (_TASKS_A_WORKER * len(self._client.nthreads()) or jobs + 1))
-        )
+        worth_it = int(_TASK_SECONDS / self._seconds)
+        return max(1, min(worth_it, jobs // (_TASKS_A_WORKER * workers) if workers else 1))
 
     def cancel(self) -> None:
         for future in self._waiting:
