@@ -26,7 +26,7 @@ PUBLISHED = {
     "person_marginals.csv": "pune/person_marginals.csv",
 }
 # These are run by tests that go on to look at the database.
-RUN_APART = "README.md", "scenarios.md", "experiments.md"
+RUN_APART = "README.md", "scenarios.md"
 
 
 def work_of(page):
