@@ -18,6 +18,7 @@ from bharatsim_graph import (
     Listener,
     MemoryProvider,
     Neo4jProvider,
+    Simulation,
     counts_table,
     load_model,
 )
@@ -36,7 +37,22 @@ def resident_megabytes() -> float:
 def over_ticks(
     graph: GraphProvider, out: Path, agents: int, ticks: int, gauge: Gauge
 ) -> list[float]:
-    """Ten readings in a traced, endemic run that writes a row for each age in each tick."""
+    """In an endemic run that writes a row for each age in each tick."""
+    simulation = load_model("sirs").simulation({"initial_infected": 0.1})
+    simulation.output("ages", counts_table(Person.infection_state, {"age": Person.age}))
+    return _readings(simulation, graph, out, agents, ticks, gauge)
+
+
+def over_years(out: Path, agents: int, years: int, gauge: Gauge) -> list[float]:
+    """In a run of `measles`, whose people come and go."""
+    simulation = load_model("measles").simulation({"coverage": 0.5})
+    return _readings(simulation, MemoryProvider(), out, agents, round(years * 365.25), gauge)
+
+
+def _readings(
+    simulation: Simulation, graph: GraphProvider, out: Path, agents: int, ticks: int, gauge: Gauge
+) -> list[float]:
+    """Ten, of a traced run."""
     readings: list[float] = []
 
     class Reader(Listener):
@@ -46,8 +62,6 @@ def over_ticks(
 
     reader = Reader()
     reader.note = readings.append
-    simulation = load_model("sirs").simulation({"initial_infected": 0.1})
-    simulation.output("ages", counts_table(Person.infection_state, {"age": Person.age}))
     simulation.listen(reader)
     simulation.run(agents=agents, ticks=ticks, graph=graph, out=out, trace=True, checkpoint_every=5)
     assert len(readings) == 10, "the epidemic died out"
@@ -82,7 +96,12 @@ def _is_flat(title: str, readings: list[float]) -> bool:
 @click.option("--ticks", default=5_000, show_default=True, type=click.IntRange(10))
 @click.option("--runs", default=100, show_default=True, type=click.IntRange(5))
 @click.option("--graph", "graphs", type=click.Choice(["memory", "neo4j"]), multiple=True)
-def main(agents: int, ticks: int, runs: int, graphs: tuple[str, ...]) -> None:
+@click.option("--measles", "years", type=click.IntRange(1), help="Only so many years of measles.")
+def main(agents: int, ticks: int, runs: int, graphs: tuple[str, ...], years: int | None) -> None:
+    if years:
+        with tempfile.TemporaryDirectory() as folder:
+            readings = over_years(Path(folder), agents, years, resident_megabytes)
+        raise SystemExit(not _is_flat(f"measles, {years} years", readings))
     verdicts = []
     for name in graphs or ("memory", "neo4j"):
         with ExitStack() as stack:

@@ -14,6 +14,7 @@ from bharatsim_graph.engine.evaluation import TickEvaluator
 from bharatsim_graph.errors import ModelError
 from bharatsim_graph.expressions.guards import shown
 from bharatsim_graph.expressions.randomness import pair_ids, uniforms_of
+from bharatsim_graph.expressions.tree import Expression
 from bharatsim_graph.expressions.types import MISSING_INTEGER, Array
 from bharatsim_graph.graph.changes import Rewiring
 from bharatsim_graph.graph.derived.selection import Selection
@@ -40,9 +41,9 @@ class Pairer:
         self._link, self._values = pair.link, values
         self._kind, self._most = pair.link.source, pair.most or UNLIMITED
         self._sides = [evaluator.filter(each, self._kind) for each in pair.sides]
-        self._means = evaluator.query(pair.mean * 1.0, self._kind)
-        self._ranks = evaluator.query(pair.by * 1.0, self._kind, True)
-        self._durations = evaluator.query(pair.lasts * 1.0, self._kind, self._kind)
+        self._means = evaluator.query(_number(pair.mean), self._kind)
+        self._ranks = evaluator.query(_number(pair.by), self._kind, True)
+        self._durations = evaluator.query(_number(pair.lasts), self._kind, self._kind)
 
     def rewirings(self) -> list[Rewiring]:
         store, link, step = self._store, self._link, self._evaluator.state.step
@@ -150,3 +151,8 @@ class Pairer:
                 f"{self._kind.__name__}({other.ids(self._store)[is_in_both.argmax()]}) is on both "
                 "sides. For those who pair among themselves, give pair() one pattern."
             )
+
+
+def _number(value: Expression) -> Expression:
+    """A plain function is left as it is, so that it is asked only for those at hand."""
+    return value if value.type.base is float else value * 1.0

@@ -109,6 +109,8 @@ class Lifetimes:
         dies = chance(1 - exp(-years * mortality))
         sim.behaviour(person, delete(), when=dies & is_due, name=f"{self._name} deaths")
 
+        if isinstance(fertility, int | float) and not fertility:
+            return  # so that the model can be split
         sex = where(chance(boys_per_girl / (1 + boys_per_girl)), male, female)
         home = {"home": person.home} if isinstance(getattr(person, "home", None), Link) else {}
         sim.behaviour(
@@ -171,6 +173,8 @@ class Lifetimes:
 
 class _RefuseOtherSexes(Listener):
     """Else "F" would pass for a man, and nobody would be born."""
+
+    splittable = True
 
     def __init__(self, person: Any, is_other: Expression, sexes: str) -> None:
         self._person, self._is_other, self._sexes = person, is_other, sexes

@@ -119,6 +119,13 @@ def test_partners_are_matched_by_rank():
     assert gap(by=Person.age) < 1 < gap(by=Person.age + normal(0, 3)) < 5 < gap()
 
 
+def test_plain_functions_may_say_who_pairs_and_for_how_long():
+    options = {"mean": lambda *_: 1, "most": 1, "lasts": lambda *_: 2}
+    first, second, third = diary(lambda p, _: p.id < 30, size=50, ticks=3, **options)
+    assert partners_of(first, 50).tolist() == [1] * 30 + [0] * 20
+    assert first.tolist() == second.tolist() != third.tolist()
+
+
 def test_the_shorter_side_limits_the_pairs_and_others_stay_single():
     (pairs,) = diary(Person.id < 10, Person.id >= 1000, mean=1, most=2, lasts=9)
     assert partners_of(pairs)[:1000].tolist() == [2] * 10 + [0] * 990

@@ -8,6 +8,7 @@ from bharatsim_graph import (
     Agent,
     Attr,
     Link,
+    Model,
     ModelError,
     Network,
     Nodes,
@@ -17,9 +18,11 @@ from bharatsim_graph import (
     lookup,
     pick,
     step,
+    total,
 )
 from bharatsim_graph.models import india
 from bharatsim_graph.models.lifetimes import YEAR, Lifetimes
+from tests.support.partitions import split_rows
 from tests.support.statistics import assert_share
 from validation.life_tables import UN, life_expectancy, total_fertility
 
@@ -126,6 +129,18 @@ def test_children_go_to_school_then_to_work_and_then_retire():
     assert by_age.index[by_age["Person.school"] == 400].tolist() == list(range(5, 18))
     assert by_age.index[by_age["Person.office"] > 0].tolist() == list(range(18, 60))
     assert_share(np.arange(400) < by_age["Person.office"][30], 0.6)
+
+
+def test_without_births_a_run_can_be_split():
+    def define(sim):
+        sim.days_per_tick = 30
+        sim.ingest(Nodes(Person), source={"id": range(300), "age": [0, 80, 99] * 100})
+        Lifetimes(sim, Person, fertility=0)
+        sim.report("years", total(Person.age))
+
+    whole = Model(define).run(ticks=20, seed=1).counts.to_numpy().tolist()
+    assert [list(row) for row in split_rows(Model(define), None, 2, 20, 1)["counts"]] == whole
+    assert whole[-1][1] < whole[0][1]
 
 
 def test_a_missing_sex_is_drawn_and_an_unknown_one_refused():

@@ -1,8 +1,10 @@
 import gc
 import sys
 
+import pytest
+
 from bharatsim_graph import MemoryProvider
-from validation.flat_memory import over_runs, over_ticks
+from validation.flat_memory import over_runs, over_ticks, over_years
 
 
 def live_objects():
@@ -13,6 +15,12 @@ def live_objects():
 def test_a_long_run_keeps_no_rows(tmp_path):
     readings = over_ticks(MemoryProvider(), tmp_path, 1_000, 200, live_objects)
     assert readings[-1] - readings[4] < 1_000  # the second half writes some 8,000 rows
+
+
+@pytest.mark.slow
+def test_births_and_deaths_leave_nothing_behind(tmp_path):
+    readings = over_years(tmp_path, 5_000, 4, live_objects)
+    assert readings[-1] - readings[4] < 500  # over 730 ticks
 
 
 def test_a_run_leaves_nothing_behind(tmp_path):
