@@ -258,7 +258,7 @@ class TickEvaluator(Evaluator):
         if isinstance(part, Draw):
             return formula.draw(into.single(self._key_of(part), INTEGER), self._drawer(part, into))
         if isinstance(part, Pick):
-            picker = Picker(self, part, kind)
+            picker = Picker(self, part, kind, self.warnings.warn)
             return into.computed(part, picker.sources, picker)
         if isinstance(part, Mixed):
             return self.mixer(part).line(into)

@@ -1,6 +1,6 @@
 """Works out `pick()`. Nodes whose `own()` values are alike share one weighing of the candidates."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,9 @@ _BITS = 31  # of a weight, as a whole number, so that sums are exact
 class Picker:
     """For nodes of `kind`."""
 
-    def __init__(self, evaluator: Evaluator, pick: Pick, kind: Any) -> None:
+    def __init__(
+        self, evaluator: Evaluator, pick: Pick, kind: Any, warn: Callable[[str], None]
+    ) -> None:
         self._evaluator, self._store, self._pick, self._kind = (
             evaluator,
             evaluator.store,
@@ -43,9 +45,10 @@ class Picker:
             evaluator.query(each * 1.0, pick.kind, origin) for each in (weight, priority)
         )
         self._is_ranked = priority.key != "0"
+        self._warn, self._equated = warn, next(_equalities(paired), ())
         self._sides = [
             evaluator.query(side, about)
-            for side, about in zip(next(_equalities(paired), ()), (pick.kind, kind), strict=False)
+            for side, about in zip(self._equated, (pick.kind, kind), strict=False)
         ]
 
     @property
@@ -92,6 +95,9 @@ class Picker:
             starts = np.zeros(len(leaders.rows), np.int64)
             return candidates.rows, starts, starts + len(candidates.rows)
         theirs, own = self._sides[0](candidates), self._sides[1](leaders)
+        key = self._equated[0]
+        if len(theirs) and key.type.is_missing(theirs).all():
+            self._warn(f"{key} is missing for every candidate, so pick() finds none by it.")
         theirs = theirs[order := theirs.argsort(kind="stable")]
         return candidates.rows[order], theirs.searchsorted(own), theirs.searchsorted(own, "right")
 

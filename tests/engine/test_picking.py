@@ -7,6 +7,7 @@ from bharatsim_graph import (
     Attr,
     Link,
     ModelError,
+    ModelWarning,
     Network,
     Nodes,
     Simulation,
@@ -16,6 +17,7 @@ from bharatsim_graph import (
     own,
     pick,
     uniform,
+    where,
 )
 from bharatsim_graph.engine import picking
 
@@ -74,6 +76,12 @@ def test_each_picks_within_the_own_ward_and_none_where_there_is_none():
     assert_in_proportion(by_ward["A"], {10: 1, 30: 6})
     assert set(by_ward["B"]) == {20}
     assert by_ward["C"].isna().all()
+
+
+def test_a_ward_that_no_place_has_a_value_for_gets_a_warning():
+    nowhere = where(Shop.id < 0, Shop.ward, None)
+    with pytest.warns(ModelWarning, match="missing for every candidate"):
+        picked(pick(Shop, nowhere == own(Person.ward)))
 
 
 def test_a_weight_may_fall_with_the_distance():
