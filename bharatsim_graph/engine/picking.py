@@ -45,7 +45,7 @@ class Picker:
             evaluator.query(each * 1.0, pick.kind, origin) for each in (weight, priority)
         )
         self._is_ranked = priority.key != "0"
-        self._warn, self._equated = warn, next(_equalities(paired), ())
+        self._warn, self._equated = warn, list(next(_equalities(paired), ()))
         self._sides = [
             evaluator.query(side, about)
             for side, about in zip(self._equated, (pick.kind, kind), strict=False)

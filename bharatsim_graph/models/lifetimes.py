@@ -40,7 +40,8 @@ class Lifetimes:
         person: The kind of agent. It needs the attributes `age`, which is kept at the whole years,
             and `sex`. A baby joins its mother's `home`, if the kind has that link.
         mortality: Deaths a year: a number or any expression, such as a `lookup` in a life table.
-        fertility: Births a year for each woman, likewise. With 0 nobody is born.
+        fertility: Births a year for each woman, likewise. With 0 nobody is born, and only
+            then can the run be split.
         boys_per_girl: At birth.
         sexes: The two values of `sex`, the female first. A missing sex is drawn, and any other
             stops the run.
