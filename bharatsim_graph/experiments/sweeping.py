@@ -71,7 +71,7 @@ def sweep(
         out: A new folder for the results. If it holds this sweep, that is carried on.
         replicates: The runs of each scenario.
         vary: Parameters, each with its values. Every combination is run with every scenario.
-        scenarios: Names, each with its parameters; or a TOML file of them. "*0.7" multiplies a
+        scenarios: Names, each with its parameters; or a TOML file of them. `"*0.7"` multiplies a
             value.
         parameters: Values for all scenarios.
         agents, ticks, days, start, progress: As for `Simulation.run`.

@@ -112,7 +112,14 @@ def add_links(app, what, name, value, options, lines):
         lines[number] = re.sub(r"(?<!\S)`([A-Z][\w.]+)`", link, line)
 
 
+def keep_colon(app, what, name, value, options, lines):
+    """Napoleon takes what precedes the first colon of a property's docstring for its type."""
+    if what in ("property", "data") and lines:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app):
     app.connect("builder-inited", write_pages)
     app.connect("source-read", add_tables)
     app.connect("autodoc-process-docstring", add_links)
+    app.connect("autodoc-process-docstring", keep_colon, priority=400)
