@@ -75,7 +75,7 @@ def forecast(
 ) -> Forecast:
     """Carries a fit on beyond its data, under each scenario, and gives the `Forecast`.
 
-    See docs/forecasts.md.
+    See docs/calibration.md.
 
     Args:
         fit: A `Calibration` or its folder. For a best fit, the posterior is made first.
