@@ -51,7 +51,11 @@ def test_a_table_in_a_zip_archive_is_chosen_and_named_in_messages(read):
         read(zipped({"a.csv": ""}))
 
 
-@pytest.mark.parametrize("inner", [gzip.compress(b"id\n1\n"), zipped({"a.csv": "id\n1\n"})])
+@pytest.mark.parametrize(
+    "inner",
+    [gzip.compress(b"id\n1\n"), zipped({"a.csv": "id\n1\n"})],
+    ids=lambda data: data[:2].hex(),
+)
 def test_an_archive_within_an_archive_is_refused(read, inner):
     with pytest.raises(InputError, match="within an archive"):
         read(zipped({"a.csv": inner}))
