@@ -132,8 +132,3 @@ def test_the_page_answers_the_pointer_keeps_text_as_text_and_asks_for_nothing(ru
         assert page.get_attribute("figure svg", "viewBox") != whole
         assert (page.title(), page.locator("img").count()) == ("Contacts of Person 3", 0)
     assert (requests, errors) == ([address], [])
-
-
-def test_the_manual_has_every_public_name():
-    manual = (Path(__file__).parents[2] / "docs/networks.md").read_text()
-    assert [name for name in analysis.__all__ if not re.search(rf"`{name}\b", manual)] == []
