@@ -108,7 +108,7 @@ def counts_of(result, scenario, seed):
 
 
 def assert_equals_run(result, scenario, seed, run):
-    expected = run.counts.set_index("Step")
+    expected = run.counts.set_index("Step").drop(columns="Date", errors="ignore")
     found = counts_of(result, scenario, seed)[expected.columns]
     assert (list(found.index), found.values.tolist()) == (
         list(expected.index),

@@ -106,7 +106,7 @@ def test_the_command_the_function_and_the_dashboard_agree(result, neo4j_connecti
     assert {row["state"]: row["people"] for row in json.loads(printed)} == expected
     assert dict(rows(query("state_counts", {"attribute": "measles_stage"}))) == expected
     untouched_form = {"tick": "null", "attribute": "infectionState", "label": "null"}
-    assert dict(rows(dashboard.ask("state_counts", untouched_form).content.table)) == expected
+    assert dict(rows(dashboard.ask("state_counts", untouched_form, None, "").table)) == expected
 
 
 @pytest.mark.parametrize(

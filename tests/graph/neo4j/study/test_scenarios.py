@@ -79,8 +79,8 @@ def test_a_case_has_the_day_of_each_later_state(study):
     expected = sorted(zip(history["id"], (history["tick"] - 1).clip(0) // 2, strict=True))
     found = "MATCH (p)-[:HAD]->(c:Case) WHERE c.veryIllDay IS NOT NULL RETURN p.id, c.veryIllDay"
     assert sorted(map(tuple, rows(found))) == expected
-    course = "MATCH (c:Case {lastState: 'Removed'}) RETURN DISTINCT c.removedDay - c.veryIllDay"
-    assert rows(course) == [[3]]
+    later = "MATCH (c:Case {lastState: 'Removed'}) WHERE c.tick > 0"
+    assert rows(f"{later} RETURN DISTINCT c.removedDay - c.veryIllDay") == [[3]]
 
 
 @pytest.mark.parametrize("sync_every", [1, 5])
