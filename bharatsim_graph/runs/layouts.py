@@ -28,17 +28,25 @@ def layout_of(
     columns = dict(_columns(store, kind, by_column))
     stored = {"id", *map(column_key, columns.values())}
     left_out = tuple(each for each in headers if column_key(each) not in stored)
-    return Layout(kind.__name__, columns, left_out, (whole_hash,), digests_of(store))
+    return Layout(
+        kind.__name__, columns, left_out, (whole_hash,), digests_of(store, is_as_read=True)
+    )
 
 
-def digests_of(store: Store) -> dict[str, str]:
-    """Of the parts that say something, in a form that does not depend on the model."""
+def digests_of(store: Store, *, is_as_read: bool = False) -> dict[str, str]:
+    """Of the parts that say something, in a form that does not depend on the model.
+
+    As it was read, defaults and further columns say nothing. A saved graph knows of neither.
+    """
     found = {}
     for kind in (kind for kind in store.schema.kinds if store.size(kind)):
         if issubclass(kind, Agent):
             found[kind.__name__] = column_digest(store, kind.id)
-        for each in fields_of(kind).attributes.values():
-            if each.field != "id" and _says_something(store, each):
+        declared = fields_of(kind).attributes
+        for field, each in store.schema.attributes[kind].items():
+            has_values = not each.type.is_missing(store.column(each)).all()
+            says = field in declared and _says_something(store, each) if is_as_read else has_values
+            if field != "id" and says:
                 found[f"{kind.__name__}.{property_name(each)}"] = column_digest(store, each)
     for link in store.schema.links:
         if digest := link_digest(store, link):

@@ -1,5 +1,7 @@
 """A run in memory that goes on with another model from some tick: a fork without its folders."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
