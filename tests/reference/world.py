@@ -251,7 +251,8 @@ class World:
             if self.value(pattern, each)
         ]
         options = [each for each in options if each[0] is not None and each[1]]
-        options = [each for each in options if each[0] == min(options)[0]]
+        first = min(options, default=[None])[0]
+        options = [each for each in options if each[0] == first]
         left = self.value(draw, at) * sum(share for _, share, _ in options)
         for _, share, id in options:
             if (left := left - share) < 0:
