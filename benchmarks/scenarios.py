@@ -25,7 +25,7 @@ def keep(town, model, ticks, folder):
 
     seconds, finish = {}, on_neo4j.finish
 
-    def timed(name, work, *arguments, **options):
+    def timed(name, work, /, *arguments, **options):
         started = perf_counter()
         work(*arguments, **options)
         seconds[name] = perf_counter() - started
