@@ -23,7 +23,7 @@ def clock_value(part, tick, start, step):
             days.append((each.month, each.day))
         return names(day)[2] in days
 
-    begun = [number for number in range(day, day + 400) if time <= number < time + tick]
+    begun = [number for number in range(day, math.ceil(time + tick)) if time <= number]
     match part.member:
         case "time" | "day" | "dt":
             return {"time": time, "day": day, "dt": tick}[part.member]
