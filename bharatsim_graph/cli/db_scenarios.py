@@ -2,15 +2,11 @@
 
 import click
 
+from bharatsim_graph.cli.run_options import format_option
+
 
 @click.command()
-@click.option(
-    "--format",
-    "layout",
-    type=click.Choice(["table", "csv", "json"]),
-    default="table",
-    show_default=True,
-)
+@format_option
 def scenarios(layout: str) -> None:
     """List the scenarios that Neo4j keeps, with their parameters."""
     from bharatsim_graph.cli.query_output import print_result

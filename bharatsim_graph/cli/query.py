@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from bharatsim_graph.cli.run_options import format_option
+
 
 @click.command()
 @click.argument("cypher_or_name", metavar="CYPHER|NAME", required=False)
@@ -15,13 +17,7 @@ import click
     multiple=True,
     help="A value for $NAME, read as JSON if it is JSON, else as text.",
 )
-@click.option(
-    "--format",
-    "layout",
-    type=click.Choice(["table", "csv", "json"]),
-    default="table",
-    show_default=True,
-)
+@format_option
 @click.option("--write", is_flag=True, help="Let the query change the database.")
 @click.option(
     "--timeout",

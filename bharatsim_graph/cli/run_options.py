@@ -56,6 +56,13 @@ class _Population(click.Path):
 
 
 POPULATION = _Population(exists=True, dir_okay=False, path_type=Path)  # a file, or the word neo4j
+format_option = click.option(
+    "--format",
+    "layout",
+    type=click.Choice(["table", "csv", "json"]),
+    default="table",
+    show_default=True,
+)
 name_option = click.option("--name", help="Keep the run in Neo4j as a scenario of this name.")
 
 
