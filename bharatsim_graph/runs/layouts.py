@@ -42,11 +42,10 @@ def digests_of(store: Store, *, is_as_read: bool = False) -> dict[str, str]:
     for kind in (kind for kind in store.schema.kinds if store.size(kind)):
         if issubclass(kind, Agent):
             found[kind.__name__] = column_digest(store, kind.id)
-        declared = fields_of(kind).attributes
-        for field, each in store.schema.attributes[kind].items():
-            has_values = not each.type.is_missing(store.column(each)).all()
-            says = field in declared and _says_something(store, each) if is_as_read else has_values
-            if field != "id" and says:
+        attributes = fields_of(kind).attributes if is_as_read else store.schema.attributes[kind]
+        says = _says_something if is_as_read else _has_values
+        for field, each in attributes.items():
+            if field != "id" and says(store, each):
                 found[f"{kind.__name__}.{property_name(each)}"] = column_digest(store, each)
     for link in store.schema.links:
         if digest := link_digest(store, link):
@@ -89,7 +88,11 @@ def _name(key: Column | int) -> str:
 
 def _says_something(store: Store, attribute: Attr[Any]) -> bool:
     """Whether some node has a value other than the default."""
-    column, value_type = store.column(attribute), attribute.type
     if attribute.default is REQUIRED or attribute.default is None:
-        return not value_type.is_missing(column).all()
-    return bool((column != store.texts.encode(value_type, attribute.default)).any())
+        return _has_values(store, attribute)
+    default = store.texts.encode(attribute.type, attribute.default)
+    return bool((store.column(attribute) != default).any())
+
+
+def _has_values(store: Store, attribute: Attr[Any]) -> bool:
+    return not attribute.type.is_missing(store.column(attribute)).all()
